@@ -1,0 +1,100 @@
+// Bytes, hex, and the string form that hashes take inside the engine.
+
+/**
+ * A byte string held as a JavaScript string, one character (U+0000 to U+00FF) a byte. It compares with `<` as its
+ * bytes do, joins with `+` and keys a `Map`, none of which a `Uint8Array` can.
+ */
+export type Key = string
+
+/** A 32-byte hash or public key in `Key` form. Never show one to a user: use `idToHex`. */
+export type Id = Key & { readonly brand: 'Id' }
+
+interface NodeBuffer extends Uint8Array {
+  latin1Slice(start: number, end: number): string
+  latin1Write(text: string, offset: number): number
+}
+interface NodeBufferClass {
+  allocUnsafe(length: number): NodeBuffer
+  from(bytes: ArrayBufferLike, offset: number, length: number): NodeBuffer
+  isBuffer(value: unknown): value is NodeBuffer
+}
+
+// A bundler's stand-in for Buffer lacks these methods, and must not change what a browser gets.
+const candidate = (globalThis as { Buffer?: unknown }).Buffer as (NodeBufferClass & { prototype: object }) | undefined
+const nodeBuffer = candidate && 'latin1Slice' in candidate.prototype ? candidate : undefined
+
+/** Room for bytes that the caller overwrites in full: a `Buffer` on Node, a `Uint8Array` elsewhere. */
+export function allocate(length: number): Uint8Array {
+  return nodeBuffer ? nodeBuffer.allocUnsafe(length) : new Uint8Array(length)
+}
+
+/** The same memory in the platform's own type: a `Buffer` on Node, a `Uint8Array` elsewhere. */
+export function platformBytes(bytes: Uint8Array): Uint8Array {
+  if (!nodeBuffer || nodeBuffer.isBuffer(bytes)) return bytes
+  const view: Uint8Array = bytes
+  return nodeBuffer.from(view.buffer, view.byteOffset, view.length)
+}
+
+/** Joins byte strings into new memory. With one part, it is a copy. */
+export function concat(...parts: Uint8Array[]): Uint8Array {
+  const joined = allocate(parts.reduce((sum, part) => sum + part.length, 0))
+  let offset = 0
+  for (const part of parts) {
+    joined.set(part, offset)
+    offset += part.length
+  }
+  return joined
+}
+
+export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
+  if (a.length !== b.length) return false
+  for (let i = 0; i < a.length; i++) if (a[i] !== b[i]) return false
+  return true
+}
+
+export function toKey(bytes: Uint8Array, start = 0, end = bytes.length): Key {
+  if (nodeBuffer?.isBuffer(bytes)) return bytes.latin1Slice(start, end)
+  let key = ''
+  for (let at = start; at < end; at += 4096) {
+    key += String.fromCharCode.apply(null, bytes.subarray(at, Math.min(at + 4096, end)) as unknown as number[])
+  }
+  return key
+}
+
+/** Writes a key's bytes into `target`, and returns the offset after them. */
+export function writeKey(target: Uint8Array, offset: number, key: Key): number {
+  for (let i = 0; i < key.length; i++) target[offset + i] = key.charCodeAt(i)
+  return offset + key.length
+}
+
+export function keyToBytes(key: Key): Uint8Array {
+  const bytes = allocate(key.length)
+  writeKey(bytes, 0, key)
+  return bytes
+}
+
+/** Reads the 32 bytes at `offset`. */
+export function toId(bytes: Uint8Array, offset = 0): Id {
+  return toKey(bytes, offset, offset + 32) as Id
+}
+
+const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'))
+
+export function toHex(bytes: Uint8Array): string {
+  if (nodeBuffer?.isBuffer(bytes)) return (bytes as { toString(encoding: string): string }).toString('hex')
+  let hex = ''
+  for (const byte of bytes) hex += HEX[byte]
+  return hex
+}
+
+export function idToHex(id: Key): string {
+  return toHex(keyToBytes(id))
+}
+
+/** Decodes hex in either case; `undefined` if the text is not hex. */
+export function fromHex(hex: string): Uint8Array | undefined {
+  if (hex.length % 2 !== 0 || !/^[0-9a-f]*$/i.test(hex)) return undefined
+  const bytes = allocate(hex.length / 2)
+  for (let i = 0; i < bytes.length; i++) bytes[i] = parseInt(hex.slice(2 * i, 2 * i + 2), 16)
+  return bytes
+}
