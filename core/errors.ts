@@ -6,6 +6,8 @@ export interface WriteError {
   message: string
   /** The dotted path of the field at fault, where there is one. */
   field?: string
+  /** In `addMany`, which of the documents is at fault. */
+  index?: number
 }
 
 /** What a write returns: `[null, value]`, or the reasons why nothing was written. */

@@ -9,9 +9,13 @@ export type Key = string
 /** A 32-byte hash or public key in `Key` form. Never show one to a user: use `idToHex`. */
 export type Id = Key & { readonly brand: 'Id' }
 
+/** The bytes that Varve hands out: a `Buffer` on Node, a `Uint8Array` in a browser. */
+export type Bytes = typeof globalThis extends { Buffer: { isBuffer(value: unknown): value is infer B } }
+  ? B
+  : Uint8Array
+
 interface NodeBuffer extends Uint8Array {
   latin1Slice(start: number, end: number): string
-  latin1Write(text: string, offset: number): number
 }
 interface NodeBufferClass {
   allocUnsafe(length: number): NodeBuffer
@@ -24,19 +28,19 @@ const candidate = (globalThis as { Buffer?: unknown }).Buffer as (NodeBufferClas
 const nodeBuffer = candidate && 'latin1Slice' in candidate.prototype ? candidate : undefined
 
 /** Room for bytes that the caller overwrites in full: a `Buffer` on Node, a `Uint8Array` elsewhere. */
-export function allocate(length: number): Uint8Array {
-  return nodeBuffer ? nodeBuffer.allocUnsafe(length) : new Uint8Array(length)
+export function allocate(length: number): Bytes {
+  return (nodeBuffer ? nodeBuffer.allocUnsafe(length) : new Uint8Array(length)) as Bytes
 }
 
 /** The same memory in the platform's own type: a `Buffer` on Node, a `Uint8Array` elsewhere. */
-export function platformBytes(bytes: Uint8Array): Uint8Array {
-  if (!nodeBuffer || nodeBuffer.isBuffer(bytes)) return bytes
+export function platformBytes(bytes: Uint8Array): Bytes {
+  if (!nodeBuffer || nodeBuffer.isBuffer(bytes)) return bytes as Bytes
   const view: Uint8Array = bytes
-  return nodeBuffer.from(view.buffer, view.byteOffset, view.length)
+  return nodeBuffer.from(view.buffer, view.byteOffset, view.length) as Uint8Array as Bytes
 }
 
 /** Joins byte strings into new memory. With one part, it is a copy. */
-export function concat(...parts: Uint8Array[]): Uint8Array {
+export function concat(...parts: Uint8Array[]): Bytes {
   const joined = allocate(parts.reduce((sum, part) => sum + part.length, 0))
   let offset = 0
   for (const part of parts) {
@@ -67,7 +71,7 @@ export function writeKey(target: Uint8Array, offset: number, key: Key): number {
   return offset + key.length
 }
 
-export function keyToBytes(key: Key): Uint8Array {
+export function keyToBytes(key: Key): Bytes {
   const bytes = allocate(key.length)
   writeKey(bytes, 0, key)
   return bytes

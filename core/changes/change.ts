@@ -1,6 +1,6 @@
 // A change as it is signed, hashed, stored and sent: header, signature, body. docs/format.md gives the layout.
 
-import { allocate, concat, equalBytes, keyToBytes, toId, writeKey, type Id } from '../../crypto/bytes.js'
+import { allocate, concat, equalBytes, keyToBytes, toId, writeKey, type Bytes, type Id } from '../../crypto/bytes.js'
 import { sha256 } from '../../crypto/hash.js'
 import type { SignedMessage } from '../../crypto/signature.js'
 import { VarveError } from '../errors.js'
@@ -154,7 +154,7 @@ export function changeId(header: Uint8Array, signature: Uint8Array): Id {
 }
 
 /** The bytes that a signature covers. */
-export function signedBytes(header: Uint8Array): Uint8Array {
+export function signedBytes(header: Uint8Array): Bytes {
   return concat(SIGNING_TAG, header)
 }
 

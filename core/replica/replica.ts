@@ -63,7 +63,7 @@ export interface Rejection {
   id: Id
   space: Id
   /**
-   * - `invalid`: a bad signature or encoding, or deps in another space. No honest peer sends one.
+   * - `invalid`: a bad signature or encoding. No honest peer sends one.
    * - `refused`: `admit` said no.
    * - `overflow`: it had to wait, and there was no room.
    */
@@ -83,7 +83,7 @@ export interface OfferResult {
 export interface Waiting {
   id: Id
   space: Id
-  /** `deps`: a parent is not held. `unwanted`: it is taken only as the ancestor of a change that is taken. */
+  /** `deps`: a parent is not held in the change's space. `unwanted`: it is taken only as the ancestor of a change that is taken. */
   why: 'deps' | 'unwanted'
 }
 

@@ -192,6 +192,12 @@ export interface Storage {
   /** Where private keys go when the app names no keystore. */
   defaultKeystore(): Keystore
 
+  /**
+   * Where the driver is synchronous: creates, empty, those of these tables that do not exist yet, so that an app can
+   * prepare its statements straight after `registerType`. A later commit gives them their final shape.
+   */
+  prepareTables?(documents: DocumentTable[], temporal: TemporalTable[]): void
+
   /** The value of each key, in the order asked. Any number of keys. */
   records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>
   scanRecords(range: KeyRange): Promise<[Key, Uint8Array][]>

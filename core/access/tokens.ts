@@ -1,0 +1,71 @@
+// What the gate reads: one record for each uid that a space names or once named, and who draws on whose audience.
+
+import type { Id, Key } from '../../crypto/bytes.js'
+import { News } from '../engine/news.js'
+import type { Space } from '../engine/space.js'
+import { PREFIX, type RecordKey } from '../storage/record-keys.js'
+import { audienceParent, Reach, type Authority } from './authority.js'
+import { rosterOf } from './roster.js'
+import { groupsOf, shareOf } from './share.js'
+
+export interface Reader {
+  /** A member's role and those below it. Absent for one who reads without being a member. */
+  tokens?: string[] | undefined
+  /** For one who may no longer read: the change that ended it. */
+  removal?: Id
+}
+
+export function readerKey(uid: Id, space: Id | ''): RecordKey<Reader> {
+  return PREFIX.reader + uid + space
+}
+
+export function dependentKey(source: Id, dependent: Id | ''): RecordKey<true> {
+  return PREFIX.dependent + source + dependent
+}
+
+export function identityOfKey(space: Id, uid: Id | ''): RecordKey<true> {
+  return PREFIX.identityOf + space + uid
+}
+
+/** The readers that a control change alters. */
+export function changedReaders(before: Authority | undefined, after: Authority, control: Id): [Id, Reader][] {
+  const old = before && rosterOf(before).seats
+  const roster = rosterOf(after)
+  const changed: [Id, Reader][] = []
+  for (const [uid, seat] of roster.seats) {
+    const was = old?.get(uid)
+    if (!was || was.member !== seat.member || was.role !== seat.role) changed.push([uid, { tokens: roster.tokens(uid) }])
+  }
+  for (const uid of old?.keys() ?? []) if (!roster.seats.has(uid)) changed.push([uid, { removal: control }])
+  return changed
+}
+
+/** Notes that the logs of these identities travel with a space. */
+export async function noteIdentities(space: Space, uids: readonly Id[]): Promise<void> {
+  const noted = await space.scope.getMany(uids.map((uid) => identityOfKey(space.id, uid)))
+  uids.forEach((uid, i) => {
+    if (noted[i]) return
+    space.scope.put(identityOfKey(space.id, uid), true)
+    space.transaction.part(News).of(space).newIdentities.push(uid)
+  })
+}
+
+function sources(space: Space): Key[] {
+  const { groups, inherits } = space.record!
+  return [...groups.map((group) => group.space), ...(inherits ? [inherits] : [])].map((id) => dependentKey(id, space.id))
+}
+
+/** Brings a space's record into line with its root's share policy. A void root is served to its claimed owner alone. */
+export function updateAudience(space: Space, root: Authority | undefined): void {
+  const share = root ? shareOf(root.fields) : {}
+  const before = sources(space)
+  space.update({
+    exposure: share.public ? 'public' : root?.reach === Reach.device ? 'local' : 'gated',
+    groups: groupsOf(share),
+    inherits: root && audienceParent(root),
+  })
+  const after = sources(space)
+  for (const key of before) if (!after.includes(key)) space.scope.put(key, undefined)
+  for (const key of after) if (!before.includes(key)) space.scope.put(key, true)
+  space.transaction.part(News).of(space).accessChanged = true
+}

@@ -1,0 +1,62 @@
+// The one road that every change takes once it is verified, whether written here or elsewhere: into the log, then
+// order, judge and render. The transaction commits, and the engine notifies.
+
+import { concat, type Id } from '../../crypto/bytes.js'
+import { changeSize, isGenesis, parentsOf, type Change } from '../changes/change.js'
+import { saltOf, type Create, type Operation } from '../changes/operation.js'
+import { noteKeys, takeChangedKeys } from '../identity/keys.js'
+import { noteWriter, reviewWriter, spacesSignedBy } from '../identity/writers.js'
+import { unplaced, type Held } from '../order/placement.js'
+import { reorder } from '../order/reorder.js'
+import { walkBetween } from '../order/walk.js'
+import { render } from '../render/render.js'
+import type { Space } from './space.js'
+
+function begin(space: Space, genesis: Change, { type }: Create): void {
+  const { id, author: owner } = genesis
+  const empty = { heads: [], length: 0, bytes: 0, epoch: 0, groups: [], inherits: undefined }
+  const exposure = owner === id ? 'public' : 'gated'
+  space.scope.touch({ revision: 0, type, owner, salt: concat(saltOf(genesis)), exposure, ...empty })
+}
+
+/** The lowest index that is not in a new change's past. A data change gets one only where that takes no walk. */
+async function floorOf(space: Space, change: Held, heads: readonly Id[]): Promise<number | undefined> {
+  if (heads.every((head) => change.deps.includes(head))) return change.index
+  const dep = change.deps.length === 1 ? space.held(change.deps[0]!)! : undefined
+  if (dep?.floor !== undefined) return dep.floor < dep.index ? dep.floor : dep.index + 1
+  if (!change.control) return undefined
+  let floor = change.index
+  await walkBetween(space, { known: parentsOf(change), tips: heads }, (outside) => (floor = outside.index))
+  return floor
+}
+
+/** Adds a change to its space's log. Its parents must be held, and loaded. Call `settle` afterwards. */
+export async function append(space: Space, change: Change, operation: Operation): Promise<Held> {
+  if (isGenesis(change)) begin(space, change, operation as Create)
+  const { heads, length, bytes } = space.record!
+  const parents = parentsOf(change).map((id) => space.held(id)!)
+  const held = unplaced(change, length, parents, operation)
+  held.floor = await floorOf(space, held, heads)
+  space.appended.push(space.keep(held))
+  space.unsettled = Math.min(space.unsettled, length)
+  space.update({
+    heads: [...heads.filter((head) => !change.deps.includes(head)), change.id].sort(),
+    length: length + 1,
+    bytes: bytes + changeSize(change),
+  })
+  await (space.isIdentity ? noteKeys(space, held) : noteWriter(space, held))
+  return held
+}
+
+/** Places and renders what is unsettled in a space. In an identity's, that reaches every space its keys signed in. */
+export async function settle(space: Space): Promise<void> {
+  if (space.unsettled === Infinity) return
+  await render(space, await reorder(space))
+  if (!space.isIdentity) return
+  for (const signer of await takeChangedKeys(space)) {
+    const signing = { author: space.id, signer }
+    const signed = await spacesSignedBy(space.transaction, signing)
+    await Promise.all(signed.map((each) => reviewWriter(each, signing)))
+    for (const each of signed) await settle(each)
+  }
+}

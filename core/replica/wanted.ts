@@ -1,0 +1,60 @@
+// Which of the changes that a source offers are worth storing. The verdict never depends on this: it only keeps junk,
+// and those who are stopped at the gate, out of the log.
+
+import type { Id } from '../../crypto/bytes.js'
+import { rosterOf } from '../access/roster.js'
+import { rootAuthority } from '../access/stored-authority.js'
+import { readerKey } from '../access/tokens.js'
+import { parentsOf, type Change } from '../changes/change.js'
+import type { Operation } from '../changes/operation.js'
+import type { Space } from '../engine/space.js'
+import { namedRoles } from '../identity/keys.js'
+import { mayStandInIdentity } from '../identity/signers.js'
+import { entriesOver, pathLeadsInto } from '../identity/vouching.js'
+import { writerKey } from '../identity/writers.js'
+import { counts, type Held } from '../order/placement.js'
+
+export async function identityMayHold(identity: Space, change: Change, operation: Operation): Promise<boolean> {
+  return change.author === identity.id && mayStandInIdentity(operation, await namedRoles(identity, change.signer))
+}
+
+/** How far a source is trusted in one space. */
+export type Footing = 'backup' | 'reader' | 'outsider'
+
+async function isWanted(space: Space, change: Held, footing: Footing, path: Uint8Array | undefined): Promise<boolean> {
+  if (footing === 'backup') return true
+  // Which keys an identity has named decides verdicts elsewhere, so every peer needs its void changes of signers too.
+  if (space.isIdentity) return counts(change) || change.operation!.kind === 'signers'
+  const writer = (await space.scope.get(writerKey(space.id, change)))!
+  if (writer.pending.length > 0 && !writer.named.includes(change.id)) {
+    // It would count as unconfirmed, so its sender must show that the cut vouches for it.
+    if (!path || !pathLeadsInto(await entriesOver(space, change), change.id, path)) return false
+  }
+  if (space.record!.exposure === 'public') {
+    if (counts(change)) return true
+    return change.fault !== 'unlisted' && (await space.scope.get(readerKey(change.author, space.id))) !== undefined
+  }
+  if (footing === 'reader') return true
+  if (!counts(change)) return false
+  // In a closed audience a change that counts is a member's, whoever brings it. In an open one only the gate can tell.
+  return change.control || !rosterOf((await rootAuthority(space))!).open
+}
+
+/** Among changes that are placed, in log order, those that are neither wanted nor in the past of one that is. */
+export async function unwantedAmong(
+  space: Space,
+  changes: readonly Held[],
+  footing: Footing,
+  paths: (change: Id) => Uint8Array | undefined,
+): Promise<Id[]> {
+  const needed = new Set<Id>()
+  const unwanted: Id[] = []
+  for (const change of changes.toReversed()) {
+    if (needed.delete(change.id) || (await isWanted(space, change, footing, paths(change.id)))) {
+      for (const parent of parentsOf(change)) needed.add(parent)
+    } else {
+      unwanted.push(change.id)
+    }
+  }
+  return unwanted
+}
