@@ -1,0 +1,137 @@
+// Real Chromium for tests: finds and launches it, and serves it a page that Vite has bundled.
+
+import { accessSync, constants, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
+import { createServer } from 'node:http'
+import type { AddressInfo } from 'node:net'
+import { tmpdir } from 'node:os'
+import { delimiter, extname, join } from 'node:path'
+import { fileURLToPath } from 'node:url'
+import { chromium, type Browser, type BrowserContext, type Page } from 'playwright-core'
+import { build, type InlineConfig, type Rollup } from 'vite'
+
+const FLAGS = [
+  '--disable-gpu',
+  '--disable-quic',
+  '--no-first-run',
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-sync',
+  '--allow-loopback-in-peer-connection',
+  '--disable-features=WebRtcHideLocalIpsWithMdns',
+]
+
+/** Every test page runs without `unsafe-eval` or inline scripts, and can reach loopback alone. */
+export const CSP = "default-src 'self'; connect-src 'self' ws://127.0.0.1:*"
+
+function isExecutable(path: string) {
+  try {
+    accessSync(path, constants.X_OK)
+    return true
+  } catch {
+    return false
+  }
+}
+
+/** `VARVE_CHROMIUM`, else a Chromium on PATH, else the one that npm installed. */
+export async function chromiumPath() {
+  if (process.env.VARVE_CHROMIUM) return process.env.VARVE_CHROMIUM
+  const folders = (process.env.PATH ?? '').split(delimiter)
+  const names = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
+  const found = names.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable)
+  return found ?? unpackChromium()
+}
+
+/** The package unpacks into the temporary folder, and would hand a second test file a binary that is half written. */
+async function unpackChromium() {
+  const cache = fileURLToPath(new URL('../../node_modules/.cache/', import.meta.url))
+  const { default: packed } = await import('@sparticuz/chromium')
+  const home = join(cache, 'varve-chromium')
+  if (!isExecutable(join(home, 'chromium'))) {
+    mkdirSync(cache, { recursive: true })
+    const [scratch, usual] = [mkdtempSync(`${home}-`), process.env.TMPDIR]
+    process.env.TMPDIR = scratch
+    try {
+      await packed.executablePath()
+      renameSync(scratch, home)
+    } catch (error) {
+      rmSync(scratch, { recursive: true, force: true })
+      if (!isExecutable(join(home, 'chromium'))) throw error
+    } finally {
+      if (usual === undefined) delete process.env.TMPDIR
+      else process.env.TMPDIR = usual
+    }
+  }
+  return join(home, 'chromium')
+}
+
+/** Each `browser.newContext()` is a profile of its own, with its storage in memory. */
+export async function launchBrowser(): Promise<Browser> {
+  return chromium.launch({ executablePath: await chromiumPath(), args: FLAGS })
+}
+
+/** A browser whose profile is on disk: in `folder`, or else in one that goes when it closes. */
+export async function launchProfile(folder?: string): Promise<BrowserContext> {
+  const path = folder ?? mkdtempSync(join(tmpdir(), 'varve-profile-'))
+  const context = await chromium.launchPersistentContext(path, { executablePath: await chromiumPath(), args: FLAGS })
+  if (!folder) context.on('close', () => rmSync(path, { recursive: true, force: true, maxRetries: 10 }))
+  return context
+}
+
+/** Bundles a module as an app would, with no polyfill or alias. Gives each file by its path; the entry is `entry.js`. */
+export async function bundle(entry: string | URL, config: InlineConfig = {}) {
+  const input = entry instanceof URL ? fileURLToPath(entry) : entry
+  const built = (await build({
+    configFile: false,
+    logLevel: 'error',
+    ...config,
+    build: {
+      write: false,
+      modulePreload: false,
+      rollupOptions: { input, preserveEntrySignatures: 'strict', output: { entryFileNames: 'entry.js' } },
+      ...config.build,
+    },
+  })) as Rollup.RollupOutput
+  return new Map(built.output.map((file) => [file.fileName, file.type === 'chunk' ? file.code : file.source]))
+}
+
+const TYPES: Record<string, string> = {
+  '.html': 'text/html; charset=utf-8',
+  '.js': 'text/javascript',
+  '.css': 'text/css',
+  '.svg': 'image/svg+xml',
+}
+
+/** Serves files on loopback. */
+export async function serve(files: Map<string, string | Uint8Array>) {
+  const server = createServer((request, response) => {
+    const path = new URL(request.url!, 'http://127.0.0.1').pathname.slice(1) || 'index.html'
+    const type = TYPES[extname(path)] ?? 'application/octet-stream'
+    response.writeHead(files.has(path) ? 200 : 404, { 'content-type': type, 'content-security-policy': CSP })
+    response.end(files.get(path))
+  })
+  await new Promise<void>((listening) => server.listen(0, '127.0.0.1', listening))
+  return {
+    url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/`,
+    close: () => new Promise<void>((closed) => server.close(() => closed()).closeAllConnections()),
+  }
+}
+
+/** Bundles `entry`, and serves a page on which its exports are the global `app`. */
+export async function serveEntry(entry: string | URL, config?: InlineConfig) {
+  const files = await bundle(entry, { ...config, build: { minify: false, ...config?.build } })
+  files.set('page.js', "import * as app from './entry.js'\nglobalThis.app = app")
+  files.set('index.html', '<!doctype html><div id="root"></div><script type="module" src="/page.js"></script>')
+  const site = await serve(files)
+
+  /** Opens a tab in a profile, and fails if the page's script does. */
+  async function open(profile: BrowserContext): Promise<Page> {
+    const page = await profile.newPage()
+    const errors: Error[] = []
+    page.on('pageerror', (error) => errors.push(error))
+    await page.goto(site.url)
+    if (errors.length > 0) throw errors[0]
+    return page
+  }
+
+  return { ...site, open }
+}
