@@ -37,6 +37,12 @@ export function refuse(code: string, message: string, field?: string): never {
   throw new Refusal([field === undefined ? { code, message } : { code, message, field }])
 }
 
+/** A write's value, for a caller that would rather have its errors thrown. */
+export function written<T>([errors, value]: WriteResult<T>): T {
+  if (errors) throw new Refusal(errors as Refusal['errors'])
+  return value
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }

@@ -23,7 +23,8 @@ export function dependentKey(source: Id, dependent: Id | ''): RecordKey<true> {
   return PREFIX.dependent + source + dependent
 }
 
-export function identityOfKey(space: Id, uid: Id | ''): RecordKey<true> {
+/** Holds the log index of the change that first named the identity. */
+export function identityOfKey(space: Id, uid: Id | ''): RecordKey<number> {
   return PREFIX.identityOf + space + uid
 }
 
@@ -41,11 +42,11 @@ export function changedReaders(before: Authority | undefined, after: Authority, 
 }
 
 /** Notes that the logs of these identities travel with a space. */
-export async function noteIdentities(space: Space, uids: readonly Id[]): Promise<void> {
+export async function noteIdentities(space: Space, uids: readonly Id[], index: number): Promise<void> {
   const noted = await space.scope.getMany(uids.map((uid) => identityOfKey(space.id, uid)))
   uids.forEach((uid, i) => {
-    if (noted[i]) return
-    space.scope.put(identityOfKey(space.id, uid), true)
+    if (noted[i] !== undefined && noted[i] <= index) return
+    space.scope.put(identityOfKey(space.id, uid), index)
     space.transaction.part(News).of(space).newIdentities.push(uid)
   })
 }

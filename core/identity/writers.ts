@@ -100,7 +100,7 @@ export async function noteWriter(space: Space, change: Held): Promise<void> {
   if (!known) {
     ;(await space.transaction.scope(signedGuard(change.author))).touch()
     space.scope.put(signedInKey(change, space.id), true)
-    await noteIdentities(space, [change.author])
+    await noteIdentities(space, [change.author], change.index)
   }
   if (writer.pending.length > 0) {
     const name = cutName(change.id, space.record!.salt)

@@ -94,20 +94,20 @@ export async function reorder(space: Space): Promise<Move[]> {
   const hasControl = region.some((change) => change.control)
   const precedence = (hasControl && first > 0 && (await scope.get(epochKey(space.id, first - 1)))!.precedence) || []
 
-  const epochs: (Omit<Epoch, 'readers'> & { readers: [Id, Reader][] })[] = []
+  const epochs: (Omit<Epoch, 'readers'> & { readers: [Id, Reader][]; index: number })[] = []
   place(region, authorities, { epoch: first, precedence }, ({ control, precedence, altered }) => {
-    if (!altered) return void epochs.push({ precedence, readers: [] })
+    if (!altered) return void epochs.push({ precedence, readers: [], index: control.index })
     const { before, after } = altered
     const readers = after.id === space.id && !space.isIdentity ? changedReaders(before, after, control.id) : []
-    epochs.push({ precedence, readers, altered: [after.id, undoFor(before, after)] })
+    epochs.push({ precedence, readers, index: control.index, altered: [after.id, undoFor(before, after)] })
     scope.put(authorityKey(after.id), after)
   })
 
-  for (const [i, { readers, ...epoch }] of epochs.entries()) {
+  for (const [i, { readers, index, ...epoch }] of epochs.entries()) {
     const uids = readers.map(([uid]) => uid)
     const was = await scope.getMany(uids.map((uid) => readerKey(uid, space.id)))
     for (const [uid, reader] of readers) scope.put(readerKey(uid, space.id), reader)
-    await noteIdentities(space, uids)
+    await noteIdentities(space, uids, index)
     scope.put(epochKey(space.id, first + i), { ...epoch, readers: uids.map((uid, n) => [uid, was[n] ?? null]) })
   }
   if (hasControl) {

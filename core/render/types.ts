@@ -6,6 +6,8 @@ import type { Engine } from '../engine/engine.js'
 import { messageOf, VarveError } from '../errors.js'
 import { CATALOG_KEY, type Catalog, type CatalogEntry } from './catalog.js'
 import { finishFilling, register } from './fill.js'
+import { typeInKey } from './render.js'
+import { prefixEnd } from '../storage/record-keys.js'
 import { checkTableNames, defineType, type Rendering, type TypeDefinition } from '../schema/definition.js'
 import type { DocumentTypeSchema } from '../schema/types.js'
 import type { TemporalTable } from '../storage/storage.js'
@@ -61,6 +63,12 @@ export class Types {
 
   async entry(type: string): Promise<CatalogEntry | undefined> {
     return (await this.catalog()).find(({ rendering }) => rendering.type === type)
+  }
+
+  /** Whether any held space has had a document of a type, registered or not. */
+  async isHeld(type: string): Promise<boolean> {
+    const from = typeInKey(type, '')
+    return (await this.engine.storage.scanRecords({ from, to: prefixEnd(from), limit: 1 })).length > 0
   }
 
   /** How a type's tables are laid out, once they hold all that the log does. */

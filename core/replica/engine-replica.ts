@@ -55,8 +55,10 @@ export class EngineReplica implements Replica {
     return dependentsOf(this.engine.glance(), [space])
   }
 
-  async identitiesOf(space: Id): Promise<Id[]> {
-    return (await this.engine.glance().scan(identityOfKey(space, ''))).map(([uid]) => uid as Id)
+  async identitiesOf(space: Id, upTo?: Id): Promise<Id[]> {
+    const last = upTo ? ((await this.headers([upTo]))[0]?.index ?? -1) : Infinity
+    const named = await this.engine.glance().scan(identityOfKey(space, ''))
+    return named.flatMap(([uid, index]) => (index <= last ? (uid as Id) : []))
   }
 
   async headers(ids: readonly Id[]): Promise<(Indexed | undefined)[]> {

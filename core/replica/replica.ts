@@ -130,8 +130,11 @@ export interface Replica {
   sharedWith(uid: Id): Promise<{ space: Id; access: Exclude<Access, { kind: 'none' }> }[]>
   /** The spaces whose audience draws on this one's, by `groups` or `ref: 'parent'`, directly or not. */
   dependentsOf(space: Id): Promise<Id[]>
-  /** The authors and the past and present members of a space, whose identity logs travel with it. */
-  identitiesOf(space: Id): Promise<Id[]>
+  /**
+   * The authors and the past and present members of a space, whose identity logs travel with it. With `upTo`, those
+   * that it named by that change. These are only claims: one may be the hash of a space that is no identity.
+   */
+  identitiesOf(space: Id, upTo?: Id): Promise<Id[]>
 
   /** The header and log index of each held change. It never reads the archive. */
   headers(ids: readonly Id[]): Promise<((Header & { index: number }) | undefined)[]>

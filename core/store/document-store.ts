@@ -3,7 +3,7 @@
 import { concat, keyToBytes, type Bytes } from '../../crypto/bytes.js'
 import { randomBytes } from '../../crypto/random.js'
 import { exportBundle } from '../bundles/export.js'
-import { importBundle } from '../bundles/import.js'
+import { importBundle, type ImportOptions, type ImportResult } from '../bundles/import.js'
 import { Engine } from '../engine/engine.js'
 import type { Work } from '../engine/queue.js'
 import type { PayloadArchive } from '../engine/transaction.js'
@@ -27,16 +27,15 @@ import { Types } from '../render/types.js'
 import { EngineReplica } from '../replica/engine-replica.js'
 import type { Replica } from '../replica/replica.js'
 import { defineType, IDENTITY, type TypeOptions } from '../schema/definition.js'
-import type { TypedStore } from '../schema/infer.js'
 import type { DocumentTypeSchema } from '../schema/types.js'
 import type { SchemaValidator } from '../schema/validator.js'
 import type { Storage } from '../storage/storage.js'
-import { parseId, type IdInput } from '../values/ids.js'
+import { asId, parseId, type IdInput } from '../values/ids.js'
 import { parseMoment, type When } from '../values/moment.js'
 import { cloneValue } from '../values/normalize.js'
 import type { TimeInput } from '../values/time.js'
 import { addDrafts, checkAddable, draft, draftMany, warnIfUnshared } from './adding.js'
-import { bindType } from './bound.js'
+import { bindType, type TypedStore } from './bound.js'
 import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
 import { Events, type StoreEvents } from './events.js'
@@ -57,8 +56,6 @@ export interface StoreOptions<S extends Storage = Storage> {
   /** Gives secret random bytes. Replace it only to make a simulation repeatable. */
   random?: (length: number) => Uint8Array
 }
-
-export type ImportResult = Awaited<ReturnType<typeof importBundle>>
 
 /**
  * Documents, their history and the identities that sign them, on one storage.
@@ -107,11 +104,15 @@ export class DocumentStore<S extends Storage = Storage> {
     return this.types.register(defineType(schemaOrName, options), typeof schemaOrName === 'string' && !options)
   }
 
-  /** The same calls, bound to one type. Given a schema, it registers it, and infers its documents' type. */
+  /** The same calls, bound to one type. It registers the type if need be, and infers its documents' type from a schema. */
   type<const Schema extends DocumentTypeSchema>(schemaOrName: Schema | string): TypedStore<Schema> {
-    if (typeof schemaOrName === 'string') return bindType(this, schemaOrName)
-    if (this.engine.definitions.get(schemaOrName?.type)?.schema !== schemaOrName) void this.registerType(schemaOrName)
-    return bindType(this, schemaOrName.type)
+    const name = typeof schemaOrName === 'string' ? schemaOrName : schemaOrName?.type
+    const known = this.engine.definitions.get(name)
+    if (!known || (name !== schemaOrName && known.schema !== schemaOrName)) void this.registerType(schemaOrName)
+    return bindType(this, name, async (hash) => {
+      const id = asId(hash)
+      return id && (await findDocument(this.engine.glance(), id))?.state.info.type
+    })
   }
 
   /** Creates a document, and gives its hash. */
@@ -282,7 +283,7 @@ export class DocumentStore<S extends Storage = Storage> {
   /** Verifies and judges a bundle's changes as sync does. With `backup`, it keeps even those that sync would decline. */
   async importBundle(
     bundle: Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
-    options?: Parameters<typeof importBundle>[2],
+    options?: ImportOptions,
   ): Promise<ImportResult> {
     if (typeof bundle !== 'object' || bundle === null) refuse('INVALID_ARGUMENT', 'a bundle is bytes, or a stream of bytes')
     await this.types.catalog()

@@ -1,0 +1,27 @@
+// `varve export`: writes a bundle, for a peer with no network, a backup, or another back end.
+
+import { pipeline } from 'node:stream/promises'
+import type { Command } from 'commander'
+import type { Bytes } from '../../../crypto/bytes.js'
+import { writeWhole } from '../../files/write.js'
+import { withStore } from '../folder.js'
+import { jsonOption, parseHash, withFolder, type FolderOptions } from '../options.js'
+import { plural, report } from '../output.js'
+
+async function exportFile(file: string, options: FolderOptions & { for?: Bytes }, command: Command): Promise<void> {
+  if (file === '-' && process.stdout.isTTY) command.error('error: a bundle is binary: name a file, or pipe it')
+  await withStore(options, async (store) => {
+    const chunks = store.streamBundle(options.for ? { for: options.for } : {})
+    if (file === '-') return pipeline(chunks, process.stdout, { end: false })
+    const bytes = await writeWhole(file, chunks, 0o600)
+    report(options, { file, bytes }, () => [`Wrote ${plural(bytes, 'byte')} to ${file}.`])
+  })
+}
+
+export function register(program: Command): void {
+  withFolder(program.command('export').description('write a bundle of changes; it holds no private key'))
+    .argument('[file]', 'the file, or - for standard output', '-')
+    .option('--for <uid>', 'only what this uid may pull; without it, everything', parseHash)
+    .addOption(jsonOption())
+    .action(exportFile)
+}

@@ -1,0 +1,40 @@
+// The command line's commands and exit codes: 0 done, 1 refused or invalid, 2 wrong usage.
+
+import { createRequire } from 'node:module'
+import { Command, CommanderError } from 'commander'
+import { VarveError } from '../../core/errors.js'
+import * as demo from './commands/demo.js'
+import * as doctor from './commands/doctor.js'
+import * as exporting from './commands/export.js'
+import * as history from './commands/history.js'
+import * as importing from './commands/import.js'
+import * as init from './commands/init.js'
+import * as keys from './commands/keys.js'
+import * as proof from './commands/proof.js'
+import * as query from './commands/query.js'
+import * as sync from './commands/sync.js'
+import * as verify from './commands/verify.js'
+import { note, printable } from './output.js'
+
+// In the order of the help. A command loads libp2p, the HTTP server or Parquet only when it runs.
+const COMMANDS = [init, importing, exporting, query, sync, history, keys, proof, verify, doctor, demo]
+
+export async function run(argv: string[]): Promise<void> {
+  const { version, description } = createRequire(import.meta.url)('varve/package.json') as Record<string, string>
+  const program = new Command('varve').description(description!).version(version!).exitOverride()
+  program.showHelpAfterError('Add --help to see how it is used.')
+  program.configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
+  for (const command of COMMANDS) command.register(program)
+  try {
+    await program.parseAsync(argv)
+  } catch (error) {
+    if (error instanceof CommanderError) {
+      process.exitCode = error.exitCode === 0 ? 0 : 2
+    } else if (error instanceof VarveError) {
+      note(`varve: ${error.message}`)
+      process.exitCode = 1
+    } else {
+      throw error
+    }
+  }
+}

@@ -1,0 +1,25 @@
+// Writes a file so that it is either whole and on disk, or not there.
+
+import { open, rename, rm, type FileHandle } from 'node:fs/promises'
+import { fileError } from './text.js'
+
+export async function writeWhole(path: string, chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>, mode = 0o666): Promise<number> {
+  const partial = `${path}.${process.pid}.partial`
+  let file: FileHandle | undefined
+  try {
+    file = await open(partial, 'wx', mode)
+    let size = 0
+    for await (const chunk of chunks) {
+      await file.appendFile(chunk)
+      size += chunk.length
+    }
+    await file.sync()
+    await file.close()
+    await rename(partial, path)
+    return size
+  } catch (error) {
+    await file?.close()
+    if (file) await rm(partial, { force: true })
+    throw fileError('write', path, error)
+  }
+}

@@ -1,0 +1,89 @@
+// Takes from a schema what each layer needs: rules for a document, capabilities for an interface, and the membership.
+
+import type { Permission, WriteRules } from '../access/rules.js'
+import type { MembershipDeclaration } from '../changes/operation.js'
+import { matchesFilter } from '../edits/compile.js'
+import { isPlainObject } from '../values/normalize.js'
+import { own, type Fields } from '../values/value.js'
+import type { DocumentTypeSchema, FieldMap, RuleSchema, RuleSchemas } from './types.js'
+
+/** A rule in schema form, whichever form it was given in. */
+export function ruleSchema(rule: unknown): RuleSchema {
+  return isPlainObject(rule) && !('role' in rule) ? rule : { allow: rule as Permission }
+}
+
+function permissionOf(rule: RuleSchema): Permission {
+  return rule.immutable ? 'none' : (rule.allow ?? 'uid')
+}
+
+export function childSchemas(schema: DocumentTypeSchema): Readonly<Record<string, RuleSchemas>> {
+  return (own(schema.write, '$child') ?? {}) as Readonly<Record<string, RuleSchemas>>
+}
+
+/** A schema's rules for its own documents, with each immutable field's. */
+export function ownSchemas(schema: DocumentTypeSchema): Record<string, RuleSchema> {
+  const rules = Object.entries(schema.write ?? {}).filter(([action]) => action !== '$child')
+  const immutable = Object.entries(schema.fields ?? {}).filter(([, field]) => field.immutable)
+  return Object.fromEntries([
+    ...rules.map(([action, rule]) => [action, ruleSchema(rule)]),
+    ...immutable.map(([name]) => [name, { immutable: true }]),
+  ]) as Record<string, RuleSchema>
+}
+
+function bare(rules: RuleSchemas): Record<string, Permission> {
+  return Object.fromEntries(Object.entries(rules).map(([action, rule]) => [action, permissionOf(ruleSchema(rule))]))
+}
+
+/**
+ * A schema's rules in the form that a document carries.
+ *
+ * @example
+ * await store.add('discussion', { uid, name, write: extractWriteRules(discussionSchema) })
+ */
+export function extractWriteRules(schema: DocumentTypeSchema): WriteRules {
+  const children = Object.entries(childSchemas(schema)).map(([type, rules]) => [type, bare(rules)] as const)
+  return { ...bare(ownSchemas(schema)), ...(children.length > 0 && { $child: Object.fromEntries(children) }) }
+}
+
+/** A schema's membership declaration, with its field's name; `null` if it has none. */
+export function extractMembership(schema: DocumentTypeSchema): MembershipDeclaration | null {
+  const [field, { membership } = {}] = Object.entries(schema.fields ?? {}).find(([, each]) => each.membership) ?? []
+  if (field === undefined || !membership) return null
+  const { userField, roleField, roleHierarchy = [] } = membership
+  return { field, userField, ...(roleField !== undefined && { roleField }), roleHierarchy: [...roleHierarchy] }
+}
+
+export interface Capability extends Omit<RuleSchema, 'allow'> {
+  /** A field's name, `'*'`, `'$delete'` or `'$create'`. */
+  action: string
+  /** For an action on a child: its type. */
+  childType?: string
+  allow: Permission
+  /** `false` if nobody may, or if the given document matches `unless`. Ask `store.can` about one person. */
+  enabled: boolean
+}
+
+export interface Capabilities {
+  type: string
+  meta: DocumentTypeSchema['meta']
+  fields: FieldMap
+  actions: Capability[]
+}
+
+export function isSuspended({ unless }: RuleSchema, doc: object | undefined): boolean {
+  return unless !== undefined && doc !== undefined && matchesFilter(doc as Fields, unless as Fields)
+}
+
+/** What an interface needs to show a type: its labels, fields and actions, and with `doc` which of them apply to it. */
+export function extractCapabilities(schema: DocumentTypeSchema, doc?: object): Capabilities {
+  const actionsOf = (rules: RuleSchemas, childType?: string): Capability[] =>
+    Object.entries(rules).map(([action, given]) => {
+      const rule = ruleSchema(given)
+      const allow = permissionOf(rule)
+      // Of a child's rules, only `$create` speaks of the parent.
+      const enabled = allow !== 'none' && !isSuspended(rule, childType && action !== '$create' ? undefined : doc)
+      return { ...rule, action, ...(childType !== undefined && { childType }), allow, enabled }
+    })
+  const children = Object.entries(childSchemas(schema)).flatMap(([type, rules]) => actionsOf(rules, type))
+  return { type: schema.type, meta: schema.meta, fields: schema.fields ?? {}, actions: [...actionsOf(ownSchemas(schema)), ...children] }
+}

@@ -1,0 +1,93 @@
+// The types of a schema's documents, inferred from a schema that is declared `as const`.
+
+import type { Bytes } from '../../crypto/bytes.js'
+import type { WriteRules } from '../access/rules.js'
+import type { SharePolicy } from '../access/share.js'
+import type { IdInput } from '../values/ids.js'
+import type { TimeInput } from '../values/time.js'
+import type { DocumentTypeSchema } from './types.js'
+
+type Flat<T> = { [K in keyof T]: T[K] } & {}
+
+// `B` is the type of bytes: what is written may be any `Uint8Array`, and what is read is the platform's.
+type Scalars<B> = { string: string; number: number; boolean: boolean; uid: B; hash: B; bytes: B; date: Date | number }
+
+type ItemOf<I, B> = I extends { type: string } ? ValueOf<I, B> : FieldsOf<I, B>
+
+type ValueOf<F, B> = F extends { type: 'enum'; values: readonly (infer V)[] }
+  ? V
+  : F extends { type: 'array' }
+    ? (F extends { items: infer I } ? ItemOf<I, B> : unknown)[]
+    : F extends { type: 'object' }
+      ? F extends { items: infer I }
+        ? FieldsOf<I, B>
+        : Record<string, unknown>
+      : F extends { type: infer T extends keyof Scalars<B> }
+        ? Scalars<B>[T]
+        : unknown
+
+type FieldsOf<M, B> = Flat<
+  { -readonly [K in keyof M as M[K] extends { required: true } ? K : never]: ValueOf<M[K], B> } & {
+    -readonly [K in keyof M as M[K] extends { required: true } ? never : K]?: ValueOf<M[K], B>
+  }
+>
+
+// eslint-disable-next-line @typescript-eslint/no-explicit-any -- a type that is known by its name alone may hold anything
+type Untyped = Record<string, any>
+
+export type InferContent<S, B = Uint8Array> = S extends { fields: infer M } ? FieldsOf<M, B> : Untyped
+
+type Stamp<S, K extends string> = S extends { render: Record<K, infer Name> }
+  ? { [N in Extract<Name, string>]: number }
+  : { [N in K]: number }
+
+type Access = { write?: WriteRules; share?: SharePolicy }
+
+/** A rendered document. */
+export type InferDocument<S extends DocumentTypeSchema> = Flat<
+  InferContent<S, Bytes> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access & Stamp<S, 'createdAt'> & Stamp<S, 'updatedAt'>
+>
+
+/** What `add` takes. */
+export type InferInput<S extends DocumentTypeSchema> = Flat<InferContent<S> & { uid: IdInput; parent?: IdInput; createdAt?: TimeInput } & Access>
+
+type Editable<S> = Required<InferContent<S> & Access>
+
+/** Dotted paths into the fields that have parts. What lies at their ends is not checked. */
+type Inner<C, V = unknown> = { [K in keyof C & string as C[K] extends string | number | boolean ? never : `${K}.${string}`]?: V }
+
+type OverItems<C, Kind extends 'add' | 'pull' | 'all'> = Inner<C> & {
+  [K in keyof C as C[K] extends unknown[] ? K : never]?: C[K] extends (infer I)[]
+    ? { add: I | { $each: readonly I[] }; pull: Partial<I>; all: readonly I[] }[Kind]
+    : never
+}
+
+/** What `edit` takes. */
+export type InferUpdate<S extends DocumentTypeSchema> = {
+  $delete?: true
+} & (S extends { fields: object }
+  ? {
+      $set?: Partial<Editable<S>> & Inner<Editable<S>>
+      $unset?: { [K in keyof Editable<S>]?: unknown } & Inner<Editable<S>>
+      $inc?: { [K in keyof Editable<S> as Editable<S>[K] extends number ? K : never]?: number } & Inner<Editable<S>, number>
+      $push?: OverItems<Editable<S>, 'add'>
+      $addToSet?: OverItems<Editable<S>, 'add'>
+      $pull?: OverItems<Editable<S>, 'pull'>
+      $pullAll?: OverItems<Editable<S>, 'all'>
+    }
+  : Partial<Record<'$set' | '$unset' | '$inc' | '$push' | '$addToSet' | '$pull' | '$pullAll', Untyped>>)
+
+type Test<V> = V | null | ({ $in?: readonly (V | null)[]; $ne?: V | null } & Partial<Record<'$lt' | '$lte' | '$gt' | '$gte', V>>)
+
+type Queried<S> = Required<InferContent<S>> & { hash: IdInput; uid: IdInput; parent: IdInput } & {
+  [K in keyof (Stamp<S, 'createdAt'> & Stamp<S, 'updatedAt'>)]: TimeInput
+}
+
+/** What `query` takes. */
+export interface InferQuery<S extends DocumentTypeSchema> {
+  where?: { [K in keyof Queried<S>]?: Test<Queried<S>[K] | (Queried<S>[K] extends (infer I)[] ? I : never)> } & Inner<Editable<S>>
+  orderBy?: { [K in keyof Queried<S>]?: 'asc' | 'desc' } & Inner<Editable<S>, 'asc' | 'desc'>
+  limit?: number
+  offset?: number
+  after?: IdInput | { hash: IdInput }
+}

@@ -1,0 +1,32 @@
+// Hides the values of sensitive fields.
+
+import { isFields, own, type Fields, type Value } from '../values/value.js'
+import type { TypeDefinition } from './definition.js'
+import { innerFields, innerSchema, type FieldMap, type FieldSchema } from './types.js'
+
+// Of fixed length, so that it does not tell the value's.
+const STARS = '****'
+
+function hide(value: Value, { masking }: FieldSchema): string {
+  const visible = typeof masking === 'object' && masking.strategy === 'partial' ? (masking.visibleChars ?? 4) : 0
+  const characters = typeof value === 'string' || typeof value === 'number' ? [...String(value)] : []
+  return visible > 0 && characters.length > visible ? STARS + characters.slice(-visible).join('') : STARS
+}
+
+// It goes by the value's shape, not the declared one, since another peer's value may not fit the schema.
+function mask(value: Value, schema: FieldSchema | undefined): Value {
+  if (!schema || value === null) return value
+  if (schema.masking !== undefined || schema.sensitivity !== undefined) return hide(value, schema)
+  if (Array.isArray(value)) return value.map((item) => mask(item, schema.type === 'array' ? innerSchema(schema) : schema))
+  if (schema.type === 'array') return mask(value, innerSchema(schema))
+  return isFields(value) ? maskMap(value, innerFields(schema)) : value
+}
+
+function maskMap(fields: Fields, schemas: FieldMap): Fields {
+  return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, mask(value, own(schemas, name))]))
+}
+
+export function maskFields(definition: TypeDefinition | undefined, fields: Fields): Fields {
+  const schemas = definition?.schema?.fields
+  return schemas ? maskMap(fields, schemas) : fields
+}

@@ -1,0 +1,28 @@
+// Values as JSON: bytes are {"__buf": hex} and dates {"__date": ISO 8601}. No document holds those keys itself.
+
+import { fromHex, toHex } from '../../crypto/bytes.js'
+import type { Value } from './value.js'
+
+export function toJson(value: Value): string {
+  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : JSON.stringify(value)
+  if (value instanceof Uint8Array) return `{"__buf":"${toHex(value)}"}`
+  if (value instanceof Date) return `{"__date":"${value.toISOString()}"}`
+  if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`
+  let members = ''
+  for (const key of Object.keys(value)) members += `${members && ','}${JSON.stringify(key)}:${toJson(value[key]!)}`
+  return `{${members}}`
+}
+
+/** Turns parsed JSON into a value, in place. */
+export function reviveJson(parsed: unknown): Value {
+  if (typeof parsed !== 'object' || parsed === null) return parsed as Value
+  const holder = parsed as Record<string, Value>
+  if (typeof holder.__buf === 'string') return fromHex(holder.__buf) ?? holder
+  if (typeof holder.__date === 'string') return new Date(holder.__date)
+  for (const key of Object.keys(holder)) if (typeof holder[key] === 'object') holder[key] = reviveJson(holder[key])
+  return holder
+}
+
+export function fromJson(text: string): Value {
+  return reviveJson(JSON.parse(text))
+}

@@ -1,0 +1,72 @@
+// Node's fast paths: its own SHA-256, and libsodium for Ed25519 where that loads, else its own.
+
+import { createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto'
+import { createRequire } from 'node:module'
+import { toKey } from './bytes.js'
+import { useHasher } from './hash.js'
+import { useFastPath, type FastPath } from './signature.js'
+import { VerifierPool } from './verifier-pool.js'
+
+interface Sodium {
+  crypto_sign_seed_keypair(publicKey: Uint8Array, secretKey: Uint8Array, seed: Uint8Array): void
+  crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void
+  crypto_sign_verify_detached(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean
+}
+
+// What DER puts before a raw Ed25519 seed.
+const PKCS8_PREFIX = Buffer.from('302e020100300506032b657004220420', 'hex')
+
+export function builtInPath(): FastPath {
+  let last: [bytes: string, key: KeyObject] | undefined
+  return {
+    verify({ publicKey, message, signature }) {
+      if (last?.[0] !== toKey(publicKey)) {
+        const x = Buffer.from(publicKey).toString('base64url')
+        last = [toKey(publicKey), createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x } })]
+      }
+      return verify(null, message, last[1], signature)
+    },
+    keyPair(seed) {
+      const key = createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: 'der', type: 'pkcs8' })
+      return { publicKey: Buffer.from(key.export({ format: 'jwk' }).x!, 'base64url'), sign: (message) => sign(null, message, key) }
+    },
+  }
+}
+
+/** `undefined` where the optional module is not installed, or was not built for this machine. */
+export function sodiumPath(): FastPath | undefined {
+  let sodium: Sodium
+  let location: string
+  try {
+    const require = createRequire(import.meta.url)
+    location = require.resolve('sodium-native')
+    sodium = require(location) as Sodium
+  } catch {
+    return undefined
+  }
+  const path = {
+    verify: ({ publicKey, message, signature }) => sodium.crypto_sign_verify_detached(signature, message, publicKey),
+    keyPair(seed) {
+      const [publicKey, secretKey] = [Buffer.alloc(32), Buffer.alloc(64)]
+      sodium.crypto_sign_seed_keypair(publicKey, secretKey, seed)
+      const signWith = (message: Uint8Array): Uint8Array => {
+        const signature = Buffer.allocUnsafe(64)
+        sodium.crypto_sign_detached(signature, message, secretKey)
+        return signature
+      }
+      return { publicKey, sign: signWith }
+    },
+  } satisfies FastPath
+  const pool = new VerifierPool(location, path.verify)
+  return { ...path, verifyMany: (signed) => pool.verifyMany(signed) }
+}
+
+let installed = false
+
+export function useNodeCrypto(): void {
+  if (installed) return
+  installed = true
+  // Text out of `hash` and back into the buffer pool is quicker than the fresh buffer that it would allocate.
+  useHasher((bytes) => Buffer.from(hash('sha256', bytes, 'binary'), 'latin1'))
+  useFastPath(sodiumPath() ?? builtInPath())
+}
