@@ -22,3 +22,4 @@ export const codeOf = (work: Promise<unknown>) =>
     () => 'no error',
     (error) => error.code,
   )
+export { exercise } from './exercise.js'

@@ -2,7 +2,9 @@
 
 import * as ed from '@noble/ed25519'
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from 'vitest'
+import { SqlitePersistence } from '../../../adapters/node/index.js'
 import { launchBrowser, launchProfile, serveEntry } from '../../support/browser.js'
+import { exercise } from './exercise.js'
 
 vi.setConfig({ testTimeout: 60_000, hookTimeout: 120_000 })
 
@@ -30,6 +32,18 @@ function listen(page) {
 }
 
 const heardBy = (page) => expect.poll(() => page.evaluate(() => heard), { timeout: 20_000 })
+
+test.each([
+  ['with', 1],
+  ['without', 2],
+])('random commits and reads give the answers that SQLite gives, %s getAllRecords (seed %i)', async (kind, seed) => {
+  const [page] = await tabs()
+  if (kind === 'without')
+    await page.evaluate(() => [IDBIndex, IDBObjectStore].map((type) => delete type.prototype.getAllRecords))
+  const sqlite = new SqlitePersistence(':memory:')
+  onTestFinished(() => sqlite.close())
+  expect(await page.evaluate((seed) => app.exercise(storage, seed), seed)).toEqual(await exercise(sqlite, seed))
+})
 
 test('tabs that race on one record lose no write, and each hears the other in order', async () => {
   const pages = await tabs(2)
