@@ -58,7 +58,9 @@ export async function writeLog(batch: Batch, { discard, append, placements, evic
 export async function readEntries(session: Session, ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
   if (ids.length === 0) return []
   const refs = [...new Set(ids)].map((id) => session.id([IDS, idToHex(id)]))
-  const [rows] = await session.query<[Stored[]]>('SELECT * FROM (SELECT VALUE to FROM $refs)', { refs })
+  const [rows] = await session.query<[Stored[]]>('SELECT * FROM (SELECT VALUE to FROM $refs WHERE to != NONE)', {
+    refs,
+  })
   const found = new Map(rows.map(toEntry).map((entry) => [entry.id, entry]))
   return ids.map((id) => found.get(id))
 }
