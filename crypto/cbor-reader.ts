@@ -50,7 +50,7 @@ class Reader {
     if (major === 7) return head === 0xf6 ? null : head === 0xf5 ? true : head === 0xf4 ? false : this.float(head)
     const argument = this.argument(head & 31)
     if (major === 0) return argument
-    if (major === 1) return argument < 2 ** 31 ? -1 - argument : fail('an integer below -2^31')
+    if (major === 1) return -1 - argument
     if (major === 2) return concat(this.bytes.subarray(this.take(argument), this.at))
     if (major === 3) return this.text(this.take(argument))
     if (major === 6) return this.tagged(argument)
@@ -80,7 +80,7 @@ class Reader {
     if (head !== 0xfb) fail('a simple value or a short float')
     for (let i = 0, start = this.take(8); i < 8; i++) float.setUint8(i, this.bytes[start + i]!)
     const value = float.getFloat64(0)
-    const fitsInteger = Number.isInteger(value) && value >= -(2 ** 31) && value < 2 ** 32
+    const fitsInteger = Number.isInteger(value) && value >= -(2 ** 32) && value < 2 ** 32
     return Number.isFinite(value) && !fitsInteger ? value : fail('a float that is not finite, or is a small integer')
   }
 

@@ -1,6 +1,6 @@
 // Canonical CBOR. cbor-x writes it once a value is normalised; cbor-reader.ts reads it. docs/encoding.md gives the rules.
 
-import cbor from 'cbor-x/index-no-eval'
+import * as cbor from 'cbor-x/index-no-eval'
 import { concat, type Bytes } from './bytes.js'
 import { compareKeys, DATE_TAG, DEFAULT_DEPTH, EncodingError, NEGATIVE_ZERO_TAG, read } from './cbor-reader.js'
 

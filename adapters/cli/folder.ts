@@ -5,6 +5,7 @@ import { join } from 'node:path'
 import { toHex, type Bytes } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Storage } from '../../core/storage/storage.js'
+import { checkNotRepairing } from '../doctor/repair.js'
 import { readSchemas } from '../files/schemas.js'
 import { fileError } from '../files/text.js'
 import { DocumentStore, FileKeystore, PostgresPersistence, SqlitePersistence, SurrealdbPersistence } from '../node/index.js'
@@ -24,7 +25,8 @@ function storageFor({ dir, database }: FolderOptions, create: boolean): Storage 
 }
 
 /** With `create`, makes the folder and the store if they are missing. The caller closes it. */
-export async function openFolder(options: FolderOptions, { create = false } = {}): Promise<DocumentStore> {
+export async function openFolder(options: FolderOptions, { create = false, repairing = false } = {}): Promise<DocumentStore> {
+  if (!repairing) checkNotRepairing(options.dir)
   const schemas = (await Promise.all((options.schema ?? []).map(readSchemas))).flat()
   try {
     if (create || options.database) mkdirSync(options.dir, { recursive: true, mode: 0o700 })
@@ -47,7 +49,7 @@ export async function openFolder(options: FolderOptions, { create = false } = {}
 export async function withStore<T>(
   options: FolderOptions,
   work: (store: DocumentStore) => Promise<T>,
-  how?: { create: boolean },
+  how?: { create?: boolean; repairing?: boolean },
 ): Promise<T> {
   const store = await openFolder(options, how)
   try {

@@ -47,7 +47,8 @@ export class Notices {
     this.timer = undefined
   }
 
-  private poll(): void {
+  poll(): void {
+    if (!this.timer) return
     let rows: [number, number, Buffer | null][]
     try {
       rows = this.connection.sql<(typeof rows)[0]>('SELECT * FROM varve_notices WHERE number > ? ORDER BY number').all(this.seen)

@@ -152,6 +152,10 @@ export class SqlitePersistence implements Storage {
     return this.run(() => this.notices.subscribe(listener))
   }
 
+  async catchUp(): Promise<void> {
+    this.notices.poll()
+  }
+
   async close(): Promise<void> {
     this.closed = true
     this.notices.stop()

@@ -4,7 +4,7 @@ import type { Id } from '../../crypto/bytes.js'
 import { openSpace } from '../engine/space.js'
 import type { Transaction } from '../engine/transaction.js'
 import type { Access } from '../replica/replica.js'
-import { dependentKey, readerKey } from './tokens.js'
+import { dependentKey, identityOfKey, readerKey } from './tokens.js'
 
 const ALL = { kind: 'all' } as const
 const NONE = { kind: 'none' } as const
@@ -27,6 +27,19 @@ export async function accessOf(transaction: Transaction, uid: Id, id: Id): Promi
     next = record.inherits
   }
   return access
+}
+
+/** The uids that a space names, or that the groups and parents which it draws on do. */
+export async function audienceOf(transaction: Transaction, id: Id): Promise<Id[]> {
+  const sources = new Set([id])
+  const uids = new Set<Id>()
+  for (const source of sources) {
+    const { record } = await openSpace(transaction, source)
+    for (const [uid] of await transaction.scan(identityOfKey(source, ''))) uids.add(uid as Id)
+    for (const group of record?.groups ?? []) sources.add(group.space)
+    if (record?.inherits) sources.add(record.inherits)
+  }
+  return [...uids]
 }
 
 /** The spaces whose audience draws on any of `sources`, directly or not. */

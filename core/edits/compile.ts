@@ -150,7 +150,7 @@ function byKey(clause: Clause, step: Step, keyField: string, content: Fields): S
   if (step[0] === SET) return diffKeyed(field, keyField, held, step[2])
   if (step[0] !== PULL && step[0] !== PULL_ALL) return [step]
   // What is not an object cannot be an item, so it names one by its key.
-  const values = step[0] === PULL_ALL ? step[2] : step[2].flatMap(([at, value]) => (at.length === 0 ? [value] : []))
+  const values = step[0] === PULL_ALL ? step[2] : (step[2] as Matcher).flatMap(([at, value]) => (at.length === 0 ? [value] : []))
   const bare = values.filter((value) => !isFields(value))
   if (bare.length === 0) return [step]
   return bare.length < values.length ? [step, [DROP, step[1], bare]] : [[DROP, step[1], bare]]

@@ -104,6 +104,13 @@ export class Engine implements Environment {
     return () => void this.observers.delete(observer)
   }
 
+  /** Resolves once observers have heard of every commit so far, this process's queued writes among them. */
+  async catchUp(): Promise<void> {
+    await this.write(async () => {})
+    await this.storage.catchUp?.()
+    await this.hearing
+  }
+
   /** Finishes the writes that were asked for, and closes the storage. */
   async close(): Promise<void> {
     if (this.closed) return

@@ -24,7 +24,7 @@ export class News {
   of(space: Space): SpaceNews {
     let news = this.spaces.get(space)
     if (!news) {
-      news = { space: space.id, from: space.stored, to: space.stored, accessChanged: false, newIdentities: [], turned: [] }
+      news = { space: space.id, isIdentity: space.isIdentity, from: space.stored, to: space.stored, accessChanged: false, newIdentities: [], turned: [] }
       this.spaces.set(space, news)
     }
     return news
@@ -41,10 +41,10 @@ export class News {
 
 }
 
-type Notice = [types: string[], spaces: [Id, number, number, boolean, Id[], Id[]][]]
+type Notice = [types: string[], spaces: [Id, boolean, number, number, boolean, Id[], Id[]][]]
 
 export function encodeNotice({ types, spaces }: Report): Uint8Array {
-  const notice: Notice = [types, spaces.map((s) => [s.space, s.from, s.to, s.accessChanged, s.newIdentities, s.turned])]
+  const notice: Notice = [types, spaces.map((s) => [s.space, s.isIdentity, s.from, s.to, s.accessChanged, s.newIdentities, s.turned])]
   return pack(notice)
 }
 
@@ -52,8 +52,8 @@ export function decodeNotice(bytes: Uint8Array): Report {
   const [types, spaces] = unpack(bytes) as Notice
   return {
     types,
-    spaces: spaces.map(([space, from, to, accessChanged, newIdentities, turned]) => {
-      return { space, from, to, accessChanged, newIdentities, turned }
+    spaces: spaces.map(([space, isIdentity, from, to, accessChanged, newIdentities, turned]) => {
+      return { space, isIdentity, from, to, accessChanged, newIdentities, turned }
     }),
   }
 }

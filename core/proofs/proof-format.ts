@@ -7,7 +7,7 @@ import { bytesOf, listOf } from '../changes/shape.js'
 
 export const PROOF_MAGIC = new TextEncoder().encode('varve-proof\n')
 const PROOF_VERSION = 1
-const MAX_PROOF_BYTES = 64 << 20
+export const MAX_PROOF_BYTES = 64 << 20
 
 /** The way from a change to the root that its key's removal holds. */
 export interface CutPath {

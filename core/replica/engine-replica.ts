@@ -1,12 +1,13 @@
 // The engine as sync, bundles and the HTTP API see it.
 
-import { type Id, type Key } from '../../crypto/bytes.js'
+import { equalBytes, type Id, type Key } from '../../crypto/bytes.js'
 import { unpack } from '../../crypto/cbor.js'
-import { accessOf, dependentsOf, sharedWith } from '../access/gate.js'
+import { sha256 } from '../../crypto/hash.js'
+import { accessOf, audienceOf, dependentsOf, sharedWith } from '../access/gate.js'
 import { identityOfKey } from '../access/tokens.js'
-import { parentsOf, readChange, readHeader, type Change, type Header } from '../changes/change.js'
+import { bodyHashOf, bodyOf, changeId, parentsOf, readChange, readHeader, signatureOf, type Change, type Header } from '../changes/change.js'
 import type { Engine } from '../engine/engine.js'
-import { loadPayloads, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../engine/space.js'
+import { damaged, loadPayloads, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../engine/space.js'
 import { connectionSigner } from '../identity/device-keys.js'
 import { standingOf } from '../identity/keys.js'
 import { findPath } from '../identity/vouching.js'
@@ -14,6 +15,7 @@ import { writerKey } from '../identity/writers.js'
 import { walkBetween } from '../order/walk.js'
 import { PREFIX, prefixEnd } from '../storage/record-keys.js'
 import type { LogEntry } from '../storage/storage.js'
+import { shortId } from '../values/ids.js'
 import { EngineIntake } from './intake.js'
 import { readLedger, TransactionLedger } from './ledger.js'
 import type { Access, CommitNews, Intake, KeyStanding, Ledger, Replica, Source, SpaceSummary, Voucher } from './replica.js'
@@ -24,8 +26,13 @@ function headerOf(entry: LogEntry): Indexed {
   return Object.assign(readHeader(entry.id, entry.header), { index: entry.index })
 }
 
-function changeOf(entry: LogEntry): Change {
-  return readChange(entry.id, entry.header, entry.payload!)
+/** A peer that is sent a damaged change drops the sender, so damage must be caught here, where it stops one space only. */
+function changeOf({ id, header, payload }: LogEntry): Change {
+  const parts = { payload: payload! }
+  if (changeId(header, signatureOf(parts)) === id && equalBytes(sha256(bodyOf(parts)), bodyHashOf(header))) {
+    return readChange(id, header, parts.payload)
+  }
+  throw damaged(`the change ${shortId(id)} does not match its hash`)
 }
 
 export class EngineReplica implements Replica {
@@ -49,6 +56,10 @@ export class EngineReplica implements Replica {
 
   async sharedWith(uid: Id): ReturnType<Replica['sharedWith']> {
     return sharedWith(this.engine.glance(), uid)
+  }
+
+  async audienceOf(space: Id): Promise<Id[]> {
+    return audienceOf(this.engine.glance(), space)
   }
 
   async dependentsOf(space: Id): Promise<Id[]> {
@@ -132,6 +143,10 @@ export class EngineReplica implements Replica {
 
   onCommit(listener: (news: CommitNews | undefined) => void): () => void {
     return this.engine.observe({ prepare: (report) => () => report?.spaces.length !== 0 && listener(report) })
+  }
+
+  catchUp(): Promise<void> {
+    return this.engine.catchUp()
   }
 
   async keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding> {

@@ -55,14 +55,20 @@ export class EngineIntake implements Intake {
 
   offer(changes: readonly Change[], vouchers: readonly Voucher[] = []): Promise<OfferResult> {
     const paths = new Map(vouchers.map(({ change, path }) => [change, path]))
-    const checking = check(changes, paths)
-    const result = Promise.all([checking, this.last]).then(([{ offered, rejected }]) => this.take(offered, paths, rejected))
+    return this.inTurn(check(changes, paths), ({ offered, rejected }) => this.take(offered, this.room.join(offered, paths), rejected))
+  }
+
+  retry(): Promise<OfferResult> {
+    return this.inTurn(Promise.resolve(), () => this.take([], this.room.everything(), []))
+  }
+
+  private inTurn<T>(prepared: Promise<T>, step: (value: T) => Promise<OfferResult>): Promise<OfferResult> {
+    const result = Promise.all([prepared, this.last]).then(([value]) => step(value))
     this.last = Promise.allSettled([this.last, result]).then(() => undefined)
     return result
   }
 
-  private async take(fresh: Offered[], paths: Map<Id, Uint8Array>, rejected: Rejection[]): Promise<OfferResult> {
-    const offered = this.room.join(fresh, paths)
+  private async take(fresh: Offered[], offered: readonly Offered[], rejected: Rejection[]): Promise<OfferResult> {
     if (offered.length === 0) return { added: [], known: 0, rejected }
     const lessons: Lessons = { unwanted: new Set(), refused: new Map() }
     const { added, known } = await this.engine.write((transaction) => this.trial(transaction, offered, lessons))
@@ -131,7 +137,7 @@ export class EngineIntake implements Intake {
 
     if (this.source.admit) {
       const bytes = added.reduce((sum, change) => sum + changeSize(change as Change), 0)
-      const addition = { space: summaryOf(space.id, space.record!), isNew, changes: added.length, bytes }
+      const addition = { space: summaryOf(space.id, space.record!), isNew, onlyControl: added.every(({ control }) => control), bytes }
       const refusal = await this.source.admit(addition, space.transaction.part(TransactionLedger))
       if (refusal !== undefined) lessons.refused.set(space.id, refusal)
       if (refusal !== undefined) return false

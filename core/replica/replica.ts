@@ -56,7 +56,7 @@ export interface Source {
    * be asked again if the transaction is retried. Resolve to a reason to refuse all that is offered for the space.
    * What it writes to `ledger` is committed with the changes, and holds across processes.
    */
-  admit?(addition: { space: SpaceSummary; isNew: boolean; changes: number; bytes: number }, ledger: Ledger): Promise<string | undefined>
+  admit?(addition: { space: SpaceSummary; isNew: boolean; onlyControl: boolean; bytes: number }, ledger: Ledger): Promise<string | undefined>
 }
 
 export interface Rejection {
@@ -95,12 +95,15 @@ export interface Intake {
    */
   offer(changes: readonly Change[], vouchers?: readonly Voucher[]): Promise<OfferResult>
   waiting(): Waiting[]
+  /** Tries all that waits again. */
+  retry(): Promise<OfferResult>
 }
 
 /** What one commit did, in this process or another on the same store. */
 export interface CommitNews {
   spaces: {
     space: Id
+    isIdentity: boolean
     /** The log grew from `from` entries to `to`. They are equal when only verdicts changed. */
     from: number
     to: number
@@ -128,6 +131,8 @@ export interface Replica {
    * Identities, local spaces, and spaces that are open to it only by being public are not listed.
    */
   sharedWith(uid: Id): Promise<{ space: Id; access: Exclude<Access, { kind: 'none' }> }[]>
+  /** The uids that a space may be shared with: every one that is, and perhaps more. */
+  audienceOf(space: Id): Promise<Id[]>
   /** The spaces whose audience draws on this one's, by `groups` or `ref: 'parent'`, directly or not. */
   dependentsOf(space: Id): Promise<Id[]>
   /**
@@ -156,6 +161,9 @@ export interface Replica {
   intake(source: Source): Intake
   /** `undefined` means that news was lost: anything may have changed. */
   onCommit(listener: (news: CommitNews | undefined) => void): () => void
+
+  /** Resolves once listeners have heard of all that other processes had committed at the call. */
+  catchUp(): Promise<void>
 
   keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding>
   /**

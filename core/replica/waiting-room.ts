@@ -32,6 +32,10 @@ export class WaitingRoom {
     return [...this.all.values()].map(({ change, why }) => ({ id: change.id, space: change.space, why }))
   }
 
+  everything(): Offered[] {
+    return [...this.all.values()]
+  }
+
   /** `false` if there is no room. */
   put({ change, operation, path }: Offered, why: Waiting['why']): boolean {
     this.remove(change.id)

@@ -234,5 +234,8 @@ export interface Storage {
    */
   subscribe(listener: (notice: Uint8Array | undefined) => void): () => void
 
+  /** Resolves once subscribers have been given the notices of all that was committed before the call. */
+  catchUp?(): Promise<void>
+
   close(): Promise<void>
 }

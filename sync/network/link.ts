@@ -1,0 +1,46 @@
+// A libp2p stream as a session's link.
+
+import type { Connection, Libp2p, Stream } from '@libp2p/interface'
+import type { Link } from '../session/channel.js'
+
+const CLOSE_MS = 2000
+
+export interface StreamLink extends Link {
+  readonly connection: Connection
+  readonly inbound: boolean
+  /** Resolves once the last words have left, or will not. */
+  closed: Promise<void>
+}
+
+export function linkOf(node: Libp2p, connection: Connection, stream: Stream): StreamLink {
+  // A session bounds its own waits, and may rightly be silent for days.
+  stream.inactivityTimeout = 2 ** 31 - 1
+  const link: StreamLink = {
+    connection,
+    inbound: stream.direction === 'inbound',
+    closed: Promise.resolve(),
+    localPeer: node.peerId.toString(),
+    remotePeer: connection.remotePeer.toString(),
+    limited: connection.limits !== undefined,
+    get buffered() {
+      return stream.writeBufferLength
+    },
+    send: (bytes) => void stream.send(bytes),
+    listen(onBytes, onEnd) {
+      stream.addEventListener('message', ({ data }) => {
+        for (const part of data instanceof Uint8Array ? [data] : data) onBytes(part)
+      })
+      // Bytes that came before anyone listened are delivered in a later microtask, and must be read before the end.
+      const end = (error?: Error): void => void setTimeout(() => onEnd(error))
+      stream.addEventListener('close', ({ error }) => end(error))
+      stream.addEventListener('remoteCloseWrite', () => end())
+      if (stream.status !== 'open') end()
+    },
+    close(broken) {
+      const abort = (): void => stream.abort(new Error('the session ended'))
+      if (broken) return link.limited ? connection.abort(new Error('the circuit was cut')) : abort()
+      link.closed = stream.close({ signal: AbortSignal.timeout(CLOSE_MS) }).catch(abort)
+    },
+  }
+  return link
+}

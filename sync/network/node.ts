@@ -1,0 +1,98 @@
+// What a peer's and a relay's libp2p nodes have in common. Neither knows any address that it was not given.
+
+import { noise } from '@chainsafe/libp2p-noise'
+import { yamux } from '@chainsafe/libp2p-yamux'
+import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { identify } from '@libp2p/identify'
+import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
+import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
+import { messageOf, VarveError } from '../../core/errors.js'
+import type { Hub } from '../session/hub.js'
+import { PROTOCOL_ID } from '../wire/frames.js'
+import { linkOf, type StreamLink } from './link.js'
+
+export function parseAddress(text: unknown): Multiaddr {
+  try {
+    const address = multiaddr(String(text).trim())
+    if (address.getComponents().length > 0) return address
+  } catch {
+    // The error below shows what one looks like.
+  }
+  const example = '/ip4/127.0.0.1/tcp/4001/p2p/12D3Koo…'
+  throw new VarveError('INVALID_ARGUMENT', `${JSON.stringify(String(text))} is not an address, such as ${example}`)
+}
+
+/** The id of the peer at the end of an address. */
+export function peerIdOf(address: Multiaddr): string | undefined {
+  const last = address.getComponents().at(-1)
+  return last?.name === 'p2p' ? last.value : undefined
+}
+
+/** Not yet started, so that its handler can be in place before it listens. */
+export async function createNode(seed: Uint8Array, options: Libp2pOptions): Promise<Libp2p> {
+  return createLibp2p({
+    ...options,
+    start: false,
+    privateKey: await generateKeyPairFromSeed('Ed25519', seed),
+    connectionEncrypters: [noise()],
+    streamMuxers: [yamux()],
+    // Varve redials by itself.
+    connectionManager: { reconnectRetries: 0, ...options.connectionManager },
+    connectionMonitor: { pingInterval: 20_000, pingTimeout: { minTimeout: 30_000 } },
+    services: { identify: identify(), ...options.services },
+  })
+}
+
+export async function startNode(node: Libp2p): Promise<void> {
+  try {
+    await node.start()
+  } catch (error) {
+    const causes = messageOf(error).split('\n').filter((line) => /^\s*\//.test(line))
+    throw new VarveError('LISTEN_FAILED', `cannot listen: ${causes.map((line) => line.trim()).join('; ') || messageOf(error)}`, { cause: error })
+  }
+}
+
+/** Answers whoever opens the protocol. A peer has one such session: a new one means that it has given up the old. */
+export function acceptSessions(node: Libp2p, hub: Hub, isBarred: (peer: string) => boolean = () => false): Promise<void> {
+  return node.handle(
+    PROTOCOL_ID,
+    (stream, connection) => {
+      const link = linkOf(node, connection, stream)
+      if (isBarred(link.remotePeer)) return connection.abort(new Error('it broke the protocol'))
+      for (const { channel } of hub.sessions) {
+        const old = channel.link as StreamLink
+        if (old.inbound && old.remotePeer === link.remotePeer) channel.close(new VarveError('STOPPED', 'a newer connection has the same peer id'))
+      }
+      hub.open(link)
+    },
+    { runOnLimitedConnection: true, maxInboundStreams: 4 },
+  )
+}
+
+const BAR_MS = 30_000
+const MAX_BARRED = 10_000
+
+/** Those who broke the protocol lately, and are not served for a while. */
+export class Barred {
+  private readonly until = new Map<string, number>()
+
+  has(peer: string): boolean {
+    return (this.until.get(peer) ?? 0) > Date.now()
+  }
+
+  /** Call when a session has ended. */
+  review(link: StreamLink, why: VarveError): void {
+    if (why.code !== 'PROTOCOL_VIOLATION' && why.code !== 'TIMED_OUT' && why.code !== 'PROOF_FAILED') return
+    void link.closed.then(() => link.connection.close()).catch(() => link.connection.abort(why))
+    if (why.code !== 'PROTOCOL_VIOLATION') return
+    if (this.until.size === MAX_BARRED) this.until.delete(this.until.keys().next().value!)
+    this.until.set(link.remotePeer, Date.now() + BAR_MS)
+  }
+}
+
+/** Ends every session, and lets each say so. */
+export async function endSessions(hub: Hub): Promise<void> {
+  const links = [...hub.sessions].map(({ channel }) => channel.link as StreamLink)
+  await hub.stop(new VarveError('STOPPED', 'it was stopped'))
+  await Promise.all(links.map((link) => link.closed))
+}

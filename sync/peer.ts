@@ -1,0 +1,266 @@
+// A peer: one store's presence on the network, for one uid. The platform gives it its transports.
+
+import { circuitRelayTransport } from '@libp2p/circuit-relay-v2'
+import type { Libp2p, Libp2pOptions } from 'libp2p'
+import { idToHex, keyToBytes, type Bytes } from '../crypto/bytes.js'
+import { VarveError } from '../core/errors.js'
+import type { Replica } from '../core/replica/replica.js'
+import { parseId, type IdInput } from '../core/values/ids.js'
+import { Choices } from './choices.js'
+import type { StreamLink } from './network/link.js'
+import { acceptSessions, Barred, createNode, endSessions, parseAddress, peerIdOf, startNode } from './network/node.js'
+import { Target } from './network/target.js'
+import { Hub } from './session/hub.js'
+import type { Policy } from './session/policy.js'
+import { NOBODY } from './session/receiver.js'
+import type { Session } from './session/session.js'
+import { statusOf, type ConnectionStatus } from './status.js'
+import { PROTOCOL_ID } from './wire/frames.js'
+
+export type { ConnectionStatus }
+
+export interface PeerOptions {
+  store: { replica: Replica }
+  /** The identity to connect as; this device must hold a key for it. Without one, the peer can only follow. */
+  uid?: IdInput
+  /** Addresses to listen on, such as `/ip4/127.0.0.1/tcp/0` or `…/tcp/0/ws`. None unless given. */
+  listen?: readonly string[]
+  /** Relays, each with its peer id. They are given all that this uid may read, and can read it. */
+  relays?: readonly string[]
+  /** Return `false` to decline a new space that someone shares with this uid. */
+  accept?(space: { hash: Bytes; type: string; owner: Bytes }): boolean | Promise<boolean>
+  /** The app's own node, to use instead of a new one. `stop` leaves it running. */
+  libp2p?: Libp2p
+  /** How long another side may be silent while it owes an answer. 30,000 unless given. */
+  timeoutMs?: number
+  /** How many bytes of one connection's changes may wait for their deps. 16 MiB unless given. */
+  maxWaitingBytes?: number
+}
+
+export interface PeerEvents {
+  /** A connection came, went or changed its state. */
+  status: ConnectionStatus[]
+  /** Changes moved on a connection. */
+  progress: ConnectionStatus
+  error: VarveError
+}
+
+export type Platform = Pick<Libp2pOptions, 'transports' | 'connectionGater'>
+
+const QUIET_ENDS = new Set(['DISCONNECTED', 'STOPPED'])
+
+export class Peer {
+  private readonly hub: Hub
+  private readonly targets = new Map<string, Target>()
+  private readonly listeners = new Set<[event: keyof PeerEvents, listener: (detail: never) => unknown]>()
+  private readonly barred = new Barred()
+  private readonly states = new WeakMap<Session, string>()
+  private stopping: Promise<void> | undefined
+
+  private constructor(
+    /** The node that it runs on. */
+    readonly libp2p: Libp2p,
+    private readonly ownsNode: boolean,
+    private readonly choices: Choices,
+    policy: Policy,
+  ) {
+    this.hub = new Hub(policy, {
+      onProgress: (session) => this.progress(session),
+      onFailure: (_, error) => this.changed(error),
+      onEnd: (session, why) => {
+        this.barred.review(session.channel.link as StreamLink, why)
+        if (!this.targetOf(session)) this.changed(why)
+      },
+    })
+  }
+
+  /** Use `createPeer`. It resolves once each relay has been tried. */
+  static async start(options: PeerOptions, platform: Platform): Promise<Peer> {
+    const { store, accept, timeoutMs = 30_000, maxWaitingBytes } = options ?? {}
+    if (!store?.replica) throw new VarveError('INVALID_ARGUMENT', 'a peer needs "store", a DocumentStore')
+    const { replica } = store
+    // A uid that is given but missing by mistake must not make a peer that silently syncs nothing.
+    const uid = 'uid' in options ? parseId(options.uid, 'uid') : undefined
+    if (uid) await replica.signAsDevice(uid, new Uint8Array())
+    const listen = (options.listen ?? []).map((address) => parseAddress(address).toString())
+    const relays = (options.relays ?? []).map(parseAddress)
+    const relayIds = relays.map(peerIdOf)
+    if (relayIds.includes(undefined)) throw new VarveError('INVALID_ARGUMENT', "a relay's address must end in /p2p/ and its peer id")
+
+    const choices = await Choices.load(replica, uid ?? NOBODY)
+    const node =
+      options.libp2p ??
+      (await createNode(await replica.secret(`peer ${uid ? idToHex(uid) : ''}`), {
+        ...platform,
+        addresses: { listen },
+        transports: [...(platform.transports ?? []), circuitRelayTransport()],
+        connectionManager: { inboundConnectionThreshold: 100, maxIncomingPendingConnections: 100 },
+      }))
+    const peer = new Peer(node, !options.libp2p, choices, {
+      replica,
+      uid,
+      maxWaitingBytes,
+      silenceMs: timeoutMs,
+      requestsPerSecond: Infinity,
+      follows: async () => choices.followed(),
+      entrusts: (remotePeer) => relayIds.includes(remotePeer),
+      welcome: () => {},
+      shuns: (space) => choices.of(space) === false,
+      accepts: async ({ space, type, owner }) => {
+        if (choices.of(space) || !accept) return true
+        try {
+          return (await accept({ hash: keyToBytes(space), type, owner: keyToBytes(owner) })) !== false
+        } catch (cause) {
+          peer.changed(new VarveError('LISTENER_FAILED', 'accept threw, so a space was declined', { cause }))
+          return false
+        }
+      },
+    })
+    try {
+      await acceptSessions(node, peer.hub, (id) => peer.barred.has(id))
+      if (node.status !== 'started') await startNode(node)
+    } catch (error) {
+      await peer.stop()
+      throw error
+    }
+    await Promise.allSettled(relays.map((relay) => peer.target(relay.toString(), true).connect()))
+    return peer
+  }
+
+  /** Where others can dial this peer, directly or through its relays. */
+  get addresses(): string[] {
+    return [...new Set(this.libp2p.getMultiaddrs().map(String))]
+  }
+
+  /** Connects, and stays connected. If the first attempt fails it rejects, and goes on trying until `disconnect`. */
+  async connect(address: string): Promise<void> {
+    await this.target(address, false).connect()
+  }
+
+  /** Ends the connection to an address, and stops dialling it. */
+  disconnect(address: string): void {
+    const key = parseAddress(address).toString()
+    const target = this.targets.get(key)
+    this.targets.delete(key)
+    target?.stop()
+    target?.session?.channel.close(new VarveError('STOPPED', 'it disconnected'))
+    this.changed()
+  }
+
+  /**
+   * Resolves once this peer and each that it is connected to hold all that they may have of the other's. It rejects if
+   * a relay, or an address given to `connect`, refuses, is over quota or cannot be reached.
+   */
+  async synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
+    this.checkRunning()
+    signal?.throwIfAborted()
+    const inbound = [...this.hub.sessions].filter((session) => !this.targetOf(session) && (session.channel.link as StreamLink).inbound)
+    const all = Promise.allSettled([
+      ...[...this.targets.values()].map((target) => target.synced()),
+      // One who dialled in and has left is no longer connected.
+      ...inbound.map((session) => session.synced().catch((error: unknown) => session.channel.failure ?? Promise.reject(error as Error))),
+    ])
+    let abort = (): void => {}
+    const aborted = new Promise<never>((_, reject) => (abort = () => reject(signal!.reason as Error)))
+    signal?.addEventListener('abort', abort)
+    try {
+      for (const outcome of await Promise.race([all, aborted])) if (outcome.status === 'rejected') throw outcome.reason
+    } finally {
+      signal?.removeEventListener('abort', abort)
+      this.changed()
+    }
+  }
+
+  /** Pulls a public space, or an identity's log, from every peer that has it, from now on. It also undoes `unfollow`. */
+  async follow(hash: IdInput): Promise<void> {
+    this.checkRunning()
+    const space = parseId(hash, 'hash')
+    await this.choices.set(space, true)
+    await Promise.allSettled([...this.hub.sessions].map((session) => session.follow([space])))
+  }
+
+  /** Takes no more of a space. What is held stays. */
+  async unfollow(hash: IdInput): Promise<void> {
+    this.checkRunning()
+    await this.choices.set(parseId(hash, 'hash'), false)
+  }
+
+  /** Each connection, and each address that is waiting to be dialled again. */
+  status(): ConnectionStatus[] {
+    const others = [...this.hub.sessions].filter((session) => session.proven && !session.channel.failure && !this.targetOf(session))
+    return [...[...this.targets.values()].map((target) => statusOf(target.session, target)), ...others.map((session) => statusOf(session))]
+  }
+
+  /** Gives the function that stops listening. An `error` that nobody listens for is only shown in `status`. */
+  on<E extends keyof PeerEvents>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
+    if (!['status', 'progress', 'error'].includes(event) || typeof listener !== 'function') {
+      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
+    }
+    const entry: [E, typeof listener] = [event, listener]
+    this.listeners.add(entry)
+    return () => void this.listeners.delete(entry)
+  }
+
+  /** Ends every connection. The store stays open. */
+  stop(): Promise<void> {
+    return (this.stopping ??= (async () => {
+      for (const target of this.targets.values()) target.stop()
+      this.targets.clear()
+      await this.libp2p.unhandle(PROTOCOL_ID).catch(() => {})
+      await endSessions(this.hub)
+      if (this.ownsNode) await this.libp2p.stop()
+    })())
+  }
+
+  private checkRunning(): void {
+    if (this.stopping) throw new VarveError('STOPPED', 'the peer is stopped')
+  }
+
+  private target(text: string, isRelay: boolean): Target {
+    this.checkRunning()
+    const address = parseAddress(text)
+    if (peerIdOf(address) === this.libp2p.peerId.toString()) {
+      throw new VarveError('INVALID_ARGUMENT', "that is this peer's own address: each device needs a key file of its own")
+    }
+    let target = this.targets.get(address.toString())
+    if (!target) {
+      // A peer that has come back on another port is no longer at the old one.
+      for (const [old, each] of this.targets) {
+        if (peerIdOf(address) && peerIdOf(each.address) === peerIdOf(address) && !each.isRelay && !isRelay) this.disconnect(old)
+      }
+      this.targets.set(address.toString(), (target = new Target(this.libp2p, this.hub, address, isRelay, (error) => this.changed(error))))
+    }
+    return target
+  }
+
+  private targetOf(session: Session): Target | undefined {
+    return [...this.targets.values()].find((target) => target.session === session)
+  }
+
+  private progress(session: Session): void {
+    if (this.listeners.size === 0) return
+    // A lane is still busy while it reports, so the state is read a moment later.
+    setTimeout(() => {
+      if (session.channel.failure) return
+      this.emit('progress', statusOf(session, this.targetOf(session)))
+      if (this.states.get(session) !== session.state) this.changed()
+      this.states.set(session, session.state)
+    })
+  }
+
+  private changed(error?: VarveError): void {
+    if (this.stopping || this.listeners.size === 0) return
+    if (error && !QUIET_ENDS.has(error.code)) this.emit('error', error)
+    this.emit('status', this.status())
+  }
+
+  private emit<E extends keyof PeerEvents>(event: E, detail: PeerEvents[E]): void {
+    for (const [name, listener] of [...this.listeners]) {
+      const call = async (): Promise<unknown> => listener(detail as never)
+      const report = (cause: unknown): void => {
+        if (event !== 'error') this.emit('error', new VarveError('LISTENER_FAILED', `a ${event} listener threw`, { cause }))
+      }
+      if (name === event) call().catch(report)
+    }
+  }
+}

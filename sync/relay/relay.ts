@@ -1,0 +1,182 @@
+// A relay: it forwards circuits, and keeps the spaces of those who configure it. It verifies and gates like any peer.
+
+import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
+import type { Libp2p } from 'libp2p'
+import { idToHex } from '../../crypto/bytes.js'
+import { VarveError } from '../../core/errors.js'
+import type { Replica } from '../../core/replica/replica.js'
+import { parseId, type IdInput } from '../../core/values/ids.js'
+import type { StreamLink } from '../network/link.js'
+import { acceptSessions, Barred, createNode, endSessions, parseAddress, startNode } from '../network/node.js'
+import type { Platform } from '../peer.js'
+import { Hub } from '../session/hub.js'
+import type { Session } from '../session/session.js'
+import { charge, type Quota } from './quota.js'
+
+export interface RelayLimits {
+  connections: number
+  /** New connections from one IP address. Behind a proxy, that is all of them. */
+  connectionsPerSecond: number
+  /** On one connection. Those beyond it are answered late. */
+  requestsPerSecond: number
+  /** On one connection, of changes that wait for their deps. */
+  waitingBytes: number
+  /** How long a peer may be silent while it owes an answer. */
+  timeoutMs: number
+}
+
+export const DEFAULT_QUOTA: Quota = { bytes: 2 ** 30, spaces: 100_000 }
+export const DEFAULT_LIMITS: RelayLimits = {
+  connections: 2000,
+  connectionsPerSecond: 200,
+  requestsPerSecond: 2000,
+  waitingBytes: 4 << 20,
+  timeoutMs: 30_000,
+}
+
+export interface RelaySettings {
+  /** Loopback, on TCP and WebSockets at free ports, unless given. */
+  listen?: readonly string[]
+  /** The addresses to give out instead of those it listens on, such as a proxy's. */
+  announce?: readonly string[]
+  /** The only uids that may use it. Anyone, unless given. */
+  allow?: readonly IdInput[]
+  /** For each uid. */
+  quota?: Partial<Quota>
+  limits?: Partial<RelayLimits>
+  /** Told of each connection and refusal. It is given no content. */
+  log?(event: string, details: Record<string, string | number | undefined>): void
+}
+
+export interface RelayStats {
+  connections: number
+  sessions: number
+  /** Since it started. */
+  changesReceived: number
+  changesStored: number
+  changesSent: number
+  bytesReceived: number
+  bytesSent: number
+  quotaRefusals: number
+  /** Sessions that have ended, by the code of their reason. */
+  ended: Record<string, number>
+}
+
+export interface Relay {
+  readonly peerId: string
+  /** Where peers can dial it. */
+  readonly addresses: string[]
+  stats(): RelayStats
+  stop(): Promise<void>
+}
+
+type Traffic = Pick<RelayStats, 'changesReceived' | 'changesStored' | 'changesSent' | 'bytesReceived' | 'bytesSent'>
+
+function withTraffic(sum: Traffic, { channel, receiver, sender }: Session): Traffic {
+  return {
+    changesReceived: sum.changesReceived + receiver.received,
+    changesStored: sum.changesStored + receiver.added,
+    changesSent: sum.changesSent + sender.outbox.sent,
+    bytesReceived: sum.bytesReceived + channel.bytes.received,
+    bytesSent: sum.bytesSent + channel.bytes.sent,
+  }
+}
+
+function withDefaults<T extends object>(defaults: T, given: Partial<T> = {}, what: string): T {
+  const set = Object.entries(given).filter(([, value]) => value !== undefined)
+  for (const [name, value] of set) {
+    if (name in defaults && typeof value === 'number' && value >= 0) continue
+    throw new VarveError('INVALID_ARGUMENT', `${what}.${name} is not valid: give numbers for ${Object.keys(defaults).join(', ')}`)
+  }
+  return { ...defaults, ...Object.fromEntries(set) }
+}
+
+/** Without a `replica` it only forwards. `seed` fixes its peer id. */
+export async function startRelay(replica: Replica | undefined, seed: Uint8Array, settings: RelaySettings, platform: Platform): Promise<Relay> {
+  const { listen = ['/ip4/127.0.0.1/tcp/0', '/ip4/127.0.0.1/tcp/0/ws'], announce = [], log = () => {} } = settings
+  const quota = withDefaults(DEFAULT_QUOTA, settings.quota, 'quota')
+  const limits = withDefaults(DEFAULT_LIMITS, settings.limits, 'limits')
+  const allowed = settings.allow && new Set(settings.allow.map((uid) => parseId(uid, 'an allowed uid')))
+  if (allowed && !replica) throw new VarveError('INVALID_ARGUMENT', 'a relay that only forwards holds no identity, so it cannot check an allow-list')
+  const barred = new Barred()
+  const ended: RelayStats['ended'] = {}
+  let past: Traffic = { changesReceived: 0, changesStored: 0, changesSent: 0, bytesReceived: 0, bytesSent: 0 }
+  let quotaRefusals = 0
+  const about = ({ channel, uid }: Session): Record<string, string | undefined> => ({ peer: channel.link.remotePeer, uid: uid && idToHex(uid) })
+
+  const hub =
+    replica &&
+    new Hub(
+      {
+        replica,
+        uid: undefined,
+        maxWaitingBytes: limits.waitingBytes,
+        silenceMs: limits.timeoutMs,
+        requestsPerSecond: limits.requestsPerSecond,
+        follows: async () => [],
+        entrusts: () => false,
+        shuns: () => false,
+        accepts: async () => true,
+        welcome(uid) {
+          if (allowed && !(uid && allowed.has(uid))) throw new VarveError('REFUSED', "this uid is not on the relay's allow-list")
+        },
+        async charge(uid, addition, ledger) {
+          const refusal = await charge(quota, uid, addition, ledger)
+          if (refusal) quotaRefusals++
+          if (refusal) log('refused', { uid: uid && idToHex(uid), reason: refusal })
+          return refusal
+        },
+      },
+      {
+        onProven: (session) => log('connected', about(session)),
+        onFailure: (session, { code, message }) => log('failed', { ...about(session), code, reason: message }),
+        onEnd(session, why) {
+          past = withTraffic(past, session)
+          ended[why.code] = (ended[why.code] ?? 0) + 1
+          barred.review(session.channel.link as StreamLink, why)
+          log('disconnected', { ...about(session), code: why.code, reason: why.message })
+        },
+      },
+    )
+
+  const isStranger = (peer: object): boolean =>
+    !!allowed && ![...hub!.sessions].some(({ proven, channel }) => proven && channel.link.remotePeer === String(peer))
+  let node: Libp2p | undefined
+  const stop = async (): Promise<void> => {
+    if (hub) await endSessions(hub)
+    await node?.stop()
+  }
+  try {
+    const [listenOn, announced] = [listen, announce].map((list) => list.map((address) => parseAddress(address).toString()))
+    node = await createNode(seed, {
+      ...platform,
+      addresses: { listen: listenOn, announce: announced },
+      connectionManager: {
+        maxConnections: limits.connections,
+        inboundConnectionThreshold: limits.connectionsPerSecond,
+        maxIncomingPendingConnections: Math.max(limits.connectionsPerSecond, 10),
+      },
+      connectionGater: { denyInboundRelayReservation: isStranger, denyOutboundRelayedConnection: isStranger },
+      // A stock relay would cut each circuit at 128 KiB.
+      services: { relay: circuitRelayServer({ reservations: { maxReservations: limits.connections, applyDefaultLimit: false } }) },
+    })
+    if (hub) await acceptSessions(node, hub, (peer) => barred.has(peer))
+    await startNode(node)
+  } catch (error) {
+    await stop()
+    throw error
+  }
+  const started = node
+  return {
+    peerId: started.peerId.toString(),
+    addresses: started.getMultiaddrs().map(String),
+    stats: () => ({
+      connections: started.getConnections().length,
+      sessions: hub?.sessions.size ?? 0,
+      ...[...(hub?.sessions ?? [])].reduce(withTraffic, past),
+      quotaRefusals,
+      ended: { ...ended },
+    }),
+    stop,
+  }
+}

@@ -1,0 +1,125 @@
+// All of one replica's sessions. It takes the news of each commit to those that it concerns, and to no others.
+
+import type { Id } from '../../crypto/bytes.js'
+import type { VarveError } from '../../core/errors.js'
+import type { CommitNews } from '../../core/replica/replica.js'
+import type { Link } from './channel.js'
+import { Lane } from './lane.js'
+import type { Policy } from './policy.js'
+import { Session, type SessionHost } from './session.js'
+
+export interface HubEvents {
+  onProven?(session: Session): void
+  onProgress?(session: Session): void
+  /** A space cannot be sent, and the session goes on. */
+  onFailure?(session: Session, error: VarveError): void
+  onEnd?(session: Session, why: VarveError): void
+}
+
+/** Sessions by a key, each forgotten under all its keys when it ends. */
+class Index {
+  private readonly sessions = new Map<Id, Set<Session>>()
+  private readonly keys = new Map<Session, Id[]>()
+
+  add(key: Id, session: Session): void {
+    if (session.channel.failure) return
+    this.sessions.set(key, (this.sessions.get(key) ?? new Set<Session>()).add(session))
+    if (!this.keys.get(session)?.push(key)) this.keys.set(session, [key])
+  }
+
+  get(key: Id): Iterable<Session> {
+    return this.sessions.get(key) ?? []
+  }
+
+  forget(session: Session): void {
+    for (const key of this.keys.get(session) ?? []) {
+      const sessions = this.sessions.get(key)
+      if (sessions?.delete(session) && sessions.size === 0) this.sessions.delete(key)
+    }
+    this.keys.delete(session)
+  }
+}
+
+export class Hub {
+  readonly sessions = new Set<Session>()
+
+  private readonly bySpace = new Index()
+  private readonly byReader = new Index()
+  private readonly reshared = new Set<Id>()
+  private readonly resharing = new Lane(() => this.reshare())
+  private readonly host: SessionHost
+  private readonly stopListening: () => void
+  private newsLost = false
+
+  constructor(
+    private readonly policy: Policy,
+    private readonly events: HubEvents = {},
+  ) {
+    this.stopListening = policy.replica.onCommit((news) => this.hear(news))
+    this.host = {
+      watch: (session, space) => this.bySpace.add(space, session),
+      caughtUp: () => policy.replica.catchUp().then(() => this.resharing.run()),
+      onProgress: (session) => events.onProgress?.(session),
+      onFailure: (session, error) => events.onFailure?.(session, error),
+      onProven: (session) => {
+        this.byReader.add(session.reader, session)
+        events.onProven?.(session)
+      },
+    }
+  }
+
+  open(link: Link): Session {
+    const session = new Session(link, this.policy, this.host)
+    this.sessions.add(session)
+    void session.channel.ended.then((why) => {
+      this.sessions.delete(session)
+      for (const index of [this.bySpace, this.byReader]) index.forget(session)
+      this.events.onEnd?.(session, why)
+    })
+    return session
+  }
+
+  /** Resolves once what had already come is committed. */
+  async stop(why: VarveError): Promise<void> {
+    this.stopListening()
+    const sessions = [...this.sessions]
+    for (const session of sessions) session.channel.close(why)
+    await Promise.all(sessions.map((session) => session.receiver.settled()))
+  }
+
+  private hear(news: CommitNews | undefined): void {
+    this.newsLost ||= !news
+    for (const each of news?.spaces ?? []) {
+      for (const session of this.bySpace.get(each.space)) {
+        // A relay is most often the only way between its users, so it sends at once. In a mesh, a peer offers first.
+        const origin = each.via === session.receiver.intake ? 'them' : each.via && this.policy.uid ? 'others' : 'here'
+        session.sender.hear(each, origin)
+        if (each.isIdentity) session.reviewKeys(each.space)
+      }
+      if (each.accessChanged) this.reshared.add(each.space)
+    }
+    if (news && !news.spaces.some(({ accessChanged, isIdentity }) => accessChanged || isIdentity)) return
+    this.resharing.run().catch((error: unknown) => this.sessions.forEach((session) => session.channel.close(error)))
+  }
+
+  /** Follows up changes of who may read what. */
+  private async reshare(): Promise<void> {
+    const { replica } = this.policy
+    const [changed, lost] = [[...this.reshared], this.newsLost]
+    this.reshared.clear()
+    this.newsLost = false
+    if (this.sessions.size === 0) return
+    const spaces = new Set([...changed, ...(await Promise.all(changed.map((space) => replica.dependentsOf(space)))).flat()])
+    for (const space of spaces) {
+      const readers = (await replica.audienceOf(space)).flatMap((uid) => [...this.byReader.get(uid)])
+      for (const session of new Set([...this.bySpace.get(space), ...readers])) session.sender.mark(space, false)
+    }
+    for (const session of lost ? [...this.sessions].filter(({ proven }) => proven) : []) {
+      await session.survey().catch((error: unknown) => session.channel.close(error))
+      session.sender.markAll()
+      if (session.uid) session.reviewKeys(session.uid)
+    }
+    const retries = [...this.sessions].map((session) => session.receiver.retry().catch((error: unknown) => session.channel.close(error)))
+    await Promise.all(retries)
+  }
+}

@@ -1,0 +1,64 @@
+// Sends batches within the credit, and hands on what their acknowledgements say.
+
+import { changeSize, type Change } from '../../core/changes/change.js'
+import type { Replica } from '../../core/replica/replica.js'
+import { encodeBatch } from '../wire/batch.js'
+import { Kind } from '../wire/frames.js'
+import { ACK, type Ack } from '../wire/messages.js'
+import { WINDOW_BATCHES, WINDOW_BYTES, type Channel } from './channel.js'
+
+const BATCH_CHANGES = 500
+const BATCH_BYTES = 256 << 10
+// A stock relay cuts a circuit at 128 KiB, and may drop what it had not yet passed on.
+const LIMITED_BYTES = 16 << 10
+
+export class Outbox {
+  sent = 0
+  acknowledgedChanges = 0
+  private readonly inFlight = new Set<Promise<void>>()
+  private bytesInFlight = 0
+
+  constructor(
+    private readonly channel: Channel,
+    private readonly replica: Replica,
+    private readonly onAck: (ack: Ack) => void,
+  ) {}
+
+  /** How many of these changes make one batch. */
+  fit(changes: readonly Change[]): number {
+    let room = this.channel.link.limited ? LIMITED_BYTES : BATCH_BYTES
+    const over = changes.findIndex((change, i) => i === BATCH_CHANGES || (room -= changeSize(change)) < 0)
+    return over < 0 ? changes.length : Math.max(over, 1)
+  }
+
+  /** Sends what `choose` gives once there is credit, so that the gate is asked as late as can be. */
+  async send(changes: Change[], choose: (changes: Change[]) => Promise<Change[]>): Promise<void> {
+    const vouchers = await this.replica.vouchers(changes)
+    const window = this.channel.link.limited ? LIMITED_BYTES : WINDOW_BYTES
+    while (this.bytesInFlight >= window || this.inFlight.size >= WINDOW_BATCHES) await Promise.race(this.inFlight)
+    const chosen = await choose(changes)
+    if (this.channel.failure) throw this.channel.failure
+    if (chosen.length === 0) return
+    const body = encodeBatch({ changes: chosen, vouchers: vouchers.filter(({ change }) => chosen.some(({ id }) => id === change)) })
+    this.bytesInFlight += body.length
+    this.sent += chosen.length
+    const flight = this.channel
+      .request(Kind.batch, body)
+      .then((reply) => {
+        this.acknowledgedChanges += chosen.length
+        this.onAck(ACK.decode(reply))
+      })
+      .catch((error: unknown) => this.channel.close(error))
+      .finally(() => {
+        this.bytesInFlight -= body.length
+        this.inFlight.delete(flight)
+      })
+    this.inFlight.add(flight)
+  }
+
+  /** Resolves once the other side has committed, or declined, all that has been sent. */
+  async acknowledged(): Promise<void> {
+    await Promise.all(this.inFlight)
+    if (this.channel.failure) throw this.channel.failure
+  }
+}

@@ -1,0 +1,181 @@
+// One conversation between two replicas, over any link: the handshake, reconciliation, and then live changes.
+
+import type { Id } from '../../crypto/bytes.js'
+import { IDENTITY_TYPE } from '../../core/changes/operation.js'
+import type { VarveError } from '../../core/errors.js'
+import type { Access, SpaceSummary } from '../../core/replica/replica.js'
+import { Kind, violation, type Frame } from '../wire/frames.js'
+import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PROBES } from '../wire/messages.js'
+import { Channel, type Link } from './channel.js'
+import { Credentials } from './credentials.js'
+import { Lane } from './lane.js'
+import type { Policy } from './policy.js'
+import { NOBODY, Receiver } from './receiver.js'
+import { Sender } from './sender.js'
+import { differingSpaces } from './summaries.js'
+
+export interface SessionHost {
+  watch(session: Session, space: Id): void
+  /** The other side is known now, so changes of access can concern the session. */
+  onProven(session: Session): void
+  /** Resolves once all news so far has reached the sessions that it concerns. */
+  caughtUp(): Promise<void>
+  onProgress(session: Session): void
+  onFailure(session: Session, error: VarveError): void
+}
+
+const NONE: Access = { kind: 'none' }
+
+export class Session {
+  readonly channel: Channel
+  readonly sender: Sender
+  readonly receiver: Receiver
+  /** The other side is a configured relay. */
+  readonly entrusted: boolean
+  /** Resolves once both sides have proved themselves, and know in which spaces they differ. */
+  readonly ready: Promise<void>
+  /** The other side's uid, once it is proved. */
+  uid: Id | undefined
+  proven = false
+
+  private readonly credentials: Credentials
+  private readonly greeted: Promise<void>
+  private readonly followed = new Set<Id>()
+  private readonly syncing = new Lane(() => this.sync())
+  private readonly flushing = new Lane(() => this.flush())
+  private reconciled = false
+
+  constructor(
+    link: Link,
+    private readonly policy: Policy,
+    private readonly host: SessionHost,
+  ) {
+    const channel = (this.channel = new Channel(link, policy, (frame) => this.answer(frame)))
+    this.entrusted = policy.entrusts(link.remotePeer)
+    this.credentials = new Credentials(channel, policy, (uids) => this.sender.sendIdentities(uids))
+    this.sender = new Sender(channel, policy.replica, {
+      gate: (spaces) => this.gate(spaces),
+      watch: (space) => host.watch(this, space),
+      onProgress: () => host.onProgress(this),
+      onFailure: (error) => host.onFailure(this, error),
+    })
+    this.receiver = new Receiver(policy, { gate: (spaces) => this.gate(spaces), handshakeIdentities: () => this.credentials.identities })
+    this.greeted = this.credentials.greet()
+    this.ready = this.start()
+    this.ready.catch((error: unknown) => channel.close(error))
+    channel.start()
+  }
+
+  /** Whose access decides what is sent. A configured relay is given what this side's own uid may read. */
+  get reader(): Id {
+    return (this.entrusted ? this.policy.uid : this.uid) ?? NOBODY
+  }
+
+  get state(): 'connecting' | 'syncing' | 'connected' {
+    return !this.reconciled ? 'connecting' : this.sender.busy || this.syncing.busy ? 'syncing' : 'connected'
+  }
+
+  /** Resolves once each side has dealt with all that the other held at the call. */
+  synced(): Promise<void> {
+    return this.syncing.run()
+  }
+
+  /** Asks for spaces by name. */
+  async follow(spaces: readonly Id[]): Promise<void> {
+    await this.ready
+    await this.sendFollows(spaces)
+  }
+
+  /** Call when an identity's log has grown. If that ends a key of this connection, the connection ends. */
+  reviewKeys(uid: Id): void {
+    const review = async (): Promise<void> => {
+      if (uid === this.uid) await this.credentials.confirm()
+      if (uid !== this.policy.uid) return
+      // Passing the log on first lets the other side learn of a revocation that this device heard of elsewhere.
+      await this.sender.sendIdentities([uid])
+      await this.policy.replica.signAsDevice(uid, new Uint8Array())
+    }
+    if (this.proven) review().catch((error: unknown) => this.channel.close(error))
+  }
+
+  /** Tracks all that the other side is to have, and gives what it may read whole, identities included, or in part. */
+  async survey(): Promise<{ whole: SpaceSummary[]; past: Id[] }> {
+    const { replica } = this.policy
+    const shared = this.reader === NOBODY ? [] : await replica.sharedWith(this.reader)
+    const ids = [...new Set([...shared.map(({ space }) => space), ...(this.entrusted ? await this.policy.follows() : [])])]
+    for (const id of ids) this.sender.track(id, false)
+    const held = (await replica.spaces(ids)).filter((space) => space !== undefined)
+    const access = await this.gate(held.map(({ id }) => id))
+    const whole = held.filter((_, i) => access[i]!.kind === 'all')
+    const uids = new Set(this.credentials.identities)
+    for (const named of await Promise.all(whole.map(({ id }) => replica.identitiesOf(id)))) for (const uid of named) uids.add(uid)
+    for (const uid of uids) this.sender.track(uid, true)
+    const past = held.filter((_, i) => access[i]!.kind === 'past').map(({ id }) => id)
+    const logs = (await replica.spaces([...uids])).filter((log) => log?.type === IDENTITY_TYPE) as SpaceSummary[]
+    return { whole: [...new Map([...logs, ...whole].map((space) => [space.id, space])).values()], past }
+  }
+
+  private async start(): Promise<void> {
+    await this.greeted
+    await this.credentials.confirm()
+    this.uid = this.credentials.hello!.uid
+    this.proven = true
+    this.receiver.trust(this.uid, this.entrusted)
+    this.host.onProven(this)
+    const { whole: spaces, past } = await this.survey()
+    const differing = new Set(await differingSpaces(this.channel, spaces, this.credentials.salt))
+    for (const space of spaces) if (!differing.has(space.id)) this.sender.assume(space)
+    this.reconciled = true
+    for (const id of [...differing, ...past]) this.sender.mark(id, true)
+    this.sender.release()
+    await this.sendFollows(await this.policy.follows())
+    this.host.onProgress(this)
+  }
+
+  private async gate(spaces: readonly Id[]): Promise<Access[]> {
+    if (!this.proven) return spaces.map(() => NONE)
+    await this.credentials.confirm()
+    const access = await this.policy.replica.access(this.reader, spaces)
+    // A former member's own last control changes may yet win, so its relay is offered all that it holds.
+    return this.entrusted ? access.map((each) => (each.kind === 'past' ? { kind: 'all' } : each)) : access
+  }
+
+  private async sendFollows(ids: readonly Id[]): Promise<void> {
+    // One that turns out not to be public is named only to those who may read it.
+    const [spaces, access] = [await this.policy.replica.spaces(ids), ids.length > 0 ? await this.gate(ids) : []]
+    const named = ids.filter((_, i) => !spaces[i] || access[i]!.kind === 'all').slice(0, MAX_FOLLOWS)
+    if (this.entrusted) for (const id of named) this.sender.mark(id, false)
+    if (named.length > 0) await this.channel.request(Kind.follow, FOLLOW.encode(named))
+  }
+
+  private async flush(): Promise<void> {
+    await this.ready
+    await this.receiver.settled()
+    await this.host.caughtUp()
+    await this.sender.flush()
+  }
+
+  private async sync(): Promise<void> {
+    await this.ready
+    this.sender.retry()
+    await this.flushing.run()
+    await this.channel.request(Kind.flush)
+    // What has just come may have given the other side a right to more.
+    await this.flushing.run()
+    for (const failure of this.sender.failures.values()) throw failure
+  }
+
+  private async answer({ kind, body }: Frame): Promise<Uint8Array | void> {
+    await this.greeted
+    if (kind === Kind.prove) return this.credentials.prove()
+    if (kind === Kind.offer) return ANSWERS.encode(await this.receiver.answerOffers(OFFERS.decode(body)))
+    if (kind === Kind.probe) return HELD.encode(await this.receiver.answerProbes(PROBES.decode(body)))
+    if (kind === Kind.flush) return this.flushing.run()
+    if (kind === Kind.batch) return ACK.encode(await this.receiver.take(body).finally(() => this.host.onProgress(this)))
+    if (!this.proven) throw violation('a follow before its proof')
+    for (const space of FOLLOW.decode(body)) {
+      if (this.followed.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)
+      this.sender.mark(space, false, true)
+    }
+  }
+}

@@ -1,0 +1,77 @@
+// Frames: a 4-byte length, a kind, a 4-byte request number, and a body. docs/protocol.md gives the whole protocol.
+//
+// A frame is at most 2 MiB, and its length is checked before any of it is kept.
+
+import { allocate, concat } from '../../crypto/bytes.js'
+import { VarveError } from '../../core/errors.js'
+
+export const PROTOCOL_ID = '/varve/sync'
+export const PROTOCOL_VERSION = 1
+export const MAX_FRAME_BYTES = 2 << 20
+
+export const Kind = { hello: 0, close: 1, reply: 2, prove: 3, summary: 4, follow: 5, offer: 6, probe: 7, batch: 8, flush: 9 } as const
+export type Kind = (typeof Kind)[keyof typeof Kind]
+
+const HEAD_BYTES = 9
+// By kind. Only a batch needs room for a whole change.
+const MAX_BODY = [1024, 2048, 1 << 19, 16, 1 << 20, 1 << 19, 1 << 19, 1 << 19, MAX_FRAME_BYTES - HEAD_BYTES, 16]
+
+export interface Frame {
+  kind: Kind
+  /** Pairs a request with its reply. 0 for what is neither. */
+  request: number
+  body: Uint8Array
+}
+
+/** The other side broke the protocol. No honest peer causes this. */
+export function violation(what: string): VarveError {
+  return new VarveError('PROTOCOL_VIOLATION', `the other side broke the protocol: ${what}`)
+}
+
+export function encodeFrame({ kind, request, body }: Frame): Uint8Array {
+  const frame = allocate(HEAD_BYTES + body.length)
+  const view = new DataView(frame.buffer, frame.byteOffset)
+  view.setUint32(0, body.length)
+  view.setUint8(4, kind)
+  view.setUint32(5, request)
+  frame.set(body, HEAD_BYTES)
+  return frame
+}
+
+export class FrameReader {
+  private head: Uint8Array = new Uint8Array()
+  private frame: Frame | undefined
+  private filled = 0
+
+  /** The frames that a chunk completes. */
+  push(chunk: Uint8Array): Frame[] {
+    const frames: Frame[] = []
+    const take = (length: number): Uint8Array => {
+      const taken = chunk.subarray(0, length)
+      chunk = chunk.subarray(taken.length)
+      return taken
+    }
+    while (chunk.length > 0) {
+      if (!this.frame) {
+        this.head = concat(this.head, take(HEAD_BYTES - this.head.length))
+        if (this.head.length < HEAD_BYTES) break
+        this.frame = this.begin()
+      }
+      const part = take(this.frame.body.length - this.filled)
+      this.frame.body.set(part, this.filled)
+      if ((this.filled += part.length) < this.frame.body.length) break
+      frames.push(this.frame)
+      ;[this.frame, this.filled, this.head] = [undefined, 0, new Uint8Array()]
+    }
+    return frames
+  }
+
+  private begin(): Frame {
+    const view = new DataView(this.head.buffer, this.head.byteOffset)
+    const [length, kind] = [view.getUint32(0), view.getUint8(4)]
+    const limit = MAX_BODY[kind]
+    if (limit === undefined) throw violation(`a frame of the unknown kind ${kind}`)
+    if (length > limit) throw violation(`a frame of ${length} bytes, where the limit is ${limit}`)
+    return { kind: kind as Kind, request: view.getUint32(5), body: allocate(length) }
+  }
+}

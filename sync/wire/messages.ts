@@ -1,0 +1,141 @@
+// The bodies of all frames but batches and summaries: canonical CBOR, each with one shape.
+
+import { keyToBytes, toId, toKey, type Id } from '../../crypto/bytes.js'
+import { decode, encode } from '../../crypto/cbor.js'
+import { bytesOf, listOf, textOf } from '../../core/changes/shape.js'
+import { messageOf, VarveError } from '../../core/errors.js'
+import { PROTOCOL_VERSION, violation } from './frames.js'
+
+/** How many spaces one offer or probe names, and how many changes it names in each. */
+export const MAX_SPACES = 64
+export const MAX_IDS = 128
+export const MAX_FOLLOWS = 10_000
+
+interface Shape<T> {
+  write(value: T): unknown
+  read(value: unknown): T
+}
+
+const same = <T>(read: (value: unknown) => T): Shape<T> => ({ write: (value) => value, read })
+const bytes = (length: number): Shape<Uint8Array> => same((value) => bytesOf(value, length, 'a part'))
+const text = (limit: number): Shape<string> => same((value) => textOf(value, limit, 'a part'))
+const id: Shape<Id> = { write: keyToBytes, read: (value) => toId(bytesOf(value, 32, 'a hash')) }
+
+function optional<T>(shape: Shape<T>): Shape<T | undefined> {
+  return { write: (value) => (value === undefined ? null : shape.write(value)), read: (value) => (value === null ? undefined : shape.read(value)) }
+}
+
+function list<T>(shape: Shape<T>, limit: number): Shape<T[]> {
+  return {
+    write: (values) => values.map((value) => shape.write(value)),
+    read(value) {
+      const items = listOf(value, 'a part')
+      if (items.length > limit) throw new Error(`a list has more than ${limit} items`)
+      return items.map((item) => shape.read(item))
+    },
+  }
+}
+
+/** An object, sent as the array of its values. */
+function record<T extends object>(shapes: { [K in keyof T]: Shape<T[K]> }): Shape<T> {
+  const keys = Object.keys(shapes) as (keyof T)[]
+  return {
+    write: (value) => keys.map((key) => shapes[key].write(value[key])),
+    read(value) {
+      const parts = listOf(value, 'a part')
+      if (parts.length !== keys.length) throw new Error('it has the wrong parts')
+      return Object.fromEntries(keys.map((key, i) => [key, shapes[key].read(parts[i])])) as T
+    },
+  }
+}
+
+/** One byte, 0 or 1, for each change that was asked about. */
+const flags: Shape<boolean[]> = {
+  write: (values) => Uint8Array.from(values, Number),
+  read: (value) => [...bytesOf(value, Math.min((value as Uint8Array | null)?.length ?? 0, MAX_IDS), 'an answer')].map(Boolean),
+}
+
+export interface Message<T> {
+  encode(value: T): Uint8Array
+  decode(body: Uint8Array): T
+}
+
+function message<T>(name: string, shape: Shape<T>): Message<T> {
+  return {
+    encode: (value) => encode(shape.write(value)),
+    decode(body) {
+      try {
+        return shape.read(decode(body, 4))
+      } catch (error) {
+        throw violation(`${name} cannot be read: ${messageOf(error)}`)
+      }
+    },
+  }
+}
+
+export interface Hello {
+  /** Absent for a relay, and for a peer that only follows. */
+  uid: Id | undefined
+  nonce: Uint8Array
+}
+
+const helloBody = message<Hello>('a hello', record({ uid: optional(id), nonce: bytes(16) }))
+
+/** Its first byte is the version, in every version. */
+export const HELLO: Message<Hello> = {
+  encode: (hello) => Uint8Array.of(PROTOCOL_VERSION, ...helloBody.encode(hello)),
+  decode(body) {
+    if (body[0] === PROTOCOL_VERSION) return helloBody.decode(body.subarray(1))
+    const versions = `one side speaks version ${body[0]} of the sync protocol, and the other version ${PROTOCOL_VERSION}`
+    throw new VarveError('UNKNOWN_PROTOCOL', `${versions}: upgrade the older one`)
+  },
+}
+
+export interface Failure {
+  code: string
+  message: string
+}
+
+const failure = { code: text(64), message: text(1500) }
+export const CLOSE = message<Failure>('a close', record(failure))
+
+export const PROOF = message('a proof', record({ publicKey: id, signature: bytes(64) }))
+
+export const FOLLOW = message('a follow', list(id, MAX_FOLLOWS))
+
+export interface Offer {
+  space: Id
+  type: string
+  owner: Id
+  heads: Id[]
+}
+
+export const OFFERS = message('an offer', list(record<Offer>({ space: id, type: text(63), owner: id, heads: list(id, MAX_IDS) }), MAX_SPACES))
+
+/** Which of the offered heads are held, and the answerer's own. Absent if it does not want the space. */
+export type Answer = { held: boolean[]; heads: Id[] } | undefined
+
+export const ANSWERS = message<Answer[]>('an answer', list(optional(record({ held: flags, heads: list(id, MAX_IDS) })), MAX_SPACES))
+
+export interface Probe {
+  space: Id
+  ids: Id[]
+}
+
+export const PROBES = message('a probe', list(record<Probe>({ space: id, ids: list(id, MAX_IDS) }), MAX_SPACES))
+export const HELD = message('an answer', list(flags, MAX_SPACES))
+
+export interface Ack {
+  /** The spaces in which a change came without its past. */
+  lacking: Id[]
+  refused: (Failure & { space: Id })[]
+}
+
+export const ACK = message<Ack>('an acknowledgement', record({ lacking: list(id, 1024), refused: list(record({ space: id, ...failure }), 1024) }))
+
+const PROOF_TAG = toKey(new TextEncoder().encode('varve/peer/1\n'))
+
+/** What a device key signs to prove a uid. It is good for one connection between two peers, in one direction. */
+export function proofMessage(uid: Id, prover: string, verifier: string, nonce: Uint8Array): Uint8Array {
+  return keyToBytes(PROOF_TAG + toKey(encode([keyToBytes(uid), prover, verifier, nonce])))
+}
