@@ -1,0 +1,87 @@
+// One device: a real store on SQLite, with a wrong clock, that can restart and go back to a backup.
+
+import Database from 'better-sqlite3'
+import { DocumentStore, SqlitePersistence } from '../../adapters/node/index.js'
+import { MemoryKeystore } from '../../core/identity/memory-keystore.js'
+import type { Id } from '../../crypto/bytes.js'
+import { roomSchema, TYPES } from './schemas.js'
+
+export const hex = (value: string | Uint8Array) =>
+  (typeof value === 'string' ? Buffer.from(value, 'latin1') : Buffer.from(value)).toString('hex')
+export const bytes = (text: string) => Buffer.from(text, 'hex')
+export const id = (text: string) => bytes(text).toString('latin1') as Id
+
+export class Peer {
+  store: DocumentStore<SqlitePersistence>
+  /** In hex, as are all hashes in the simulator. */
+  uid: string
+  /** Peers on different islands cannot reach each other. */
+  island = 0
+  intakes = new Map()
+  /** The void changes that the app has been told of. */
+  told = new Set<string>()
+  /** The writes that this store has acknowledged. */
+  acknowledged = new Set<string>()
+  warnings = []
+  /** What the reference made of this peer's log when it was last checked. */
+  view
+  backup
+  readonly keystore
+  private db = new Database(':memory:')
+
+  constructor(
+    readonly name: string,
+    private readonly clock: () => number,
+    private readonly random,
+  ) {
+    this.keystore = new MemoryKeystore(random)
+  }
+
+  async open() {
+    const { keystore, clock, random } = this
+    this.store = new DocumentStore({ storage: new SqlitePersistence(this.db), keystore, clock, random })
+    this.intakes = new Map()
+    this.store.on('void', ({ change }) => this.told.add(hex(change)))
+    this.store.on('warning', (warning) => this.warnings.push(warning))
+    await Promise.all(TYPES.map((type) => this.store.registerType(type === 'room' ? roomSchema : type)))
+    return this
+  }
+
+  async restart() {
+    await this.store.close()
+    await this.open()
+  }
+
+  takeBackup() {
+    this.backup = { image: this.db.serialize(), told: [...this.told], acknowledged: [...this.acknowledged] }
+  }
+
+  async restoreBackup() {
+    await this.close()
+    this.db = new Database(this.backup.image)
+    this.told = new Set(this.backup.told)
+    this.acknowledged = new Set(this.backup.acknowledged)
+    this.view = undefined
+    await this.open()
+  }
+
+  async close() {
+    await this.store.close()
+    this.db.close()
+  }
+
+  spaces() {
+    return this.store.replica.listSpaces({ limit: 1000 })
+  }
+
+  async changes() {
+    const logs = (await this.spaces()).map((space) => this.store.replica.log(space.id, 0, space.length))
+    return (await Promise.all(logs)).flat()
+  }
+
+  /** The newest key with a role that this device holds. */
+  async signer(role: string) {
+    const key = (await this.keystore.list()).findLast((each) => each.role === role && each.uid !== undefined)
+    return key && this.keystore.signer(key.publicKey)
+  }
+}
