@@ -94,7 +94,8 @@ async function rowAfter(storage: Storage, rendering: Rendering, after: unknown):
     throw invalidQuery(`"after" names ${shortId(hash)}, which is not in the table now: pass the whole document`)
   }
   const ids = { hash, uid: parseId(doc.uid, 'after.uid'), parent: doc.parent ? parseId(doc.parent, 'after.parent') : undefined }
-  const tick = row?.tick ?? (await storage.entries([hash]).then(([entry]) => (entry ? heldFrom(entry).n : 0)))
+  const [genesis] = row ? [] : await storage.entries([hash])
+  const tick = row?.tick ?? (genesis ? heldFrom(genesis).n : 0)
   return { ...ids, createdAt, updatedAt: Number(updatedAt ?? createdAt), tick, keys: indexKeys(rendering.table, doc), doc }
 }
 
