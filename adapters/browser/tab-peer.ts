@@ -3,19 +3,19 @@
 
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { IdInput } from '../../core/values/ids.js'
-import type { Peer } from '../../sync/peer.js'
+import type { Peer, PeerEvents } from '../../sync/peer.js'
 
 /** What a peer can do from any tab. */
 export interface BrowserPeer extends Pick<
   Peer,
-  'addresses' | 'connect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
+  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
 > {
   /** Whether this tab holds the network just now. */
   readonly isLeader: boolean
 }
 
-type Method = 'connect' | 'synced' | 'follow' | 'unfollow'
-type PeerEvent = 'status' | 'progress' | 'error'
+type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow'
+type PeerEvent = keyof PeerEvents
 type Failure = { code: string; message: string }
 type Call = { kind: 'call'; id: string; method: Method; argument: unknown }
 
@@ -30,7 +30,7 @@ type Message =
   | Call
   | { kind: 'hello' }
   | { kind: 'cancel'; id: string }
-  | { kind: 'result'; id: string; value?: unknown; error?: Failure }
+  | { kind: 'result'; id: string; error?: Failure }
   | { kind: 'state'; state: State; leader: string; event?: PeerEvent; detail?: unknown }
 
 const EVENTS: PeerEvent[] = ['status', 'progress', 'error']
@@ -43,17 +43,14 @@ const failureOf = (error: unknown): Failure => ({
   message: messageOf(error),
 })
 const errorOf = ({ code, message }: Failure): VarveError => new VarveError(code, message)
-const stoppedError = (): VarveError => new VarveError('PEER_STOPPED', 'the peer is stopped')
+const stoppedError = (): VarveError => new VarveError('STOPPED', 'the peer is stopped')
 
-export class TabPeer {
+export class TabPeer implements BrowserPeer {
   private readonly id = crypto.randomUUID()
   private readonly channel: BroadcastChannel
   private readonly stopping = new AbortController()
   private readonly listeners = new Set<{ event: PeerEvent; listener: (detail: never) => unknown }>()
-  private readonly asked = new Map<
-    string,
-    { call: Call; resolve(value: unknown): void; reject(error: unknown): void }
-  >()
+  private readonly asked = new Map<string, { call: Call; resolve(): void; reject(error: unknown): void }>()
   private readonly serving = new Map<string, AbortController>()
   private state: State = { addresses: [], status: [], dialled: [] }
   private peer: Peer | undefined
@@ -106,7 +103,7 @@ export class TabPeer {
     return this.peer?.status() ?? this.state.status
   }
 
-  on(event: PeerEvent, listener: (detail: never) => unknown): () => void {
+  on<E extends PeerEvent>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
     if (!EVENTS.includes(event) || typeof listener !== 'function') {
       throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
     }
@@ -115,19 +112,23 @@ export class TabPeer {
     return () => void this.listeners.delete(entry)
   }
 
-  connect(address: string): Promise<unknown> {
-    return this.ask('connect', String(address))
+  connect(address: string): Promise<void> {
+    return this.ask('connect', String(address).trim())
   }
 
-  synced({ signal }: { signal?: AbortSignal } = {}): Promise<unknown> {
+  disconnect(address: string): void {
+    this.ask('disconnect', String(address).trim()).catch((error: unknown) => this.emit('error', error))
+  }
+
+  synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     return this.ask('synced', undefined, signal)
   }
 
-  follow(hash: IdInput): Promise<unknown> {
+  follow(hash: IdInput): Promise<void> {
     return this.ask('follow', hash)
   }
 
-  unfollow(hash: IdInput): Promise<unknown> {
+  unfollow(hash: IdInput): Promise<void> {
     return this.ask('unfollow', hash)
   }
 
@@ -196,13 +197,13 @@ export class TabPeer {
     for (const { call } of this.asked.values()) this.toLeader(call)
   }
 
-  private ask(method: Method, argument: unknown, signal?: AbortSignal): Promise<unknown> {
+  private ask(method: Method, argument: unknown, signal?: AbortSignal): Promise<void> {
     const id = `${this.id}:${++this.lastCall}`
     const cancel = (): void => {
       this.asked.get(id)?.reject(signal!.reason)
       this.toLeader({ kind: 'cancel', id })
     }
-    return new Promise((resolve, reject) => {
+    return new Promise<void>((resolve, reject) => {
       if (this.stopping.signal.aborted) throw stoppedError()
       signal?.throwIfAborted()
       signal?.addEventListener('abort', cancel)
@@ -222,7 +223,7 @@ export class TabPeer {
     else if (message.kind === 'result') {
       const asked = this.asked.get(message.id)
       if (message.error) asked?.reject(errorOf(message.error))
-      else asked?.resolve(message.value)
+      else asked?.resolve()
     } else if (!this.peer) {
       const { state, leader, event = 'status', detail = state.status } = message
       this.learn(state, leader)
@@ -235,17 +236,16 @@ export class TabPeer {
     if (!peer || this.serving.has(id)) return
     const call = new AbortController()
     this.serving.set(id, call)
-    let outcome: { value?: unknown; error?: Failure }
+    let outcome: { error?: Failure } = {}
     try {
       if (method === 'connect' && !this.state.dialled.includes(argument as string)) {
         this.state.dialled.push(argument as string)
         this.publish()
       }
+      if (method === 'disconnect') this.state.dialled = this.state.dialled.filter((address) => address !== argument)
       // The caller's last write must be known here before "synced" can speak for it.
       if (method === 'synced') await this.hearCommits()
-      outcome = {
-        value: await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as string)),
-      }
+      await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as string))
     } catch (error) {
       outcome = { error: failureOf(error) }
     }

@@ -10,7 +10,7 @@ interface Port {
 
 /** Electron's `MessagePortMain`, or a `MessagePort` of the DOM or of Node. */
 export type BridgePort =
-  | (Port & { addEventListener(type: 'message' | 'close', listener: (event: never) => void): void })
+  | (Port & { addEventListener(type: 'message' | 'close', listener: (event: object) => void): void })
   | (Port & {
       on(event: 'message', listener: (event: { data: unknown }) => void): unknown
       on(event: 'close', listener: () => void): unknown
@@ -56,7 +56,7 @@ export function openChannel<Out>(
   }
   // Node's port has `on` too, but there it passes the data without an event around it.
   if ('addEventListener' in port) {
-    port.addEventListener('message', heard)
+    port.addEventListener('message', (event) => heard(event as { data: unknown }))
     port.addEventListener('close', closed)
   } else {
     port.on('message', heard)

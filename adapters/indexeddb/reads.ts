@@ -6,7 +6,15 @@ import type { AuditRow, TemporalRow } from '../../core/storage/storage.js'
 import type { Reading } from './connection.js'
 import { after, startingWith } from './layout.js'
 
-type Source = IDBPObjectStore<unknown, string[], string> | IDBPIndex<unknown, string[], string, string>
+type Source = Pick<IDBPIndex, 'getAll' | 'getAllKeys'> & {
+  openCursor(query: IDBKeyRange, direction: 'prev'): Promise<Cursor | null>
+}
+
+interface Cursor {
+  primaryKey: unknown
+  value: unknown
+  continue(): Promise<Cursor | null>
+}
 
 /** How many requests are made before the page gets a turn. */
 export const SLICE = 200
@@ -36,7 +44,9 @@ export async function scan<K, V>(
   // To IndexedDB, no range means every key, and a count of 0 means no limit.
   if (!query || limit < 1) return []
   const count = Math.min(limit, MAX_COUNT)
-  const raw = unwrap(source as IDBPObjectStore) as IDBObjectStore & { getAllRecords?(options: object): IDBRequest }
+  const raw = unwrap(source as unknown as IDBPObjectStore) as IDBObjectStore & {
+    getAllRecords?(options: object): IDBRequest
+  }
   if (raw.getAllRecords) {
     const request = raw.getAllRecords({ query, count, direction: reverse ? 'prev' : 'next' })
     return ((await wrap(request)) as { primaryKey: K; value: V }[]).map(({ primaryKey, value }) => [primaryKey, value])

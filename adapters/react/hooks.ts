@@ -76,7 +76,7 @@ export function useSyncStatus(): SyncStatus {
   const source = useMemo(() => {
     const current = (): SyncStatus => {
       const connections = peer?.status() ?? []
-      return { online: connections.some(({ state }) => ONLINE.includes(state)), connections }
+      return { online: connections.some(({ state }) => state === 'connected' || state === 'syncing'), connections }
     }
     let status = current()
     return {
@@ -94,5 +94,3 @@ export function useSyncStatus(): SyncStatus {
   }, [peer])
   return useSyncExternalStore(source.subscribe, source.read, () => OFFLINE)
 }
-
-const ONLINE: string[] = ['connected', 'syncing', 'synced']
