@@ -1,6 +1,4 @@
-// Reads canonical CBOR, and nothing else. cbor-x's decoder takes duplicate keys, bad UTF-8, long forms and cyclic
-// references, and alters some strings. Ruling those out takes a pass over the bytes, and that pass may as well build
-// the value.
+// Reads canonical CBOR, and nothing else, in one pass that checks each length before it uses it.
 
 import { concat, toKey } from './bytes.js'
 
@@ -12,10 +10,15 @@ export class EncodingError extends Error {
   override readonly name = 'EncodingError'
 
   constructor(
-    problem: string,
+    private readonly problem: string,
     readonly path: (string | number)[] = [],
   ) {
     super(`not canonical CBOR: ${problem}${path.length > 0 ? ` at ${JSON.stringify(path.join('.'))}` : ''}`)
+  }
+
+  /** The same error, as seen from the array or object that holds its value. */
+  within(key: string | number): EncodingError {
+    return new EncodingError(this.problem, [key, ...this.path])
   }
 }
 

@@ -4,7 +4,7 @@ import { existsSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { toHex, type Bytes } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import type { Storage } from '../../core/storage/storage.js'
+import type { Storage, Warning } from '../../core/index.js'
 import { checkNotRepairing } from '../doctor/repair.js'
 import { readSchemas } from '../files/schemas.js'
 import { fileError } from '../files/text.js'
@@ -24,8 +24,15 @@ function storageFor({ dir, database }: FolderOptions, create: boolean): Storage 
   return new SqlitePersistence(databasePath(dir))
 }
 
-/** With `create`, makes the folder and the store if they are missing. The caller closes it. */
-export async function openFolder(options: FolderOptions, { create = false, repairing = false } = {}): Promise<DocumentStore> {
+interface Opening {
+  /** Make the folder and the store if they are missing. */
+  create?: boolean
+  repairing?: boolean
+  onWarning?(warning: Warning): void
+}
+
+/** The caller closes it. */
+export async function openFolder(options: FolderOptions, { create = false, repairing, onWarning }: Opening = {}): Promise<DocumentStore> {
   if (!repairing) checkNotRepairing(options.dir)
   const schemas = (await Promise.all((options.schema ?? []).map(readSchemas))).flat()
   try {
@@ -42,14 +49,14 @@ export async function openFolder(options: FolderOptions, { create = false, repai
     await store.close()
     throw error
   }
-  store.on('warning', ({ message }) => note(`warning: ${message}`))
+  store.on('warning', onWarning ?? (({ message }) => note(`warning: ${message}`)))
   return store
 }
 
 export async function withStore<T>(
   options: FolderOptions,
   work: (store: DocumentStore) => Promise<T>,
-  how?: { create?: boolean; repairing?: boolean },
+  how?: Opening,
 ): Promise<T> {
   const store = await openFolder(options, how)
   try {
