@@ -42,7 +42,7 @@ export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
     )
   }
   const uid = 'uid' in options ? idToHex(parseId(options.uid, 'uid')) : ''
-  const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start, () => storage.hearCommits())
+  const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start)
   await peer.start()
   return peer
 }

@@ -59,11 +59,9 @@ export class TabPeer implements BrowserPeer {
   private greeted = (): void => undefined
   private lastCall = 0
 
-  /** @param hearCommits Resolves once this tab has been told of all that other tabs have committed so far. */
   constructor(
     private readonly name: string,
     private readonly createPeer: () => Promise<Peer>,
-    private readonly hearCommits: () => Promise<void>,
   ) {
     this.channel = new BroadcastChannel(name)
     this.channel.onmessage = ({ data }) => this.receive(data as Message)
@@ -243,8 +241,6 @@ export class TabPeer implements BrowserPeer {
         this.publish()
       }
       if (method === 'disconnect') this.state.dialled = this.state.dialled.filter((address) => address !== argument)
-      // The caller's last write must be known here before "synced" can speak for it.
-      if (method === 'synced') await this.hearCommits()
       await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as string))
     } catch (error) {
       outcome = { error: failureOf(error) }

@@ -158,7 +158,7 @@ export class IndexedDbPersistence implements Storage {
   }
 
   /** Resolves once subscribers have been told of all that other tabs have committed so far. */
-  hearCommits(): Promise<void> {
+  catchUp(): Promise<void> {
     return this.notices.hear()
   }
 

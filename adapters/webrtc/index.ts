@@ -12,6 +12,8 @@ export interface WebRtcOptions {
 }
 
 const SIGNALLING = '/webrtc-signaling/0.0.1'
+// Now and then the library's handshake stalls on the dialling side after the other has connected. A new one goes through.
+const ATTEMPTS_MS = [4000, 8000, 16_000]
 
 /**
  * Where both sides use it, a relayed connection is upgraded by itself. If that fails, sync goes on through the relay.
@@ -35,6 +37,13 @@ export function webRTC({ iceServers = [] }: WebRtcOptions = {}): DirectTransport
 
 async function upgrade(node: Libp2p, relayed: Connection): Promise<void> {
   const [relay] = relayed.remoteAddr.toString().split('/p2p-circuit')
-  const direct = await node.dial(multiaddr(`${relay}/p2p-circuit/webrtc/p2p/${relayed.remotePeer.toString()}`))
-  if (direct.direct) await relayed.close()
+  const address = multiaddr(`${relay}/p2p-circuit/webrtc/p2p/${relayed.remotePeer.toString()}`)
+  for (const timeout of ATTEMPTS_MS) {
+    if (relayed.status !== 'open') return
+    const connection = await node.dial(address, { signal: AbortSignal.timeout(timeout) }).catch((error: unknown) => {
+      relayed.log('no direct connection: %e', error)
+    })
+    // The peer dials again, and is given the direct connection.
+    if (connection?.direct) return relayed.close()
+  }
 }

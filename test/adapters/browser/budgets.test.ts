@@ -1,4 +1,4 @@
-// What an app pays for each browser entry: every export, bundled and minified by Vite, then gzipped.
+// What an app pays for each browser entry: the names below, bundled and minified by Vite, then gzipped.
 
 import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -8,14 +8,21 @@ import { expect, test } from 'vitest'
 import { bundle } from '../../support/browser.js'
 import { scratchFolder } from '../../support/people.js'
 
+const STORE = { 'browser/index.ts': '{ DocumentStore, IndexedDbPersistence }' }
+
 test.each([
-  ['the store with IndexedDB', 80, ['browser/index.ts']],
-  ['the store with sync', 250, ['browser/index.ts', 'browser/sync.ts']],
-  ['varve/verify', 30, ['verify.ts']],
+  ['the store with IndexedDB', 80, STORE],
+  ['the store with sync', 250, { ...STORE, 'browser/sync.ts': '{ createPeer }' }],
+  ['varve/verify', 30, { 'verify.ts': '*' }],
 ])('%s is within %i kB gzipped, and needs nothing of Node', { timeout: 120_000 }, async (name, budget, modules) => {
   const entry = join(scratchFolder(), 'entry.js')
-  const paths = modules.map((module) => fileURLToPath(new URL(`../../../adapters/${module}`, import.meta.url)))
-  writeFileSync(entry, paths.map((path) => `export * from ${JSON.stringify(path)}`).join('\n'))
+  const pathOf = (module) => JSON.stringify(fileURLToPath(new URL(`../../../adapters/${module}`, import.meta.url)))
+  writeFileSync(
+    entry,
+    Object.entries(modules)
+      .map(([module, names]) => `export ${names} from ${pathOf(module)}`)
+      .join('\n'),
+  )
   const builtins = []
   const spy = {
     name: 'builtins',

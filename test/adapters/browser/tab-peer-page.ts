@@ -28,7 +28,7 @@ async function recordingPeer() {
 }
 
 export async function join() {
-  const peer = new TabPeer('test', recordingPeer, async () => {})
+  const peer = new TabPeer('test', recordingPeer)
   peer.on('progress', (detail) => heard.push(detail))
   await peer.start()
   return peer

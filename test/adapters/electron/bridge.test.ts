@@ -4,6 +4,7 @@ import { EventEmitter } from 'node:events'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { READ_CALLS, serveRenderer } from '../../../adapters/electron/index.js'
 import { connectToMain } from '../../../adapters/electron/renderer.js'
+import { createPeer } from '../../../adapters/node/sync.js'
 import { bundle } from '../../support/browser.js'
 import { ok, person } from '../../support/people.js'
 
@@ -120,6 +121,25 @@ describe.each([
     await expect.poll(() => client.count('discussion')).toBe(0)
   })
 })
+
+test("a renderer follows the main process's peer, and dials only if it is allowed to", async () => {
+  const [alice, bob] = [await person('Alice'), await person('Bob')]
+  const [peer, other] = await Promise.all(
+    [alice, bob].map(({ store, uid }) => createPeer({ store, uid, listen: ['/ip4/127.0.0.1/tcp/0'] })),
+  )
+  onTestFinished(() => Promise.all([peer.stop(), other.stop()]))
+  const [plain, trusted] = [undefined, [...READ_CALLS, 'peer.connect']].map((calls) => {
+    const { port1, port2 } = new MessageChannel()
+    onTestFinished(serveRenderer(port1, { store: alice.store, peer, uids: [], calls }))
+    return connectToMain(port2)
+  })
+  await bob.start([[alice, 'member']])
+  await expect(plain.peer.connect(other.addresses[0])).rejects.toMatchObject({ code: 'NOT_ALLOWED' })
+  await trusted.peer.connect(other.addresses[0])
+  await plain.peer.synced()
+  expect(await plain.count('discussion')).toBe(1)
+  await expect.poll(() => plain.peer.status()).toMatchObject([{ state: 'connected', uid: new Uint8Array(bob.uid) }])
+}, 30_000)
 
 test("the renderer's entry bundles with nothing of Node or of the engine", async () => {
   const files = await bundle(new URL('../../../adapters/electron/renderer.ts', import.meta.url))

@@ -27,7 +27,7 @@ function listen(page) {
   return page.evaluate(() => {
     globalThis.heard = []
     storage.subscribe((notice) => heard.push(notice?.[0] ?? 'lost'))
-    return storage.hearCommits()
+    return storage.catchUp()
   })
 }
 
@@ -82,10 +82,10 @@ test('a tab that slept through more commits than are kept is told that news was 
     BroadcastChannel.prototype.postMessage = () => {}
     const heard = []
     storage.subscribe((notice) => heard.push(notice ?? 'lost'))
-    await storage.hearCommits()
+    await storage.catchUp()
     const other = new app.IndexedDbPersistence('app')
     for (let n = 0; n < 300; n++) await other.commit(app.commit({ notice: Uint8Array.of(1) }))
-    await storage.hearCommits()
+    await storage.catchUp()
     return heard
   })
   expect(heard).toEqual(['lost'])
@@ -107,14 +107,14 @@ test("when the browser clears the site's data, the storage starts afresh and say
   const [page] = await tabs()
   await listen(page)
   await page.evaluate(() =>
-    storage.commit({ ...app.record('a', 1), notice: Uint8Array.of(1) }).then(() => storage.hearCommits()),
+    storage.commit({ ...app.record('a', 1), notice: Uint8Array.of(1) }).then(() => storage.catchUp()),
   )
   const cdp = await page.context().newCDPSession(page)
   await cdp.send('Storage.clearDataForOrigin', { origin: new URL(site.url).origin, storageTypes: 'indexeddb' })
   expect(
     await page.evaluate(async () => [await storage.records(['a']), await storage.commit(app.record('b', 2))]),
   ).toEqual([[undefined], true])
-  await page.evaluate(() => storage.hearCommits())
+  await page.evaluate(() => storage.catchUp())
   await heardBy(page).toEqual(['lost'])
 })
 
