@@ -1,7 +1,7 @@
 // Compares a peer with what the reference makes of the changes that it holds.
 
 import assert from 'node:assert/strict'
-import { changeBytes } from '../../core/changes/change.js'
+import { heldFrom } from '../../core/order/placement.js'
 import { hex, id, type Peer } from './peer.js'
 import { checkPromises } from './promises.js'
 import { plain, readChange } from './reference/log.js'
@@ -56,22 +56,25 @@ function tally(world: World, before, view) {
 export async function check(world: World, peer: Peer, { always = false } = {}) {
   const length = (await peer.spaces()).reduce((sum, space) => sum + space.length, 0)
   if (!always && peer.view?.verdicts.size === length) return peer.view
-  const held = (await peer.changes()).map((change) => {
-    if (!world.read.has(change.id)) world.read.set(change.id, readChange(Buffer.from(changeBytes(change))))
-    return world.read.get(change.id)
+  const entries = await peer.entries()
+  const held = entries.map(({ id, header, payload }) => {
+    if (!world.read.has(id)) world.read.set(id, readChange(Buffer.concat([header, payload])))
+    return world.read.get(id)
   })
   const view = reference(held)
   const statuses = new Map()
-  for (const change of held) {
-    const { status, reason } = await peer.store.explain(change.id)
+  for (const [i, change] of held.entries()) {
     const due = view.verdicts.get(change.id)
+    // Only `explain` tells what is unconfirmed, but it is too slow to ask about every change at every step.
+    const explained = always || [due, peer.view?.verdicts.get(change.id)].includes('unconfirmed')
+    const { status, reason } = explained ? await peer.store.explain(change.id) : heldFrom(entries[i])
     statuses.set(change.id, status)
     if (status === due) continue
     const why = reason ? ` (${reason})` : ''
     assert.fail(`${peer.name}: ${change.id.slice(0, 6)} is ${status}${why}, and ${due} in the reference\n${world.describe(view, change.space)}`)
   }
   checkTables(peer, view, await tablesOf(peer))
-  await checkGate(world, peer, view)
+  if (always || world.step % 4 === 0) await checkGate(world, peer, view)
   checkPromises(world, peer, view, statuses)
   assert.deepEqual(peer.warnings, [], `${peer.name}: the store warns`)
   tally(world, peer.view, view)

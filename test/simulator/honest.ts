@@ -50,10 +50,10 @@ export async function openRoom(world: World, peer: Peer) {
   world.room = await add(world, peer, 'room', { members, moderators: [someone(world)], count: 0, write: roomRules(), ...share })
 }
 
-export const remove = (world: World, peer: Peer, userId = someone(world)) => edit(world, peer, world.room, { $pull: { members: { userId } } })
+export const remove = (world: World, peer: Peer, userId = someone(world)) => edit(world, peer, world.room, { $pull: { members: { userId } }, $push: { trail: world.dice.below(1000) } })
 
-const setRole = (world: World, peer: Peer, userId) =>
-  edit(world, peer, world.room, { $set: { 'members.$.role': world.dice.pick(ROLES) } }, { 'members.userId': userId })
+export const setRole = (world: World, peer: Peer, userId, role = world.dice.pick(ROLES)) =>
+  edit(world, peer, world.room, { $set: { 'members.$.role': role }, $push: { trail: world.dice.below(1000) } }, { 'members.userId': userId })
 
 export const writes = {
   remove,

@@ -6,7 +6,7 @@ import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/edits/steps.js'
 import { toId } from '../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
 import { check } from './checks.js'
-import { recover, remove, revoke, someone } from './honest.js'
+import { recover, remove, revoke, setRole, someone } from './honest.js'
 import { bytes, hex, id, type Peer } from './peer.js'
 import { noteRules, ROLES, roomRules } from './schemas.js'
 import type { World } from './world.js'
@@ -44,7 +44,7 @@ function forgedOperation(world: World, log) {
   const member = { userId: someone(world), role: dice.pick(ROLES) }
   const target = dice.pick(log.changes.filter((change) => change.kind === 'create' || dice.chance(0.05))).id
   const doubted = dice.chance(0.25) ? [bytes(dice.pick(log.changes).signer)] : undefined
-  const edit = (step, more = {}) => ({ kind: 'edit', steps: [step, [PUSH, ['trail'], [world.step]]], doubted, ...more })
+  const edit = (step, more = {}) => ({ kind: 'edit', steps: [step, [PUSH, ['trail'], [dice.below(1000)]]], doubted, ...more })
   const child = { share: { ref: 'parent' }, trail: [], write: noteRules(['uid', '^helpers']), helpers: [member.userId] }
   const data = [
     [2, [edit([INC, ['count'], 1]), false, target]],
@@ -101,6 +101,17 @@ export const attacks = {
     let written = 0
     for (const [i, peer] of ring.entries()) if (await remove(world, peer, bytes(ring[(i + 1) % ring.length].uid))) written++
     if (written === ring.length) world.reached(`removal cycles of ${ring.length}`)
+  },
+
+  /** One member demotes another. A third hears of it, and then all three decide things at once. */
+  async coup(world) {
+    const { dice, network } = world
+    const [rebel, ...others] = dice.shuffled(world.devices.slice(1)).slice(0, 3)
+    await setRole(world, rebel, bytes(others[0].uid), dice.pick(['editor', 'editor', 'admin']))
+    for (const other of others) await network.exchange(rebel, other)
+    for (const peer of [rebel, ...others]) await (dice.chance(0.8) ? setRole : remove)(world, peer, someone(world))
+    for (const other of others) await network.exchange(rebel, other)
+    await check(world, rebel)
   },
 
   /** Takes new keys and cuts the old one back to nothing, or to some change, and keeps it to forge with. */

@@ -26,7 +26,7 @@ export class Network {
   /** The changes up to `tips` that the other side's heads do not show it to have. */
   private async lacking(from: Peer, to: Peer, space, tips?) {
     const { replica } = from.store
-    const [[ours], [theirs]] = [await replica.spaces([space]), await to.store.replica.spaces([space])]
+    const [ours, theirs] = [await from.spaces(), await to.spaces()].map((all) => all.find((each) => each.id === space))
     if (!ours || ours.heads.join() === theirs?.heads.join()) return []
     const runs = await replica.between(space, theirs?.heads ?? [], tips ?? ours.heads)
     const changes = (await Promise.all(runs.map(([start, end]) => replica.log(space, start, end)))).flat()

@@ -27,6 +27,7 @@ export class Peer {
   view
   backup
   readonly keystore
+  private summaries
   private db = new Database(':memory:')
 
   constructor(
@@ -41,6 +42,8 @@ export class Peer {
     const { keystore, clock, random } = this
     this.store = new DocumentStore({ storage: new SqlitePersistence(this.db), keystore, clock, random })
     this.intakes = new Map()
+    this.summaries = undefined
+    this.store.replica.onCommit(() => (this.summaries = undefined))
     this.store.on('void', ({ change }) => this.told.add(hex(change)))
     this.store.on('warning', (warning) => this.warnings.push(warning))
     await Promise.all(TYPES.map((type) => this.store.registerType(type === 'room' ? roomSchema : type)))
@@ -71,7 +74,12 @@ export class Peer {
   }
 
   spaces() {
-    return this.store.replica.listSpaces({ limit: 1000 })
+    return (this.summaries ??= this.store.replica.listSpaces({ limit: 1000 }))
+  }
+
+  async entries() {
+    const logs = (await this.spaces()).map((space) => this.store.storage.log(space.id, 0, space.length))
+    return (await Promise.all(logs)).flat()
   }
 
   async changes() {

@@ -1,4 +1,4 @@
-// The documents of a simulation. Every edit pushes to `trail`, so that the tables show the order of changes.
+// The documents of a simulation. Most edits push to `trail`, so that the tables show the order of changes.
 
 export const ROLES = ['admin', 'editor', 'member']
 

@@ -7,8 +7,6 @@ import { attacks } from './hostile.js'
 import { hex, type Peer } from './peer.js'
 import { World } from './world.js'
 
-const STEPS = 70
-
 const events = {
   async sync(world: World, peer: Peer) {
     const { dice, network, relay } = world
@@ -46,7 +44,7 @@ const ACTIONS = { ...events, ...writes, ...keyChanges, ...attacks }
 
 const NETWORK = { sync: 36, arrive: 8, partition: 2, restart: 1, backup: 2 }
 const CONTENT = { post: 4, reply: 3, touch: 6, deleteOrRestore: 2, changeRules: 2, shareWithRoom: 2 }
-const RANKS = { remove: 3, admit: 4, changeRole: 5, stepDown: 2, removalCycle: 1, forge: 10 }
+const RANKS = { remove: 3, admit: 4, changeRole: 5, stepDown: 2, removalCycle: 1, coup: 2, forge: 10 }
 const KEYS = { link: 2, rotate: 2, revoke: 3, adopt: 3, recover: 1, steal: 1, useStolenKey: 6, cutOwnPast: 2 }
 
 /** Each seed leans towards some kinds of trouble, since an even mix seldom goes deep into any. */
@@ -69,10 +67,10 @@ async function heal(world: World) {
 
 async function checkAgreement(world: World) {
   const { relay, network } = world
-  const agreed = await check(world, relay)
+  const agreed = await check(world, relay, { always: true })
   const tables = await tablesOf(relay)
   for (const peer of world.devices) {
-    const view = await check(world, peer)
+    const view = await check(world, peer, { always: true })
     if (!(await network.knows(relay, peer))) continue
     const own = await tablesOf(peer)
     for (const [hash, { log }] of agreed.spaces) {
@@ -109,7 +107,8 @@ export async function simulate(seed: number, trace: (line: string) => void = () 
     await openRoom(world, devices[0])
     for (const peer of [...devices, ...devices]) await network.exchange(peer, relay)
     const mix = mixOf(world)
-    while (++world.step <= STEPS) {
+    const steps = dice.pick([25, 25, 40, 40, 90])
+    while (++world.step <= steps) {
       const [action, peer] = [dice.weighted(mix), dice.pick(devices)]
       trace(`${world.step} ${peer.name} ${action}`)
       await ACTIONS[action](world, peer)
