@@ -4,7 +4,7 @@ import { existsSync, mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { toHex, type Bytes } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import type { Storage, Warning } from '../../core/index.js'
+import type { DocumentStore as PortableStore, Storage, Warning } from '../../core/index.js'
 import { checkNotRepairing } from '../doctor/repair.js'
 import { readSchemas } from '../files/schemas.js'
 import { fileError } from '../files/text.js'
@@ -14,6 +14,11 @@ import { note } from './output.js'
 
 export function databasePath(dir: string): string {
   return join(dir, 'varve.db')
+}
+
+/** `undefined` means beside the SQLite database. */
+export function archiveLocation({ archive, database, dir }: FolderOptions): string | undefined {
+  return archive ?? (database ? join(dir, 'archive') : undefined)
 }
 
 function storageFor({ dir, database }: FolderOptions, create: boolean): Storage {
@@ -67,7 +72,7 @@ export async function withStore<T>(
 }
 
 /** The uid that `--uid` names, or else the only one that this folder has a key for, current or not. */
-export async function findUid(store: DocumentStore, { uid }: Pick<FolderOptions, 'uid'>): Promise<Bytes | undefined> {
+export async function findUid(store: PortableStore, { uid }: Pick<FolderOptions, 'uid'>): Promise<Bytes | undefined> {
   if (uid) return uid
   let uids = (await store.identity.list()).map((identity) => toHex(identity.uid))
   if (uids.length === 0) {
@@ -78,7 +83,7 @@ export async function findUid(store: DocumentStore, { uid }: Pick<FolderOptions,
   return uids[0] === undefined ? undefined : Buffer.from(uids[0], 'hex')
 }
 
-export async function requireUid(store: DocumentStore, options: FolderOptions): Promise<Bytes> {
+export async function requireUid(store: PortableStore, options: FolderOptions): Promise<Bytes> {
   const uid = await findUid(store, options)
   if (uid) return uid
   const next = 'restore that file, or run "varve init", "varve keys link" or "varve keys recover"'

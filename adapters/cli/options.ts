@@ -3,6 +3,7 @@
 import { InvalidArgumentError, Option, type Command } from 'commander'
 import { keyToBytes, type Bytes } from '../../crypto/bytes.js'
 import { messageOf } from '../../core/errors.js'
+import { parseDuration } from '../../core/values/duration.js'
 import { parseId } from '../../core/values/ids.js'
 import { parseMoment, type When } from '../../core/values/moment.js'
 
@@ -10,6 +11,7 @@ export interface FolderOptions {
   dir: string
   database?: string
   schema?: string[]
+  archive?: string
   uid?: Bytes
   json?: boolean
 }
@@ -42,6 +44,8 @@ export const parseWhen = parser((text): When => {
   return 'time' in moment ? moment.time : keyToBytes(moment.change)
 })
 
+export const parseSpan = parser((text) => parseDuration(text, 'it'))
+
 /** Adds `--dir` and `--database`. */
 export function withFolder(command: Command): Command {
   return command
@@ -51,6 +55,11 @@ export function withFolder(command: Command): Command {
 
 export function schemaOption(): Option {
   return new Option('--schema <file>', 'register the schemas in a JSON or YAML file (may be repeated)').argParser(repeated(String))
+}
+
+export function archiveOption(): Option {
+  const description = 'where Parquet files go: a folder, or s3://bucket/prefix; the folder archive in the data folder unless told'
+  return new Option('--archive <location>', description).env('VARVE_ARCHIVE')
 }
 
 export function uidOption(): Option {

@@ -3,6 +3,7 @@
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
 import { VarveError } from '../../core/errors.js'
+import * as archive from './commands/archive.js'
 import * as demo from './commands/demo.js'
 import * as doctor from './commands/doctor.js'
 import * as exporting from './commands/export.js'
@@ -13,12 +14,13 @@ import * as keys from './commands/keys.js'
 import * as proof from './commands/proof.js'
 import * as query from './commands/query.js'
 import * as relay from './commands/relay.js'
+import * as serve from './commands/serve.js'
 import * as sync from './commands/sync.js'
 import * as verify from './commands/verify.js'
 import { note, printable } from './output.js'
 
 // In the order of the help. A command loads libp2p, the HTTP server or Parquet only when it runs.
-const COMMANDS = [init, importing, exporting, query, sync, history, keys, proof, verify, relay, doctor, demo]
+const COMMANDS = [init, importing, exporting, query, sync, history, keys, proof, verify, serve, relay, archive, doctor, demo]
 
 export async function run(argv: string[]): Promise<void> {
   const { version, description } = createRequire(import.meta.url)('varve/package.json') as Record<string, string>

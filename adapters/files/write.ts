@@ -1,10 +1,12 @@
 // Writes a file so that it is either whole and on disk, or not there.
 
+import { randomUUID } from 'node:crypto'
 import { open, rename, rm, type FileHandle } from 'node:fs/promises'
+import { dirname } from 'node:path'
 import { fileError } from './text.js'
 
 export async function writeWhole(path: string, chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>, mode = 0o666): Promise<number> {
-  const partial = `${path}.${process.pid}.partial`
+  const partial = `${path}.${randomUUID()}.partial`
   let file: FileHandle | undefined
   try {
     file = await open(partial, 'wx', mode)
@@ -16,6 +18,12 @@ export async function writeWhole(path: string, chunks: Iterable<Uint8Array> | As
     await file.sync()
     await file.close()
     await rename(partial, path)
+    // Until its folder is on disk too, a power cut can take the name away. Windows needs no such step.
+    if (process.platform !== 'win32') {
+      file = await open(dirname(path))
+      await file.sync()
+      await file.close()
+    }
     return size
   } catch (error) {
     await file?.close()

@@ -49,6 +49,8 @@ export interface Edit {
   restore?: { at: number; reason?: string }
   /** The signers in this change's past that its author knew not to count. See `place`. */
   doubted?: Uint8Array[]
+  /** The last changes by doubted signers that its author knew to count. The doubt spares them and their past. */
+  kept?: Uint8Array[]
 }
 
 export interface Link {
@@ -80,7 +82,7 @@ export type Operation = Create | Edit | Link | { kind: 'merge' } | Signers | Ent
 // A body is [salt, the kind's number, its fixed parts…], and then an object of its optional parts if any is present.
 const LAYOUTS = [
   { kind: 'create', fixed: ['type', 'content'], optional: ['keys', 'membership', 'lineage'] },
-  { kind: 'edit', fixed: ['steps'], optional: ['deleted', 'restore', 'doubted'] },
+  { kind: 'edit', fixed: ['steps'], optional: ['deleted', 'restore', 'doubted', 'kept'] },
   { kind: 'link', fixed: ['child', 'type', 'rules'], optional: [] },
   { kind: 'merge', fixed: [], optional: [] },
   { kind: 'signers', fixed: ['add', 'remove', 'cuts'], optional: [] },
@@ -192,10 +194,11 @@ function checkCreate(header: Header, { content, keys, membership, lineage }: Cre
   for (const uids of Object.values(lineage.names)) for (const uid of listOf(uids, 'a name')) bytesOf(uid, 32, 'a uid')
 }
 
-function checkEdit({ steps, deleted, restore, doubted }: Edit): void {
+function checkEdit({ steps, deleted, restore, doubted, kept }: Edit): void {
   parseSteps(steps)
   if (deleted !== undefined && typeof deleted !== 'boolean') throw new Error('"deleted" is not true or false')
   if (doubted !== undefined) for (const key of listOf(doubted, 'the doubted signers')) bytesOf(key, 32, 'a signer')
+  if (kept !== undefined) for (const id of listOf(kept, 'the kept changes')) bytesOf(id, 32, 'a kept change')
   if (restore === undefined) return
   recordOf(restore, ['at', 'reason'], 'the restore')
   if (!Number.isInteger(restore.at) || Math.abs(restore.at) > MAX_TIME) throw new Error('it restores to no time')

@@ -1,7 +1,8 @@
 // A snapshot: every document of a type at a time, recorded in the audit log.
 
-import { toHex, toKey } from '../../crypto/bytes.js'
+import { idToHex, toHex, toKey, type Id } from '../../crypto/bytes.js'
 import type { Engine } from '../engine/engine.js'
+import type { Transaction } from '../engine/transaction.js'
 import { VarveError } from '../errors.js'
 import { Tables } from '../render/tables.js'
 import type { Types } from '../render/types.js'
@@ -14,6 +15,8 @@ export interface SnapshotOptions {
   /** Now, unless given. */
   at?: TimeInput
   reason?: string
+  /** On Node: a folder, or `s3://bucket/prefix`. Unless given, the folder `archive` beside a SQLite database. */
+  location?: string
 }
 
 export interface Snapshot {
@@ -22,32 +25,48 @@ export interface Snapshot {
   schema: string
   /** The time that it shows. */
   timestamp: number
+  status: 'completed'
   /** The documents, masked, as `at` gives them. */
   documents(): AsyncGenerator<Fields>
 }
 
-export async function takeSnapshot(
-  { engine, types, timeMachine }: { engine: Engine; types: Types; timeMachine: TimeMachine },
+interface Internals {
+  engine: Engine
+  types: Types
+  timeMachine: TimeMachine
+}
+
+/** Checks a request, and writes its row of the audit log, in one transaction with whatever `alongside` writes. */
+export async function recordSnapshot<T>(
+  { engine, types, timeMachine }: Internals,
   type: string,
-  { at, reason }: SnapshotOptions,
-): Promise<Snapshot> {
-  const now = engine.now()
-  const timestamp = at === undefined ? now : parseTime(at, 'at')
+  { at, reason, actor }: SnapshotOptions & { actor?: Id | undefined },
+  alongside: (transaction: Transaction, id: string, at: number) => Promise<T>,
+): Promise<T> {
+  const timestamp = engine.now()
+  const time = at === undefined ? timestamp : parseTime(at, 'at')
   if (reason !== undefined && typeof normalizeValue(reason, 'reason') !== 'string') {
     throw new VarveError('INVALID_ARGUMENT', '"reason" must be text')
   }
   await types.rendering(type)
   await timeMachine.view(type)
   const id = engine.random(12)
-  const snapshot_id = `snap-${toHex(id)}`
-  const row = { id: toKey(id), actor: null, operation: 'SNAPSHOT', entity_id: snapshot_id, reason: reason ?? null, timestamp: now }
-  await engine.write(async (transaction) => transaction.part(Tables).putAudit(row.id, row))
-  return {
+  const row = { id: toKey(id), operation: 'SNAPSHOT', entity_id: `snap-${toHex(id)}`, reason: reason ?? null, timestamp }
+  return engine.write((transaction) => {
+    transaction.part(Tables).putAudit(row.id, { ...row, actor: actor ? idToHex(actor) : null })
+    return alongside(transaction, row.entity_id, time)
+  })
+}
+
+/** Where there are no files to write: the documents are read from the store when they are asked for. */
+export function takeSnapshot(internals: Internals, type: string, options: SnapshotOptions): Promise<Snapshot> {
+  return recordSnapshot<Snapshot>(internals, type, options, async (_, snapshot_id, timestamp) => ({
     snapshot_id,
     schema: type,
     timestamp,
+    status: 'completed',
     async *documents() {
-      for await (const page of timeMachine.documentsAt(type, timestamp)) yield* page.documents
+      for await (const page of internals.timeMachine.documentsAt(type, timestamp)) yield* page
     },
-  }
+  }))
 }

@@ -118,14 +118,15 @@ export class TimeMachine {
     yield* replay(this.engine, space, id, mask, options)
   }
 
-  /** Every document of a type that existed at a time, as `at` shows it. A page at a time, each from one space. */
-  async *documentsAt(type: string, time: number): AsyncGenerator<{ space: Id; documents: Fields[] }> {
+  /** Every document of a type that existed at a time, as `at` shows it. A page at a time. */
+  async *documentsAt(type: string, time: number, isReadable?: (space: Id) => Promise<boolean>): AsyncGenerator<Fields[]> {
     const view = await this.view(type)
     const prefix = typeInKey(type, '')
     for await (const page of scanPages(this.engine.storage, prefix)) {
       for (const [key, value] of page) {
         const space = key.slice(prefix.length) as Id
-        yield { space, documents: await this.engine.read((transaction) => showAll(transaction, [space], type, time, view)) }
+        if (isReadable && !(await isReadable(space))) continue
+        yield this.engine.read((transaction) => showAll(transaction, [space], type, time, view))
         for (let from = unpack(value) as number | null; from !== null; ) {
           const start = from
           const { documents, length } = await this.engine.read(async (transaction) => {
@@ -136,7 +137,7 @@ export class TimeMachine {
             await opened.scope.getMany(ids.map(documentKey))
             return { documents: await showAll(transaction, ids, type, time, view), length: opened.length }
           })
-          yield { space, documents }
+          yield documents
           from = start + LOG_PAGE < length ? start + LOG_PAGE : null
         }
       }

@@ -2,7 +2,7 @@
 
 import type { Id, Key } from '../../crypto/bytes.js'
 import { noteIdentities } from '../access/tokens.js'
-import type { Header } from '../changes/change.js'
+import { parentsOf, type Header } from '../changes/change.js'
 import { openSpace, type Space } from '../engine/space.js'
 import type { Guard, Transaction } from '../engine/transaction.js'
 import type { Held, SignerFault } from '../order/placement.js'
@@ -22,6 +22,8 @@ export interface Writer {
   named: Id[]
   /** For a removed key: the names of changes that are not held. While there are any, all its changes count. */
   pending: Key[]
+  /** While names are pending: the last of its changes that counted for certain here before that. */
+  trusted?: Id[]
   /** The log index of its first change with a fault. */
   firstFault?: number | undefined
 }
@@ -35,6 +37,7 @@ export interface Doubt extends Signing {
 
 // Anyone in a space can sign with any number of unlisted keys. They must not be able to swell every control change.
 const MAX_DOUBTS = 1024
+const MAX_KEPT = 2048
 
 export function writerKey(space: Id, { author, signer }: Signing): RecordKey<Writer> {
   return PREFIX.writer + space + author + signer
@@ -77,11 +80,38 @@ async function putWriter(space: Space, { author, signer }: Signing, writer: Writ
   }
 }
 
-/** The signers that a control change written now must list as doubted. */
-export async function doubtedSigners(space: Space): Promise<Id[]> {
+/**
+ * The signers that a control change written now must list as doubted, and those of their changes that it must keep. A
+ * doubt alone would let an admin have their key doubted, wait to be removed, and then cut all that the key had signed.
+ */
+export async function doubtsToList(space: Space): Promise<{ doubted: Id[]; kept: Id[] }> {
   const doubts = (await space.scope.get(doubtsKey(space.id))) ?? []
-  const removedFirst = doubts.toSorted((a, b) => Number(a.fault === 'unlisted') - Number(b.fault === 'unlisted'))
-  return [...new Set(removedFirst.map((doubt) => doubt.signer))].slice(0, 2 * MAX_DOUBTS)
+  const removed = doubts.filter((doubt) => doubt.fault !== 'unlisted')
+  const writers = await space.scope.getMany(removed.map((doubt) => writerKey(space.id, doubt)))
+  // The shortest lists go first, so that one key with very many branches cannot crowd out the others.
+  const lists = writers.map((writer) => lastCertain(writer!)).sort((a, b) => a.length - b.length)
+  const doubted = [...new Set([...removed, ...doubts].map((doubt) => doubt.signer))]
+  return { doubted: doubted.slice(0, 2 * MAX_DOUBTS), kept: lists.flat().slice(0, MAX_KEPT) }
+}
+
+function lastCertain({ named, pending, trusted = [] }: Writer): Id[] {
+  return pending.length > 0 ? [...new Set([...trusted, ...named])] : named
+}
+
+/** A key's changes that no other change of its own follows. */
+async function lastChangesBy(space: Space, signing: Signing, first: number): Promise<Id[]> {
+  const followed = new Set<Id>()
+  const last: Id[] = []
+  for await (const page of space.backward()) {
+    for (const change of page) {
+      const isFollowed = followed.delete(change.id)
+      if (!isFollowed && !isBy(change, signing)) continue
+      if (!isFollowed) last.push(change.id)
+      for (const parent of parentsOf(change)) followed.add(parent)
+    }
+    if (page.at(-1)!.index <= first) break
+  }
+  return last
 }
 
 /** A key's standing as its identity's log gives it, with every name still to be found. */
@@ -117,7 +147,8 @@ export async function noteWriter(space: Space, change: Held): Promise<void> {
 
 /** Reads a key's standing from its identity again, and unsettles the changes that it turns. */
 export async function reviewWriter(space: Space, signing: Signing): Promise<void> {
-  const { first, firstFault } = (await space.scope.get(writerKey(space.id, signing)))!
+  const was = (await space.scope.get(writerKey(space.id, signing)))!
+  const { first, firstFault } = was
   const writer = await fromIdentity(space, signing, first)
   const pending = new Set(writer.pending)
   const named: Id[] = []
@@ -126,6 +157,9 @@ export async function reviewWriter(space: Space, signing: Signing): Promise<void
       if (isBy(change, signing) && pending.delete(cutName(change.id, space.record!.salt))) named.push(change.id)
     }
     if (pending.size === 0 || page.at(-1)!.index <= first) break
+  }
+  if (pending.size > 0) {
+    writer.trusted = was.standing === 'current' ? await lastChangesBy(space, signing, first) : lastCertain(was)
   }
   await assignFaults(space, signing, { ...writer, named, pending: [...pending], firstFault })
 }

@@ -36,6 +36,8 @@ interface Call {
   /** The scope's control changes, grouped so that a group's are all ranked alike; the earliest is last. */
   candidates: Map<string, Held[]>
   precedence: readonly Id[]
+  /** For each signing that has been asked about: the changes that the control change keeps, with their past. */
+  spared?: Map<string, Set<Held>>
 }
 
 const FAULT_REASONS = {
@@ -47,6 +49,11 @@ const FAULT_REASONS = {
 export function doubts(control: Held, signer: Id): boolean {
   const { operation } = control
   return operation?.kind === 'edit' && (operation.doubted?.some((key) => toId(key) === signer) ?? false)
+}
+
+/** The last changes by doubted signers that a control change's author knew to count. */
+export function keptBy({ operation }: Held): Id[] {
+  return (operation?.kind === 'edit' && operation.kept?.map((id) => toId(id))) || []
 }
 
 class Placing {
@@ -94,15 +101,18 @@ class Placing {
   }
 
   private ancestors(change: Held): Held[] {
-    const found = new Set([change])
+    return [...this.withAncestors([change])].slice(1)
+  }
+
+  private withAncestors(changes: readonly Held[]): Set<Held> {
+    const found = new Set(changes)
     for (const each of found) {
       for (const id of parentsOf(each)) {
         const parent = this.unplaced.get(id)
         if (parent) found.add(parent)
       }
     }
-    found.delete(change)
-    return [...found]
+    return found
   }
 
   private choose({ candidates, precedence }: Call): Held | undefined {
@@ -138,9 +148,23 @@ class Placing {
     const { roster } = this
     const rank = roster?.rank(change.author)
     if (!roster || rank === undefined) return false
-    return this.calls.some(
-      ({ control }) => control && (roster.rank(control.author) ?? Infinity) < rank && !doubts(control, change.signer),
-    )
+    return this.calls.some((call) => {
+      if (!call.control || (roster.rank(call.control.author) ?? Infinity) >= rank) return false
+      return !doubts(call.control, change.signer) || this.isSpared(call, change)
+    })
+  }
+
+  /** Whether a change is, or is in the past of, a change by its own key that the call's control change keeps. */
+  private isSpared(call: Call, change: Held): boolean {
+    const { author, signer } = change
+    call.spared ??= new Map()
+    let spared = call.spared.get(author + signer)
+    if (!spared) {
+      const kept = new Set(keptBy(call.control!))
+      const tips = call.scope.filter((each) => kept.has(each.id) && each.author === author && each.signer === signer)
+      call.spared.set(author + signer, (spared = this.withAncestors(tips)))
+    }
+    return spared.has(change)
   }
 
   private apply(change: Held): Closing['altered'] {

@@ -8,7 +8,7 @@ import { changedReaders, noteIdentities, readerKey, updateAudience, type Reader 
 import { loadOperations, type Space } from '../engine/space.js'
 import { doubtsKey } from '../identity/writers.js'
 import { countKey, PREFIX, type RecordKey } from '../storage/record-keys.js'
-import { doubts, place } from './place.js'
+import { doubts, keptBy, place } from './place.js'
 import { counts, type Held } from './placement.js'
 import { applyUndo, undoFor, type Undo } from './undo.js'
 
@@ -55,8 +55,10 @@ async function findRegion(space: Space): Promise<Held[]> {
     const controls = region.filter((change) => change.control)
     if (controls.length === 0) return region
     const start = (from = region[0]!.index)
+    const kept = await space.load([...new Set(controls.flatMap(keptBy))])
+    const sparing = new Set(kept.flatMap((change) => (change?.fault === 'cut' ? change.signer : [])))
     for (const { signer, fault, first } of (await space.scope.get(doubtsKey(space.id))) ?? []) {
-      if (fault !== 'cut' || controls.every((control) => doubts(control, signer))) continue
+      if (fault !== 'cut' || (!sparing.has(signer) && controls.every((control) => doubts(control, signer)))) continue
       // Precedence cannot tell when a cut control change would have been chosen, so only the whole log can.
       from = Math.min(from, controls.some((control) => control.fault === 'cut' && control.signer === signer) ? 0 : first)
     }

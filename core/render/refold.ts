@@ -7,6 +7,7 @@ import { byPosition, counts, type Held, type Position } from '../order/placement
 import type { Move } from '../order/reorder.js'
 import { catalogEntry, type CatalogEntry } from './catalog.js'
 import { stampOf } from './fold.js'
+import { noteName } from './names.js'
 import { Tables } from './tables.js'
 import { openRows, type TemporalField } from './temporal.js'
 import {
@@ -57,6 +58,7 @@ export function renderNew(space: Space, genesis: Held, entry: CatalogEntry | und
   const fields = entry?.rendering.temporal ?? NO_FIELDS
   const state = firstState(genesis, { fields, emit: space.transaction.part(Tables).putRow })
   store(space, entry, state, false)
+  noteName(space, state)
   return state
 }
 
@@ -108,7 +110,9 @@ export async function refold(space: Space, id: Id, moves: readonly Move[]): Prom
     if (frame.version % CHECKPOINT_INTERVAL === 0) scope.put(checkpointKey(id, frame.version), state)
   }
   forgetVersions(space, id, state.frame.version + 1, old.frame.version)
-  store(space, entry, { ...state, info, hidden }, record !== undefined)
+  const next = { ...state, info, hidden }
+  store(space, entry, next, record !== undefined)
+  noteName(space, next, old)
 }
 
 /**

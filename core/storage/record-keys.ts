@@ -1,6 +1,6 @@
 // The key space of the engine's records. Every key is a one-letter prefix, then ids and counts of fixed width.
 
-import type { Key } from '../../crypto/bytes.js'
+import { toKey, type Key } from '../../crypto/bytes.js'
 
 /** The key of a record that holds a `T`. */
 export type RecordKey<T> = Key & { readonly holds?: T }
@@ -27,6 +27,7 @@ export const PREFIX = {
   orphans: 'N', // parent
   orphanGuard: 'O',
   typeIn: 'Y', // type, NUL, space
+  named: 'H', // a hash of a type and an `id` field, document
   unsearched: 'U', // type, NUL, document
   catalog: 'c',
   ledger: 'l', // name
@@ -41,7 +42,7 @@ const utf8 = new TextEncoder()
 
 /** Text as a key: its UTF-8 bytes and a NUL. */
 export function textKey(text: string): Key {
-  return String.fromCharCode(...utf8.encode(text), 0)
+  return `${toKey(utf8.encode(text))}\0`
 }
 
 /** The first key after all those that start with `prefix`. */

@@ -157,7 +157,14 @@ export class DocumentStore<S extends Storage = Storage> {
   async get<T = Doc>(hash: IdInput): Promise<T | null> {
     const id = parseId(hash, 'hash')
     const catalog = await this.types.catalog()
-    const state = (await findDocument(this.engine.glance(), id))?.state
+    // What has left for the archive is still in its table, and reading it there is quick even if the file is cold.
+    const transaction = this.engine.glance()
+    const [entry] = await transaction.entries([id])
+    for (const { rendering } of entry?.payload === null ? catalog : []) {
+      const [row] = await this.storage.documents(rendering.table, [id])
+      if (row) return row.doc as T
+    }
+    const state = entry && (await findDocument(transaction, id))?.state
     if (!state || state.frame.deleted) return null
     const names = catalog.find(({ rendering }) => rendering.type === state.info.type)?.rendering
     return cloneValue(renderDocument(state.info, state.frame, names)) as T

@@ -18,7 +18,7 @@ import { settle } from '../engine/road.js'
 import type { Transaction } from '../engine/transaction.js'
 import { refuse, type WriteError } from '../errors.js'
 import { deviceSigner } from '../identity/device-keys.js'
-import { doubtedSigners } from '../identity/writers.js'
+import { doubtsToList } from '../identity/writers.js'
 import { catalogEntry } from '../render/catalog.js'
 import { renderDocument } from '../render/fold.js'
 import { findDocument, requireDocument, type Found } from '../render/lookup.js'
@@ -67,8 +67,9 @@ export async function writeEdit(
 
   const edit: Edit = { kind: 'edit', ...parts, steps: withNamedFields(document, parts.steps, after) }
   const control = altersAuthority(edit, document)
-  const doubted = control ? await doubtedSigners(space) : []
+  const { doubted, kept } = control ? await doubtsToList(space) : { doubted: [], kept: [] }
   if (doubted.length > 0) edit.doubted = doubted.map(keyToBytes)
+  if (kept.length > 0) edit.kept = kept.map(keyToBytes)
   requireCounts(authorities, pen, edit, { target, control })
 
   const actions = new Set([...parts.steps.map(stepField), ...(parts.deleted ? ['$delete'] : [])])

@@ -5,9 +5,10 @@ import { readFile, stat } from 'node:fs/promises'
 import type { Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
 import { MAX_PROOF_BYTES } from '../../../core/proofs/proof-format.js'
+import { verifySnapshot } from '../../archive/manifest.js'
 import { digestOf, SIGNED_FILE_TYPE } from '../../files/digest.js'
 import { kindOfFile } from '../../files/kinds.js'
-import { verifyBundle, verifyProof, type ProofFacts } from '../../verify.js'
+import { verifyBundle, verifyProof, type ProofFacts, type ProofResult } from '../../verify.js'
 import { jsonOption, parseHash } from '../options.js'
 import { isoTime, jsonText, plural, report, shortHex } from '../output.js'
 
@@ -43,9 +44,12 @@ async function mismatch(facts: ProofFacts, { file, uid }: Options): Promise<stri
   return (await digestOf(file)).sha256.equals(sha256) ? undefined : `${file} is not the file that was signed`
 }
 
-async function checkProof(path: string, options: Options): Promise<Verdict> {
-  if ((await stat(path)).size > MAX_PROOF_BYTES) return { result: {}, failure: 'it is past the limit of 64 MiB for a proof', lines: [] }
-  const result = await verifyProof(await readFile(path))
+async function verifyProofFile(path: string): Promise<ProofResult> {
+  if ((await stat(path)).size <= MAX_PROOF_BYTES) return verifyProof(await readFile(path))
+  return { valid: false, standing: 'unvouched', reason: 'it is past the limit of 64 MiB for a proof' }
+}
+
+async function explainProof(result: ProofResult, options: Options): Promise<Verdict> {
   if (!result.valid) return { result, failure: result.reason, lines: result.signer ? factLines(result as ProofFacts) : [] }
   const failure = await mismatch(result, options)
   const unchecked = [
@@ -78,7 +82,8 @@ async function checkBundle(path: string, { uid }: Options): Promise<Verdict> {
 async function verify(path: string, options: Options, command: Command): Promise<void> {
   const kind = await kindOfFile(path)
   if (options.file && kind !== 'other') command.error('error: --file goes with a proof')
-  const { result, failure, lines } = await (kind === 'bundle' ? checkBundle : checkProof)(path, options)
+  const { result, failure, lines } = 
+    kind === 'bundle' ? await checkBundle(path, options) : await explainProof(await (kind === 'snapshot' ? verifySnapshot : verifyProofFile)(path), options)
   report(options, { ...result, valid: !failure, reason: failure }, () => [failure ? `NOT VALID: ${failure}.` : 'Valid.', ...lines])
   if (failure) process.exitCode = 1
 }

@@ -1,0 +1,45 @@
+// The store on Node, which adds what needs files: reading through to the archive, and snapshots in Parquet. Both load
+// when they are first needed.
+
+import type { PayloadArchive } from '../../core/engine/transaction.js'
+import { VarveError } from '../../core/errors.js'
+import type { Snapshot, SnapshotOptions } from '../../core/history/snapshot.js'
+import type { Storage } from '../../core/storage/storage.js'
+import { DocumentStore as PortableStore, type StoreOptions } from '../../core/store/document-store.js'
+
+export interface SnapshotFile extends Snapshot {
+  /** Where the Parquet file is. Its signed manifest is beside it. */
+  file: string
+  count: number
+  /** `null` if it is kept for ever. */
+  expires_at: number | null
+}
+
+export class DocumentStore<S extends Storage = Storage> extends PortableStore<S> {
+  constructor(options: StoreOptions<S>) {
+    super(options)
+    let reader: Promise<PayloadArchive> | undefined
+    this.internals.engine.archive ??= {
+      payloads: async (changes) => {
+        reader ??= import('../archive/reader.js').then(({ ArchiveReader }) => new ArchiveReader(this))
+        return (await reader).payloads(changes)
+      },
+    }
+  }
+
+  /** Writes every document of a type at a time to an immutable Parquet file, with a signed manifest. */
+  override async snapshot(type: string, options: SnapshotOptions = {}): Promise<SnapshotFile> {
+    const [snapshots, { shelfAt }] = await Promise.all([import('../archive/snapshots.js'), import('../archive/records.js')])
+    let job = await snapshots.requestSnapshot(this, type, options)
+    // A server on the same store may take the job first.
+    for (; job.status === 'in_progress'; await new Promise((resume) => setTimeout(resume, job.status === 'in_progress' ? 200 : 0))) {
+      await snapshots.runSnapshot(this, job.id)
+      job = (await snapshots.findSnapshot(this, job.id))!
+    }
+    if (job.status !== 'completed') throw new VarveError('SNAPSHOT_FAILED', `the snapshot failed: ${job.error ?? 'it has expired'}`)
+    const { id: snapshot_id, at: timestamp, location, result, expiresAt = null } = job
+    const file = shelfAt(this, location).describe(result!.name)
+    const documents = (): ReturnType<Snapshot['documents']> => snapshots.documentsIn(this, job)
+    return { snapshot_id, schema: type, timestamp, status: 'completed', expires_at: expiresAt, file, count: result!.documents, documents }
+  }
+}
