@@ -135,7 +135,11 @@ export async function noteWriter(space: Space, change: Held): Promise<void> {
   if (writer.pending.length > 0) {
     const name = cutName(change.id, space.record!.salt)
     if (writer.pending.includes(name)) {
-      writer = { ...writer, named: [...writer.named, change.id], pending: writer.pending.filter((each) => each !== name) }
+      writer = {
+        ...writer,
+        named: [...writer.named, change.id],
+        pending: writer.pending.filter((each) => each !== name),
+      }
       if (writer.pending.length === 0) return assignFaults(space, change, writer)
     }
   } else if (writer.standing !== 'current') {

@@ -70,7 +70,7 @@ class Placing {
     for (const change of changes) this.unplaced.set(change.id, change)
     if (changes[0] && isGenesis(changes[0])) this.close(changes[0], precedence)
     this.enter(undefined, [...this.unplaced.values()], precedence)
-    for (let call; (call = this.calls.at(-1)); ) {
+    for (let call; (call = this.calls.at(-1));) {
       const next = this.choose(call)
       if (next) {
         this.enter(next, this.ancestors(next), call.precedence)

@@ -76,12 +76,29 @@ export function unplaced(
 const STATUSES: Status[] = ['valid', 'disowned', 'void']
 const FAULTS: SignerFault[] = [undefined, 'cut', 'unlisted']
 
-type Stored = [ms: number | null, n: number, epoch: number, flags: number, lag: number, turn: number, role?: string | null, reason?: string]
+type Stored = [
+  ms: number | null,
+  n: number,
+  epoch: number,
+  flags: number,
+  lag: number,
+  turn: number,
+  role?: string | null,
+  reason?: string,
+]
 
 export function encodePlacement(held: Held): Uint8Array {
   const flags = STATUSES.indexOf(held.status) + 4 * FAULTS.indexOf(held.fault)
   const lag = held.floor === undefined ? -1 : held.index - held.floor
-  const stored: Stored = [held.ms === held.time ? null : held.ms, held.n, held.epoch, flags, lag, held.turn, held.role ?? null]
+  const stored: Stored = [
+    held.ms === held.time ? null : held.ms,
+    held.n,
+    held.epoch,
+    flags,
+    lag,
+    held.turn,
+    held.role ?? null,
+  ]
   if (held.reason !== undefined) stored.push(held.reason)
   return pack(stored)
 }

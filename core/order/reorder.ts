@@ -38,7 +38,7 @@ export interface Move {
  */
 async function closedRegion(space: Space, from: number): Promise<Held[]> {
   let region: Held[] = []
-  for (let start = space.length; from < start; ) {
+  for (let start = space.length; from < start;) {
     const page = (await space.slice(from, start)).map((change) => space.keep(change))
     region = page.concat(region)
     start = from
@@ -50,7 +50,7 @@ async function closedRegion(space: Space, from: number): Promise<Held[]> {
 
 /** As `closedRegion`, and back to every cut change that one of its control changes may make count. */
 async function findRegion(space: Space): Promise<Held[]> {
-  for (let from = space.unsettled; ; ) {
+  for (let from = space.unsettled; ;) {
     const region = await closedRegion(space, from)
     const controls = region.filter((change) => change.control)
     if (controls.length === 0) return region
@@ -60,7 +60,10 @@ async function findRegion(space: Space): Promise<Held[]> {
     for (const { signer, fault, first } of (await space.scope.get(doubtsKey(space.id))) ?? []) {
       if (fault !== 'cut' || (!sparing.has(signer) && controls.every((control) => doubts(control, signer)))) continue
       // Precedence cannot tell when a cut control change would have been chosen, so only the whole log can.
-      from = Math.min(from, controls.some((control) => control.fault === 'cut' && control.signer === signer) ? 0 : first)
+      from = Math.min(
+        from,
+        controls.some((control) => control.fault === 'cut' && control.signer === signer) ? 0 : first,
+      )
     }
     if (from === start) return region
   }

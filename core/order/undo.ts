@@ -3,9 +3,7 @@
 import { isFields } from '../values/value.js'
 
 export type Undo =
-  | { was?: unknown }
-  | { at: number; added: number; removed: unknown[] }
-  | { parts: [key: string, undo: Undo][] }
+  { was?: unknown } | { at: number; added: number; removed: unknown[] } | { parts: [key: string, undo: Undo][] }
 
 export function undoFor(before: unknown, after: unknown): Undo {
   if (Array.isArray(before) && Array.isArray(after)) {

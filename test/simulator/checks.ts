@@ -13,7 +13,11 @@ const asSet = (rows) => rows.map((row) => JSON.stringify(plain(row))).sort()
 
 export async function tablesOf({ store }: Peer) {
   const documents = (await Promise.all(TYPES.map((type) => store.query(type)))).flat()
-  return plain({ documents, members: await store.temporal('room_members'), signers: await store.temporal('identity_signers') })
+  return plain({
+    documents,
+    members: await store.temporal('room_members'),
+    signers: await store.temporal('identity_signers'),
+  })
 }
 
 function checkTables(peer: Peer, view, tables) {
@@ -71,7 +75,9 @@ export async function check(world: World, peer: Peer, { always = false } = {}) {
     statuses.set(change.id, status)
     if (status === due) continue
     const why = reason ? ` (${reason})` : ''
-    assert.fail(`${peer.name}: ${change.id.slice(0, 6)} is ${status}${why}, and ${due} in the reference\n${world.describe(view, change.space)}`)
+    assert.fail(
+      `${peer.name}: ${change.id.slice(0, 6)} is ${status}${why}, and ${due} in the reference\n${world.describe(view, change.space)}`,
+    )
   }
   checkTables(peer, view, await tablesOf(peer))
   if (always || world.step % 4 === 0) await checkGate(world, peer, view)

@@ -9,7 +9,17 @@ import { checkPastUnmoved } from './promises.js'
 import { boardRules, noteRules, ROLES, roomRules } from './schemas.js'
 import type { World } from './world.js'
 
-const REFUSALS = ['FORBIDDEN', 'NOT_A_MEMBER', 'NOT_FOUND', 'KEY_REVOKED', 'NO_KEY', 'NO_MANAGER_KEY', 'NO_MATCH', 'DUPLICATE_KEY', 'DELETED']
+const REFUSALS = [
+  'FORBIDDEN',
+  'NOT_A_MEMBER',
+  'NOT_FOUND',
+  'KEY_REVOKED',
+  'NO_KEY',
+  'NO_MANAGER_KEY',
+  'NO_MATCH',
+  'DUPLICATE_KEY',
+  'DELETED',
+]
 
 export const someone = (world: World) => bytes(world.dice.pick(world.people).uid)
 
@@ -26,8 +36,15 @@ async function write(world: World, peer: Peer, call) {
   checkPastUnmoved(world, peer, before, after)
   const { log, standings, verdicts } = [...after.spaces.values()].find((space) => space.verdicts.has(written))
   const change = log.byId.get(written)
-  if (change.control && change.author === log.genesis.author && [...standings.values()].every((each) => each === 'good')) {
-    world.pins.set(written, [...log.past(change)].map((each) => [each, verdicts.get(each) !== 'void']))
+  if (
+    change.control &&
+    change.author === log.genesis.author &&
+    [...standings.values()].every((each) => each === 'good' || each === 'cut')
+  ) {
+    world.pins.set(
+      written,
+      [...log.past(change)].map((each) => [each, verdicts.get(each) !== 'void', standings.get(each)]),
+    )
   }
   world.reached('honest writes')
   return written
@@ -39,25 +56,41 @@ async function someDocument(world: World, peer: Peer, ...types: string[]) {
   return world.dice.pick(docs.filter((doc) => types.length === 0 || types.includes(doc.type)))
 }
 
-const add = (world: World, peer: Peer, type, fields) => write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }))
-const edit = (world: World, peer: Peer, hash, update, match = {}) => write(world, peer, (store) => store.edit(peer.uid, { hash, ...match }, update))
+const add = (world: World, peer: Peer, type, fields) =>
+  write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }))
+const edit = (world: World, peer: Peer, hash, update, match = {}) =>
+  write(world, peer, (store) => store.edit(peer.uid, { hash, ...match }, update))
 
 export async function openRoom(world: World, peer: Peer) {
   const { dice } = world
   const invited = dice.shuffled(world.people).filter(({ uid }) => uid === peer.uid || dice.chance(0.85))
   const members = invited.map(({ uid }) => ({ userId: bytes(uid), role: dice.pick(['admin', 'admin', ...ROLES]) }))
   const share = dice.chance(0.1) ? { share: { users: { [dice.pick(world.people).uid]: { license: 'any' } } } } : {}
-  world.room = await add(world, peer, 'room', { members, moderators: [someone(world)], count: 0, write: roomRules(), ...share })
+  world.room = await add(world, peer, 'room', {
+    members,
+    moderators: [someone(world)],
+    count: 0,
+    write: roomRules(),
+    ...share,
+  })
 }
 
-export const remove = (world: World, peer: Peer, userId = someone(world)) => edit(world, peer, world.room, { $pull: { members: { userId } }, $push: { trail: world.dice.below(1000) } })
+export const remove = (world: World, peer: Peer, userId = someone(world)) =>
+  edit(world, peer, world.room, { $pull: { members: { userId } }, $push: { trail: world.dice.below(1000) } })
 
 export const setRole = (world: World, peer: Peer, userId, role = world.dice.pick(ROLES)) =>
-  edit(world, peer, world.room, { $set: { 'members.$.role': role }, $push: { trail: world.dice.below(1000) } }, { 'members.userId': userId })
+  edit(
+    world,
+    peer,
+    world.room,
+    { $set: { 'members.$.role': role }, $push: { trail: world.dice.below(1000) } },
+    { 'members.userId': userId },
+  )
 
 export const writes = {
   remove,
-  admit: (world, peer) => edit(world, peer, world.room, { $push: { members: { userId: someone(world), role: world.dice.pick(ROLES) } } }),
+  admit: (world, peer) =>
+    edit(world, peer, world.room, { $push: { members: { userId: someone(world), role: world.dice.pick(ROLES) } } }),
   changeRole: (world, peer) => setRole(world, peer, someone(world)),
   stepDown: (world, peer) => (world.dice.chance(0.7) ? setRole : remove)(world, peer, bytes(peer.uid)),
   async changeRules(world, peer) {
@@ -80,17 +113,24 @@ export const writes = {
   },
   async touch(world, peer) {
     const doc = await someDocument(world, peer)
-    if (doc) await edit(world, peer, doc.id, { $push: { trail: world.step }, ...(world.dice.chance(0.3) && { $inc: { count: 1 } }) })
+    if (doc)
+      await edit(world, peer, doc.id, {
+        $push: { trail: world.step },
+        ...(world.dice.chance(0.3) && { $inc: { count: 1 } }),
+      })
   },
   async deleteOrRestore(world, peer) {
     const doc = await someDocument(world, peer, 'note', 'reply', 'room')
     if (!doc) return
-    if (doc.deleted || doc.type === 'room') await write(world, peer, (store) => store.restore(peer.uid, doc.id, { at: doc.id }))
+    if (doc.deleted || doc.type === 'room')
+      await write(world, peer, (store) => store.restore(peer.uid, doc.id, { at: doc.id }))
     else await edit(world, peer, doc.id, { $delete: true })
   },
   shareWithRoom(world, peer) {
     const share = { groups: { [world.room]: { license: 'any', ...(world.dice.chance(0.3) && { role: 'editor' }) } } }
-    return world.dice.chance(0.6) ? add(world, peer, 'file', { parent: world.room, share }) : add(world, peer, 'board', { share, write: boardRules })
+    return world.dice.chance(0.6)
+      ? add(world, peer, 'file', { parent: world.room, share })
+      : add(world, peer, 'board', { share, write: boardRules })
   },
 }
 
@@ -106,17 +146,23 @@ async function manage(world: World, peer: Peer, call) {
   return true
 }
 
-const ownChanges = (view, uid) => [...view.spaces.values()].flatMap(({ log }) => log.changes.filter((change) => change.author === uid))
-const maybePhrase = (world: World, peer: Peer) => (world.dice.chance(0.4) ? { recoveryPhrase: world.personOf(peer).recoveryPhrase } : {})
+const ownChanges = (view, uid) =>
+  [...view.spaces.values()].flatMap(({ log }) => log.changes.filter((change) => change.author === uid))
+const maybePhrase = (world: World, peer: Peer) =>
+  world.dice.chance(0.4) ? { recoveryPhrase: world.personOf(peer).recoveryPhrase } : {}
 
 export async function revoke(world: World, peer: Peer, publicKey: string, options = {}) {
   const row = (await peer.store.identity.signers(peer.uid)).find(({ pubkey }) => hex(pubkey) === publicKey)
-  if (row && (await manage(world, peer, (identity) => identity.revoke(peer.uid, row.signerId, { force: true, ...options })))) {
+  if (
+    row &&
+    (await manage(world, peer, (identity) => identity.revoke(peer.uid, row.signerId, { force: true, ...options })))
+  ) {
     world.reached('revocations')
   }
 }
 
-export const recover = (world: World, peer: Peer) => manage(world, peer, (identity) => identity.recover(peer.uid, world.personOf(peer).recoveryPhrase))
+export const recover = (world: World, peer: Peer) =>
+  manage(world, peer, (identity) => identity.recover(peer.uid, world.personOf(peer).recoveryPhrase))
 
 export const keyChanges = {
   recover,
@@ -127,7 +173,9 @@ export const keyChanges = {
     checkPastUnmoved(world, peer, before, after)
     world.reached('rotations')
     const [was, is] = [before, after].map((view) => view.identities.get(peer.uid))
-    const signed = ownChanges(before, peer.uid).find(({ signer }) => was.roleOf(signer) === 'device' && !is.roleOf(signer))
+    const signed = ownChanges(before, peer.uid).find(
+      ({ signer }) => was.roleOf(signer) === 'device' && !is.roleOf(signer),
+    )
     if (!signed) return
     const { standing } = await verifyProof(await peer.store.exportProof(signed.id))
     assert.equal(standing, 'vouched', `${peer.name}: P5: a change by a rotated key has no proof`)
@@ -137,7 +185,10 @@ export const keyChanges = {
     if (world.devices.length >= 9) return
     const device = await world.newPeer(`${peer.name}${world.devices.length}`)
     const request = await device.store.identity.requestLink()
-    const link = async (identity) => device.store.identity.acceptLink(await identity.approveLink(peer.uid, request, { manager: world.dice.chance(0.5) }))
+    const link = async (identity) =>
+      device.store.identity.acceptLink(
+        await identity.approveLink(peer.uid, request, { manager: world.dice.chance(0.5) }),
+      )
     if (!(await manage(world, peer, link))) return device.close()
     world.devices.push(Object.assign(device, { uid: peer.uid, island: peer.island }))
     await world.network.exchange(peer, device)
@@ -147,7 +198,9 @@ export const keyChanges = {
     const view = await check(world, peer)
     const own = hex((await peer.signer('device')).publicKey)
     const rows = view.identities.get(peer.uid)?.rows ?? []
-    const key = dice.pick(rows.filter(({ role, removedAt, pubkey }) => role !== 'recovery' && removedAt === null && pubkey !== own))
+    const key = dice.pick(
+      rows.filter(({ role, removedAt, pubkey }) => role !== 'recovery' && removedAt === null && pubkey !== own),
+    )
     if (!key) return
     const change = dice.pick(ownChanges(view, peer.uid).filter(({ signer }) => signer === key.pubkey))
     const keepUntil = dice.pick([undefined, undefined, change?.id, world.now() - 10_000])
@@ -155,7 +208,13 @@ export const keyChanges = {
   },
   async adopt(world, peer) {
     const view = await check(world, peer)
-    const change = world.dice.pick(ownChanges(view, peer.uid).filter(({ id, space }) => view.spaces.get(space).standings.get(id) === 'cut'))
-    if (change && (await manage(world, peer, (identity) => identity.adopt(peer.uid, [change.id], maybePhrase(world, peer))))) world.reached('adoptions')
+    const change = world.dice.pick(
+      ownChanges(view, peer.uid).filter(({ id, space }) => view.spaces.get(space).standings.get(id) === 'cut'),
+    )
+    if (
+      change &&
+      (await manage(world, peer, (identity) => identity.adopt(peer.uid, [change.id], maybePhrase(world, peer))))
+    )
+      world.reached('adoptions')
   },
 }

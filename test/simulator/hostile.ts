@@ -2,6 +2,7 @@
 
 import { signChange } from '../../core/changes/change.js'
 import { encodeBody, signerItem } from '../../core/changes/operation.js'
+import { phraseSigner } from '../../core/identity/managing.js'
 import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/edits/steps.js'
 import { toId } from '../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
@@ -17,9 +18,24 @@ async function sign(world: World, log, { uid, signer }, operation, { control, ta
   const heads = log.changes.filter((change) => !log.changes.some(({ deps }) => deps.includes(change.id)))
   const past = dice.chance(0.35) ? heads : Array.from({ length: dice.between(1, 3) }, () => dice.pick(log.changes))
   const deps = [...new Set(past.map((change) => id(change.id)))].sort()
-  const time = dice.pick([world.now(), world.now(), dice.pick(log.changes).time, log.genesis.time + 1, 0, -8.64e15, 8.64e15])
+  const time = dice.pick([
+    world.now(),
+    world.now(),
+    dice.pick(log.changes).time,
+    log.genesis.time + 1,
+    0,
+    -8.64e15,
+    8.64e15,
+  ])
   const space = log.genesis.id
-  const header = { space: id(space), author: id(uid), target: target === space ? undefined : id(target), time, control, deps }
+  const header = {
+    space: id(space),
+    author: id(uid),
+    target: target === space ? undefined : id(target),
+    time,
+    control,
+    deps,
+  }
   const change = await signChange(header, encodeBody(dice.bytes(16), operation), signer)
   world.forgedAt.set(hex(change.id), world.step)
   world.reached('forgeries')
@@ -44,7 +60,8 @@ function forgedOperation(world: World, log) {
   const member = { userId: someone(world), role: dice.pick(ROLES) }
   const target = dice.pick(log.changes.filter((change) => change.kind === 'create' || dice.chance(0.05))).id
   const doubted = dice.chance(0.25) ? [bytes(dice.pick(log.changes).signer)] : undefined
-  const edit = (step, more = {}) => ({ kind: 'edit', steps: [step, [PUSH, ['trail'], [dice.below(1000)]]], doubted, ...more })
+  const kept = doubted && [1, 2, 3].map(() => bytes(dice.pick(log.changes).id))
+  const edit = (step) => ({ kind: 'edit', steps: [step, [PUSH, ['trail'], [dice.below(1000)]]], doubted, kept })
   const child = { share: { ref: 'parent' }, trail: [], write: noteRules(['uid', '^helpers']), helpers: [member.userId] }
   const data = [
     [2, [edit([INC, ['count'], 1]), false, target]],
@@ -88,18 +105,27 @@ export const attacks = {
     const identity = (await check(world, peer)).identities.get(key.uid)
     if (!identity) return
     const pair = keyPairFromSeed(dice.bytes(32))
-    const fresh = { uid: key.uid, role: dice.pick(['device', 'manager']), signer: { ...pair, publicKey: toId(pair.publicKey) } }
+    const fresh = {
+      uid: key.uid,
+      role: dice.pick(['device', 'manager']),
+      signer: { ...pair, publicKey: toId(pair.publicKey) },
+    }
     const add = [signerItem(fresh.signer.publicKey, fresh.role, 'thief', dice.bytes(16))]
     const removed = dice.chance(0.6) ? [bytes(dice.pick(identity.rows).pubkey)] : []
     world.loot.push(fresh)
-    await spread(world, peer, await sign(world, identity.log, key, { kind: 'signers', add, remove: removed, cuts: [] }, { control: true }))
+    await spread(
+      world,
+      peer,
+      await sign(world, identity.log, key, { kind: 'signers', add, remove: removed, cuts: [] }, { control: true }),
+    )
   },
 
   /** Two to four people each remove the next, none having heard of the others. */
   async removalCycle(world) {
     const ring = world.dice.shuffled(world.devices.slice(0, world.people.length)).slice(0, world.dice.between(2, 4))
     let written = 0
-    for (const [i, peer] of ring.entries()) if (await remove(world, peer, bytes(ring[(i + 1) % ring.length].uid))) written++
+    for (const [i, peer] of ring.entries())
+      if (await remove(world, peer, bytes(ring[(i + 1) % ring.length].uid))) written++
     if (written === ring.length) world.reached(`removal cycles of ${ring.length}`)
   },
 
@@ -114,15 +140,34 @@ export const attacks = {
     await check(world, rebel)
   },
 
+  /** Uses the phrase, on an old past, to void what a manager key has vouched for, and to vouch for nothing instead. */
+  async unvouch(world, peer) {
+    const identity = (await check(world, peer)).identities.get(peer.uid)
+    if (!identity?.cuts.length || peer.uid === world.people[0].uid) return
+    const remove = identity.rows.slice(1, 3).map(({ pubkey }) => bytes(pubkey))
+    const key = { uid: peer.uid, signer: phraseSigner(world.personOf(peer).recoveryPhrase) }
+    await spread(
+      world,
+      peer,
+      await sign(world, identity.log, key, { kind: 'signers', add: [], remove, cuts: [] }, { control: true }),
+    )
+    await recover(world, peer)
+  },
+
   /** Takes new keys and cuts the old one back to nothing, or to some change, and keeps it to forge with. */
   async cutOwnPast(world, peer) {
     const signer = await peer.signer('device')
-    const signed = (await check(world, peer)).spaces.get(world.room)?.log.changes.filter((change) => change.signer === hex(signer.publicKey))
+    const signed = (await check(world, peer)).spaces
+      .get(world.room)
+      ?.log.changes.filter((change) => change.signer === hex(signer.publicKey))
     // An owner who cuts the genesis ends the story, so that is kept rare.
     const keepsSome = signed?.length && world.dice.chance(signed[0].id === world.room ? 0.9 : 0.3)
     if (!(await recover(world, peer))) return
     const { recoveryPhrase } = world.personOf(peer)
-    await revoke(world, peer, hex(signer.publicKey), { recoveryPhrase, keepUntil: keepsSome ? world.dice.pick(signed).id : -8.64e15 })
+    await revoke(world, peer, hex(signer.publicKey), {
+      recoveryPhrase,
+      keepUntil: keepsSome ? world.dice.pick(signed).id : -8.64e15,
+    })
     world.loot.push({ uid: peer.uid, role: 'device', signer })
     world.reached('self-cuts')
   },

@@ -23,7 +23,13 @@ async function discussion() {
     const changes = []
     for (const operation of operations) {
       const control = operation.steps?.[0][1][0] === 'members'
-      const header = { space: toId(hash), author: toId(who.uid), time: tick(), control, deps: [changes.at(-1)?.id ?? after] }
+      const header = {
+        space: toId(hash),
+        author: toId(who.uid),
+        time: tick(),
+        control,
+        deps: [changes.at(-1)?.id ?? after],
+      }
       changes.push(await signChange(header, encodeBody(randomBytes(16), operation), signer))
     }
     return changes
@@ -37,7 +43,8 @@ const post = (i) => ({ kind: 'create', type: 'message', content: { text: `${i}`,
 const rename = (i) => ({ kind: 'edit', steps: [[SET, ['name'], `${i}`]] })
 const drop = (uid) => ({ kind: 'edit', steps: [[DROP, ['members'], [uid]]] })
 const GUEST = Buffer.alloc(32, 1)
-const toggleGuest = (i) => (i % 2 ? drop(GUEST) : { kind: 'edit', steps: [[PUT, ['members'], { userId: GUEST, role: 'member' }]] })
+const toggleGuest = (i) =>
+  i % 2 ? drop(GUEST) : { kind: 'edit', steps: [[PUT, ['members'], { userId: GUEST, role: 'member' }]] }
 
 /** How many log entries and records the storage hands over during `work`. */
 async function readsOf({ store }, work) {
@@ -53,7 +60,11 @@ async function readsOf({ store }, work) {
 /** The reads that it takes to void `concurrent` messages by a removal that arrives late, after a settled history. */
 async function costOfLateRemoval(history, concurrent) {
   const { alice, bob, carol, hash, chain, take } = await discussion()
-  const settled = await chain(carol, toId(hash), times(history, (i) => [post, post, rename, post, toggleGuest][i % 5](i)))
+  const settled = await chain(
+    carol,
+    toId(hash),
+    times(history, (i) => [post, post, rename, post, toggleGuest][i % 5](i)),
+  )
   const fork = settled.at(-1).id
   await take([...settled, ...(await chain(carol, fork, times(concurrent, post)))])
   const removal = await chain(bob, fork, [drop(carol.uid)])

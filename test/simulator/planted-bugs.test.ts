@@ -8,13 +8,33 @@ const DIFFERS = /in the reference|differs? from the reference/
 
 const BUGS = {
   'ordering by clock alone': ['core/order/place.ts', 'this.roster?.rank(principalOf(change))', '0', DIFFERS],
-  'ignoring precedence': ['core/order/reorder.ts', '{ epoch: first, precedence }', '{ epoch: first, precedence: [] }', DIFFERS],
-  'ignoring cuts': ['core/order/place.ts', "if (change.fault !== 'cut')", "if (change.fault === 'cut') return true; else", DIFFERS],
+  'ignoring precedence': [
+    'core/order/reorder.ts',
+    '{ epoch: first, precedence }',
+    '{ epoch: first, precedence: [] }',
+    DIFFERS,
+  ],
+  'ignoring cuts': [
+    'core/order/place.ts',
+    "if (change.fault !== 'cut')",
+    "if (change.fault === 'cut') return true; else",
+    DIFFERS,
+  ],
   'letting a cut erase what a senior built on': ['core/order/place.ts', 'this.calls.some(', '[].some(', DIFFERS],
   'resuming too late in the log': ['core/order/reorder.ts', 'Math.min(from, change.floor!)', 'from', DIFFERS],
-  'listing no key as doubted': ['core/identity/writers.ts', '2 * MAX_DOUBTS)', '0)', /its own write has turned/],
+  'listing no key as doubted': [
+    'core/identity/writers.ts',
+    'doubted.slice(0, 2 * MAX_DOUBTS)',
+    '[]',
+    /its own write has turned/,
+  ],
   'serving a removed member': ['core/access/gate.ts', 'reader && !reader.removal', 'reader', /the gate differs/],
-  'voiding a change in silence': ['core/store/events.ts', 'if (counts(change)) continue', 'if (counts(change) || change.index < news.from) continue', /P6/],
+  'voiding a change in silence': [
+    'core/store/events.ts',
+    'if (counts(change)) continue',
+    'if (counts(change) || change.index < news.from) continue',
+    /P6/,
+  ],
 }
 
 const here = (name) => fileURLToPath(new URL(name, import.meta.url))
@@ -23,7 +43,9 @@ test.each(Object.entries(BUGS))('the simulator finds the bug of %s', async (_, [
   const args = ['--import', here('plant.mjs'), '--import', 'tsx', here('run.ts'), '200', '--bail']
   const env = { ...process.env, PLANTED_BUG: JSON.stringify({ file, find, put }) }
   const { code, stderr } = await new Promise((resolve) => {
-    execFile(process.execPath, args, { env, timeout: 100_000 }, (error, _, stderr) => resolve({ code: error?.code, stderr }))
+    execFile(process.execPath, args, { env, timeout: 100_000 }, (error, _, stderr) =>
+      resolve({ code: error?.code, stderr }),
+    )
   })
   expect(stderr).toMatch(/^seed \d+, step \d+/m)
   expect(stderr).toMatch(symptom)

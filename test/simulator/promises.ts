@@ -14,8 +14,14 @@ function checkRemovals(world: World, space, statuses, fail) {
       if (uid === removal.author || uid === root.owner) continue
       if (removal.author !== root.owner && outranked.has(`${uid}>${removal.author}`)) continue
       const after = order.slice(order.indexOf(removal) + 1).filter((change) => statuses.get(change.id) !== 'void')
-      if (root.content.share || after.some((change) => change.control && JSON.stringify(change.steps ?? []).includes(uid))) continue
-      const rivals = log.changes.filter((each) => each.control && each.author !== uid && !log.past(each).has(removal.id))
+      if (
+        root.content.share ||
+        after.some((change) => change.control && JSON.stringify(change.steps ?? []).includes(uid))
+      )
+        continue
+      const rivals = log.changes.filter(
+        (each) => each.control && each.author !== uid && !log.past(each).has(removal.id),
+      )
       for (const change of log.changes) {
         if (change.author !== uid || rivals.some((rival) => log.past(rival).has(change.id))) continue
         if (statuses.get(change.id) !== 'void') fail(`P4: ${short(change)} counts after the removal ${short(removal)}`)
@@ -42,14 +48,19 @@ function checkRemovedKeys(world: World, view, space, statuses, fail) {
 function checkPins(world: World, space, statuses, fail) {
   const { log, standings } = space
   const owners = log.changes.filter((change) => change.author === log.genesis.author)
-  if (owners.some((change) => standings.get(change.id) !== 'good' || change.doubted?.length)) return
+  if (owners.some((change) => standings.get(change.id) !== 'good')) return
   for (const pin of owners.filter((change) => world.pins.has(change.id))) {
     const inLine = (change) => change === pin || log.past(pin).has(change.id) || log.past(change).has(pin.id)
     if (!owners.every((change) => !change.control || inLine(change))) continue
     if ([...log.past(pin)].some((change) => standings.get(change) === 'unlisted')) continue
+    if (owners.some((change) => change.doubted && log.past(pin).has(change.id))) continue
+    // To adopt a change is to add to the past, which its author may do.
+    if (world.pins.get(pin.id).some(([change, , standing]) => standing === 'cut' && standings.get(change) !== 'cut'))
+      continue
     for (const [change, counted] of world.pins.get(pin.id)) {
-      if ((statuses.get(change) !== 'void') !== counted) fail(`P5: ${change.slice(0, 6)} has turned, though the owner's ${short(pin)} had seen it`)
-      if (standings.get(change) === 'cut') world.reached('P5: cut change that stays pinned', change)
+      if ((statuses.get(change) !== 'void') !== counted)
+        fail(`P5: ${change.slice(0, 6)} has turned, though the owner's ${short(pin)} had seen it`)
+      if (counted && standings.get(change) === 'cut') world.reached('P5: cut change that stays pinned', change)
     }
   }
 }
@@ -84,7 +95,9 @@ export function checkPastUnmoved(world: World, peer: Peer, before, after) {
   for (const [hash, { verdicts }] of before.spaces) {
     for (const [change, verdict] of verdicts) {
       if ((verdict === 'void') === (after.verdicts.get(change) === 'void')) continue
-      assert.fail(`${peer.name}: its own write has turned ${change.slice(0, 6)}, which was ${verdict}\n${world.describe(after, hash)}`)
+      assert.fail(
+        `${peer.name}: its own write has turned ${change.slice(0, 6)}, which was ${verdict}\n${world.describe(after, hash)}`,
+      )
     }
   }
 }

@@ -10,7 +10,9 @@ import { World } from './world.js'
 const events = {
   async sync(world: World, peer: Peer) {
     const { dice, network, relay } = world
-    const other = dice.pick([relay, relay, ...world.devices].filter((each) => each !== peer && each.island === peer.island))
+    const other = dice.pick(
+      [relay, relay, ...world.devices].filter((each) => each !== peer && each.island === peer.island),
+    )
     if (!other || !(await network.connect(peer, other))) return
     const send = dice.chance(0.65) ? network.send : network.post
     await send.call(network, peer, other)
@@ -45,20 +47,35 @@ const ACTIONS = { ...events, ...writes, ...keyChanges, ...attacks }
 const NETWORK = { sync: 36, arrive: 8, partition: 2, restart: 1, backup: 2 }
 const CONTENT = { post: 4, reply: 3, touch: 6, deleteOrRestore: 2, changeRules: 2, shareWithRoom: 2 }
 const RANKS = { remove: 3, admit: 4, changeRole: 5, stepDown: 2, removalCycle: 1, coup: 2, forge: 10 }
-const KEYS = { link: 2, rotate: 2, revoke: 3, adopt: 3, recover: 1, steal: 1, useStolenKey: 6, cutOwnPast: 2 }
+const KEYS = {
+  link: 2,
+  rotate: 2,
+  revoke: 3,
+  adopt: 3,
+  recover: 1,
+  steal: 1,
+  useStolenKey: 6,
+  cutOwnPast: 2,
+  unvouch: 2,
+}
 
 /** Each seed leans towards some kinds of trouble, since an even mix seldom goes deep into any. */
 function mixOf({ dice }: World): [number, string][] {
   const leanings = [1, dice.pick([0, 1, 1]), dice.pick([1, 1, 3]), dice.pick([0, 1, 1, 2])]
-  return [NETWORK, CONTENT, RANKS, KEYS].flatMap((weights, i) => Object.entries(weights).map(([name, weight]) => [weight * leanings[i], name]))
+  return [NETWORK, CONTENT, RANKS, KEYS].flatMap((weights, i) =>
+    Object.entries(weights).map(([name, weight]) => [weight * leanings[i], name]),
+  )
 }
 
 async function heal(world: World) {
   const { network, relay, devices } = world
   for (const peer of devices) peer.island = 0
   for (const batch of network.arrivals(Infinity)) await network.deliver(batch)
-  const held = async () => (await Promise.all([relay, ...devices].map((peer) => peer.spaces()))).flat().reduce((sum, { length }) => sum + length, 0)
-  for (let before = -1; before !== (before = await held()); ) {
+  const held = async () =>
+    (await Promise.all([relay, ...devices].map((peer) => peer.spaces())))
+      .flat()
+      .reduce((sum, { length }) => sum + length, 0)
+  for (let before = -1; before !== (before = await held());) {
     for (const peer of world.dice.shuffled(devices)) await network.exchange(peer, relay)
     if (before !== (await held())) continue
     for (const [i, a] of devices.entries()) for (const b of devices.slice(0, i)) await network.exchange(a, b)
@@ -77,9 +94,10 @@ async function checkAgreement(world: World) {
       // Only a peer that holds a linked child's parent can tell whether to show it.
       const above = log.genesis.lineage?.space
       if (!agreed.mayRead(peer.uid, hash) || (above && !agreed.mayRead(peer.uid, above))) continue
-      const part = ({ documents, members }) => [...documents, ...members].filter((row) => {
-        return log.byId.has(row.hash ?? row.docHash) || view.spaces.get(hash)?.log.byId.has(row.hash)
-      })
+      const part = ({ documents, members }) =>
+        [...documents, ...members].filter((row) => {
+          return log.byId.has(row.hash ?? row.docHash) || view.spaces.get(hash)?.log.byId.has(row.hash)
+        })
       if (JSON.stringify(part(own)) !== JSON.stringify(part(tables))) {
         const logs = [agreed, view].map((each) => (each.spaces.has(hash) ? world.describe(each, hash) : 'nothing'))
         assert.fail(`after healing, the tables of the relay and ${peer.name} differ\n${logs.join('\n\n')}`)
@@ -118,7 +136,9 @@ export async function simulate(seed: number, trace: (line: string) => void = () 
     await checkAgreement(world)
     return { counts: world.counts, heads: (await relay.spaces()).flatMap(({ heads }) => heads.map(hex)) }
   } catch (cause) {
-    throw new Error(`seed ${seed}, step ${world.step} (npm run simulate -- --seed ${seed}): ${cause.message}`, { cause })
+    throw new Error(`seed ${seed}, step ${world.step} (npm run simulate -- --seed ${seed}): ${cause.message}`, {
+      cause,
+    })
   } finally {
     await world.close()
   }

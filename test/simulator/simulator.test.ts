@@ -12,13 +12,17 @@ const SITUATIONS = [
 ]
 
 describe('the simulator', () => {
-  test('finds every peer equal to the reference in 200 seeds, which reach every hard situation', { timeout: 600_000 }, async () => {
-    const reached = new Set()
-    for (let seed = 1; seed <= 200; seed++) {
-      for (const situation of Object.keys((await simulate(seed)).counts)) reached.add(situation)
-    }
-    expect(SITUATIONS.filter((situation) => !reached.has(situation))).toEqual([])
-  })
+  test(
+    'finds every peer equal to the reference in 200 seeds, which reach every hard situation',
+    { timeout: 600_000 },
+    async () => {
+      const reached = new Set()
+      for (let seed = 1; seed <= 200; seed++) {
+        for (const situation of Object.keys((await simulate(seed)).counts)) reached.add(situation)
+      }
+      expect(SITUATIONS.filter((situation) => !reached.has(situation))).toEqual([])
+    },
+  )
 
   test('replays a seed to the same changes, byte for byte', async () => {
     const first = await simulate(7)

@@ -22,7 +22,7 @@ export class World {
   readonly forgedAt = new Map<string, number>()
   readonly lastCutAt = new Map<string, number>()
   /** For honest decisions of a space's owner: whether each change in their past counted then. */
-  readonly pins = new Map<string, [string, boolean][]>()
+  readonly pins = new Map<string, [change: string, counted: boolean, standing: string][]>()
   /** Keys in hostile hands. */
   readonly loot = []
   readonly counts: Record<string, number> = {}
@@ -68,7 +68,13 @@ export class World {
     const lines = (space.order ?? space.log.changes).map((change) => {
       const { id, control, author, signer, kind, target, deps, steps, doubted, add, remove } = change
       const verdict = `${space.verdicts.get(id)}/${space.standings?.get(id) ?? ''}`
-      const detail = JSON.stringify({ steps, doubted, add: add?.map((item) => item.pubkey), remove, members: change.content?.members })
+      const detail = JSON.stringify({
+        steps,
+        doubted,
+        add: add?.map((item) => item.pubkey),
+        remove,
+        members: change.content?.members,
+      })
       return `${id} ${control ? 'control' : 'data'} ${author} key ${signer} ${verdict} ${kind} on ${target} after ${deps} ${detail}`
     })
     const nameOf = (text) => this.people.find(({ uid }) => uid === text)?.name ?? text.slice(0, 6)

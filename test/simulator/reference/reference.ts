@@ -7,10 +7,15 @@ import { judgeSpace } from './space.js'
 
 export function reference(changes) {
   const bySpace = new Map()
-  for (const change of changes) (bySpace.get(change.space) ?? bySpace.set(change.space, []).get(change.space)).push(change)
+  for (const change of changes)
+    (bySpace.get(change.space) ?? bySpace.set(change.space, []).get(change.space)).push(change)
   const logs = [...bySpace.values()].map((each) => new Log(each))
   const judged = (isIdentity, judge) =>
-    new Map(logs.filter(({ genesis }) => (genesis.type === 'identity') === isIdentity).map((log) => [log.genesis.id, judge(log)]))
+    new Map(
+      logs
+        .filter(({ genesis }) => (genesis.type === 'identity') === isIdentity)
+        .map((log) => [log.genesis.id, judge(log)]),
+    )
   const identities = judged(true, judgeIdentity)
   const spaces = judged(false, (log) => judgeSpace(log, identities))
   const verdicts = new Map([...identities.values(), ...spaces.values()].flatMap((each) => [...each.verdicts]))

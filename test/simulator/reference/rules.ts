@@ -28,7 +28,9 @@ function resolve(item, parent, root) {
 
 function allows(permission, uid, { owner, parent, root, anyMeansOwner = false }) {
   const items = flat(permission).flatMap((item) => resolve(item, parent, root))
-  return items.some((item) => (item === 'any' ? !anyMeansOwner || uid === owner : (item === 'uid' ? owner : item) === uid))
+  return items.some((item) =>
+    item === 'any' ? !anyMeansOwner || uid === owner : (item === 'uid' ? owner : item) === uid,
+  )
 }
 
 export function mayCreate(uid, parent, type, root) {
@@ -55,6 +57,9 @@ export function linkMatches(link, parent, root) {
     Object.keys(rules)
       .filter((action) => action !== '$create')
       .sort()
-      .map((action) => [action, [...new Set(flat(rules[action]).flatMap((item) => resolve(item, parent, root)))].sort()])
+      .map((action) => [
+        action,
+        [...new Set(flat(rules[action]).flatMap((item) => resolve(item, parent, root)))].sort(),
+      ])
   return JSON.stringify(asSets(link.rules)) === JSON.stringify(asSets(parent.content.write.$child[link.type]))
 }

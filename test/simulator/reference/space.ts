@@ -33,7 +33,17 @@ export function judgeSpace(log: Log, identities) {
   function signerVerdict(change, covers) {
     const standing = standings.get(change.id)
     if (standing !== 'cut') return { good: 'valid', unconfirmed: 'unconfirmed', unlisted: 'void' }[standing]
-    const shields = (cover) => rankOf(cover.author) < rankOf(change.author) && !cover.doubted?.includes(change.signer)
+    const spares = (cover) =>
+      (cover.kept ?? []).some((id) => {
+        const tip = log.past(cover).has(id) && log.byId.get(id)
+        return (
+          tip.signer === change.signer &&
+          tip.author === change.author &&
+          (tip === change || log.past(tip).has(change.id))
+        )
+      })
+    const shields = (cover) =>
+      rankOf(cover.author) < rankOf(change.author) && (!cover.doubted?.includes(change.signer) || spares(cover))
     return covers.some(shields) ? 'disowned' : 'void'
   }
 
@@ -54,13 +64,17 @@ export function judgeSpace(log: Log, identities) {
     if (!doc || rankOf(change.author) === Infinity) return false
     if (change.kind === 'merge') return true
     if (change.kind === 'edit') return editAllowed(change, doc)
-    return mayCreate(change.author, doc, change.type, root) && (change.kind === 'create' || linkMatches(change, doc, root))
+    return (
+      mayCreate(change.author, doc, change.type, root) && (change.kind === 'create' || linkMatches(change, doc, root))
+    )
   }
 
   function followMembers(change) {
     const members = membersOf(root)
     const stamp = Math.max(change.time, root.createdAt)
-    const kept = seniority.filter((old) => members.some(({ userId, role }) => userId === old.userId && role === old.role))
+    const kept = seniority.filter((old) =>
+      members.some(({ userId, role }) => userId === old.userId && role === old.role),
+    )
     seniority = [...kept, ...members.filter(({ userId }) => !kept.some((old) => old.userId === userId))]
     for (const row of rows.filter((each) => each.removedAt === null)) {
       const member = members.find(({ userId }) => userId === row.userId)
@@ -72,7 +86,15 @@ export function judgeSpace(log: Log, identities) {
     }
     for (const { userId, role } of members) {
       if (rows.some((row) => row.userId === userId && row.removedAt === null)) continue
-      rows.push({ docHash: root.id, userId, role, addedAt: stamp, addedBy: change.author, removedAt: null, removedBy: null })
+      rows.push({
+        docHash: root.id,
+        userId,
+        role,
+        addedAt: stamp,
+        addedBy: change.author,
+        removedAt: null,
+        removedBy: null,
+      })
     }
     for (const a of everyone) for (const b of everyone) if (rankOf(a) < rankOf(b)) outranked.add(`${a}>${b}`)
   }
@@ -82,7 +104,19 @@ export function judgeSpace(log: Log, identities) {
     if (change.kind === 'create') {
       const { id, type, content, keys, membership, lineage, author: owner, time } = change
       const parent = root && docs.get(change.target)
-      docs.set(id, { id, type, content, keys, membership, lineage, owner, parent, createdAt: time, updatedAt: time, history: [id] })
+      docs.set(id, {
+        id,
+        type,
+        content,
+        keys,
+        membership,
+        lineage,
+        owner,
+        parent,
+        createdAt: time,
+        updatedAt: time,
+        history: [id],
+      })
       root ??= docs.get(id)
     }
     if (change.kind === 'edit') {

@@ -6,8 +6,7 @@ const [SET, UNSET, INC, PUSH, ADD, PULL, PULL_ALL, WITHIN, PUT, DROP, ORDER, PRU
 
 export const setsWhole = ([op, path]) => (op === SET || op === UNSET) && path.length === 1
 
-const matches = (item, matcher) =>
-  matcher.every(([path, value]) => same(path.length ? item?.[path[0]] : item, value))
+const matches = (item, matcher) => matcher.every(([path, value]) => same(path.length ? item?.[path[0]] : item, value))
 
 function stepped(held, [op, path, argument, inner], key) {
   if (op === SET && path.length > 1) return applySteps(held ?? {}, [[op, path.slice(1), argument]])
@@ -22,7 +21,10 @@ function stepped(held, [op, path, argument, inner], key) {
   switch (op) {
     case PUSH:
     case ADD:
-      return argument.reduce((list, value) => ((key || op === ADD) && has(list, value) ? list : [...list, value]), items)
+      return argument.reduce(
+        (list, value) => ((key || op === ADD) && has(list, value) ? list : [...list, value]),
+        items,
+      )
     case PULL:
       return held?.filter((item) => !matches(item, argument))
     case PULL_ALL:
@@ -32,7 +34,9 @@ function stepped(held, [op, path, argument, inner], key) {
       return held?.map((item) => (item === found ? applySteps(item, inner) : item))
     }
     case PUT:
-      return has(items, argument) ? items.map((item) => (item[key] === argument[key] ? argument : item)) : [...items, argument]
+      return has(items, argument)
+        ? items.map((item) => (item[key] === argument[key] ? argument : item))
+        : [...items, argument]
     case DROP:
       return held?.filter((item) => !argument.includes(item[key]))
     case ORDER: {
