@@ -6,7 +6,7 @@ import { encodeBody } from '../../core/changes/operation.js'
 import { DROP, PUT, SET } from '../../core/edits/steps.js'
 import { toId } from '../../crypto/bytes.js'
 import { randomBytes } from '../../crypto/random.js'
-import { people, tick } from '../support/people.js'
+import { ok, openStore, people, tick } from '../support/people.js'
 
 async function discussion() {
   const [alice, bob, carol] = await people('Alice', 'Bob', 'Carol')
@@ -73,7 +73,23 @@ async function costOfLateRemoval(history, concurrent) {
   return reads
 }
 
+/** The reads that it takes to open a store, write one change and take one from a peer. */
+async function costOfOneChange(history) {
+  const { alice, carol, hash, chain, take } = await discussion()
+  const changes = await chain(carol, toId(hash), times(history + 1, post))
+  await take(changes.slice(0, -1))
+  const store = openStore(alice.path)
+  return readsOf({ store }, async () => {
+    await ok(store.add('message', { uid: alice.uid, parent: hash, text: 'one more' }))
+    expect((await store.replica.intake({ from: 'carrier' }).offer(changes.slice(-1))).added).toHaveLength(1)
+  })
+}
+
 describe('a long history', () => {
+  test('adds nothing to the cost of opening, writing one change and taking one', async () => {
+    expect(await costOfOneChange(3000)).toBe(await costOfOneChange(300))
+  })
+
   test('adds nothing to the cost of a reorder, which follows the concurrent region', async () => {
     const short = await costOfLateRemoval(400, 10)
     expect(await costOfLateRemoval(4000, 10)).toBeLessThan(1.25 * short)
