@@ -15,6 +15,7 @@ import { fromJson, toJson } from '../../core/values/json.js'
 import type { Fields } from '../../core/values/value.js'
 import { manifestName, signerOf, signManifest } from './manifest.js'
 import { ParquetFile, shelve, type Columns } from './parquet.js'
+import { mayRead } from './readers.js'
 import { locationOf, readRecords, shelfAt, withLease, writeRecord } from './records.js'
 
 export interface SnapshotJob {
@@ -74,12 +75,12 @@ export async function pendingSnapshots(store: DocumentStore): Promise<SnapshotJo
 async function produce(store: DocumentStore, job: SnapshotJob, signal: AbortSignal | undefined): Promise<SnapshotJob['result']> {
   const { id, type, at, reader } = job
   const shelf = shelfAt(store, job.location)
-  const mayRead = async (space: Id): Promise<boolean> => !reader || (await store.replica.access(reader, [space]))[0]!.kind === 'all'
+  const isReadable = reader && ((space: Id): Promise<boolean> => mayRead(store, reader, space))
   let documents = 0
   async function* groups(): AsyncGenerator<Row[]> {
     let rows: Row[] = []
     let bytes = 0
-    for await (const page of store.internals.timeMachine.documentsAt(type, at, mayRead)) {
+    for await (const page of store.internals.timeMachine.documentsAt(type, at, isReadable)) {
       await breathe()
       signal?.throwIfAborted()
       for (const doc of page) {

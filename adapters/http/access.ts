@@ -6,15 +6,12 @@ import { findDocument } from '../../core/render/lookup.js'
 import { findByName } from '../../core/render/names.js'
 import type { DocumentStore } from '../../core/store/document-store.js'
 import { asId } from '../../core/values/ids.js'
+import { mayRead } from '../archive/readers.js'
 import type { Caller } from './tokens.js'
 import { HttpError } from './wire.js'
 
 export interface Env {
   Variables: { caller: Caller }
-}
-
-export async function mayRead(store: DocumentStore, { uid }: Caller, space: Id): Promise<boolean> {
-  return (await store.replica.access(uid, [space]))[0]!.kind === 'all'
 }
 
 export function notFound(): HttpError {
@@ -28,8 +25,8 @@ export async function requested(store: DocumentStore, c: Context<Env>): Promise<
   const hash = asId(id)
   const [header] = hash ? await store.replica.headers([hash]) : []
   // The gate comes first: even a failure to read the archive would show that the document exists.
-  const byHash = header && (await mayRead(store, c.var.caller, header.space)) ? await findDocument(transaction, header.id) : undefined
-  const isReadable = (space: Id): Promise<boolean> => mayRead(store, c.var.caller, space)
+  const byHash = header && (await mayRead(store, c.var.caller.uid, header.space)) ? await findDocument(transaction, header.id) : undefined
+  const isReadable = (space: Id): Promise<boolean> => mayRead(store, c.var.caller.uid, space)
   const found = byHash?.state.info.type === type ? [byHash] : await findByName(transaction, type, id, isReadable)
   const live = found.filter(({ state }) => !state.frame.deleted)
   const matches = (live.length > 0 ? live : found).map(({ state }) => state.info)

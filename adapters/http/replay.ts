@@ -4,8 +4,9 @@ import type { Context } from 'hono'
 import { streamSSE } from 'hono/streaming'
 import type { Id } from '../../crypto/bytes.js'
 import type { DocumentStore } from '../../core/store/document-store.js'
+import { mayRead } from '../archive/readers.js'
 import { jsonText } from '../cli/output.js'
-import { mayRead, notFound, requested, type Env } from './access.js'
+import { notFound, requested, type Env } from './access.js'
 import { checkCaller } from './tokens.js'
 import { errorBody, eventBody, HttpError } from './wire.js'
 
@@ -30,7 +31,7 @@ export function replayRoute(store: DocumentStore, maxStreams: number, stopping: 
       const end = (): void => ending.abort(null)
       const check = async (): Promise<void> => {
         await checkCaller(store.replica, caller)
-        if (!(await mayRead(store, caller, space))) throw notFound()
+        if (!(await mayRead(store, caller.uid, space))) throw notFound()
       }
       const review = (): void => void check().catch((error: unknown) => ending.abort(error))
       const stopListening = store.replica.onCommit((news) => {

@@ -7,11 +7,12 @@ import type { AuditEntry } from '../../core/history/audit.js'
 import type { DocumentStore } from '../../core/store/document-store.js'
 import { asId } from '../../core/values/ids.js'
 import type { Jobs } from '../archive/jobs.js'
+import { mayRead } from '../archive/readers.js'
 import { shelfAt } from '../archive/records.js'
 import { piecesOf } from '../archive/shelf.js'
 import { findSnapshot, pendingSnapshots, requestSnapshot, type SnapshotJob } from '../archive/snapshots.js'
 import { isoTime } from '../cli/output.js'
-import { mayRead, type Env } from './access.js'
+import type { Env } from './access.js'
 import { bodyOf, HttpError, json, MAX_PAGE, pagingOf } from './wire.js'
 
 const MAX_PENDING = 24
@@ -71,7 +72,7 @@ export function addSnapshotRoutes(app: Hono<Env>, store: DocumentStore, jobs: Jo
     const isVisible = async ({ operation, actor, entity_id }: AuditEntry): Promise<boolean> => {
       if (operation !== 'RESTORE') return actor !== null && toId(actor) === caller.uid
       const [header] = await store.replica.headers([asId(entity_id)!])
-      return header !== undefined && mayRead(store, caller, header.space)
+      return header !== undefined && mayRead(store, caller.uid, header.space)
     }
     const data: object[] = []
     let total = 0

@@ -74,7 +74,7 @@ export class TimeMachine {
       }
       const found = await requireDocument(transaction, id, 'hash')
       const total = found.state.frame.version
-      const until = found.space.record!.revision
+      const until = found.state.arrived
       const events = await eventsBetween(found, offset + 1, Math.min(offset + limit, total), mask)
       const data = events.map(([{ index }, event]) => ({ ...event, cursor: formatCursor({ done: 0, pass: { until, last: index } }) }))
       return { data, pagination: { limit, offset, total } }

@@ -105,7 +105,8 @@ export class Receiver {
   async retry(): Promise<void> {
     const retrying = this.intake.retry()
     this.last = Promise.allSettled([this.last, retrying]).then(() => {})
-    this.added += (await retrying).added.length
+    const { added } = await retrying
+    this.added += added.length
   }
 
   /** Resolves once all that has come is dealt with. */
