@@ -5,7 +5,17 @@ import ts from 'typescript-eslint'
 
 const LAYERS = ['crypto', 'core', 'sync', 'adapters', 'demo-chat', 'test']
 const NODE = { regex: `^(node:|(${builtinModules.join('|')})$)`, message: 'This folder runs in browsers too.' }
-const PLATFORM_GLOBALS = ['Buffer', 'process', 'require', 'window', 'document', 'navigator', 'fetch', 'indexedDB', 'console']
+const PLATFORM_GLOBALS = [
+  'Buffer',
+  'process',
+  'require',
+  'window',
+  'document',
+  'navigator',
+  'fetch',
+  'indexedDB',
+  'console',
+]
 
 /** Imports point one way: demo-chat → adapters → sync → core → crypto. */
 function above(layer) {
@@ -35,10 +45,16 @@ export default defineConfig(
     files: [`${layer}/**`],
     rules: { ...restrict(above(layer), NODE), 'no-restricted-globals': ['error', ...PLATFORM_GLOBALS] },
   })),
-  { files: ['crypto/{node,verifier-pool}.ts'], rules: { ...restrict(above('crypto')), 'no-restricted-globals': 'off' } },
+  {
+    files: ['crypto/{node,verifier-pool}.ts'],
+    rules: { ...restrict(above('crypto')), 'no-restricted-globals': 'off' },
+  },
   { files: ['adapters/**'], rules: restrict(above('adapters')) },
   {
     files: ['demo-chat/**'],
-    rules: restrict({ regex: '^(\\.\\./)+(crypto|core|sync|adapters|test)/', message: 'The chat uses the public API alone.' }),
+    rules: restrict({
+      regex: '^(\\.\\./)+(crypto|core|sync|adapters|test)/',
+      message: 'The chat uses the public API alone.',
+    }),
   },
 )

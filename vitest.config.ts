@@ -14,5 +14,11 @@ const alias = Object.entries(exports).flatMap(([subpath, target]) => {
 
 export default defineConfig({
   resolve: { alias },
-  test: { include: ['test/**/*.test.{ts,tsx}'], exclude: ['**/node_modules/**'], maxWorkers: 2, testTimeout: 120_000, hookTimeout: 120_000 },
+  test: {
+    include: ['test/**/*.test.{ts,tsx}'],
+    exclude: ['**/node_modules/**'],
+    maxWorkers: 2,
+    testTimeout: 120_000,
+    hookTimeout: 120_000,
+  },
 })

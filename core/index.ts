@@ -19,7 +19,13 @@ export { MemoryKeystore } from './identity/memory-keystore.js'
 export { verifyBundle, type BundleResult } from './proofs/verify-bundle.js'
 export { verifyProof, type ProofResult } from './proofs/verify-proof.js'
 export type { Query } from './query/query.js'
-export { extractCapabilities, extractMembership, extractWriteRules, type Capabilities, type Capability } from './schema/extract.js'
+export {
+  extractCapabilities,
+  extractMembership,
+  extractWriteRules,
+  type Capabilities,
+  type Capability,
+} from './schema/extract.js'
 export type * from './schema/infer.js'
 export type * from './schema/types.js'
 export { SchemaValidator, type JsonSchema } from './schema/validator.js'

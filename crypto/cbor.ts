@@ -89,7 +89,8 @@ function write(value: unknown, room: number, sorted: boolean): void {
       return
     }
     const prototype: unknown = Object.getPrototypeOf(value)
-    if (prototype !== null && Object.getPrototypeOf(prototype) !== null) throw new EncodingError('an object that is not plain')
+    if (prototype !== null && Object.getPrototypeOf(prototype) !== null)
+      throw new EncodingError('an object that is not plain')
     const fields = value as Record<string, unknown>
     const keys = Object.keys(fields).filter((each) => fields[each] !== undefined)
     head(5, keys.length)

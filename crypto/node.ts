@@ -28,7 +28,10 @@ export function builtInPath(): FastPath {
     },
     keyPair(seed) {
       const key = createPrivateKey({ key: Buffer.concat([PKCS8_PREFIX, seed]), format: 'der', type: 'pkcs8' })
-      return { publicKey: Buffer.from(key.export({ format: 'jwk' }).x!, 'base64url'), sign: (message) => sign(null, message, key) }
+      return {
+        publicKey: Buffer.from(key.export({ format: 'jwk' }).x!, 'base64url'),
+        sign: (message) => sign(null, message, key),
+      }
     },
   }
 }

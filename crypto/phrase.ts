@@ -15,7 +15,13 @@ export function newPhrase(entropy: Uint8Array): string {
 
 /** Takes the words in any case, with any spacing, numbering or punctuation. No error holds a word. */
 export function seedFromPhrase(text: string): Uint8Array {
-  const words = (typeof text === 'string' && text.normalize('NFKC').toLowerCase().match(/\p{L}+/gu)) || []
+  const words =
+    (typeof text === 'string' &&
+      text
+        .normalize('NFKC')
+        .toLowerCase()
+        .match(/\p{L}+/gu)) ||
+    []
   if (words.length !== WORDS) throw new Error(`a recovery phrase has ${WORDS} words, and this has ${words.length}`)
   const wrong = words.findIndex((word) => !wordlist.includes(word))
   if (wrong >= 0) throw new Error(`word ${wrong + 1} of the recovery phrase is misspelt`)

@@ -83,5 +83,8 @@ export function keyPairFromSeed(seed: Uint8Array): KeyPair {
   if (seed.length !== 32) throw new RangeError('an Ed25519 seed has 32 bytes')
   if (fast.keyPair) return fast.keyPair(seed)
   const secret = Uint8Array.from(seed)
-  return { publicKey: platformBytes(ed.getPublicKey(secret)), sign: (message) => platformBytes(ed.sign(message, secret)) }
+  return {
+    publicKey: platformBytes(ed.getPublicKey(secret)),
+    sign: (message) => platformBytes(ed.sign(message, secret)),
+  }
 }

@@ -12,7 +12,11 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)))
 function run(command, ...words) {
   // Progress goes to standard error, so that `npm pack --json` and the like print only their own output.
   const shell = process.platform === 'win32' && command === 'npm'
-  const { status } = spawnSync(command, words, { stdio: ['ignore', 2, 2], shell, env: { ...process.env, VARVE_INSTALLING: '1' } })
+  const { status } = spawnSync(command, words, {
+    stdio: ['ignore', 2, 2],
+    shell,
+    env: { ...process.env, VARVE_INSTALLING: '1' },
+  })
   if (status !== 0) process.exit(status ?? 1)
 }
 
@@ -21,7 +25,9 @@ function isInstalled() {
   const packagesIn = (file) => (existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')).packages : {})
   const installed = packagesIn('node_modules/.package-lock.json')
   return Object.entries(packagesIn('package-lock.json')).every(([path, { version, optional, devOptional, peer }]) => {
-    return path === '' || installed[path]?.version === version || (!installed[path] && (optional || devOptional || peer))
+    return (
+      path === '' || installed[path]?.version === version || (!installed[path] && (optional || devOptional || peer))
+    )
   })
 }
 

@@ -13,7 +13,11 @@ export class Choices {
   static async load(replica: Replica, uid: Id): Promise<Choices> {
     const prefix = `follow ${uid}`
     const stored = await replica.readLedger(prefix)
-    return new Choices(replica, prefix, new Map(stored.map(([name, value]) => [name.slice(prefix.length) as Id, value[0] === 1])))
+    return new Choices(
+      replica,
+      prefix,
+      new Map(stored.map(([name, value]) => [name.slice(prefix.length) as Id, value[0] === 1])),
+    )
   }
 
   /** `true` if followed, `false` if unfollowed. */

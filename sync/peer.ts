@@ -85,7 +85,8 @@ export class Peer {
     const listen = (options.listen ?? []).map((address) => parseAddress(address).toString())
     const relays = (options.relays ?? []).map(parseAddress)
     const relayIds = relays.map(peerIdOf)
-    if (relayIds.includes(undefined)) throw new VarveError('INVALID_ARGUMENT', "a relay's address must end in /p2p/ and its peer id")
+    if (relayIds.includes(undefined))
+      throw new VarveError('INVALID_ARGUMENT', "a relay's address must end in /p2p/ and its peer id")
 
     const choices = await Choices.load(replica, uid ?? NOBODY)
     const node =
@@ -154,11 +155,15 @@ export class Peer {
   async synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     this.checkRunning()
     signal?.throwIfAborted()
-    const inbound = [...this.hub.sessions].filter((session) => !this.targetOf(session) && (session.channel.link as StreamLink).inbound)
+    const inbound = [...this.hub.sessions].filter(
+      (session) => !this.targetOf(session) && (session.channel.link as StreamLink).inbound,
+    )
     const all = Promise.allSettled([
       ...[...this.targets.values()].map((target) => target.synced()),
       // One who dialled in and has left is no longer connected.
-      ...inbound.map((session) => session.synced().catch((error: unknown) => session.channel.failure ?? Promise.reject(error as Error))),
+      ...inbound.map((session) =>
+        session.synced().catch((error: unknown) => session.channel.failure ?? Promise.reject(error as Error)),
+      ),
     ])
     let abort = (): void => {}
     const aborted = new Promise<never>((_, reject) => (abort = () => reject(signal!.reason as Error)))
@@ -187,8 +192,13 @@ export class Peer {
 
   /** Each connection, and each address that is waiting to be dialled again. */
   status(): ConnectionStatus[] {
-    const others = [...this.hub.sessions].filter((session) => session.proven && !session.channel.failure && !this.targetOf(session))
-    return [...[...this.targets.values()].map((target) => statusOf(target.session, target)), ...others.map((session) => statusOf(session))]
+    const others = [...this.hub.sessions].filter(
+      (session) => session.proven && !session.channel.failure && !this.targetOf(session),
+    )
+    return [
+      ...[...this.targets.values()].map((target) => statusOf(target.session, target)),
+      ...others.map((session) => statusOf(session)),
+    ]
   }
 
   /** Gives the function that stops listening. An `error` that nobody listens for is only shown in `status`. */
@@ -220,15 +230,22 @@ export class Peer {
     this.checkRunning()
     const address = parseAddress(text)
     if (peerIdOf(address) === this.libp2p.peerId.toString()) {
-      throw new VarveError('INVALID_ARGUMENT', "that is this peer's own address: each device needs a key file of its own")
+      throw new VarveError(
+        'INVALID_ARGUMENT',
+        "that is this peer's own address: each device needs a key file of its own",
+      )
     }
     let target = this.targets.get(address.toString())
     if (!target) {
       // A peer that has come back on another port is no longer at the old one.
       for (const [old, each] of this.targets) {
-        if (peerIdOf(address) && peerIdOf(each.address) === peerIdOf(address) && !each.isRelay && !isRelay) this.disconnect(old)
+        if (peerIdOf(address) && peerIdOf(each.address) === peerIdOf(address) && !each.isRelay && !isRelay)
+          this.disconnect(old)
       }
-      this.targets.set(address.toString(), (target = new Target(this.libp2p, this.hub, address, isRelay, (error) => this.changed(error))))
+      this.targets.set(
+        address.toString(),
+        (target = new Target(this.libp2p, this.hub, address, isRelay, (error) => this.changed(error))),
+      )
     }
     return target
   }
@@ -258,7 +275,8 @@ export class Peer {
     for (const [name, listener] of [...this.listeners]) {
       const call = async (): Promise<unknown> => listener(detail as never)
       const report = (cause: unknown): void => {
-        if (event !== 'error') this.emit('error', new VarveError('LISTENER_FAILED', `a ${event} listener threw`, { cause }))
+        if (event !== 'error')
+          this.emit('error', new VarveError('LISTENER_FAILED', `a ${event} listener threw`, { cause }))
       }
       if (name === event) call().catch(report)
     }

@@ -76,7 +76,12 @@ async function moveOut(store: DocumentStore, location: string, { type, month, ch
   async function* groups(): AsyncGenerator<Held[]> {
     for (let at = 0; at < changes.length; at += GROUP_ROWS) yield breathe(changes.slice(at, at + GROUP_ROWS))
   }
-  const { name, size } = await shelve(shelf, (hash) => `changes/${type}/${month}/${toHex(hash).slice(0, 24)}.parquet`, COLUMNS, groups())
+  const { name, size } = await shelve(
+    shelf,
+    (hash) => `changes/${type}/${month}/${toHex(hash).slice(0, 24)}.parquet`,
+    COLUMNS,
+    groups(),
+  )
   const file = new ParquetFile(shelf, { name, size })
   for (let at = 0; at < changes.length; at += 10 * GROUP_ROWS) {
     const expected = changes.slice(at, at + 10 * GROUP_ROWS)

@@ -33,8 +33,12 @@ const HELD_BYTES = 48 << 20
 export async function retentions({ internals: { types } }: DocumentStore): Promise<Map<string, Retention>> {
   const found = new Map<string, Retention>()
   for (const { rendering } of await types.catalog()) {
-    const { hotRetention = 'none', warmRetention = 'none' } = (await types.definition(rendering.type))?.schema?.timeMachine ?? {}
-    const retention = { hot: parseDuration(hotRetention, 'hotRetention'), warm: parseDuration(warmRetention, 'warmRetention') }
+    const { hotRetention = 'none', warmRetention = 'none' } =
+      (await types.definition(rendering.type))?.schema?.timeMachine ?? {}
+    const retention = {
+      hot: parseDuration(hotRetention, 'hotRetention'),
+      warm: parseDuration(warmRetention, 'warmRetention'),
+    }
     if (retention.hot < Infinity && rendering.type !== IDENTITY_TYPE) found.set(rendering.type, retention)
   }
   return found
@@ -49,7 +53,9 @@ export function isPast(month: string, age: number, now: number): boolean {
 async function typedPage(store: DocumentStore, id: Id, from: number, before: number): Promise<[Held, string][]> {
   const { engine } = store.internals
   const space = await openSpace(engine.glance(), id)
-  const changes = (await space.slice(from, Math.min(from + PAGE, space.length))).filter(({ payload, time }) => payload && time < before)
+  const changes = (await space.slice(from, Math.min(from + PAGE, space.length))).filter(
+    ({ payload, time }) => payload && time < before,
+  )
   await loadOperations(engine, changes)
   const states = await space.scope.getMany(changes.map((change) => documentKey(documentOf(change) ?? id)))
   return changes.map((change, i) => {
@@ -58,7 +64,11 @@ async function typedPage(store: DocumentStore, id: Id, from: number, before: num
   })
 }
 
-export async function* dueChanges(store: DocumentStore, kept: Map<string, Retention>, now: number): AsyncGenerator<Due> {
+export async function* dueChanges(
+  store: DocumentStore,
+  kept: Map<string, Retention>,
+  now: number,
+): AsyncGenerator<Due> {
   const before = now - Math.min(...[...kept.values()].map(({ hot }) => hot))
   const piles = new Map<string, Due>()
   let bytes = 0

@@ -16,7 +16,9 @@ export class FolderShelf implements Shelf {
 
   async put(name: string, localPath: string): Promise<void> {
     const path = this.describe(name)
-    await mkdir(dirname(path), { recursive: true, mode: 0o700 }).catch((error: unknown) => Promise.reject(fileError('write', path, error)))
+    await mkdir(dirname(path), { recursive: true, mode: 0o700 }).catch((error: unknown) =>
+      Promise.reject(fileError('write', path, error)),
+    )
     await writeWhole(path, createReadStream(localPath), 0o400)
   }
 
@@ -24,7 +26,9 @@ export class FolderShelf implements Shelf {
     const path = this.describe(name)
     try {
       const file = await open(path)
-      const { buffer, bytesRead } = await file.read(new Uint8Array(end - start), 0, end - start, start).finally(() => file.close())
+      const { buffer, bytesRead } = await file
+        .read(new Uint8Array(end - start), 0, end - start, start)
+        .finally(() => file.close())
       return buffer.subarray(0, bytesRead)
     } catch (error) {
       if ((error as NodeJS.ErrnoException).code !== 'ENOENT') throw fileError('read', path, error)
@@ -34,7 +38,8 @@ export class FolderShelf implements Shelf {
   }
 
   async list(prefix: string): Promise<string[]> {
-    const namesIn = async (folder: string): Promise<string[]> => (existsSync(folder) ? readdir(folder, { recursive: true }) : [])
+    const namesIn = async (folder: string): Promise<string[]> =>
+      existsSync(folder) ? readdir(folder, { recursive: true }) : []
     const names = [...(await namesIn(this.describe(prefix))), ...(await namesIn(this.describe(`cold/${prefix}`)))]
     return [...new Set(names.filter((name) => name.includes('.')).map((name) => prefix + name.replaceAll(sep, '/')))]
   }

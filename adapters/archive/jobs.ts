@@ -24,7 +24,10 @@ export interface Jobs {
 // To pick up the jobs of a node that has died.
 const LOOK_MS = 15_000
 
-export function startJobs(store: DocumentStore, { location, archiveEveryMs = Infinity, onArchived, onError }: JobOptions = {}): Jobs {
+export function startJobs(
+  store: DocumentStore,
+  { location, archiveEveryMs = Infinity, onArchived, onError }: JobOptions = {},
+): Jobs {
   const stopping = new AbortController()
   const { signal } = stopping
   const snapshots = new Lane(async () => {
@@ -38,7 +41,8 @@ export function startJobs(store: DocumentStore, { location, archiveEveryMs = Inf
     const report = await archive(store, { location, signal })
     if (report) onArchived?.(report)
   })
-  const look = (): Promise<unknown> => Promise.all([snapshots, archiving].map((lane) => lane.run().catch((error: unknown) => onError?.(error))))
+  const look = (): Promise<unknown> =>
+    Promise.all([snapshots, archiving].map((lane) => lane.run().catch((error: unknown) => onError?.(error))))
   const timer = setInterval(() => void look(), Math.min(LOOK_MS, archiveEveryMs)).unref()
   void look()
   return {

@@ -13,7 +13,14 @@ import { readText } from '../files/text.js'
 
 const TYPE = 'snapshot-manifest'
 
-export type Statement = { snapshot_id: string; schema: string; timestamp: string; documents: number; size: number; sha256: string }
+export type Statement = {
+  snapshot_id: string
+  schema: string
+  timestamp: string
+  documents: number
+  size: number
+  sha256: string
+}
 
 export function manifestName(parquetName: string): string {
   return parquetName.replace(/(\.parquet)?$/, '.manifest.json')
@@ -34,14 +41,19 @@ export async function signManifest(store: DocumentStore, statement: Statement): 
 /** Checks a snapshot, given either of its two files, with no store and no network. They must lie side by side. */
 export async function verifySnapshot(path: string): Promise<ProofResult> {
   const invalid = (reason: string): ProofResult => ({ valid: false, standing: 'unvouched', reason })
-  const [manifest, parquet] = path.endsWith('.manifest.json') ? [path, path.replace(/manifest\.json$/, 'parquet')] : [manifestName(path), path]
+  const [manifest, parquet] = path.endsWith('.manifest.json')
+    ? [path, path.replace(/manifest\.json$/, 'parquet')]
+    : [manifestName(path), path]
   if (!existsSync(manifest)) return invalid(`its manifest, ${basename(manifest)}, is not beside it`)
   try {
     const { proof, ...statement } = JSON.parse(await readText(manifest, 128 << 20)) as Fields
     const result = await verifyProof(Buffer.from(String(proof), 'base64'))
     if (!result.valid) return result
-    if (result.type !== TYPE || !equalValues(result.content.statement, statement)) return invalid('the manifest is not what was signed')
-    return toHex((await digestOf(parquet)).sha256) === statement.sha256 ? result : invalid(`${parquet} is not the file that was signed`)
+    if (result.type !== TYPE || !equalValues(result.content.statement, statement))
+      return invalid('the manifest is not what was signed')
+    return toHex((await digestOf(parquet)).sha256) === statement.sha256
+      ? result
+      : invalid(`${parquet} is not the file that was signed`)
   } catch (error) {
     return invalid(`the manifest cannot be checked: ${messageOf(error)}`)
   }

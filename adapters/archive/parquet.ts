@@ -30,15 +30,20 @@ export async function shelve<Row>(
     const path = join(folder, 'file.parquet')
     const dataOf = (rows: Row[]): { name: string; type: BasicType; data: unknown[] }[] =>
       Object.entries(columns).map(([name, [type, read]]) => ({ name, type, data: rows.map(read) }))
-    const writer = new ParquetWriter({ writer: fileWriter(path), schema: schemaFromColumnData({ columnData: dataOf([]) }) })
-    for await (const rows of groups) if (rows.length > 0) await writer.write({ columnData: dataOf(rows), rowGroupSize: rows.length })
+    const writer = new ParquetWriter({
+      writer: fileWriter(path),
+      schema: schemaFromColumnData({ columnData: dataOf([]) }),
+    })
+    for await (const rows of groups)
+      if (rows.length > 0) await writer.write({ columnData: dataOf(rows), rowGroupSize: rows.length })
     await writer.finish()
     const { sha256, size } = await digestOf(path)
     const name = nameOf(sha256)
     await shelf.put(name, path)
     const hash = createHash('sha256')
     for await (const piece of piecesOf(shelf, name, size)) hash.update(piece)
-    if (!hash.digest().equals(sha256)) throw new VarveError('ARCHIVE_FAILED', `${shelf.describe(name)} does not read back as it was written`)
+    if (!hash.digest().equals(sha256))
+      throw new VarveError('ARCHIVE_FAILED', `${shelf.describe(name)} does not read back as it was written`)
     return { name, size, sha256 }
   } finally {
     await rm(folder, { recursive: true, force: true })
@@ -50,7 +55,8 @@ export class ParquetFile {
   private metadata: FileMetaData | undefined
 
   constructor(shelf: Shelf, { name, size }: Pick<Shelved, 'name' | 'size'>) {
-    const slice = async (start: number, end = size): Promise<ArrayBuffer> => new Uint8Array(await shelf.read(name, start, end)).buffer
+    const slice = async (start: number, end = size): Promise<ArrayBuffer> =>
+      new Uint8Array(await shelf.read(name, start, end)).buffer
     this.file = { byteLength: size, slice }
   }
 

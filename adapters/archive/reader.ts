@@ -72,7 +72,13 @@ export class ArchiveReader implements PayloadArchive {
     const lost = wanted.find(({ id }) => !found.has(id))
     if (!lost) return
     const failure = failures.find(([first, last]) => lost.index >= first && lost.index <= last)?.[2]
-    throw failure ?? new VarveError('ARCHIVE_DAMAGED', `the change ${shortId(lost.id)} is not in ${runs.map(({ name }) => name).join(', ') || 'any file'}`)
+    throw (
+      failure ??
+      new VarveError(
+        'ARCHIVE_DAMAGED',
+        `the change ${shortId(lost.id)} is not in ${runs.map(({ name }) => name).join(', ') || 'any file'}`,
+      )
+    )
   }
 
   private open(run: Run): ParquetFile {

@@ -23,7 +23,8 @@ export function writeRecord(store: DocumentStore, name: Key, value: unknown): Pr
 /** A location as it is stored. Empty means beside the database, wherever that is moved to. */
 export function locationOf(store: DocumentStore, given: string | undefined): string {
   if (given) return /^s3:/i.test(given) ? given : resolve(given)
-  if (!(store.storage instanceof SqlitePersistence)) throw new VarveError('INVALID_ARGUMENT', 'give "location": a folder, or s3://bucket/prefix')
+  if (!(store.storage instanceof SqlitePersistence))
+    throw new VarveError('INVALID_ARGUMENT', 'give "location": a folder, or s3://bucket/prefix')
   return store.storage.db.memory ? join(tmpdir(), `varve-${toHex(randomBytes(8))}`) : ''
 }
 
@@ -60,7 +61,10 @@ export async function withLease<T>(store: DocumentStore, job: Key, work: () => P
       const stored = await ledger.get(`lease ${job}`)
       const lease = stored && (unpack(stored) as Lease)
       if (lease && lease.token !== token && isLive(lease)) return false
-      await ledger.set(`lease ${job}`, keep ? pack({ token, host: hostname(), pid: process.pid, until: Date.now() + LEASE_MS }) : undefined)
+      await ledger.set(
+        `lease ${job}`,
+        keep ? pack({ token, host: hostname(), pid: process.pid, until: Date.now() + LEASE_MS }) : undefined,
+      )
       return true
     })
   if (!(await hold(true))) return undefined

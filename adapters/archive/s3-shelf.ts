@@ -41,13 +41,20 @@ export class S3Shelf implements Shelf {
     if (!url?.hostname || url.username || url.password) {
       throw new VarveError('INVALID_ARGUMENT', 'a bucket is given as s3://bucket/prefix, with no credentials in it')
     }
-    const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN: sessionToken } = process.env
-    if (!accessKeyId || !secretAccessKey) throw new VarveError('ARCHIVE_FAILED', `set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to use ${location}`)
+    const {
+      AWS_ACCESS_KEY_ID: accessKeyId,
+      AWS_SECRET_ACCESS_KEY: secretAccessKey,
+      AWS_SESSION_TOKEN: sessionToken,
+    } = process.env
+    if (!accessKeyId || !secretAccessKey)
+      throw new VarveError('ARCHIVE_FAILED', `set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to use ${location}`)
     const region = url.searchParams.get('region') ?? process.env.AWS_REGION ?? 'us-east-1'
     const endpoint = url.searchParams.get('endpoint') ?? `https://s3.${region}.amazonaws.com`
     this.client = new AwsClient({ accessKeyId, secretAccessKey, sessionToken, region, service: 's3' })
     this.bucket = url.hostname
-    this.prefix = decodeURIComponent(url.pathname).replace(/^\/|\/$/g, '').replace(/.$/, '$&/')
+    this.prefix = decodeURIComponent(url.pathname)
+      .replace(/^\/|\/$/g, '')
+      .replace(/.$/, '$&/')
     this.base = `${endpoint.replace(/\/$/, '')}/${this.bucket}`
     this.coldClass = url.searchParams.get('coldClass') ?? 'GLACIER'
   }
@@ -57,11 +64,18 @@ export class S3Shelf implements Shelf {
   }
 
   async put(name: string, localPath: string): Promise<void> {
-    await this.onObject(name, { method: 'PUT', headers: { 'content-type': 'application/octet-stream' }, body: () => openAsBlob(localPath) })
+    await this.onObject(name, {
+      method: 'PUT',
+      headers: { 'content-type': 'application/octet-stream' },
+      body: () => openAsBlob(localPath),
+    })
   }
 
   async read(name: string, start: number, end: number): Promise<Uint8Array> {
-    const { status, bytes } = await this.onObject(name, { method: 'GET', headers: { range: `bytes=${start}-${end - 1}` } })
+    const { status, bytes } = await this.onObject(name, {
+      method: 'GET',
+      headers: { range: `bytes=${start}-${end - 1}` },
+    })
     // A server may ignore the range, and send it all.
     return status === 206 ? bytes : bytes.subarray(start, end)
   }
@@ -81,8 +95,13 @@ export class S3Shelf implements Shelf {
 
   /** An object changes its class by being copied onto itself. One that is cold already cannot be copied. */
   async freeze(name: string): Promise<void> {
-    const headers = { 'x-amz-copy-source': `/${this.bucket}/${encodeKey(this.prefix + name)}`, 'x-amz-storage-class': this.coldClass }
-    await this.onObject(name, { method: 'PUT', headers }).catch((error: VarveError) => error.code === 'ARCHIVE_COLD' || Promise.reject(error))
+    const headers = {
+      'x-amz-copy-source': `/${this.bucket}/${encodeKey(this.prefix + name)}`,
+      'x-amz-storage-class': this.coldClass,
+    }
+    await this.onObject(name, { method: 'PUT', headers }).catch(
+      (error: VarveError) => error.code === 'ARCHIVE_COLD' || Promise.reject(error),
+    )
   }
 
   async remove(name: string): Promise<void> {
@@ -94,7 +113,11 @@ export class S3Shelf implements Shelf {
   }
 
   /** Every call here can be repeated harmlessly. */
-  private async call(url: string, name: string, { method, headers, body }: Call): Promise<{ status: number; bytes: Uint8Array }> {
+  private async call(
+    url: string,
+    name: string,
+    { method, headers, body }: Call,
+  ): Promise<{ status: number; bytes: Uint8Array }> {
     let cause = ''
     for (let attempt = 0; attempt < ATTEMPTS; await backoff(3 + attempt++)) {
       let status: number
@@ -112,7 +135,8 @@ export class S3Shelf implements Shelf {
       const [code] = status >= 300 || method === 'PUT' ? elements(new TextDecoder().decode(bytes), 'Code') : []
       if (status < 300 && code === undefined) return { status, bytes }
       if (code === 'NoSuchKey') throw missing(this.describe(name))
-      if (code === 'InvalidObjectState' || code === 'ObjectNotInActiveTierError') throw cold(this.describe(name), 'restore it with RestoreObject')
+      if (code === 'InvalidObjectState' || code === 'ObjectNotInActiveTierError')
+        throw cold(this.describe(name), 'restore it with RestoreObject')
       cause = `${status} ${code ?? ''}`.trim()
       if (status >= 300 && status < 500 && status !== 429 && code !== 'RequestTimeout') break
     }

@@ -38,7 +38,10 @@ const GROUP_BYTES = 8 << 20
 
 type Row = [doc: Fields, json: string]
 
-const hexOf = (field: string): Columns<Row>[string] => ['STRING', ([doc]) => (doc[field] ? toHex(doc[field] as Uint8Array) : null)]
+const hexOf = (field: string): Columns<Row>[string] => [
+  'STRING',
+  ([doc]) => (doc[field] ? toHex(doc[field] as Uint8Array) : null),
+]
 const COLUMNS: Columns<Row> = {
   hash: hexOf('hash'),
   uid: hexOf('uid'),
@@ -48,15 +51,30 @@ const COLUMNS: Columns<Row> = {
 }
 
 /** Records a job, with its row in the audit log. `runSnapshot` does the work. */
-export async function requestSnapshot(store: DocumentStore, type: string, options: SnapshotOptions & { reader?: Uint8Array }): Promise<SnapshotJob> {
+export async function requestSnapshot(
+  store: DocumentStore,
+  type: string,
+  options: SnapshotOptions & { reader?: Uint8Array },
+): Promise<SnapshotJob> {
   const { engine, types } = store.internals
   await signerOf(store)
   const location = locationOf(store, options.location)
-  const keepFor = parseDuration((await types.definition(type))?.schema?.timeMachine?.snapshotRetention ?? '7d', 'snapshotRetention')
+  const keepFor = parseDuration(
+    (await types.definition(type))?.schema?.timeMachine?.snapshotRetention ?? '7d',
+    'snapshotRetention',
+  )
   const expiresAt = engine.now() + keepFor
   const reader = options.reader && toId(options.reader)
   return recordSnapshot(store.internals, type, { ...options, actor: reader }, async (transaction, id, at) => {
-    const job: SnapshotJob = { id, type, at, reader, location, status: 'in_progress', expiresAt: expiresAt < 8.64e15 ? expiresAt : undefined }
+    const job: SnapshotJob = {
+      id,
+      type,
+      at,
+      reader,
+      location,
+      status: 'in_progress',
+      expiresAt: expiresAt < 8.64e15 ? expiresAt : undefined,
+    }
     await transaction.part(TransactionLedger).set(JOBS + id, pack(job))
     return job
   })
@@ -72,7 +90,11 @@ export async function pendingSnapshots(store: DocumentStore): Promise<SnapshotJo
   return (await readRecords<SnapshotJob>(store, JOBS)).filter(({ status }) => status === 'in_progress')
 }
 
-async function produce(store: DocumentStore, job: SnapshotJob, signal: AbortSignal | undefined): Promise<SnapshotJob['result']> {
+async function produce(
+  store: DocumentStore,
+  job: SnapshotJob,
+  signal: AbortSignal | undefined,
+): Promise<SnapshotJob['result']> {
   const { id, type, at, reader } = job
   const shelf = shelfAt(store, job.location)
   const isReadable = reader && ((space: Id): Promise<boolean> => mayRead(store, reader, space))
@@ -94,7 +116,14 @@ async function produce(store: DocumentStore, job: SnapshotJob, signal: AbortSign
     yield rows
   }
   const { name, size, sha256 } = await shelve(shelf, () => `snapshots/${id}.parquet`, COLUMNS, groups())
-  const statement = { snapshot_id: id, schema: type, timestamp: new Date(at).toISOString(), documents, size, sha256: toHex(sha256) }
+  const statement = {
+    snapshot_id: id,
+    schema: type,
+    timestamp: new Date(at).toISOString(),
+    documents,
+    size,
+    sha256: toHex(sha256),
+  }
   const manifest = await signManifest(store, statement)
   const folder = await mkdtemp(join(tmpdir(), 'varve-manifest-'))
   try {
@@ -122,7 +151,9 @@ export async function runSnapshot(store: DocumentStore, id: string, signal?: Abo
 /** Removes the files of snapshots whose time is up, and gives their ids. */
 export async function expireSnapshots(store: DocumentStore): Promise<string[]> {
   const now = store.internals.engine.now()
-  const due = (await readRecords<SnapshotJob>(store, JOBS)).filter(({ status, expiresAt = Infinity }) => status !== 'expired' && expiresAt <= now)
+  const due = (await readRecords<SnapshotJob>(store, JOBS)).filter(
+    ({ status, expiresAt = Infinity }) => status !== 'expired' && expiresAt <= now,
+  )
   for (const job of due) {
     const name = `snapshots/${job.id}.parquet`
     for (const each of [name, manifestName(name)]) await shelfAt(store, job.location).remove(each)
@@ -134,6 +165,7 @@ export async function expireSnapshots(store: DocumentStore): Promise<string[]> {
 export async function* documentsIn(store: DocumentStore, { location, result }: SnapshotJob): AsyncGenerator<Fields> {
   const file = new ParquetFile(shelfAt(store, location), result!)
   for (let at = 0; at < result!.documents; at += GROUP_ROWS) {
-    for (const { doc } of await file.rows(['doc'], at, Math.min(at + GROUP_ROWS, result!.documents))) yield fromJson(doc as string) as Fields
+    for (const { doc } of await file.rows(['doc'], at, Math.min(at + GROUP_ROWS, result!.documents)))
+      yield fromJson(doc as string) as Fields
   }
 }

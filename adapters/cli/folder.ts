@@ -8,7 +8,13 @@ import type { DocumentStore as PortableStore, Storage, Warning } from '../../cor
 import { checkNotRepairing } from '../doctor/repair.js'
 import { readSchemas } from '../files/schemas.js'
 import { fileError } from '../files/text.js'
-import { DocumentStore, FileKeystore, PostgresPersistence, SqlitePersistence, SurrealdbPersistence } from '../node/index.js'
+import {
+  DocumentStore,
+  FileKeystore,
+  PostgresPersistence,
+  SqlitePersistence,
+  SurrealdbPersistence,
+} from '../node/index.js'
 import type { FolderOptions } from './options.js'
 import { note } from './output.js'
 
@@ -22,7 +28,8 @@ export function archiveLocation({ archive, database, dir }: FolderOptions): stri
 }
 
 function storageFor({ dir, database }: FolderOptions, create: boolean): Storage {
-  if (database) return /^postgres(ql)?:/i.test(database) ? new PostgresPersistence(database) : new SurrealdbPersistence(database)
+  if (database)
+    return /^postgres(ql)?:/i.test(database) ? new PostgresPersistence(database) : new SurrealdbPersistence(database)
   if (!create && !existsSync(databasePath(dir))) {
     throw new VarveError('NO_STORE', `there is no store in ${dir}: run "varve init", or give --dir`)
   }
@@ -37,7 +44,10 @@ interface Opening {
 }
 
 /** The caller closes it. */
-export async function openFolder(options: FolderOptions, { create = false, repairing, onWarning }: Opening = {}): Promise<DocumentStore> {
+export async function openFolder(
+  options: FolderOptions,
+  { create = false, repairing, onWarning }: Opening = {},
+): Promise<DocumentStore> {
   if (!repairing) checkNotRepairing(options.dir)
   const schemas = (await Promise.all((options.schema ?? []).map(readSchemas))).flat()
   try {
@@ -79,7 +89,8 @@ export async function findUid(store: PortableStore, { uid }: Pick<FolderOptions,
     const keys = await store.internals.engine.keystore.list()
     uids = [...new Set(keys.flatMap((key) => (key.uid ? Buffer.from(key.uid, 'latin1').toString('hex') : [])))]
   }
-  if (uids.length > 1) throw new VarveError('AMBIGUOUS_UID', `this folder has several identities: give --uid, one of ${uids.join(', ')}`)
+  if (uids.length > 1)
+    throw new VarveError('AMBIGUOUS_UID', `this folder has several identities: give --uid, one of ${uids.join(', ')}`)
   return uids[0] === undefined ? undefined : Buffer.from(uids[0], 'hex')
 }
 

@@ -49,16 +49,23 @@ export const parseSpan = parser((text) => parseDuration(text, 'it'))
 /** Adds `--dir` and `--database`. */
 export function withFolder(command: Command): Command {
   return command
-    .addOption(new Option('--dir <folder>', 'the data folder; its database is varve.db').env('VARVE_DIR').default('.varve'))
-    .addOption(new Option('--database <url>', 'a PostgreSQL or SurrealDB URL; keys stay in the folder').env('VARVE_DATABASE'))
+    .addOption(
+      new Option('--dir <folder>', 'the data folder; its database is varve.db').env('VARVE_DIR').default('.varve'),
+    )
+    .addOption(
+      new Option('--database <url>', 'a PostgreSQL or SurrealDB URL; keys stay in the folder').env('VARVE_DATABASE'),
+    )
 }
 
 export function schemaOption(): Option {
-  return new Option('--schema <file>', 'register the schemas in a JSON or YAML file (may be repeated)').argParser(repeated(String))
+  return new Option('--schema <file>', 'register the schemas in a JSON or YAML file (may be repeated)').argParser(
+    repeated(String),
+  )
 }
 
 export function archiveOption(): Option {
-  const description = 'where Parquet files go: a folder, or s3://bucket/prefix; the folder archive in the data folder unless told'
+  const description =
+    'where Parquet files go: a folder, or s3://bucket/prefix; the folder archive in the data folder unless told'
   return new Option('--archive <location>', description).env('VARVE_ARCHIVE')
 }
 

@@ -54,7 +54,8 @@ function widthOf(text: string): number {
 
 function cellText(value: unknown, maxWidth: number): string {
   if (value === undefined) return ''
-  const text = value instanceof Uint8Array ? toHex(value) : typeof value === 'string' ? printable(value) : jsonText(value)
+  const text =
+    value instanceof Uint8Array ? toHex(value) : typeof value === 'string' ? printable(value) : jsonText(value)
   if (text.length <= maxWidth) return text
   return `${[...text.slice(0, 2 * maxWidth)].slice(0, maxWidth - 1).join('')}…`
 }

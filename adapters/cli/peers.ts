@@ -23,11 +23,18 @@ const REMEMBERED = 'addresses'
 export function withPeers(command: Command): Command {
   return command
     .option('--peer <address>', 'a peer to connect to (may be repeated)', repeated(String))
-    .addOption(new Option('--relay <address>', 'a relay, which is given all that you may read (may be repeated)').argParser(repeated(String)).env('VARVE_RELAY'))
+    .addOption(
+      new Option('--relay <address>', 'a relay, which is given all that you may read (may be repeated)')
+        .argParser(repeated(String))
+        .env('VARVE_RELAY'),
+    )
 }
 
 /** The addresses that were given; with none, and nothing to listen on, those of the last sync. */
-export async function addressesFor(store: DocumentStore, { peer = [], relay = [], listen = [] }: PeerOptions): Promise<Addresses> {
+export async function addressesFor(
+  store: DocumentStore,
+  { peer = [], relay = [], listen = [] }: PeerOptions,
+): Promise<Addresses> {
   if (peer.length + relay.length + listen.length > 0) return { peer, relay }
   const [stored] = await store.replica.readLedger(REMEMBERED)
   return stored ? (unpack(stored[1]) as Addresses) : { peer, relay }
@@ -45,7 +52,8 @@ export async function startPeer(store: DocumentStore, uid: Bytes | undefined, op
   try {
     for (const hash of options.follow ?? []) await peer.follow(hash)
     for (const outcome of await Promise.allSettled((options.peer ?? []).map((address) => peer.connect(address)))) {
-      if (outcome.status === 'rejected' && (outcome.reason as { code?: string }).code === 'INVALID_ARGUMENT') throw outcome.reason
+      if (outcome.status === 'rejected' && (outcome.reason as { code?: string }).code === 'INVALID_ARGUMENT')
+        throw outcome.reason
     }
     return peer
   } catch (error) {
@@ -55,7 +63,8 @@ export async function startPeer(store: DocumentStore, uid: Bytes | undefined, op
 }
 
 export function trafficOf(peer: Peer): { sent: number; received: number } {
-  const sum = (way: 'sent' | 'received'): number => peer.status().reduce((total, status) => total + status[way].changes, 0)
+  const sum = (way: 'sent' | 'received'): number =>
+    peer.status().reduce((total, status) => total + status[way].changes, 0)
   return { sent: sum('sent'), received: sum('received') }
 }
 
@@ -64,7 +73,11 @@ export function trafficText({ sent, received }: { sent: number; received: number
 }
 
 /** Syncs with the given or remembered addresses, and stops. `undefined` if there are none. */
-export async function syncOnce(store: DocumentStore, uid: Bytes | undefined, options: PeerOptions): Promise<{ sent: number; received: number } | undefined> {
+export async function syncOnce(
+  store: DocumentStore,
+  uid: Bytes | undefined,
+  options: PeerOptions,
+): Promise<{ sent: number; received: number } | undefined> {
   const addresses = await addressesFor(store, options)
   if (addresses.peer.length + addresses.relay.length === 0) return undefined
   const peer = await startPeer(store, uid, { ...options, ...addresses })

@@ -20,7 +20,22 @@ import * as verify from './commands/verify.js'
 import { note, printable } from './output.js'
 
 // In the order of the help. A command loads libp2p, the HTTP server or Parquet only when it runs.
-const COMMANDS = [init, importing, exporting, query, sync, history, keys, proof, verify, serve, relay, archive, doctor, demo]
+const COMMANDS = [
+  init,
+  importing,
+  exporting,
+  query,
+  sync,
+  history,
+  keys,
+  proof,
+  verify,
+  serve,
+  relay,
+  archive,
+  doctor,
+  demo,
+]
 
 export async function run(argv: string[]): Promise<void> {
   const { version, description } = createRequire(import.meta.url)('varve/package.json') as Record<string, string>

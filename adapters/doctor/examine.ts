@@ -37,11 +37,13 @@ const COMPARED = {
 function shared(record: Uint8Array | undefined): unknown {
   if (!record) return record
   const entries = Object.entries(unpack(record) as object)
-  return Object.fromEntries(entries.filter(([key, value]) => value !== undefined && !['revision', 'arrived', 'spans', 'epoch'].includes(key)))
+  return Object.fromEntries(
+    entries.filter(([key, value]) => value !== undefined && !['revision', 'arrived', 'spans', 'epoch'].includes(key)),
+  )
 }
 
 async function* documentRows(storage: Storage, table: DocumentTable): AsyncGenerator<DocumentRow> {
-  for (let last: DocumentRow | undefined; ; ) {
+  for (let last: DocumentRow | undefined; ;) {
     const lower = last && { values: [last.createdAt, last.tick, last.hash], open: true }
     const rows = await storage.scanDocuments(table, { index: 'createdAt', lower }, { limit: PAGE, reverse: false })
     yield* rows
@@ -71,7 +73,9 @@ async function firstWrongVerdict(actual: Storage, rebuilt: Storage): Promise<Id 
   for (const space of await spaceIds(rebuilt)) {
     for await (const page of entryPages(rebuilt, space)) {
       const held = (await actual.entries(page.map(({ id }) => id))).map((entry) => heldFrom(entry!))
-      const wrong = page.map(heldFrom).find((change, i) => (['status', 'epoch', 'ms', 'n'] as const).some((key) => change[key] !== held[i]![key]))
+      const wrong = page
+        .map(heldFrom)
+        .find((change, i) => (['status', 'epoch', 'ms', 'n'] as const).some((key) => change[key] !== held[i]![key]))
       if (wrong) return wrong.id
     }
   }
@@ -82,7 +86,10 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
   const actual = store.storage
   const checks: [what: string, firstWrong: () => Promise<Id | undefined>][] = [
     ['the verdicts', () => firstWrongVerdict(actual, rebuilt)],
-    ...Object.entries(COMPARED).map(([what, prefix]): (typeof checks)[0] => [what, () => firstWrongRecord(actual, rebuilt, prefix)]),
+    ...Object.entries(COMPARED).map(([what, prefix]): (typeof checks)[0] => [
+      what,
+      () => firstWrongRecord(actual, rebuilt, prefix),
+    ]),
   ]
   for (const { rendering } of await store.internals.types.catalog()) {
     checks.push([`the table ${rendering.table.name}`, () => firstWrongRow(actual, rebuilt, rendering.table)])
@@ -96,7 +103,8 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
       ])
     }
   }
-  const restores = async (storage: Storage): Promise<unknown> => storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
+  const restores = async (storage: Storage): Promise<unknown> =>
+    storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
   const problems: Problem[] = []
   if (!isDeepStrictEqual(await restores(actual), await restores(rebuilt))) {
     problems.push({ kind: 'table', message: 'the table audit_log: not what the log gives' })
@@ -104,7 +112,12 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
   for (const [what, firstWrong] of checks) {
     try {
       const id = await firstWrong()
-      if (id) problems.push({ kind: 'table', hash: keyToBytes(id), message: `${what}: not what the log gives, first at ${idToHex(id)}` })
+      if (id)
+        problems.push({
+          kind: 'table',
+          hash: keyToBytes(id),
+          message: `${what}: not what the log gives, first at ${idToHex(id)}`,
+        })
     } catch (error) {
       problems.push({ kind: 'table', message: `${what}: cannot be read (${messageOf(error)})` })
     }
@@ -116,7 +129,10 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
 export async function examine(store: DocumentStore, onProgress?: (changes: number) => void): Promise<Examination> {
   const { engine, types } = store.internals
   const folder = await mkdtemp(join(tmpdir(), 'varve-doctor-'))
-  const scratch = new DocumentStore({ storage: new SqlitePersistence(join(folder, 'rebuild.db')), keystore: new MemoryKeystore() })
+  const scratch = new DocumentStore({
+    storage: new SqlitePersistence(join(folder, 'rebuild.db')),
+    keystore: new MemoryKeystore(),
+  })
   let overtaken = false
   const stopListening = store.replica.onCommit(() => (overtaken = true))
   try {
@@ -132,11 +148,15 @@ export async function examine(store: DocumentStore, onProgress?: (changes: numbe
       orphans += good.length - (await scratch.replica.intake({ from: 'backup' }).offer(good)).added.length
       onProgress?.((changes += good.length + damaged.length))
     }
-    if (orphans > 0) problems.push({ kind: 'change', message: `${orphans} sound changes follow one that is damaged or missing` })
+    if (orphans > 0)
+      problems.push({ kind: 'change', message: `${orphans} sound changes follow one that is damaged or missing` })
     // Without every change, a rebuild is no measure of the tables.
     if (problems.length === 0) problems.push(...(await compare(store, scratch.storage)))
     if (overtaken && problems.length > 0) {
-      throw new VarveError('STORAGE_BUSY', 'another process wrote to the store during the check: stop it, and try again')
+      throw new VarveError(
+        'STORAGE_BUSY',
+        'another process wrote to the store during the check: stop it, and try again',
+      )
     }
     return { changes, spaces: (await spaceIds(store.storage)).length, problems }
   } finally {

@@ -65,7 +65,9 @@ async function checkPage(engine: Engine, entries: LogEntry[]): Promise<CheckedPa
     }
   })
   const genuine = await verifyMany(parsed.map(({ change }) => signedMessage(change)))
-  const good = parsed.flatMap(({ entry, change }, i) => (genuine[i] ? change : fault(entry, 'its signature is not genuine')))
+  const good = parsed.flatMap(({ entry, change }, i) =>
+    genuine[i] ? change : fault(entry, 'its signature is not genuine'),
+  )
   return { good, damaged }
 }
 

@@ -29,7 +29,8 @@ function journalPath(dir: string): string {
 
 /** Throws while a repair is unfinished: the store may be half empty, and must not be written to. */
 export function checkNotRepairing(dir: string): void {
-  if (existsSync(journalPath(dir))) throw new VarveError('STORE_DAMAGED', `a repair of ${dir} was cut short: run "varve doctor --repair"`)
+  if (existsSync(journalPath(dir)))
+    throw new VarveError('STORE_DAMAGED', `a repair of ${dir} was cut short: run "varve doctor --repair"`)
 }
 
 /** Gives the count of damaged changes, whose bytes it keeps in a file of their own. */
@@ -42,8 +43,15 @@ async function saveLog(store: DocumentStore, dir: string): Promise<number> {
       damaged.push(...page.damaged.map(([entry]) => entry))
       yield writer.batch(page.good, [])
     }
-    const lines = damaged.map(({ id, header, payload }) => `${JSON.stringify({ hash: idToHex(id), bytes: toHex(header) + toHex(payload!) })}\n`)
-    if (lines.length > 0) await writeWhole(join(dir, `damaged-${Date.now()}.jsonl`), lines.map((line) => Buffer.from(line)), 0o600)
+    const lines = damaged.map(
+      ({ id, header, payload }) => `${JSON.stringify({ hash: idToHex(id), bytes: toHex(header) + toHex(payload!) })}\n`,
+    )
+    if (lines.length > 0)
+      await writeWhole(
+        join(dir, `damaged-${Date.now()}.jsonl`),
+        lines.map((line) => Buffer.from(line)),
+        0o600,
+      )
     yield writer.end()
   }
   await writeWhole(journalPath(dir), bundle(), 0o600)
@@ -66,7 +74,8 @@ async function clear(store: DocumentStore): Promise<void> {
     }
   }
   for (const prefix of Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase())) {
-    for await (const page of scanPages(storage, prefix)) await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })
+    for await (const page of scanPages(storage, prefix))
+      await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })
   }
   const restores = await storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
   await commit({
@@ -78,12 +87,20 @@ async function clear(store: DocumentStore): Promise<void> {
 }
 
 /** Nothing else may use the store meanwhile. Changes that were archived come back into the database. */
-export async function repair(store: DocumentStore, dir: string, onProgress?: (changes: number) => void): Promise<Repair> {
+export async function repair(
+  store: DocumentStore,
+  dir: string,
+  onProgress?: (changes: number) => void,
+): Promise<Repair> {
   const journal = journalPath(dir)
   const damaged = existsSync(journal) ? 0 : await saveLog(store, dir)
   await clear(store)
   const { added, rejected } = await store.importBundle(createReadStream(journal), { backup: true, onProgress })
-  await store.storage.commit({ ...emptyCommit(), records: [[`${PREFIX.ledger}repaired`, Buffer.from(new Date().toISOString())]], durable: true })
+  await store.storage.commit({
+    ...emptyCommit(),
+    records: [[`${PREFIX.ledger}repaired`, Buffer.from(new Date().toISOString())]],
+    durable: true,
+  })
   if (rejected > 0) await rename(journal, join(dir, `set-aside-${Date.now()}.varve`))
   else await rm(journal)
   return { changes: added, damaged, setAside: rejected }

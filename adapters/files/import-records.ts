@@ -38,17 +38,24 @@ const BATCH_BYTES = 8 << 20
 const ENVELOPE_BYTES = 2400
 
 /** A record as a document's fields. What is no object becomes the field `value`. */
-export function fieldsOf(path: string, { value, key, line }: FileRecord, keyField: string, renamed?: Set<string>): Fields {
+export function fieldsOf(
+  path: string,
+  { value, key, line }: FileRecord,
+  keyField: string,
+  renamed?: Set<string>,
+): Fields {
   const entries = Object.entries(isFields(value) ? value : { value })
   const names = new Set(entries.map(([name]) => name))
   if (key !== undefined && !entries.some(([name, held]) => name === keyField && held === key)) {
-    if (names.has(keyField)) throw lineError(path, line, `the record has its own "${keyField}": give --key another field for its key`)
+    if (names.has(keyField))
+      throw lineError(path, line, `the record has its own "${keyField}": give --key another field for its key`)
     entries.unshift([keyField, key])
   }
   return Object.fromEntries(
     entries.map(([name, held]) => {
       if (!TAKEN.has(name)) return [name, held]
-      if (names.has(`_${name}`)) throw lineError(path, line, `"${name}" is reserved, and "_${name}" is taken too: rename one`)
+      if (names.has(`_${name}`))
+        throw lineError(path, line, `"${name}" is reserved, and "_${name}" is taken too: rename one`)
       renamed?.add(name)
       return [`_${name}`, held]
     }),
@@ -60,17 +67,28 @@ function childOf(fields: Fields, uid: Uint8Array, parent: Uint8Array): NewDocume
 }
 
 /** Checks every record, and gives the count of records at which each batch ends. */
-async function check(store: DocumentStore, options: RecordImport, layout: Layout, renamed: Set<string>): Promise<number[]> {
+async function check(
+  store: DocumentStore,
+  options: RecordImport,
+  layout: Layout,
+  renamed: Set<string>,
+): Promise<number[]> {
   const { path, uid, type, keyField } = options
   const ends: number[] = []
   let count = 0
   let bytes = 0
   for await (const record of readRecords(path, layout)) {
     try {
-      const { operation } = draft(store.internals.engine, type, childOf(fieldsOf(path, record, keyField, renamed), uid, uid))
-      if (operation.membership) throw new VarveError('INVALID_ARGUMENT', `a type with membership cannot be imported as records`)
+      const { operation } = draft(
+        store.internals.engine,
+        type,
+        childOf(fieldsOf(path, record, keyField, renamed), uid, uid),
+      )
+      if (operation.membership)
+        throw new VarveError('INVALID_ARGUMENT', `a type with membership cannot be imported as records`)
       const size = encode(operation).length
-      if (size + ENVELOPE_BYTES > MAX_CHANGE_BYTES) throw lineError(path, record.line, 'the record is past the limit of 1 MiB')
+      if (size + ENVELOPE_BYTES > MAX_CHANGE_BYTES)
+        throw lineError(path, record.line, 'the record is past the limit of 1 MiB')
       bytes += size
     } catch (error) {
       throw error instanceof Refusal ? lineError(path, record.line, error.message) : error
@@ -111,6 +129,7 @@ export async function importRecords(store: DocumentStore, options: RecordImport)
     options.onProgress?.(done, records)
     batch = []
   }
-  if (done !== records) throw new VarveError('INVALID_FILE', `${path} changed while it was read: check what was imported`)
+  if (done !== records)
+    throw new VarveError('INVALID_FILE', `${path} changed while it was read: check what was imported`)
   return { parent, records, renamed: [...renamed] }
 }

@@ -58,7 +58,8 @@ export async function* jsonPieces(path: string, cut: Cut): AsyncGenerator<Piece>
         if (!piece) [piece, start] = [{ text: '', line }, i]
         if (char === '"') inString = true
         else if (char === '{' || char === '[') depth++
-        else if ((char === '}' || char === ']') && --depth < outer) throw lineError(path, line, `this ${char} closes nothing`)
+        else if ((char === '}' || char === ']') && --depth < outer)
+          throw lineError(path, line, `this ${char} closes nothing`)
       }
     }
     if (piece && (piece.text += chunk.slice(start)).length > MAX_PIECE) {

@@ -73,7 +73,8 @@ export async function readText(path: string, maxLength = 4 << 20): Promise<strin
   let text = ''
   for await (const chunk of textChunks(path)) {
     text += chunk
-    if (text.length > maxLength) throw new VarveError('INVALID_FILE', `${path} is longer than the limit of ${maxLength} characters`)
+    if (text.length > maxLength)
+      throw new VarveError('INVALID_FILE', `${path} is longer than the limit of ${maxLength} characters`)
   }
   return text
 }

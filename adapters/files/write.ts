@@ -5,7 +5,11 @@ import { open, rename, rm, type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
 import { fileError } from './text.js'
 
-export async function writeWhole(path: string, chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>, mode = 0o666): Promise<number> {
+export async function writeWhole(
+  path: string,
+  chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+  mode = 0o666,
+): Promise<number> {
   const partial = `${path}.${randomUUID()}.partial`
   let file: FileHandle | undefined
   try {

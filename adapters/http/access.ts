@@ -19,19 +19,26 @@ export function notFound(): HttpError {
 }
 
 /** `id` is a hash in hex, or the value of the `id` field. A deleted document is found only if no live one has that. */
-export async function requested(store: DocumentStore, c: Context<Env>): Promise<{ hash: string; space: Id; type: string }> {
+export async function requested(
+  store: DocumentStore,
+  c: Context<Env>,
+): Promise<{ hash: string; space: Id; type: string }> {
   const { type, id } = c.req.param() as Record<'type' | 'id', string>
   const transaction = store.internals.engine.glance()
   const hash = asId(id)
   const [header] = hash ? await store.replica.headers([hash]) : []
   // The gate comes first: even a failure to read the archive would show that the document exists.
-  const byHash = header && (await mayRead(store, c.var.caller.uid, header.space)) ? await findDocument(transaction, header.id) : undefined
+  const byHash =
+    header && (await mayRead(store, c.var.caller.uid, header.space))
+      ? await findDocument(transaction, header.id)
+      : undefined
   const isReadable = (space: Id): Promise<boolean> => mayRead(store, c.var.caller.uid, space)
   const found = byHash?.state.info.type === type ? [byHash] : await findByName(transaction, type, id, isReadable)
   const live = found.filter(({ state }) => !state.frame.deleted)
   const matches = (live.length > 0 ? live : found).map(({ state }) => state.info)
   if (matches.length === 0) throw notFound()
   const hashes = matches.map((info) => idToHex(info.id))
-  if (hashes.length > 1) throw new HttpError('AMBIGUOUS_ID', `${hashes.length} documents have this id: use one's hash`, { hashes })
+  if (hashes.length > 1)
+    throw new HttpError('AMBIGUOUS_ID', `${hashes.length} documents have this id: use one's hash`, { hashes })
   return { hash: hashes[0]!, space: matches[0]!.space, type }
 }

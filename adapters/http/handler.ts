@@ -48,7 +48,8 @@ function rateLimiter(perSecond: number): (uid: Id) => void {
 }
 
 function addHistoryRoutes(app: Hono<Env>, store: DocumentStore): void {
-  const shown = async (type: string, doc: Record<string, unknown>): Promise<object> => documentBody(doc, (await store.internals.types.entry(type))?.rendering)
+  const shown = async (type: string, doc: Record<string, unknown>): Promise<object> =>
+    documentBody(doc, (await store.internals.types.entry(type))?.rendering)
 
   app.get('/:type/v1/:id/history', async (c) => {
     const { hash, type } = await requested(store, c)
@@ -63,7 +64,9 @@ function addHistoryRoutes(app: Hono<Env>, store: DocumentStore): void {
   })
 
   app.get('/:type/v1/:id/diff', async (c) => {
-    return json({ data: await store.diff((await requested(store, c)).hash, { from: whenOf(c, 'from'), to: whenOf(c, 'to') }) })
+    return json({
+      data: await store.diff((await requested(store, c)).hash, { from: whenOf(c, 'from'), to: whenOf(c, 'to') }),
+    })
   })
 
   app.post('/:type/v1/:id/restore', async (c) => {
@@ -85,7 +88,8 @@ function addHistoryRoutes(app: Hono<Env>, store: DocumentStore): void {
 export function createHandler(options: HandlerOptions): Handler {
   const { store, requestsPerSecond = 200, maxStreams = 32 } = options
   const basePath = `/${options.basePath ?? '/api'}`.replace(/\/+/g, '/').replace(/\/$/, '')
-  if (!/^[\w.~/-]*$/.test(basePath)) throw new VarveError('INVALID_ARGUMENT', 'a base path has only letters, digits and . _ ~ - /')
+  if (!/^[\w.~/-]*$/.test(basePath))
+    throw new VarveError('INVALID_ARGUMENT', 'a base path has only letters, digits and . _ ~ - /')
   const stopping = new AbortController()
   setMaxListeners(0, stopping.signal)
   const jobs = startJobs(store, options)
@@ -109,7 +113,13 @@ export function createHandler(options: HandlerOptions): Handler {
     c.header('cache-control', 'no-store')
     c.header('x-content-type-options', 'nosniff')
   })
-  app.post('*', bodyLimit({ maxSize: MAX_BODY_BYTES, onError: () => errorResponse(new HttpError('BODY_TOO_LARGE', 'a body is at most 64 KiB')) }))
+  app.post(
+    '*',
+    bodyLimit({
+      maxSize: MAX_BODY_BYTES,
+      onError: () => errorResponse(new HttpError('BODY_TOO_LARGE', 'a body is at most 64 KiB')),
+    }),
+  )
   addSnapshotRoutes(app, store, jobs, basePath, options.location)
   addHistoryRoutes(app, store)
   app.get('/:type/v1/:id/replay', replayRoute(store, maxStreams, stopping.signal))

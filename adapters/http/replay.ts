@@ -13,7 +13,11 @@ import { errorBody, eventBody, HttpError } from './wire.js'
 // Keeps proxies from closing a quiet stream, and notices a token that has expired.
 const HEARTBEAT_MS = 15_000
 
-export function replayRoute(store: DocumentStore, maxStreams: number, stopping: AbortSignal): (c: Context<Env>) => Promise<Response> {
+export function replayRoute(
+  store: DocumentStore,
+  maxStreams: number,
+  stopping: AbortSignal,
+): (c: Context<Env>) => Promise<Response> {
   const open = new Map<Id, number>()
   return async (c) => {
     const { caller } = c.var
@@ -23,7 +27,8 @@ export function replayRoute(store: DocumentStore, maxStreams: number, stopping: 
     // So that a bad cursor is an ordinary error, while there can still be one.
     const probe = store.replay(hash, { after })
     await probe.next().finally(() => probe.return(undefined))
-    if ((open.get(caller.uid) ?? 0) >= maxStreams) throw new HttpError('RATE_LIMITED', `you have ${maxStreams} streams open, which is the limit`)
+    if ((open.get(caller.uid) ?? 0) >= maxStreams)
+      throw new HttpError('RATE_LIMITED', `you have ${maxStreams} streams open, which is the limit`)
     open.set(caller.uid, (open.get(caller.uid) ?? 0) + 1)
 
     return streamSSE(c, async (stream) => {

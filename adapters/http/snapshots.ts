@@ -18,7 +18,13 @@ import { bodyOf, HttpError, json, MAX_PAGE, pagingOf } from './wire.js'
 const MAX_PENDING = 24
 const ROUTE = '/:type/v1/history/snapshot'
 
-export function addSnapshotRoutes(app: Hono<Env>, store: DocumentStore, jobs: Jobs, base: string, location: string | undefined): void {
+export function addSnapshotRoutes(
+  app: Hono<Env>,
+  store: DocumentStore,
+  jobs: Jobs,
+  base: string,
+  location: string | undefined,
+): void {
   const pathOf = ({ type, id }: SnapshotJob): string => `${base}/${encodeURIComponent(type)}/v1/history/snapshot/${id}`
   const describe = (job: SnapshotJob): object => ({
     snapshot_id: job.id,
@@ -27,7 +33,11 @@ export function addSnapshotRoutes(app: Hono<Env>, store: DocumentStore, jobs: Jo
     status: job.status,
     expires_at: job.expiresAt === undefined ? null : isoTime(job.expiresAt),
     error: job.error,
-    ...(job.status === 'completed' && { documents: job.result!.documents, download: `${pathOf(job)}/download`, manifest: `${pathOf(job)}/manifest` }),
+    ...(job.status === 'completed' && {
+      documents: job.result!.documents,
+      download: `${pathOf(job)}/download`,
+      manifest: `${pathOf(job)}/manifest`,
+    }),
   })
   const ownJob = async (c: Context<Env>): Promise<SnapshotJob> => {
     const job = await findSnapshot(store, c.req.param('snapshot')!)
@@ -53,17 +63,25 @@ export function addSnapshotRoutes(app: Hono<Env>, store: DocumentStore, jobs: Jo
 
   app.get(`${ROUTE}/:snapshot`, async (c) => json({ data: describe(await ownJob(c)) }))
 
-  app.get(`${ROUTE}/:snapshot/manifest`, async (c) => c.body((await finished(c)).result!.manifest, 200, { 'content-type': 'application/json' }))
+  app.get(`${ROUTE}/:snapshot/manifest`, async (c) =>
+    c.body((await finished(c)).result!.manifest, 200, { 'content-type': 'application/json' }),
+  )
 
   app.get(`${ROUTE}/:snapshot/download`, async (c) => {
     const { id, location, result } = await finished(c)
     const shelf = shelfAt(store, location)
     await shelf.read(result!.name, 0, 1)
-    return c.body(Readable.toWeb(Readable.from(piecesOf(shelf, result!.name, result!.size), { objectMode: false })) as ReadableStream, 200, {
-      'content-type': 'application/vnd.apache.parquet',
-      'content-length': String(result!.size),
-      'content-disposition': `attachment; filename="${id}.parquet"`,
-    })
+    return c.body(
+      Readable.toWeb(
+        Readable.from(piecesOf(shelf, result!.name, result!.size), { objectMode: false }),
+      ) as ReadableStream,
+      200,
+      {
+        'content-type': 'application/vnd.apache.parquet',
+        'content-length': String(result!.size),
+        'content-disposition': `attachment; filename="${id}.parquet"`,
+      },
+    )
   })
 
   app.get('/audit', async (c) => {
@@ -79,7 +97,8 @@ export function addSnapshotRoutes(app: Hono<Env>, store: DocumentStore, jobs: Jo
     for (let from = 0, more = true; more; from += MAX_PAGE) {
       const page = await store.audit({ operation: c.req.query('operation'), limit: MAX_PAGE, offset: from })
       for (const entry of page.data) {
-        if ((await isVisible(entry)) && total++ >= offset && data.length < limit) data.push({ ...entry, timestamp: isoTime(entry.timestamp) })
+        if ((await isVisible(entry)) && total++ >= offset && data.length < limit)
+          data.push({ ...entry, timestamp: isoTime(entry.timestamp) })
       }
       more = page.data.length === MAX_PAGE
     }

@@ -33,8 +33,12 @@ export async function nodeIdOf({ replica }: { replica: Replica }): Promise<Bytes
   return sha256(await replica.secret('http node'))
 }
 
-export async function createToken(store: { replica: Replica }, { uid, node, expiresInMs = 3_600_000 }: TokenOptions): Promise<string> {
-  if (!(expiresInMs > 0 && expiresInMs < 1e14)) throw new VarveError('INVALID_ARGUMENT', 'a token must expire, some time from now')
+export async function createToken(
+  store: { replica: Replica },
+  { uid, node, expiresInMs = 3_600_000 }: TokenOptions,
+): Promise<string> {
+  if (!(expiresInMs > 0 && expiresInMs < 1e14))
+    throw new VarveError('INVALID_ARGUMENT', 'a token must expire, some time from now')
   const id = parseId(uid, 'uid')
   const claim = concat(keyToBytes(id + parseId(node ?? (await nodeIdOf(store)), 'node')), new Uint8Array(8))
   claim.writeDoubleBE(Date.now() + expiresInMs, 64)
@@ -43,7 +47,10 @@ export async function createToken(store: { replica: Replica }, { uid, node, expi
 }
 
 function unauthorized(cause: string): VarveError {
-  return new VarveError('UNAUTHORIZED', `${cause}: get a token with "varve token", and send it as "Authorization: Bearer …"`)
+  return new VarveError(
+    'UNAUTHORIZED',
+    `${cause}: get a token with "varve token", and send it as "Authorization: Bearer …"`,
+  )
 }
 
 function decodeToken(header: string | undefined): Buffer {
@@ -62,13 +69,19 @@ function decodeToken(header: string | undefined): Buffer {
 export async function checkCaller(replica: Replica, { uid, key, expiresAt }: Caller): Promise<void> {
   if (!(expiresAt > Date.now())) throw unauthorized('the token has expired')
   // One answer for a key that is removed and one that is unknown, which would tell whose identities are held here.
-  if ((await replica.keyStanding(uid, key)) !== 'current') throw unauthorized("the token's key is not a current device key, as far as this node knows")
+  if ((await replica.keyStanding(uid, key)) !== 'current')
+    throw unauthorized("the token's key is not a current device key, as far as this node knows")
 }
 
 export async function authenticate(replica: Replica, node: Uint8Array, header: string | undefined): Promise<Caller> {
   const token = decodeToken(header)
-  const [claim, publicKey, signature] = [token.subarray(0, CLAIM_BYTES), token.subarray(CLAIM_BYTES, -64), token.subarray(-64)]
-  if (!verify({ publicKey, signature, message: concat(TAG, claim) })) throw unauthorized("the token's signature is not genuine")
+  const [claim, publicKey, signature] = [
+    token.subarray(0, CLAIM_BYTES),
+    token.subarray(CLAIM_BYTES, -64),
+    token.subarray(-64),
+  ]
+  if (!verify({ publicKey, signature, message: concat(TAG, claim) }))
+    throw unauthorized("the token's signature is not genuine")
   if (!claim.subarray(32, 64).equals(node)) throw unauthorized('the token is for another node')
   const caller = { uid: toId(claim), key: toId(publicKey), expiresAt: claim.readDoubleBE(64) }
   await checkCaller(replica, caller)

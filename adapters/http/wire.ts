@@ -41,7 +41,11 @@ export function errorBody(error: unknown): { error: { code: string; message: str
 
 export function errorResponse(error: unknown): Response {
   const status = error instanceof VarveError ? (STATUSES.find(([code]) => code.test(error.code))?.[1] ?? 400) : 500
-  return json(errorBody(error), status, status === 401 ? { 'www-authenticate': 'Bearer' } : status === 429 ? { 'retry-after': '1' } : {})
+  return json(
+    errorBody(error),
+    status,
+    status === 401 ? { 'www-authenticate': 'Bearer' } : status === 429 ? { 'retry-after': '1' } : {},
+  )
 }
 
 export function whenOf(c: Context, name: string): When | undefined {
@@ -53,7 +57,10 @@ export function pagingOf(c: Context): Required<Paging> {
   const count = (name: string, fallback: number, max: number): number => {
     const text = c.req.query(name) ?? String(fallback)
     if (/^\d+$/.test(text) && Number(text) <= max) return Number(text)
-    throw new HttpError('INVALID_ARGUMENT', `"${name}" must be a whole number from 0 to ${max}, not ${JSON.stringify(text.slice(0, 40))}`)
+    throw new HttpError(
+      'INVALID_ARGUMENT',
+      `"${name}" must be a whole number from 0 to ${max}, not ${JSON.stringify(text.slice(0, 40))}`,
+    )
   }
   return { limit: count('limit', 50, MAX_PAGE), offset: count('offset', 0, 2 ** 31 - 1) }
 }
@@ -69,7 +76,8 @@ export async function bodyOf(c: Context, known: string[]): Promise<Record<string
   }
   if (!isPlainObject(body)) throw new HttpError('INVALID_BODY', 'the body must be a JSON object')
   const unknown = Object.keys(body).find((key) => !known.includes(key))
-  if (unknown !== undefined) throw new HttpError('INVALID_BODY', `the body has no place for ${JSON.stringify(unknown)}: use ${known.join(', ')}`)
+  if (unknown !== undefined)
+    throw new HttpError('INVALID_BODY', `the body has no place for ${JSON.stringify(unknown)}: use ${known.join(', ')}`)
   return body as Record<string, never>
 }
 
@@ -78,7 +86,10 @@ export function eventBody(event: HistoryEvent): object {
 }
 
 /** `names` are those that the type renders its timestamps under. A field of the document's own is never hidden. */
-export function documentBody(doc: Record<string, unknown>, names: Record<'createdAt' | 'updatedAt', string | false> | undefined): object {
+export function documentBody(
+  doc: Record<string, unknown>,
+  names: Record<'createdAt' | 'updatedAt', string | false> | undefined,
+): object {
   const { createdAt = 'createdAt', updatedAt = 'updatedAt' } = names ?? {}
   const spelt: Record<string, string> = { createdAt: 'created_at', updatedAt: 'updated_at' }
   const entries = Object.entries(doc).map(([field, value]) => {

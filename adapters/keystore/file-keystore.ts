@@ -85,22 +85,37 @@ export class FileKeystore extends SeedKeystore {
       const file = JSON.parse(this.sealing ? this.sealing.unseal(bytes) : bytes.toString()) as KeyFile
       if ((version = file.varveKeys) !== VERSION) throw new Error('another version')
       const keys = file.keys.map(({ publicKey, role, uid, seed }) => {
-        const key = { publicKey: parseId(publicKey, 'a key'), role, uid: uid === undefined ? uid : parseId(uid, 'a uid'), seed: bytesOf(seed) }
-        if (toId(keyPairFromSeed(key.seed).publicKey) !== key.publicKey) throw new Error('a key does not match its seed')
+        const key = {
+          publicKey: parseId(publicKey, 'a key'),
+          role,
+          uid: uid === undefined ? uid : parseId(uid, 'a uid'),
+          seed: bytesOf(seed),
+        }
+        if (toId(keyPairFromSeed(key.seed).publicKey) !== key.publicKey)
+          throw new Error('a key does not match its seed')
         return key
       })
       return { keys, secrets: new Map(file.secrets.map(([name, hex]) => [name, bytesOf(hex)])) }
     } catch {
       // The cause is left out, since a parser's message may quote the file.
-      if (version > VERSION) throw new VarveError('UNKNOWN_FORMAT', `${this.path} is from a newer Varve: upgrade to open it`)
-      throw new VarveError('KEYSTORE_DAMAGED', `${this.path} cannot be read as a key file: restore it, or move it aside and recover from the phrase`)
+      if (version > VERSION)
+        throw new VarveError('UNKNOWN_FORMAT', `${this.path} is from a newer Varve: upgrade to open it`)
+      throw new VarveError(
+        'KEYSTORE_DAMAGED',
+        `${this.path} cannot be read as a key file: restore it, or move it aside and recover from the phrase`,
+      )
     }
   }
 
   private store({ keys, secrets }: Seeds): void {
     const file: KeyFile = {
       varveKeys: VERSION,
-      keys: keys.map(({ publicKey, role, uid, seed }) => ({ publicKey: idToHex(publicKey), role, uid: uid && idToHex(uid), seed: toHex(seed) })),
+      keys: keys.map(({ publicKey, role, uid, seed }) => ({
+        publicKey: idToHex(publicKey),
+        role,
+        uid: uid && idToHex(uid),
+        seed: toHex(seed),
+      })),
       secrets: [...secrets].map(([name, bytes]) => [name, toHex(bytes)]),
     }
     const text = `${JSON.stringify(file, null, 2)}\n`

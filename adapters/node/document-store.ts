@@ -29,17 +29,34 @@ export class DocumentStore<S extends Storage = Storage> extends PortableStore<S>
 
   /** Writes every document of a type at a time to an immutable Parquet file, with a signed manifest. */
   override async snapshot(type: string, options: SnapshotOptions = {}): Promise<SnapshotFile> {
-    const [snapshots, { shelfAt }] = await Promise.all([import('../archive/snapshots.js'), import('../archive/records.js')])
+    const [snapshots, { shelfAt }] = await Promise.all([
+      import('../archive/snapshots.js'),
+      import('../archive/records.js'),
+    ])
     let job = await snapshots.requestSnapshot(this, type, options)
     // A server on the same store may take the job first.
-    for (; job.status === 'in_progress'; await new Promise((resume) => setTimeout(resume, job.status === 'in_progress' ? 200 : 0))) {
+    for (
+      ;
+      job.status === 'in_progress';
+      await new Promise((resume) => setTimeout(resume, job.status === 'in_progress' ? 200 : 0))
+    ) {
       await snapshots.runSnapshot(this, job.id)
       job = (await snapshots.findSnapshot(this, job.id))!
     }
-    if (job.status !== 'completed') throw new VarveError('SNAPSHOT_FAILED', `the snapshot failed: ${job.error ?? 'it has expired'}`)
+    if (job.status !== 'completed')
+      throw new VarveError('SNAPSHOT_FAILED', `the snapshot failed: ${job.error ?? 'it has expired'}`)
     const { id: snapshot_id, at: timestamp, location, result, expiresAt = null } = job
     const file = shelfAt(this, location).describe(result!.name)
     const documents = (): ReturnType<Snapshot['documents']> => snapshots.documentsIn(this, job)
-    return { snapshot_id, schema: type, timestamp, status: 'completed', expires_at: expiresAt, file, count: result!.documents, documents }
+    return {
+      snapshot_id,
+      schema: type,
+      timestamp,
+      status: 'completed',
+      expires_at: expiresAt,
+      file,
+      count: result!.documents,
+      documents,
+    }
   }
 }

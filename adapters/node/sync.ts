@@ -52,7 +52,8 @@ export interface RelayOptions extends RelaySettings {
  */
 export async function createRelay(options: RelayOptions): Promise<Relay> {
   const { dir, store, forwardOnly } = options ?? {}
-  if (store) return startRelay(forwardOnly ? undefined : store.replica, await store.replica.secret('relay'), options, platform())
+  if (store)
+    return startRelay(forwardOnly ? undefined : store.replica, await store.replica.secret('relay'), options, platform())
   if (!dir) throw new VarveError('INVALID_ARGUMENT', 'a relay needs "dir", a folder for its data, or "store"')
   try {
     mkdirSync(dir, { recursive: true, mode: 0o700 })
@@ -60,7 +61,8 @@ export async function createRelay(options: RelayOptions): Promise<Relay> {
     throw fileError('write', dir, error)
   }
   const path = join(dir, 'varve.db')
-  if (forwardOnly) return startRelay(undefined, await new FileKeystore(`${path}.keys`).secret('relay'), options, platform())
+  if (forwardOnly)
+    return startRelay(undefined, await new FileKeystore(`${path}.keys`).secret('relay'), options, platform())
   const own = new DocumentStore({ storage: new SqlitePersistence(path) })
   try {
     const relay = await createRelay({ ...options, store: own })

@@ -22,8 +22,15 @@ const HEALTH_MS = 3000
 function metricsOf(relay: Relay): () => Promise<string> {
   const registers = [new Registry()]
   collectDefaultMetrics({ register: registers[0] })
-  const metrics = METRICS.map(([name, , help]) => new (name.endsWith('_total') ? Counter : Gauge)({ name, help, registers }))
-  const ended = new Counter({ name: 'varve_sessions_ended_total', help: 'Sessions that ended', labelNames: ['reason'], registers })
+  const metrics = METRICS.map(
+    ([name, , help]) => new (name.endsWith('_total') ? Counter : Gauge)({ name, help, registers }),
+  )
+  const ended = new Counter({
+    name: 'varve_sessions_ended_total',
+    help: 'Sessions that ended',
+    labelNames: ['reason'],
+    registers,
+  })
   return () => {
     const stats = relay.stats()
     for (const metric of [...metrics, ended]) metric.reset()
@@ -34,12 +41,20 @@ function metricsOf(relay: Relay): () => Promise<string> {
 }
 
 /** `probe` rejects while the relay's storage does not answer. */
-export async function serveMonitoring(relay: Relay, probe: () => Promise<unknown>, port: number, host: string): Promise<{ url: string; close(): void }> {
+export async function serveMonitoring(
+  relay: Relay,
+  probe: () => Promise<unknown>,
+  port: number,
+  host: string,
+): Promise<{ url: string; close(): void }> {
   const metrics = metricsOf(relay)
   const isHealthy = (): Promise<boolean> =>
     new Promise((resolve) => {
       setTimeout(resolve, HEALTH_MS, false).unref()
-      probe().then(() => resolve(true), () => resolve(false))
+      probe().then(
+        () => resolve(true),
+        () => resolve(false),
+      )
     })
   const answer = async (path: string | undefined): Promise<[status: number, text: string]> => {
     if (path === '/metrics') return [200, await metrics()]

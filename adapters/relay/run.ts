@@ -26,11 +26,21 @@ export async function runRelay(settings: Settings): Promise<void> {
     relay = await createRelay({
       ...{ dir, store, listen, announce, allow, forwardOnly },
       quota: { bytes: settings.quotaBytes, spaces: settings.quotaSpaces },
-      limits: { connections: settings.maxConnections, connectionsPerSecond: settings.connectionRate, requestsPerSecond: settings.requestRate },
-      log: (event, details) => log[event !== 'refused' && ROUTINE.has(details.code as string) ? 'info' : 'warn'](details, event),
+      limits: {
+        connections: settings.maxConnections,
+        connectionsPerSecond: settings.connectionRate,
+        requestsPerSecond: settings.requestRate,
+      },
+      log: (event, details) =>
+        log[event !== 'refused' && ROUTINE.has(details.code as string) ? 'info' : 'warn'](details, event),
     })
     if (metricsPort !== undefined) {
-      monitoring = await serveMonitoring(relay, async () => store?.storage.records(['']), metricsPort, settings.metricsHost ?? '127.0.0.1')
+      monitoring = await serveMonitoring(
+        relay,
+        async () => store?.storage.records(['']),
+        metricsPort,
+        settings.metricsHost ?? '127.0.0.1',
+      )
     }
     log.info({ peerId: relay.peerId, addresses: relay.addresses, monitoring: monitoring?.url }, 'ready')
     print(...relay.addresses)

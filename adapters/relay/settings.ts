@@ -24,7 +24,17 @@ export interface Settings {
   logLevel?: string
 }
 
-const UNITS: Record<string, number> = { '': 1, k: 1e3, m: 1e6, g: 1e9, t: 1e12, ki: 2 ** 10, mi: 2 ** 20, gi: 2 ** 30, ti: 2 ** 40 }
+const UNITS: Record<string, number> = {
+  '': 1,
+  k: 1e3,
+  m: 1e6,
+  g: 1e9,
+  t: 1e12,
+  ki: 2 ** 10,
+  mi: 2 ** 20,
+  gi: 2 ** 30,
+  ti: 2 ** 40,
+}
 
 function amount(text: string): number {
   const [, digits, unit] = /^(\d+(?:\.\d+)?) ?((?:[kmgt]i?)?)b?$/i.exec(text.trim()) ?? []
@@ -40,7 +50,8 @@ function oneOf(...choices: string[]): (text: string) => string {
 }
 
 const list = (text: string): string[] => text.split(/[\s,]+/).filter(Boolean)
-const flag = (text: string): boolean => ['true', '1', 'yes'].includes(oneOf('true', 'false', '1', '0', 'yes', 'no')(text))
+const flag = (text: string): boolean =>
+  ['true', '1', 'yes'].includes(oneOf('true', 'false', '1', '0', 'yes', 'no')(text))
 const uids = (text: string): string[] => list(text).filter((uid) => parseId(uid, 'a uid'))
 
 /** Each is a flag, the variable `VARVE_` and its name in capitals, and a key of the config file. */
@@ -58,7 +69,11 @@ const SETTINGS: [flags: string, description: string, read: (text: string) => unk
   ['--forward-only', 'forward circuits, and store nothing', flag],
   ['--metrics-port <port>', 'serve /healthz and /metrics on this port', amount],
   ['--metrics-host <host>', 'the interface for those (default: 127.0.0.1)', String],
-  ['--log-level <level>', 'debug, info, warn, error or silent (default: info)', oneOf('debug', 'info', 'warn', 'error', 'silent')],
+  [
+    '--log-level <level>',
+    'debug, info, warn, error or silent (default: info)',
+    oneOf('debug', 'info', 'warn', 'error', 'silent'),
+  ],
 ]
 
 export function withSettings(command: Command): Command {
@@ -69,7 +84,9 @@ export function withSettings(command: Command): Command {
     else if (option.required) option.argParser(parse)
     command.addOption(option)
   }
-  return command.addOption(new Option('--config <file>', 'a JSON or YAML file with these settings, such as quotaBytes').env('VARVE_CONFIG'))
+  return command.addOption(
+    new Option('--config <file>', 'a JSON or YAML file with these settings, such as quotaBytes').env('VARVE_CONFIG'),
+  )
 }
 
 export async function resolveSettings(flags: Partial<Settings> & { config?: string }): Promise<Settings> {
@@ -82,7 +99,9 @@ export async function resolveSettings(flags: Partial<Settings> & { config?: stri
     const key = option.attributeName() as keyof Settings
     const variable = `VARVE_${option.name().replaceAll('-', '_').toUpperCase()}`
     const inFile = [key, option.name()].find((name) => unknown.delete(name))
-    const [source, value] = process.env[variable] ? [variable, process.env[variable]] : [`${flags.config}: ${inFile}`, inFile && file[inFile]]
+    const [source, value] = process.env[variable]
+      ? [variable, process.env[variable]]
+      : [`${flags.config}: ${inFile}`, inFile && file[inFile]]
     try {
       const chosen = flags[key] ?? (value === undefined || value === null ? undefined : read(String(value)))
       if (chosen !== undefined) settings[key] = chosen
@@ -90,6 +109,7 @@ export async function resolveSettings(flags: Partial<Settings> & { config?: stri
       throw new VarveError('INVALID_ARGUMENT', `${source}: ${messageOf(error)}`)
     }
   }
-  for (const key of unknown) throw new VarveError('INVALID_FILE', `${flags.config}: ${JSON.stringify(key)} is not a setting: see --help`)
+  for (const key of unknown)
+    throw new VarveError('INVALID_FILE', `${flags.config}: ${JSON.stringify(key)} is not a setting: see --help`)
   return settings as unknown as Settings
 }

@@ -31,7 +31,11 @@ const SCHEMA = `
 const FAILURES: [prefix: string, code: string, cause: string][] = [
   ['SQLITE_FULL', 'STORAGE_FULL', 'the disk is full, so nothing was written: free some space'],
   ['SQLITE_READONLY', 'STORAGE_READ_ONLY', 'it or its folder is read-only'],
-  ['SQLITE_CANTOPEN', 'STORAGE_UNAVAILABLE', 'it cannot be opened: check that it is a file, in a folder that may be written to'],
+  [
+    'SQLITE_CANTOPEN',
+    'STORAGE_UNAVAILABLE',
+    'it cannot be opened: check that it is a file, in a folder that may be written to',
+  ],
   ['SQLITE_NOTADB', 'NOT_A_STORE', 'it is not a Varve database, and was left as it is'],
   ['SQLITE_CORRUPT', 'STORE_DAMAGED', 'it is damaged: run "varve doctor"'],
   ['SQLITE_BUSY', 'STORAGE_BUSY', 'another process has kept it locked: try again'],
@@ -75,7 +79,10 @@ export class Connection {
   transaction<T>(work: () => T, kind: 'IMMEDIATE' | 'DEFERRED' = 'IMMEDIATE'): T {
     if (this.db.inTransaction) {
       if (kind === 'DEFERRED') return work()
-      throw new VarveError('STORAGE_BUSY', "the app's own transaction is open on this connection: end it before writing")
+      throw new VarveError(
+        'STORAGE_BUSY',
+        "the app's own transaction is open on this connection: end it before writing",
+      )
     }
     this.sql(`BEGIN ${kind}`).run()
     try {
@@ -99,11 +106,13 @@ export class Connection {
     if (db.readonly && exists) return
     this.useWal()
     db.pragma(`synchronous = ${durability}`)
-    if (owned) db.exec('PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 67108864')
+    if (owned)
+      db.exec('PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 67108864')
     if (exists) return
     this.transaction(() => {
       if (this.checkFormat()) return
-      if (this.has('audit_log')) throw new VarveError('TABLE_TAKEN', `${db.name} has a table "audit_log" of its own: rename it`)
+      if (this.has('audit_log'))
+        throw new VarveError('TABLE_TAKEN', `${db.name} has a table "audit_log" of its own: rename it`)
       db.exec(SCHEMA)
     })
   }
@@ -122,7 +131,8 @@ export class Connection {
       try {
         return void this.db.pragma('journal_mode = WAL')
       } catch (error) {
-        if (!(error instanceof Database.SqliteError && error.code.startsWith('SQLITE_BUSY')) || Date.now() > deadline) throw error
+        if (!(error instanceof Database.SqliteError && error.code.startsWith('SQLITE_BUSY')) || Date.now() > deadline)
+          throw error
       }
     }
   }

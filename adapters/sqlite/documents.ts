@@ -7,10 +7,28 @@ import type { Fields } from '../../core/values/value.js'
 import { blob, quote, type Connection } from './connection.js'
 import { indexColumns } from './shapes.js'
 
-type Row = [hash: Buffer, doc: string, uid: Buffer, parent: Buffer | null, createdAt: number, updatedAt: number, tick: number, ...keys: Buffer[]]
+type Row = [
+  hash: Buffer,
+  doc: string,
+  uid: Buffer,
+  parent: Buffer | null,
+  createdAt: number,
+  updatedAt: number,
+  tick: number,
+  ...keys: Buffer[],
+]
 
 function columnsOf({ indexes }: DocumentTable): string[] {
-  return ['hash', 'doc', 'uid', 'parent', 'createdAt', 'updatedAt', 'varve_tick', ...indexes.map((_, i) => `varve_key_${i}`)]
+  return [
+    'hash',
+    'doc',
+    'uid',
+    'parent',
+    'createdAt',
+    'updatedAt',
+    'varve_tick',
+    ...indexes.map((_, i) => `varve_key_${i}`),
+  ]
 }
 
 function rowOf([hash, doc, uid, parent, createdAt, updatedAt, tick, ...keys]: Row): DocumentRow {
@@ -18,7 +36,11 @@ function rowOf([hash, doc, uid, parent, createdAt, updatedAt, tick, ...keys]: Ro
   return { ...ids, createdAt, updatedAt, tick, keys: keys.map((key) => toKey(key)), doc: fromJson(doc) as Fields }
 }
 
-export function readDocuments(connection: Connection, table: DocumentTable, hashes: readonly Id[]): (DocumentRow | undefined)[] {
+export function readDocuments(
+  connection: Connection,
+  table: DocumentTable,
+  hashes: readonly Id[],
+): (DocumentRow | undefined)[] {
   const select = connection.sql<Row>(`SELECT ${columnsOf(table).join(', ')} FROM ${quote(table.name)} WHERE hash = ?`)
   return hashes.map((hash) => {
     const row = select.get(blob(hash))
@@ -32,7 +54,12 @@ function whereOf({ index, lower, upper }: IndexRange): [sql: string, parameters:
   const terms = index === 'parent' ? ['parent IS NOT NULL'] : ['TRUE']
   const values: (number | string)[] = []
   // SQLite seeks on the later columns only if it is told that the first is one value.
-  if (lower && upper && lower.values[0] === upper.values[0] && bounds.every((bound) => !bound!.open || bound!.values.length > 1)) {
+  if (
+    lower &&
+    upper &&
+    lower.values[0] === upper.values[0] &&
+    bounds.every((bound) => !bound!.open || bound!.values.length > 1)
+  ) {
     terms.push(`${columns[0]} = ?`)
     values.push(lower.values[0]!)
     columns = columns.slice(1)
@@ -41,13 +68,21 @@ function whereOf({ index, lower, upper }: IndexRange): [sql: string, parameters:
   bounds.forEach((bound, side) => {
     if (!bound || bound.values.length === 0) return
     const operator = (side === 0 ? '>' : '<') + (bound.open ? '' : '=')
-    terms.push(`(${columns.slice(0, bound.values.length).join(', ')}) ${operator} (${bound.values.map(() => '?').join(', ')})`)
+    terms.push(
+      `(${columns.slice(0, bound.values.length).join(', ')}) ${operator} (${bound.values.map(() => '?').join(', ')})`,
+    )
     values.push(...bound.values)
   })
   return [terms.join(' AND '), values.map((value) => (typeof value === 'string' ? blob(value) : value))]
 }
 
-export function scanDocuments(connection: Connection, table: DocumentTable, range: IndexRange, limit: number, reverse: boolean): DocumentRow[] {
+export function scanDocuments(
+  connection: Connection,
+  table: DocumentTable,
+  range: IndexRange,
+  limit: number,
+  reverse: boolean,
+): DocumentRow[] {
   const [where, parameters] = whereOf(range)
   const order = indexColumns(range.index).map((column) => (reverse ? `${column} DESC` : column))
   const from = `${quote(table.name)} INDEXED BY ${quote(`varve_index ${table.name} ${range.index}`)}`
@@ -81,7 +116,16 @@ export function writeDocuments(connection: Connection, { documents }: Commit): v
     for (const hash of remove) connection.sql(`DELETE FROM ${quote(table.name)} WHERE hash = ?`).run(blob(hash))
     const upsert = connection.sql(upsertOf(table))
     for (const { hash, doc, uid, parent, createdAt, updatedAt, tick, keys } of put) {
-      upsert.run(blob(hash), toJson(doc), blob(uid), parent ? blob(parent) : null, createdAt, updatedAt, tick, ...keys.map(blob))
+      upsert.run(
+        blob(hash),
+        toJson(doc),
+        blob(uid),
+        parent ? blob(parent) : null,
+        createdAt,
+        updatedAt,
+        tick,
+        ...keys.map(blob),
+      )
     }
   }
 }

@@ -49,13 +49,17 @@ export function writeLog(connection: Connection, { discard, append, placements, 
     }
     return number
   }
-  for (const at of discard) connection.sql(`DELETE FROM varve_log WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
+  for (const at of discard)
+    connection.sql(`DELETE FROM varve_log WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
   const insert = connection.sql(`INSERT OR REPLACE INTO varve_log VALUES (${ADDRESS}, ?, ?, ?, ?, ?)`)
   for (const entry of append) {
     insert.run(numberOf(entry), entry.index, blob(entry.id), entry.time, entry.placement, entry.header, entry.payload)
   }
   for (const at of placements) {
-    connection.sql(`UPDATE varve_log SET placement = ? WHERE address = ${ADDRESS}`).run(at.placement, numberOf(at), at.index)
+    connection
+      .sql(`UPDATE varve_log SET placement = ? WHERE address = ${ADDRESS}`)
+      .run(at.placement, numberOf(at), at.index)
   }
-  for (const at of evict) connection.sql(`UPDATE varve_log SET payload = NULL WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
+  for (const at of evict)
+    connection.sql(`UPDATE varve_log SET payload = NULL WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
 }

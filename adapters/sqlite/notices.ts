@@ -21,7 +21,10 @@ export class Notices {
   /** Within the commit's transaction. */
   write(notice: Uint8Array): number {
     const kept = notice.length <= MAX_NOTICE_BYTES ? notice : null
-    const number = Number(this.connection.sql('INSERT INTO varve_notices (origin, notice) VALUES (?, ?)').run(this.origin, kept).lastInsertRowid)
+    const number = Number(
+      this.connection.sql('INSERT INTO varve_notices (origin, notice) VALUES (?, ?)').run(this.origin, kept)
+        .lastInsertRowid,
+    )
     if (number % 64 === 0) this.connection.sql('DELETE FROM varve_notices WHERE number <= ?').run(number - KEPT)
     return number
   }
@@ -51,13 +54,18 @@ export class Notices {
     if (!this.timer) return
     let rows: [number, number, Buffer | null][]
     try {
-      rows = this.connection.sql<(typeof rows)[0]>('SELECT * FROM varve_notices WHERE number > ? ORDER BY number').all(this.seen)
+      rows = this.connection
+        .sql<(typeof rows)[0]>('SELECT * FROM varve_notices WHERE number > ? ORDER BY number')
+        .all(this.seen)
     } catch {
       // The app is using the connection, or has closed it. Nothing is passed over: the next poll starts here again.
       return
     }
     for (const [number, origin, notice] of rows) {
-      const heard = [...(number > this.seen + 1 ? [undefined] : []), ...(origin === this.origin ? [] : [notice ?? undefined])]
+      const heard = [
+        ...(number > this.seen + 1 ? [undefined] : []),
+        ...(origin === this.origin ? [] : [notice ?? undefined]),
+      ]
       this.seen = number
       for (const each of heard) for (const listener of [...this.listeners]) listener(each)
     }

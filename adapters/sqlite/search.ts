@@ -20,12 +20,18 @@ export function search(connection: Connection, prefixes: readonly string[], sect
 
 export function writeSearch(connection: Connection, commit: Commit): void {
   for (const { hash, sections } of commit.search) {
-    for (const [number] of connection.sql<[number]>('DELETE FROM varve_sections WHERE hash = ? RETURNING number').all(blob(hash))) {
+    for (const [number] of connection
+      .sql<[number]>('DELETE FROM varve_sections WHERE hash = ? RETURNING number')
+      .all(blob(hash))) {
       connection.sql('DELETE FROM varve_words WHERE rowid = ?').run(BigInt(number))
     }
     for (const { name, words } of sections) {
-      const { lastInsertRowid } = connection.sql('INSERT INTO varve_sections (hash, name) VALUES (?, ?)').run(blob(hash), name)
-      connection.sql('INSERT INTO varve_words (rowid, words) VALUES (?, ?)').run(BigInt(lastInsertRowid), words.join(' '))
+      const { lastInsertRowid } = connection
+        .sql('INSERT INTO varve_sections (hash, name) VALUES (?, ?)')
+        .run(blob(hash), name)
+      connection
+        .sql('INSERT INTO varve_words (rowid, words) VALUES (?, ?)')
+        .run(BigInt(lastInsertRowid), words.join(' '))
     }
   }
 }

@@ -9,7 +9,13 @@ export interface Shape {
   sql: string
 }
 
-const TYPES: Record<ColumnKind, string> = { text: 'TEXT', number: 'NUMERIC', boolean: 'INTEGER', bytes: 'BLOB', json: 'TEXT' }
+const TYPES: Record<ColumnKind, string> = {
+  text: 'TEXT',
+  number: 'NUMERIC',
+  boolean: 'INTEGER',
+  bytes: 'BLOB',
+  json: 'TEXT',
+}
 
 /** The hash, which comes last, is left out of the stored index: the few rows that tie before it are sorted when read. */
 export function indexColumns(index: DocumentIndex): string[] {
@@ -28,7 +34,10 @@ export function documentShape({ name, indexes }: DocumentTable): Shape {
     hash BLOB PRIMARY KEY, doc TEXT NOT NULL, uid BLOB NOT NULL, parent BLOB,
     createdAt INTEGER NOT NULL, updatedAt INTEGER NOT NULL, varve_tick INTEGER NOT NULL${keys}
   );`
-  return { name, sql: sql + all.map((index) => createIndex(name, index, indexColumns(index).slice(0, -1).join(', '))).join('') }
+  return {
+    name,
+    sql: sql + all.map((index) => createIndex(name, index, indexColumns(index).slice(0, -1).join(', '))).join(''),
+  }
 }
 
 export function temporalShape({ name, key, columns }: TemporalTable): Shape {
@@ -37,7 +46,10 @@ export function temporalShape({ name, key, columns }: TemporalTable): Shape {
     docHash BLOB NOT NULL, ${own}addedAt INTEGER NOT NULL, addedBy BLOB NOT NULL, removedAt INTEGER, removedBy BLOB,
     varve_row BLOB NOT NULL, PRIMARY KEY (docHash, varve_row)
   );`
-  return { name, sql: sql + createIndex(name, 'time', 'docHash, addedAt, varve_row') + createIndex(name, 'key', quote(key)) }
+  return {
+    name,
+    sql: sql + createIndex(name, 'time', 'docHash, addedAt, varve_row') + createIndex(name, 'key', quote(key)),
+  }
 }
 
 /** The statements that made a table; `undefined` if it does not exist. */

@@ -108,7 +108,11 @@ export class SqlitePersistence implements Storage {
     return this.readMany(hashes.length, () => readDocuments(this.connection, table, hashes))
   }
 
-  async scanDocuments(table: DocumentTable, range: IndexRange, page: { limit: number; reverse: boolean }): Promise<DocumentRow[]> {
+  async scanDocuments(
+    table: DocumentTable,
+    range: IndexRange,
+    page: { limit: number; reverse: boolean },
+  ): Promise<DocumentRow[]> {
     return this.run((connection) => scanDocuments(connection, table, range, page.limit, page.reverse))
   }
 

@@ -6,10 +6,26 @@ import { fromJson, toJson } from '../../core/values/json.js'
 import type { Value } from '../../core/values/value.js'
 import { blob, quote, type Connection } from './connection.js'
 
-type Row = [docHash: Buffer, rowKey: Buffer, addedAt: number, addedBy: Buffer, removedAt: number | null, removedBy: Buffer | null, ...Value[]]
+type Row = [
+  docHash: Buffer,
+  rowKey: Buffer,
+  addedAt: number,
+  addedBy: Buffer,
+  removedAt: number | null,
+  removedBy: Buffer | null,
+  ...Value[],
+]
 
 function columnsOf({ columns }: TemporalTable): string[] {
-  return ['docHash', 'varve_row', 'addedAt', 'addedBy', 'removedAt', 'removedBy', ...columns.map(({ name }) => quote(name))]
+  return [
+    'docHash',
+    'varve_row',
+    'addedAt',
+    'addedBy',
+    'removedAt',
+    'removedBy',
+    ...columns.map(({ name }) => quote(name)),
+  ]
 }
 
 function toCell(value: Value | undefined, kind: ColumnKind): unknown {
@@ -22,11 +38,17 @@ function fromCell(cell: Value, kind: ColumnKind): Value | undefined {
   return kind === 'json' ? fromJson(cell as string) : kind === 'boolean' ? cell === 1 : cell
 }
 
-export function readTemporal(connection: Connection, table: TemporalTable, { docHash, at }: { docHash?: Id; at?: number }): TemporalRow[] {
+export function readTemporal(
+  connection: Connection,
+  table: TemporalTable,
+  { docHash, at }: { docHash?: Id; at?: number },
+): TemporalRow[] {
   const ofDocument = docHash === undefined ? 'TRUE' : 'docHash = ?'
   const active = at === undefined ? 'TRUE' : 'addedAt <= ? AND (removedAt IS NULL OR removedAt > ?)'
   return connection
-    .sql<Row>(`SELECT ${columnsOf(table).join(', ')} FROM ${quote(table.name)} WHERE ${ofDocument} AND ${active} ORDER BY addedAt, docHash, varve_row`)
+    .sql<Row>(
+      `SELECT ${columnsOf(table).join(', ')} FROM ${quote(table.name)} WHERE ${ofDocument} AND ${active} ORDER BY addedAt, docHash, varve_row`,
+    )
     .all(...(docHash === undefined ? [] : [blob(docHash)]), ...(at === undefined ? [] : [at, at]))
     .map(([document, rowKey, addedAt, addedBy, removedAt, removedBy, ...cells]) => ({
       docHash: toId(document),
@@ -46,10 +68,20 @@ export function writeTemporal(connection: Connection, { temporal }: Commit): voi
     for (const { docHash, rowKey } of remove) {
       connection.sql(`DELETE FROM ${name} WHERE docHash = ? AND varve_row = ?`).run(blob(docHash), blob(rowKey))
     }
-    const insert = connection.sql(`INSERT OR REPLACE INTO ${name} (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})`)
+    const insert = connection.sql(
+      `INSERT OR REPLACE INTO ${name} (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})`,
+    )
     for (const { docHash, rowKey, addedAt, addedBy, removedAt, removedBy, values } of put) {
       const cells = table.columns.map(({ kind }, i) => toCell(values[i], kind))
-      insert.run(blob(docHash), blob(rowKey), addedAt, blob(addedBy), removedAt ?? null, removedBy ? blob(removedBy) : null, ...cells)
+      insert.run(
+        blob(docHash),
+        blob(rowKey),
+        addedAt,
+        blob(addedBy),
+        removedAt ?? null,
+        removedBy ? blob(removedBy) : null,
+        ...cells,
+      )
     }
   }
 }

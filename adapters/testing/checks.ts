@@ -21,7 +21,10 @@ function show(value: unknown): string {
   if (Array.isArray(value)) return `[${value.map(show).join()}]`
   if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(JSON.stringify(value))
   const entries = Object.entries(value).filter(([, each]) => each !== undefined)
-  return `{${entries.map(([key, each]) => `${JSON.stringify(key)}:${show(each)}`).sort().join()}}`
+  return `{${entries
+    .map(([key, each]) => `${JSON.stringify(key)}:${show(each)}`)
+    .sort()
+    .join()}}`
 }
 
 export function same(actual: unknown, expected: unknown, what: string): void {
@@ -30,7 +33,12 @@ export function same(actual: unknown, expected: unknown, what: string): void {
 }
 
 export async function fails(work: () => Promise<unknown>, what: string): Promise<void> {
-  const failed = await Promise.resolve().then(work).then(() => false, () => true)
+  const failed = await Promise.resolve()
+    .then(work)
+    .then(
+      () => false,
+      () => true,
+    )
   same(failed, true, `${what} fails`)
 }
 
@@ -47,11 +55,30 @@ export const id = (n: number): Id => String.fromCharCode(n >> 8, n & 255, 0).pad
 export const bytes = (...values: number[]): Uint8Array => Uint8Array.from(values)
 
 export function entry(space: number, index: number, rest: Partial<LogEntry> = {}): LogEntry {
-  return { id: id(1000 * space + index), space: id(space), index, time: 1_700_000_000_000, header: bytes(1, 0), payload: bytes(2, 0), placement: bytes(3), ...rest }
+  return {
+    id: id(1000 * space + index),
+    space: id(space),
+    index,
+    time: 1_700_000_000_000,
+    header: bytes(1, 0),
+    payload: bytes(2, 0),
+    placement: bytes(3),
+    ...rest,
+  }
 }
 
 export function row(n: number, rest: Partial<DocumentRow> = {}): DocumentRow {
-  return { hash: id(n), uid: id(0), parent: undefined, createdAt: n, updatedAt: n, tick: 0, keys: [], doc: { n }, ...rest }
+  return {
+    hash: id(n),
+    uid: id(0),
+    parent: undefined,
+    createdAt: n,
+    updatedAt: n,
+    tick: 0,
+    keys: [],
+    doc: { n },
+    ...rest,
+  }
 }
 
 export function tryCommit(storage: Storage, parts: Partial<Commit>): Promise<boolean> {
@@ -63,7 +90,10 @@ export async function commit(storage: Storage, parts: Partial<Commit>): Promise<
 }
 
 /** A case that is given one handle, and may open more. All are closed afterwards. */
-export function storageCase(name: string, test: (storage: Storage, open: () => Promise<Storage>) => Promise<void>): ContractCase<StorageHarness> {
+export function storageCase(
+  name: string,
+  test: (storage: Storage, open: () => Promise<Storage>) => Promise<void>,
+): ContractCase<StorageHarness> {
   return {
     name,
     async run(harness) {

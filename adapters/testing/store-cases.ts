@@ -8,7 +8,9 @@ import { bytes, id, ODD_TEXT, same, storageCase, type ContractCase } from './che
 
 const team = {
   type: 'team',
-  fields: { members: { type: 'array', temporal: { table: 'team_members', key: 'name' }, items: { name: { type: 'string' } } } },
+  fields: {
+    members: { type: 'array', temporal: { table: 'team_members', key: 'name' }, items: { name: { type: 'string' } } },
+  },
   indexes: ['size'],
   search: (doc: { title: string }) => ({ title: doc.title }),
 } as const
@@ -20,22 +22,47 @@ async function storesOn(...storages: Storage[]): Promise<{ uid: Bytes; stores: D
 }
 
 export const storeCases = [
-  storageCase('a type that is registered late is rendered from the log, and stays so after reopening', async (storage, open) => {
-    const { uid, stores } = await storesOn(storage)
-    const store = stores[0]!
-    const teams = [3, 1, 2].map((size) => ({ uid, size, title: `Équipe ${size} ${ODD_TEXT}`, members: [{ name: 'a' }] }))
-    const hashes = written(await store.addMany('team', teams))
-    written(await store.edit(uid, { hash: hashes[0]! }, { $pull: { members: { name: 'a' } }, $push: { members: { name: 'b' } } }))
-    await store.registerType(team)
-    await store.close()
-    const again = new DocumentStore({ storage: await open(), keystore: new MemoryKeystore() })
-    const found = await again.query('team', { where: { size: { $gt: 1 } }, orderBy: { size: 'desc' } })
-    same(found.map((doc) => doc.title), [teams[0]!.title, teams[2]!.title], 'a query')
-    const rows = await again.temporal('team_members', { docHash: hashes[0]! })
-    same(rows.map((row) => [row.name, row.removedAt !== null]), [['a', true], ['b', false]], 'temporal rows')
-    same(await again.find('EQUIP 2'), [hashes[2]], 'a search')
-    same((await again.history(hashes[0]!)).pagination.total, 2, 'a history')
-  }),
+  storageCase(
+    'a type that is registered late is rendered from the log, and stays so after reopening',
+    async (storage, open) => {
+      const { uid, stores } = await storesOn(storage)
+      const store = stores[0]!
+      const teams = [3, 1, 2].map((size) => ({
+        uid,
+        size,
+        title: `Équipe ${size} ${ODD_TEXT}`,
+        members: [{ name: 'a' }],
+      }))
+      const hashes = written(await store.addMany('team', teams))
+      written(
+        await store.edit(
+          uid,
+          { hash: hashes[0]! },
+          { $pull: { members: { name: 'a' } }, $push: { members: { name: 'b' } } },
+        ),
+      )
+      await store.registerType(team)
+      await store.close()
+      const again = new DocumentStore({ storage: await open(), keystore: new MemoryKeystore() })
+      const found = await again.query('team', { where: { size: { $gt: 1 } }, orderBy: { size: 'desc' } })
+      same(
+        found.map((doc) => doc.title),
+        [teams[0]!.title, teams[2]!.title],
+        'a query',
+      )
+      const rows = await again.temporal('team_members', { docHash: hashes[0]! })
+      same(
+        rows.map((row) => [row.name, row.removedAt !== null]),
+        [
+          ['a', true],
+          ['b', false],
+        ],
+        'temporal rows',
+      )
+      same(await again.find('EQUIP 2'), [hashes[2]], 'a search')
+      same((await again.history(hashes[0]!)).pagination.total, 2, 'a history')
+    },
+  ),
 
   storageCase('two stores that edit one document at once lose no edit', async (storage, open) => {
     const { uid, stores } = await storesOn(storage, await open())
@@ -57,7 +84,14 @@ export const keystoreContract: ContractCase<{ open(): Keystore | Promise<Keystor
       const manager = await first.generate('manager', undefined)
       const device = await second.generate('device', id(1))
       await second.assign(manager, id(2))
-      same(await first.list(), [{ publicKey: manager, role: 'manager', uid: id(2) }, { publicKey: device, role: 'device', uid: id(1) }], 'the keys')
+      same(
+        await first.list(),
+        [
+          { publicKey: manager, role: 'manager', uid: id(2) },
+          { publicKey: device, role: 'device', uid: id(1) },
+        ],
+        'the keys',
+      )
       const signature = await (await first.signer(device))!.sign(bytes(1))
       same(verify({ publicKey: keyToBytes(device), message: bytes(1), signature }), true, 'a signature')
       for (const keystore of [first, second]) await keystore.remove(device)
@@ -70,7 +104,11 @@ export const keystoreContract: ContractCase<{ open(): Keystore | Promise<Keystor
       const handles = [await open(), await open(), await open()]
       await Promise.all(handles.map((keystore) => keystore.generate('device', undefined)))
       const secrets = await Promise.all(handles.map((keystore) => keystore.secret('a')))
-      same([(await handles[0]!.list()).length, secrets[0]!.length, secrets], [3, 32, handles.map(() => secrets[0])], 'keys and secrets')
+      same(
+        [(await handles[0]!.list()).length, secrets[0]!.length, secrets],
+        [3, 32, handles.map(() => secrets[0])],
+        'keys and secrets',
+      )
       same(String(await handles[0]!.secret('b')) === String(secrets[0]), false, 'two names sharing a secret')
     },
   },

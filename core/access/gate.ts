@@ -12,7 +12,7 @@ const NONE = { kind: 'none' } as const
 export async function accessOf(transaction: Transaction, uid: Id, id: Id): Promise<Access> {
   let access: Access = NONE
   // A genesis names its parent by hash, so the chain of parents has no loop.
-  for (let next: Id | undefined = id; next; ) {
+  for (let next: Id | undefined = id; next;) {
     const { record, scope } = await openSpace(transaction, next)
     if (!record || (record.exposure === 'local' && next === id)) break
     if (record.exposure === 'public' || record.owner === uid) return ALL
@@ -49,7 +49,9 @@ export async function dependentsOf(transaction: Transaction, sources: readonly I
   const found = new Set<Id>()
   const queue = new Set(sources)
   for (const source of queue) {
-    const keys = direct ? (direct.get(source) ?? []) : (await transaction.scan(dependentKey(source, ''))).map(([id]) => id)
+    const keys = direct
+      ? (direct.get(source) ?? [])
+      : (await transaction.scan(dependentKey(source, ''))).map(([id]) => id)
     for (const id of keys as Id[]) {
       found.add(id)
       queue.add(id)

@@ -11,7 +11,14 @@ import { judgeSigners } from '../identity/signers.js'
 import { equalValues } from '../values/equal.js'
 import { shortId } from '../values/ids.js'
 import { own } from '../values/value.js'
-import { genesisAuthority, isAuthorityField, isGuardedField, namedFields, withFields, type Authority } from './authority.js'
+import {
+  genesisAuthority,
+  isAuthorityField,
+  isGuardedField,
+  namedFields,
+  withFields,
+  type Authority,
+} from './authority.js'
 import { copiedRules, denyCreate, denyEdit, type Authorities } from './permit.js'
 import { rosterOf } from './roster.js'
 import { checkWriteRules } from './rules.js'
@@ -56,13 +63,18 @@ export function judge(header: Header, operation: Operation, authorities: Authori
     case 'signers':
       return judgeSigners(header, operation, target)
     case 'edit':
-      return inIdentity(header) ? judgeIdentityEdit(operation, target) : judgeEdit(header, operation, target, authorities)
+      return inIdentity(header)
+        ? judgeIdentityEdit(operation, target)
+        : judgeEdit(header, operation, target, authorities)
     default: {
       const denied = denyCreate(authorities, target, header.author, operation.type)
       if (denied) return { errors: [denied] }
       if (operation.kind === 'create') return { authority: genesisAuthority(header, operation) }
       if (equalValues(operation.rules, copiedRules(authorities, target, operation.type))) return COUNTS
-      return voided('RULES_CHANGED', "the parent's rules, or the people that they name, are not those that the child copied")
+      return voided(
+        'RULES_CHANGED',
+        "the parent's rules, or the people that they name, are not those that the child copied",
+      )
     }
   }
 }
@@ -83,7 +95,9 @@ function judgeEdit(header: Header, edit: Edit, document: Authority, authorities:
   if (edit.deleted !== undefined) actions.add('$delete')
   // An edit of nothing still stands in the document's history.
   if (actions.size === 0) actions.add('*')
-  const [denied, ...more] = [...actions].flatMap((action) => denyEdit(authorities, document, header.author, action) ?? [])
+  const [denied, ...more] = [...actions].flatMap(
+    (action) => denyEdit(authorities, document, header.author, action) ?? [],
+  )
   if (denied) return { errors: [denied, ...more] }
   if (!altersAuthority(edit, document)) return COUNTS
   if (!header.control) return voided('NOT_CONTROL', 'it alters authority, and its header does not say so')

@@ -69,7 +69,12 @@ function denial(uid: Id, what: string, rule: Permission, owner: Id, field?: stri
 }
 
 /** Why `uid` may not edit a field of a document, or with `'$delete'` delete it. `undefined` if they may. */
-export function denyEdit(authorities: Authorities, document: Authority, uid: Id, action: string): WriteError | undefined {
+export function denyEdit(
+  authorities: Authorities,
+  document: Authority,
+  uid: Id,
+  action: string,
+): WriteError | undefined {
   const root = authorities.documents.get(authorities.space)!
   const parent = document.parent && authorities.documents.get(document.parent)
   const inherited = parent ? childRules(parent.fields, document.type) : (document.lineage?.rules as Rules | undefined)

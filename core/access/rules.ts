@@ -7,14 +7,7 @@ import { isFields, own, type Fields, type Value } from '../values/value.js'
 
 /** Who may do something. An array means any of them. */
 export type Permission =
-  | 'any'
-  | 'none'
-  | 'uid'
-  | `^${string}`
-  | (string & {})
-  | Uint8Array
-  | { readonly role: string }
-  | readonly Permission[]
+  'any' | 'none' | 'uid' | `^${string}` | (string & {}) | Uint8Array | { readonly role: string } | readonly Permission[]
 
 /** Maps a field, `'*'`, `write` or `$delete` to a permission. Under `$child`, `$create` too. */
 export type Rules = Readonly<Record<string, Permission>>

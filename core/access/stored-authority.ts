@@ -34,7 +34,10 @@ export async function loadAuthorities(space: Space, documents: Iterable<Id>, bef
     )
     geneses.forEach((genesis, i) => {
       const { operation } = genesis
-      loaded.set(genesis.id, records[i] ?? (operation?.kind === 'create' ? genesisAuthority(genesis, operation) : undefined))
+      loaded.set(
+        genesis.id,
+        records[i] ?? (operation?.kind === 'create' ? genesisAuthority(genesis, operation) : undefined),
+      )
     })
     wanted = [...new Set(geneses.map(({ target }) => target))].filter((id) => !loaded.has(id))
   }

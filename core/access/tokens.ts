@@ -35,7 +35,8 @@ export function changedReaders(before: Authority | undefined, after: Authority, 
   const changed: [Id, Reader][] = []
   for (const [uid, seat] of roster.seats) {
     const was = old?.get(uid)
-    if (!was || was.member !== seat.member || was.role !== seat.role) changed.push([uid, { tokens: roster.tokens(uid) }])
+    if (!was || was.member !== seat.member || was.role !== seat.role)
+      changed.push([uid, { tokens: roster.tokens(uid) }])
   }
   for (const uid of old?.keys() ?? []) if (!roster.seats.has(uid)) changed.push([uid, { removal: control }])
   return changed
@@ -53,7 +54,9 @@ export async function noteIdentities(space: Space, uids: readonly Id[], index: n
 
 function sources(space: Space): Key[] {
   const { groups, inherits } = space.record!
-  return [...groups.map((group) => group.space), ...(inherits ? [inherits] : [])].map((id) => dependentKey(id, space.id))
+  return [...groups.map((group) => group.space), ...(inherits ? [inherits] : [])].map((id) =>
+    dependentKey(id, space.id),
+  )
 }
 
 /** Brings a space's record into line with its root's share policy. A void root is served to its claimed owner alone. */

@@ -10,7 +10,7 @@ const PAGE = 1000
 
 /** Every held space, by rising id. */
 export async function* allSpaces(replica: Replica): AsyncGenerator<SpaceSummary> {
-  for (let after: Id | undefined; ; ) {
+  for (let after: Id | undefined; ;) {
     const page = await replica.listSpaces({ after, limit: PAGE })
     yield* page
     if (page.length < PAGE) return
@@ -29,7 +29,8 @@ async function select(replica: Replica, uid: Id | undefined): Promise<[Id, [numb
     if (type === IDENTITY_TYPE) identities.set(id, length)
     if (type === IDENTITY_TYPE || access?.kind === 'none') continue
     spaces.push([id, access?.kind === 'past' ? await replica.between(id, [], [access.removal]) : [[0, length]]])
-    for (const each of uid ? await replica.identitiesOf(id, access?.kind === 'past' ? access.removal : undefined) : []) named.add(each)
+    for (const each of uid ? await replica.identitiesOf(id, access?.kind === 'past' ? access.removal : undefined) : [])
+      named.add(each)
   }
   const logs = await replica.spaces([...identities.keys()].filter((id) => !uid || named.has(id)))
   return [...logs.map((log): (typeof spaces)[0] => [log!.id, [[0, log!.length]]]), ...spaces]
@@ -40,7 +41,8 @@ export async function* exportBundle(replica: Replica, forUid: Id | undefined): A
   const selected = await select(replica, forUid)
   yield writer.start()
   for (const [space, runs] of selected) {
-    for await (const changes of logPages(replica, space, runs)) yield writer.batch(changes, await replica.vouchers(changes))
+    for await (const changes of logPages(replica, space, runs))
+      yield writer.batch(changes, await replica.vouchers(changes))
   }
   yield writer.end()
 }

@@ -53,7 +53,8 @@ function checkStart(bytes: Uint8Array): void {
     throw new VarveError('NOT_A_BUNDLE', 'this is not a bundle: it does not start as one does')
   }
   const version = bytes[BUNDLE_MAGIC.length]
-  if (version !== VERSION) throw new VarveError('UNKNOWN_FORMAT', `the bundle has format ${version}, and this release reads format 1`)
+  if (version !== VERSION)
+    throw new VarveError('UNKNOWN_FORMAT', `the bundle has format ${version}, and this release reads format 1`)
 }
 
 /** Throws only if the bytes are no bundle at all. It holds one record at a time, besides the chunk that it is given. */
@@ -73,7 +74,8 @@ export async function* readBundle(chunks: Chunks): AsyncGenerator<BundleItem> {
       const kind = rest[0]!
       const length = new DataView(rest.buffer, rest.byteOffset).getUint32(1)
       if (kind > VOUCHER || length < 32) return yield { damage: 'the bundle is damaged: a record of it cannot be read' }
-      if (length > MAX_CHANGE_BYTES) return yield { damage: 'the bundle is damaged: a record is past the limit of 1 MiB' }
+      if (length > MAX_CHANGE_BYTES)
+        return yield { damage: 'the bundle is damaged: a record is past the limit of 1 MiB' }
       if (rest.length < HEAD_BYTES + length) break
       const record = rest.subarray(0, HEAD_BYTES + length)
       const content = concat(record.subarray(HEAD_BYTES))

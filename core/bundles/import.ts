@@ -29,7 +29,11 @@ const WAITING = {
   unwanted: 'it does not count, or nothing vouches for its removed key',
 }
 
-export async function importBundle(replica: Replica, chunks: Chunks, options: ImportOptions = {}): Promise<ImportResult> {
+export async function importBundle(
+  replica: Replica,
+  chunks: Chunks,
+  options: ImportOptions = {},
+): Promise<ImportResult> {
   const intake = replica.intake({ from: options.backup ? 'backup' : 'carrier' })
   const result: ImportResult = { added: 0, known: 0, rejected: 0, reasons: [] }
   const reject = (reason: string, id?: Id): void => {

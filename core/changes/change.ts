@@ -118,7 +118,8 @@ export function decodeHeader(header: Uint8Array): HeaderFields {
   if (deps.length > MAX_DEPS) throw malformed(`it has more than ${MAX_DEPS} deps`)
   if (deps.some((dep, i) => i > 0 && dep <= deps[i - 1]!)) throw malformed('its deps are not in rising order')
   if (space === undefined) {
-    if (deps.length > 0 || target !== undefined || !control) throw malformed('a genesis is a control change with no past')
+    if (deps.length > 0 || target !== undefined || !control)
+      throw malformed('a genesis is a control change with no past')
   } else if (author === undefined || deps.length === 0 || target === space) {
     throw malformed('it needs an author and deps, and names the root by no target')
   }
@@ -193,7 +194,11 @@ export function changeSize(change: Pick<Change, 'header' | 'payload'>): number {
   return change.header.length + change.payload.length
 }
 
-export async function signChange(fields: Omit<HeaderFields, 'signer'>, body: Uint8Array, signer: Signer): Promise<Change> {
+export async function signChange(
+  fields: Omit<HeaderFields, 'signer'>,
+  body: Uint8Array,
+  signer: Signer,
+): Promise<Change> {
   const header = encodeHeader({ ...fields, signer: signer.publicKey }, sha256(body))
   checkSize(header.length + SIGNATURE_BYTES + body.length)
   const signature = await signer.sign(signedBytes(header))

@@ -15,7 +15,8 @@ export function operationName(operation: Operation): HistoryOperation {
 /** What a change writes: a new document's fields, or an edit's operators. */
 export function contentOf(operation: Operation): Fields {
   if (operation.kind === 'create') return cloneValue(operation.content)
-  if (operation.kind === 'edit') return cloneValue({ ...describeSteps(operation.steps), ...(operation.deleted && { $delete: true }) })
+  if (operation.kind === 'edit')
+    return cloneValue({ ...describeSteps(operation.steps), ...(operation.deleted && { $delete: true }) })
   if (operation.kind === 'signers') return cloneValue({ add: operation.add, remove: operation.remove })
   return operation.kind === 'link' ? { link: cloneValue(operation.child) } : {}
 }

@@ -20,7 +20,13 @@ export const SIGNER_ROLES: SignerRole[] = ['recovery', 'manager', 'device']
 export type MembershipDeclaration = { field: string; userField: string; roleField?: string; roleHierarchy: string[] }
 
 /** An item of an identity's `signers`. The keys that one device holds have the same `device`. */
-export type SignerItem = { signerId: Uint8Array; pubkey: Uint8Array; role: SignerRole; name: string; device: Uint8Array }
+export type SignerItem = {
+  signerId: Uint8Array
+  pubkey: Uint8Array
+  role: SignerRole
+  name: string
+  device: Uint8Array
+}
 
 /** How a root that is another document's child stands to its parent. */
 export type Lineage = {

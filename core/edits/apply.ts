@@ -71,7 +71,8 @@ function additions(items: Value[], step: Step, values: Value[], keyField: string
     const name = JSON.stringify(keyField)
     if (key === undefined) run.miss?.(step, 'MISSING_KEY', `an item has no ${name}, which is its key`)
     else if (held ? held.size < held.add(identityOf(key)).size : indexOfKey(items, keyField, key) < 0) return true
-    else if (step[0] === PUSH) run.miss?.(step, 'DUPLICATE_KEY', `it has an item with that ${name}: edit that one with $`)
+    else if (step[0] === PUSH)
+      run.miss?.(step, 'DUPLICATE_KEY', `it has an item with that ${name}: edit that one with $`)
     return false
   })
 }

@@ -1,7 +1,14 @@
 // Turns an update in the public operator form into steps, and refuses one that cannot do what it says.
 
 import { refuse } from '../errors.js'
-import { checkFieldName, checkKey, describeInput, isPlainObject, MAX_DEPTH, normalizeValue } from '../values/normalize.js'
+import {
+  checkFieldName,
+  checkKey,
+  describeInput,
+  isPlainObject,
+  MAX_DEPTH,
+  normalizeValue,
+} from '../values/normalize.js'
 import { isFields, own, type Fields, type Value } from '../values/value.js'
 import { applySteps } from './apply.js'
 import { diffKeyed } from './diff.js'
@@ -42,8 +49,11 @@ function split(name: string): string[] {
 
 // A condition such as { $gt: 1 } would be read as a value, and quietly match nothing.
 function checkLiteral(value: Value, name: string): Value {
-  const operator = isFields(value) && Object.keys(value).find((key) => /^\$(in|nin|ne|eq|[lg]te?|regex|exists|elemMatch|not|or|and)$/.test(key))
-  if (operator) refuse('UNKNOWN_OPERATOR', `${operator} is not supported in ${JSON.stringify(name)}: give a value`, name)
+  const operator =
+    isFields(value) &&
+    Object.keys(value).find((key) => /^\$(in|nin|ne|eq|[lg]te?|regex|exists|elemMatch|not|or|and)$/.test(key))
+  if (operator)
+    refuse('UNKNOWN_OPERATOR', `${operator} is not supported in ${JSON.stringify(name)}: give a value`, name)
   return value
 }
 
@@ -90,7 +100,11 @@ function locate(clause: Clause, match: Fields, content: Fields, keys: Keys): Tar
       held = items[position]
     } else if (items || keyField !== undefined) {
       if (clause.operator === '$pull') return { ...target, inside: segments.slice(i) }
-      invalid(clause, `"${segments.slice(0, i).join('.')}" is an array: pick an item with $ or a number`, 'INVALID_PATH')
+      invalid(
+        clause,
+        `"${segments.slice(0, i).join('.')}" is an array: pick an item with $ or a number`,
+        'INVALID_PATH',
+      )
     } else {
       target.path.push(segment)
       held = isFields(held) ? own(held, segment) : undefined
@@ -150,7 +164,8 @@ function byKey(clause: Clause, step: Step, keyField: string, content: Fields): S
   if (step[0] === SET) return diffKeyed(field, keyField, held, step[2])
   if (step[0] !== PULL && step[0] !== PULL_ALL) return [step]
   // What is not an object cannot be an item, so it names one by its key.
-  const values = step[0] === PULL_ALL ? step[2] : (step[2] as Matcher).flatMap(([at, value]) => (at.length === 0 ? [value] : []))
+  const values =
+    step[0] === PULL_ALL ? step[2] : (step[2] as Matcher).flatMap(([at, value]) => (at.length === 0 ? [value] : []))
   const bare = values.filter((value) => !isFields(value))
   if (bare.length === 0) return [step]
   return bare.length < values.length ? [step, [DROP, step[1], bare]] : [[DROP, step[1], bare]]
@@ -167,7 +182,8 @@ function clausesOf(update: unknown): Clause[] {
     }
     if (paths === undefined || (operator === '$delete' && paths === true)) return []
     if (operator === '$delete') refuse('INVALID_UPDATE', '$delete takes true; to undo a delete, use restore')
-    if (!isPlainObject(paths)) refuse('INVALID_UPDATE', `${operator} takes an object of paths, not ${describeInput(paths)}`)
+    if (!isPlainObject(paths))
+      refuse('INVALID_UPDATE', `${operator} takes an object of paths, not ${describeInput(paths)}`)
     const given = Object.entries(paths).filter(([, operand]) => operand !== undefined || operator === '$unset')
     return given.map(([name, operand]) => ({ operator, name, operand }))
   })

@@ -56,7 +56,8 @@ export function keyErrors(field: string, items: readonly Value[], keyField: stri
     const key = keyOf(item, keyField)
     if (key !== undefined && seen.size < seen.add(identityOf(key)).size) return []
     const path = `${field}.${i}.${keyField}`
-    const [code, problem] = key === undefined ? ['MISSING_KEY', 'is missing'] : ['DUPLICATE_KEY', 'repeats an earlier one']
+    const [code, problem] =
+      key === undefined ? ['MISSING_KEY', 'is missing'] : ['DUPLICATE_KEY', 'repeats an earlier one']
     return [{ code, message: `${JSON.stringify(path)} ${problem}: each item has a key of its own`, field: path }]
   })
 }

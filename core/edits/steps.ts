@@ -158,7 +158,8 @@ export function describeSteps(steps: readonly Step[]): Fields {
         return
       case PULL: {
         const [at, value] = step[2][0]!
-        entries[path] = at.length === 0 ? value : Object.fromEntries(step[2].map(([key, each]) => [key.join('.'), each]))
+        entries[path] =
+          at.length === 0 ? value : Object.fromEntries(step[2].map(([key, each]) => [key.join('.'), each]))
         return
       }
       default: {

@@ -19,7 +19,11 @@ export interface Pen {
   time: number
 }
 
-function sign(pen: Pen, fields: Pick<HeaderFields, 'space' | 'target' | 'control' | 'deps'>, operation: Operation): Promise<Change> {
+function sign(
+  pen: Pen,
+  fields: Pick<HeaderFields, 'space' | 'target' | 'control' | 'deps'>,
+  operation: Operation,
+): Promise<Change> {
   const body = encodeBody(pen.engine.random(SALT_BYTES), operation)
   return signChange({ ...fields, author: pen.uid, time: pen.time }, body, pen.signer)
 }

@@ -64,7 +64,8 @@ export class Engine implements Environment {
 
   now(): number {
     const now = Math.floor(this.clock())
-    if (Number.isNaN(new Date(now).getTime())) throw new VarveError('INVALID_ARGUMENT', 'the clock must give epoch milliseconds')
+    if (Number.isNaN(new Date(now).getTime()))
+      throw new VarveError('INVALID_ARGUMENT', 'the clock must give epoch milliseconds')
     return now
   }
 

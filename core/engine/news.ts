@@ -24,7 +24,15 @@ export class News {
   of(space: Space): SpaceNews {
     let news = this.spaces.get(space)
     if (!news) {
-      news = { space: space.id, isIdentity: space.isIdentity, from: space.stored, to: space.stored, accessChanged: false, newIdentities: [], turned: [] }
+      news = {
+        space: space.id,
+        isIdentity: space.isIdentity,
+        from: space.stored,
+        to: space.stored,
+        accessChanged: false,
+        newIdentities: [],
+        turned: [],
+      }
       this.spaces.set(space, news)
     }
     return news
@@ -37,14 +45,15 @@ export class News {
     }
     return { spaces: [...this.spaces.values()], types: [...this.types] }
   }
-
-
 }
 
 type Notice = [types: string[], spaces: [Id, boolean, number, number, boolean, Id[], Id[]][]]
 
 export function encodeNotice({ types, spaces }: Report): Uint8Array {
-  const notice: Notice = [types, spaces.map((s) => [s.space, s.isIdentity, s.from, s.to, s.accessChanged, s.newIdentities, s.turned])]
+  const notice: Notice = [
+    types,
+    spaces.map((s) => [s.space, s.isIdentity, s.from, s.to, s.accessChanged, s.newIdentities, s.turned]),
+  ]
   return pack(notice)
 }
 

@@ -54,7 +54,7 @@ export class WriteQueue {
 
   private async drain(): Promise<void> {
     await Promise.resolve()
-    for (let conflicts = 0; this.jobs.length > 0; ) {
+    for (let conflicts = 0; this.jobs.length > 0;) {
       conflicts = (await this.runGroup()) ? 0 : conflicts + 1
       if (conflicts === MAX_CONFLICTS) {
         this.jobs.shift()!.reject(new VarveError('STORAGE_BUSY', 'other processes kept changing the store: try again'))

@@ -108,7 +108,8 @@ export class Space {
 
   /** Pages of the log from `from` on, oldest first. */
   async *forward(from: number): AsyncGenerator<Held[]> {
-    for (const { length } = this; from < length; from += MAX_PAGE) yield this.slice(from, Math.min(from + MAX_PAGE, length))
+    for (const { length } = this; from < length; from += MAX_PAGE)
+      yield this.slice(from, Math.min(from + MAX_PAGE, length))
   }
 
   /** Pages of the log below `top`, each newest first. They start small, since most walks end soon. */
@@ -207,7 +208,10 @@ export async function loadPayloads(
 }
 
 /** Fills in each change's `operation`. */
-export async function loadOperations(environment: Pick<Environment, 'archive'>, changes: readonly Held[]): Promise<void> {
+export async function loadOperations(
+  environment: Pick<Environment, 'archive'>,
+  changes: readonly Held[],
+): Promise<void> {
   const unread = changes.filter((change) => change.operation === undefined)
   if (unread.length === 0) return
   await loadPayloads(environment, unread)

@@ -186,7 +186,7 @@ export class Transaction {
 /** Pages through the committed records under a prefix, starting after the key `after` if one is given. */
 export async function* scanPages(storage: Storage, prefix: Key, after?: Key): AsyncGenerator<[Key, Uint8Array][]> {
   const to = prefixEnd(prefix)
-  for (let from = after === undefined ? prefix : after + '\0'; ; ) {
+  for (let from = after === undefined ? prefix : after + '\0'; ;) {
     const page = await storage.scanRecords({ from, to, limit: SCAN_PAGE })
     if (page.length > 0) yield page
     if (page.length < SCAN_PAGE) return

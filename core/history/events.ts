@@ -48,7 +48,13 @@ function about(change: Held): Pick<HistoryEvent, 'actor' | 'hash' | 'signerId'> 
   return { actor: keyToBytes(change.author), hash: keyToBytes(change.id), signerId: signerIdOf(change.signer) }
 }
 
-function eventOf({ state }: Found, change: Held, before: Frame | undefined, after: Frame, mask: Mask): Omit<HistoryEvent, 'cursor'> {
+function eventOf(
+  { state }: Found,
+  change: Held,
+  before: Frame | undefined,
+  after: Frame,
+  mask: Mask,
+): Omit<HistoryEvent, 'cursor'> {
   const operation = change.operation!
   const whole = !before || before.deleted !== after.deleted
   const [was, now] = whole
@@ -67,7 +73,12 @@ function eventOf({ state }: Found, change: Held, before: Frame | undefined, afte
 }
 
 /** The events of the versions `from` to `to`, both included, each with its change. */
-export async function eventsBetween(found: Found, from: number, to: number, mask: Mask): Promise<[Held, Omit<HistoryEvent, 'cursor'>][]> {
+export async function eventsBetween(
+  found: Found,
+  from: number,
+  to: number,
+  mask: Mask,
+): Promise<[Held, Omit<HistoryEvent, 'cursor'>][]> {
   if (from > to) return []
   const { space, state } = found
   const start = await checkpointAt(space, state.info, Math.max(from - 1, 1))

@@ -14,7 +14,7 @@ const PAGE = 512
 /** The last version whose event passes a test that, once failed, no later one passes. 1 if none does. */
 export async function lastVersion({ space, state }: Found, passes: (event: Event) => boolean): Promise<number> {
   let low = 1
-  for (let high = state.frame.version; low < high; ) {
+  for (let high = state.frame.version; low < high;) {
     const middle = Math.ceil((low + high) / 2)
     if (passes((await loadEvents(space, state.info.id, middle, middle))[0]!)) low = middle
     else high = middle - 1
@@ -46,7 +46,11 @@ async function frameAtChange(found: Found, id: Id, name: string): Promise<Frame>
   if (change && !counts(change)) refuse('VOID_CHANGE', `the change ${shortId(id)} is void: ${change.reason}`, name)
   const frame = change && (await frameOf(found, await lastVersion(found, (event) => byPosition(event, change) <= 0)))
   if (frame?.change === id) return frame
-  return refuse('NOT_FOUND', `the history of ${shortId(found.state.info.id)} has no change with the hash ${shortId(id)}`, name)
+  return refuse(
+    'NOT_FOUND',
+    `the history of ${shortId(found.state.info.id)} has no change with the hash ${shortId(id)}`,
+    name,
+  )
 }
 
 /** `name` is the argument that gave the moment, for errors. */

@@ -43,7 +43,12 @@ function parseCursor(text: unknown): Cursor {
   return parts[2] === undefined ? { done } : { done, pass: { until, last } }
 }
 
-async function nextPage(transaction: Transaction, id: Id, { done, pass }: Cursor, mask: Mask): Promise<[HistoryEvent[], Cursor]> {
+async function nextPage(
+  transaction: Transaction,
+  id: Id,
+  { done, pass }: Cursor,
+  mask: Mask,
+): Promise<[HistoryEvent[], Cursor]> {
   const space = (await spaceHolding(transaction, id))!
   const { revision } = space.record!
   const until = pass?.until ?? revision
@@ -78,7 +83,13 @@ async function nextPage(transaction: Transaction, id: Id, { done, pass }: Cursor
   return [events, next]
 }
 
-export async function* replay(engine: Engine, space: Id, id: Id, mask: Mask, options: ReplayOptions): AsyncGenerator<HistoryEvent> {
+export async function* replay(
+  engine: Engine,
+  space: Id,
+  id: Id,
+  mask: Mask,
+  options: ReplayOptions,
+): AsyncGenerator<HistoryEvent> {
   const { follow, signal } = options
   let cursor: Cursor = options.after === undefined ? { done: 0 } : parseCursor(options.after)
   // A pass that is resumed ends where it was to end, so another must follow it.
@@ -88,8 +99,11 @@ export async function* replay(engine: Engine, space: Id, id: Id, mask: Mask, opt
     stale = true
     wake()
   }
-  const concerns = (spaces: { space: Id }[] | undefined): boolean => spaces?.some((news) => news.space === space) ?? true
-  const unobserve = follow ? engine.observe({ prepare: (report) => () => concerns(report?.spaces) && rouse(), close: rouse }) : undefined
+  const concerns = (spaces: { space: Id }[] | undefined): boolean =>
+    spaces?.some((news) => news.space === space) ?? true
+  const unobserve = follow
+    ? engine.observe({ prepare: (report) => () => concerns(report?.spaces) && rouse(), close: rouse })
+    : undefined
   signal?.addEventListener('abort', rouse)
   try {
     while (!signal?.aborted && !(follow && engine.isClosed)) {

@@ -51,7 +51,13 @@ export async function recordSnapshot<T>(
   await types.rendering(type)
   await timeMachine.view(type)
   const id = engine.random(12)
-  const row = { id: toKey(id), operation: 'SNAPSHOT', entity_id: `snap-${toHex(id)}`, reason: reason ?? null, timestamp }
+  const row = {
+    id: toKey(id),
+    operation: 'SNAPSHOT',
+    entity_id: `snap-${toHex(id)}`,
+    reason: reason ?? null,
+    timestamp,
+  }
   return engine.write((transaction) => {
     transaction.part(Tables).putAudit(row.id, { ...row, actor: actor ? idToHex(actor) : null })
     return alongside(transaction, row.entity_id, time)

@@ -76,7 +76,10 @@ export class TimeMachine {
       const total = found.state.frame.version
       const until = found.state.arrived
       const events = await eventsBetween(found, offset + 1, Math.min(offset + limit, total), mask)
-      const data = events.map(([{ index }, event]) => ({ ...event, cursor: formatCursor({ done: 0, pass: { until, last: index } }) }))
+      const data = events.map(([{ index }, event]) => ({
+        ...event,
+        cursor: formatCursor({ done: 0, pass: { until, last: index } }),
+      }))
       return { data, pagination: { limit, offset, total } }
     })
   }
@@ -108,7 +111,8 @@ export class TimeMachine {
         if (old === undefined) difference.added[field] = value
         else difference.changed[field] = { from: old, to: value }
       }
-      for (const [field, value] of Object.entries(was!)) if (own(now, field) === undefined) difference.removed[field] = value
+      for (const [field, value] of Object.entries(was!))
+        if (own(now, field) === undefined) difference.removed[field] = value
       return difference
     })
   }
@@ -119,7 +123,11 @@ export class TimeMachine {
   }
 
   /** Every document of a type that existed at a time, as `at` shows it. A page at a time. */
-  async *documentsAt(type: string, time: number, isReadable?: (space: Id) => Promise<boolean>): AsyncGenerator<Fields[]> {
+  async *documentsAt(
+    type: string,
+    time: number,
+    isReadable?: (space: Id) => Promise<boolean>,
+  ): AsyncGenerator<Fields[]> {
     const view = await this.view(type)
     const prefix = typeInKey(type, '')
     for await (const page of scanPages(this.engine.storage, prefix)) {
@@ -127,7 +135,7 @@ export class TimeMachine {
         const space = key.slice(prefix.length) as Id
         if (isReadable && !(await isReadable(space))) continue
         yield this.engine.read((transaction) => showAll(transaction, [space], type, time, view))
-        for (let from = unpack(value) as number | null; from !== null; ) {
+        for (let from = unpack(value) as number | null; from !== null;) {
           const start = from
           const { documents, length } = await this.engine.read(async (transaction) => {
             const opened = await openSpace(transaction, space)
@@ -172,7 +180,13 @@ function show({ state }: Found, frame: Frame, { mask, names }: View): Fields | n
   return { ...renderDocument(state.info, { ...frame, content: mask(frame.content) }, names), version: frame.version }
 }
 
-async function showAll(transaction: Transaction, ids: readonly Id[], type: string, time: number, view: View): Promise<Fields[]> {
+async function showAll(
+  transaction: Transaction,
+  ids: readonly Id[],
+  type: string,
+  time: number,
+  view: View,
+): Promise<Fields[]> {
   const documents: Fields[] = []
   for (const id of ids) {
     const found = await findDocument(transaction, id)

@@ -16,7 +16,11 @@ export async function identityAuthority(identity: Space): Promise<Authority | un
 }
 
 /** The newest key in a keystore that holds a role in an identity now. */
-export async function heldSigner(keystore: Keystore, identity: Authority | undefined, role: StoredKey['role']): Promise<Signer | undefined> {
+export async function heldSigner(
+  keystore: Keystore,
+  identity: Authority | undefined,
+  role: StoredKey['role'],
+): Promise<Signer | undefined> {
   const key = identity && (await keystore.list()).findLast(({ publicKey }) => roleOfKey(identity, publicKey) === role)
   return key && keystore.signer(key.publicKey)
 }
@@ -26,7 +30,11 @@ export async function refuseSigning(keystore: Keystore, identity: Space): Promis
   const uid = shortId(identity.id)
   for (const { publicKey, role } of await keystore.list()) {
     if (role !== 'device' || (await namedRoles(identity, publicKey)).length === 0) continue
-    refuse('KEY_REVOKED', `this device's key for ${uid} was revoked: link the device again, or recover from the phrase`, 'uid')
+    refuse(
+      'KEY_REVOKED',
+      `this device's key for ${uid} was revoked: link the device again, or recover from the phrase`,
+      'uid',
+    )
   }
   const next = identity.isIdentity
     ? 'restore its key file, link this device, or recover from the phrase'

@@ -30,7 +30,8 @@ export interface Explanation {
 }
 
 const REASONS = {
-  unconfirmed: 'its key was removed, and the changes that would show whether the removal vouches for it are not held yet',
+  unconfirmed:
+    'its key was removed, and the changes that would show whether the removal vouches for it are not held yet',
   disowned: 'its author has cut it from their key, but a senior had already built on it',
 }
 

@@ -2,7 +2,14 @@
 
 import { equalBytes, keyToBytes, toId, type Bytes, type Id } from '../../crypto/bytes.js'
 import { newPhrase } from '../../crypto/phrase.js'
-import { IDENTITY_TYPE, MAX_NAME_BYTES, signerIdOf, signerItem, type CutEntry, type SignerItem } from '../changes/operation.js'
+import {
+  IDENTITY_TYPE,
+  MAX_NAME_BYTES,
+  signerIdOf,
+  signerItem,
+  type CutEntry,
+  type SignerItem,
+} from '../changes/operation.js'
 import { textOf } from '../changes/shape.js'
 import { writeGenesis } from '../engine/authoring.js'
 import type { Engine } from '../engine/engine.js'
@@ -20,7 +27,15 @@ import { heldSigner, identityAuthority } from './device-keys.js'
 import { standingOf } from './keys.js'
 import type { Signer, SignerRole, StoredKey } from './keystore.js'
 import { decodeGrant, decodeRequest, encodeGrant, encodeRequest } from './link-codes.js'
-import { changeSigners, manage, phraseSigner, planCut, requireChange, requireIdentity, type HeldIdentity } from './managing.js'
+import {
+  changeSigners,
+  manage,
+  phraseSigner,
+  planCut,
+  requireChange,
+  requireIdentity,
+  type HeldIdentity,
+} from './managing.js'
 import { currentSigners, roleOfKey } from './signers.js'
 import { vouchFor, type Vouching } from './vouching.js'
 
@@ -91,7 +106,11 @@ export class Identities {
     const uid = await this.withNewKeys(['manager', 'device'], undefined, deviceName, async (transaction, items) => {
       const signers = [signerItem(recovery.publicKey, 'recovery', 'recovery phrase', engine.random(16)), ...items]
       const pen = { engine, uid: undefined, signer: recovery, time: engine.now() }
-      const space = await writeGenesis(transaction, pen, { kind: 'create', type: IDENTITY_TYPE, content: { name, signers } })
+      const space = await writeGenesis(transaction, pen, {
+        kind: 'create',
+        type: IDENTITY_TYPE,
+        content: { name, signers },
+      })
       await settle(space)
       for (const { pubkey } of items) await engine.keystore.assign(toId(pubkey), space.id)
       transaction.commit.durable = true
@@ -111,7 +130,11 @@ export class Identities {
         const signer = await heldSigner(keystore, await identityAuthority(space), 'device')
         if (!signer) continue
         const { name } = (await loadDocument(space, uid))!.frame.content
-        found.push({ uid: keyToBytes(uid), name: typeof name === 'string' ? name : '', signerId: signerIdOf(signer.publicKey) })
+        found.push({
+          uid: keyToBytes(uid),
+          name: typeof name === 'string' ? name : '',
+          signerId: signerIdOf(signer.publicKey),
+        })
       }
       return found
     })
@@ -132,7 +155,10 @@ export class Identities {
       const sibling = old ?? identity.pen.signer.publicKey
       const { name, device } = currentSigners(identity.authority).find((item) => toId(item.pubkey) === sibling)!
       const add = [{ ...fresh!, name, device }]
-      const cut = old && { signer: old, entries: entriesOf(await planCut(transaction, { author: id, signer: old }, undefined)) }
+      const cut = old && {
+        signer: old,
+        entries: entriesOf(await planCut(transaction, { author: id, signer: old }, undefined)),
+      }
       await changeSigners(identity, cut ? { add, remove: [cut.signer], cut } : { add })
       return { signerId: signerIdOf(toId(fresh!.pubkey)), old }
     })
@@ -150,7 +176,11 @@ export class Identities {
   }
 
   /** Adds the device that made a request, with `manager` as a manager too. Gives the text for its `acceptLink`. */
-  async approveLink(uid: IdInput, request: string, options: { manager?: boolean; recoveryPhrase?: string } = {}): Promise<string> {
+  async approveLink(
+    uid: IdInput,
+    request: string,
+    options: { manager?: boolean; recoveryPhrase?: string } = {},
+  ): Promise<string> {
     const { engine } = this
     const id = parseId(uid, 'uid')
     const asked = decodeRequest(request)
@@ -173,18 +203,27 @@ export class Identities {
   async acceptLink(grant: string): Promise<{ uid: Bytes; signerId: Bytes }> {
     const { keystore } = this.engine
     const { uid, log, deviceKey, managerKey } = decodeGrant(grant)
-    const held = (await keystore.list()).filter((key) => key.uid === undefined || key.uid === uid).map((key) => key.publicKey)
+    const held = (await keystore.list())
+      .filter((key) => key.uid === undefined || key.uid === uid)
+      .map((key) => key.publicKey)
     if (!held.includes(deviceKey)) refuse('INVALID_LINK', 'this grant answers the request of another device')
     await this.replica.intake({ from: 'carrier' }).offer(log)
     if ((await this.replica.keyStanding(uid, deviceKey)) !== 'current') {
-      refuse('INVALID_LINK', `this grant does not make this device's key a current key of ${shortId(uid)}: ask for a new one`)
+      refuse(
+        'INVALID_LINK',
+        `this grant does not make this device's key a current key of ${shortId(uid)}: ask for a new one`,
+      )
     }
     for (const key of [managerKey, deviceKey]) if (held.includes(key)) await keystore.assign(key, uid)
     return { uid: keyToBytes(uid), signerId: signerIdOf(deviceKey) }
   }
 
   /** What `revoke` would do now, without doing it. */
-  async previewRevoke(uid: IdInput, signerId: IdInput, options: Pick<RevokeOptions, 'keepUntil'> = {}): Promise<Revocation> {
+  async previewRevoke(
+    uid: IdInput,
+    signerId: IdInput,
+    options: Pick<RevokeOptions, 'keepUntil'> = {},
+  ): Promise<Revocation> {
     const id = parseId(uid, 'uid')
     return this.engine.read(async (transaction) => {
       return (await planRevocation(await requireIdentity(transaction, id), signerId, options, undefined)).revocation
@@ -200,10 +239,18 @@ export class Identities {
     const recovery = recoverySigner(options.recoveryPhrase)
     return this.engine.write(async (transaction) => {
       const identity = await manage(this.engine, transaction, id, recovery)
-      const { key, remove, plan, revocation } = await planRevocation(identity, signerId, options, identity.pen.signer.publicKey)
+      const { key, remove, plan, revocation } = await planRevocation(
+        identity,
+        signerId,
+        options,
+        identity.pen.signer.publicKey,
+      )
       if (key.role === 'device' && plan.length === 0 && !options.force) {
         const next = 'sync first, or pass force to void all that it signed'
-        refuse('NOTHING_TO_VOUCH_FOR', `this device holds nothing that the key ${shortId(toId(key.signerId))} signed: ${next}`)
+        refuse(
+          'NOTHING_TO_VOUCH_FOR',
+          `this device holds nothing that the key ${shortId(toId(key.signerId))} signed: ${next}`,
+        )
       }
       await changeSigners(identity, { remove, cut: { signer: toId(key.pubkey), entries: entriesOf(plan) } })
       return revocation
@@ -211,7 +258,11 @@ export class Identities {
   }
 
   /** Vouches for held changes of this identity's removed keys, and for what those keys signed in their past. */
-  async adopt(uid: IdInput, changeHashes: readonly IdInput[], options: { recoveryPhrase?: string } = {}): Promise<void> {
+  async adopt(
+    uid: IdInput,
+    changeHashes: readonly IdInput[],
+    options: { recoveryPhrase?: string } = {},
+  ): Promise<void> {
     const id = parseId(uid, 'uid')
     if (!Array.isArray(changeHashes)) refuse('INVALID_ARGUMENT', 'adopt takes an array of change hashes')
     const ids = changeHashes.map((hash) => parseId(hash, 'a change hash'))
@@ -223,13 +274,15 @@ export class Identities {
         const { space, change } = await requireChange(transaction, hash)
         const standing = change.author === id && !space.isIdentity && (await standingOf(identity.space, change.signer))
         if (standing === 'current') continue
-        if (standing !== 'removed') refuse('FORBIDDEN', `no device key of ${shortId(id)} signed the change ${shortId(hash)}`)
+        if (standing !== 'removed')
+          refuse('FORBIDDEN', `no device key of ${shortId(id)} signed the change ${shortId(hash)}`)
         const spaces = bySigner.get(change.signer) ?? new Map<Space, Held[]>()
         bySigner.set(change.signer, spaces.set(space, [...(spaces.get(space) ?? []), change]))
       }
       for (const [signer, spaces] of bySigner) {
         const entries: CutEntry[] = []
-        for (const [space, through] of spaces) entries.push((await vouchFor(space, { author: id, signer }, { through }))!.entry)
+        for (const [space, through] of spaces)
+          entries.push((await vouchFor(space, { author: id, signer }, { through }))!.entry)
         await changeSigners(identity, { cut: { signer, entries } })
       }
     })
@@ -279,10 +332,24 @@ async function planRevocation(
   if (key.role === 'recovery') refuse('FORBIDDEN', 'the recovery key cannot be revoked: it is the only way back in')
   // Whoever has a device has its manager key, and could add a key again with it.
   const withIt = (item: SignerItem): boolean =>
-    key.role === 'device' && item.role === 'manager' && equalBytes(item.device, key.device) && toId(item.pubkey) !== acting
+    key.role === 'device' &&
+    item.role === 'manager' &&
+    equalBytes(item.device, key.device) &&
+    toId(item.pubkey) !== acting
   const remove = [key, ...signers.filter(withIt)].map((item) => toId(item.pubkey))
   const signing = { author: space.id, signer: toId(key.pubkey) }
-  const plan = key.role === 'device' ? await planCut(space.transaction, signing, keepUntil === undefined ? undefined : parseMoment(keepUntil, 'keepUntil')) : []
-  const spaces = plan.map(([{ id, record }, vouching]) => ({ hash: keyToBytes(id), type: record!.type, changes: vouching?.changes ?? 0 }))
+  const plan =
+    key.role === 'device'
+      ? await planCut(
+          space.transaction,
+          signing,
+          keepUntil === undefined ? undefined : parseMoment(keepUntil, 'keepUntil'),
+        )
+      : []
+  const spaces = plan.map(([{ id, record }, vouching]) => ({
+    hash: keyToBytes(id),
+    type: record!.type,
+    changes: vouching?.changes ?? 0,
+  }))
   return { key, remove, plan, revocation: { signerIds: remove.map(signerIdOf), spaces } }
 }

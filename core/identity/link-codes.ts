@@ -74,7 +74,8 @@ export function decodeGrant(text: unknown): Omit<LinkRequest, 'name'> & { uid: I
   return read('grant', text, ([deviceKey, managerKey, changes]) => {
     const log = listOf(changes, 'the log').map((bytes) => parseChange(bytes as Uint8Array))
     const uid = log[0]?.id
-    if (!uid || log.some((change) => change.space !== uid || change.author !== uid)) throw new Error('it holds no identity')
+    if (!uid || log.some((change) => change.space !== uid || change.author !== uid))
+      throw new Error('it holds no identity')
     return { deviceKey: publicKeyOf(deviceKey), managerKey: publicKeyOf(managerKey), uid, log }
   })
 }

@@ -43,7 +43,10 @@ export async function requireIdentity(transaction: Transaction, uid: Id): Promis
   const space = await openSpace(transaction, uid)
   const authority = await identityAuthority(space)
   if (authority) return { space, authority }
-  return refuse('UNKNOWN_IDENTITY', `the log of the identity ${shortId(uid)} is not held here: sync it or import it first`)
+  return refuse(
+    'UNKNOWN_IDENTITY',
+    `the log of the identity ${shortId(uid)} is not held here: sync it or import it first`,
+  )
 }
 
 /** An identity, with a key that may change its signers. */
@@ -52,7 +55,12 @@ export interface Managed extends HeldIdentity {
 }
 
 /** Signs with the recovery key if one is given, and else with this device's manager key. */
-export async function manage(engine: Engine, transaction: Transaction, uid: Id, recovery: Signer | undefined): Promise<Managed> {
+export async function manage(
+  engine: Engine,
+  transaction: Transaction,
+  uid: Id,
+  recovery: Signer | undefined,
+): Promise<Managed> {
   const { space, authority } = await requireIdentity(transaction, uid)
   if (recovery && roleOfKey(authority, recovery.publicKey) !== 'recovery') {
     refuse('INVALID_PHRASE', `this is not the recovery phrase of ${shortId(uid)}`)
@@ -60,7 +68,10 @@ export async function manage(engine: Engine, transaction: Transaction, uid: Id, 
   const signer = recovery ?? (await heldSigner(engine.keystore, authority, 'manager'))
   if (signer) return { space, authority, pen: { engine, uid, signer, time: engine.now() } }
   if (!(await heldSigner(engine.keystore, authority, 'device'))) await refuseSigning(engine.keystore, space)
-  return refuse('NO_MANAGER_KEY', `this device holds no manager key for ${shortId(uid)}: use one that does, or the recovery phrase`)
+  return refuse(
+    'NO_MANAGER_KEY',
+    `this device holds no manager key for ${shortId(uid)}: use one that does, or the recovery phrase`,
+  )
 }
 
 export async function requireChange(transaction: Transaction, id: Id): Promise<{ space: Space; change: Held }> {
@@ -70,8 +81,13 @@ export async function requireChange(transaction: Transaction, id: Id): Promise<{
 }
 
 /** What a key's cut would vouch for in each space that holds a change by it. */
-export async function planCut(transaction: Transaction, signing: Signing, keepUntil: Moment | undefined): Promise<[Space, Vouching | undefined][]> {
-  const last = keepUntil && 'change' in keepUntil ? (await requireChange(transaction, keepUntil.change)).change : undefined
+export async function planCut(
+  transaction: Transaction,
+  signing: Signing,
+  keepUntil: Moment | undefined,
+): Promise<[Space, Vouching | undefined][]> {
+  const last =
+    keepUntil && 'change' in keepUntil ? (await requireChange(transaction, keepUntil.change)).change : undefined
   const until = last?.time ?? (keepUntil && 'time' in keepUntil ? keepUntil.time : undefined)
   const plan: [Space, Vouching | undefined][] = []
   for (const space of await spacesSignedBy(transaction, signing)) {
@@ -88,7 +104,10 @@ export interface SignerChange {
 }
 
 /** Writes one change of signers, after the changes that carry its cut's entries. The commit will survive a power cut. */
-export async function changeSigners({ space, pen }: Managed, { add = [], remove = [], cut }: SignerChange): Promise<void> {
+export async function changeSigners(
+  { space, pen }: Managed,
+  { add = [], remove = [], cut }: SignerChange,
+): Promise<void> {
   const operation: Signers = { kind: 'signers', add, remove: remove.map(keyToBytes), cuts: [] }
   let deps = await presentDeps(space, pen)
   if (cut && cut.entries.length > 0) {

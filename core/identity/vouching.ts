@@ -107,7 +107,10 @@ async function vouchedSet(space: Space, signing: Signing, entry: StoredEntry): P
 }
 
 /** The entry that vouches for a change, and the path to its root. That takes all the changes that the entry names. */
-export async function findPath(space: Space, change: Header): Promise<{ entry: StoredEntry; path: Uint8Array } | undefined> {
+export async function findPath(
+  space: Space,
+  change: Header,
+): Promise<{ entry: StoredEntry; path: Uint8Array } | undefined> {
   for (const entry of await entriesOver(space, change)) {
     const set = await vouchedSet(space, change, entry)
     const position = set?.positions.get(change.id)

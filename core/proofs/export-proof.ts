@@ -19,7 +19,12 @@ async function cutPath(space: Space, change: Held): Promise<CutPath | undefined>
   const entries = entriesIn(await depOperations(identity, (await identity.load([cut]))[0]!), change.signer)
   const tag = cutTag(change.signer, space.id, space.record!.salt)
   const position = entries.findLastIndex((entry) => toKey(entry[0]) === tag && equalBytes(entry[2], root))
-  return { cut, toEntry: found.path, entryDigest: entryDigest(entries[position]!), toCut: entriesTree(entries).path(position) }
+  return {
+    cut,
+    toEntry: found.path,
+    entryDigest: entryDigest(entries[position]!),
+    toCut: entriesTree(entries).path(position),
+  }
 }
 
 export async function exportProof(transaction: Transaction, id: Id): Promise<Bytes> {
@@ -29,7 +34,9 @@ export async function exportProof(transaction: Transaction, id: Id): Promise<Byt
   await loadPayloads(transaction.environment, [change, ...log])
   return encodeProof({
     change: concat(change.header, change.payload!),
-    identity: log.map(({ header, payload, control }) => concat(header, control ? payload! : signatureOf({ payload: payload! }))),
+    identity: log.map(({ header, payload, control }) =>
+      concat(header, control ? payload! : signatureOf({ payload: payload! })),
+    ),
     path: await cutPath(space, change),
   })
 }

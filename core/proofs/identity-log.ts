@@ -66,7 +66,12 @@ export class IdentityLog {
       const item = addedSigners(operation).find(({ pubkey }) => toId(pubkey) === key)
       if (item && counts(change)) window = { role: item.role, name: item.name, addedAt: time }
       else if (item) voided ??= { role: item.role, name: item.name, addedAt: time, removedAt: time }
-      if (window && counts(change) && operation.kind === 'signers' && operation.remove.some((each) => toId(each) === key)) {
+      if (
+        window &&
+        counts(change) &&
+        operation.kind === 'signers' &&
+        operation.remove.some((each) => toId(each) === key)
+      ) {
         window.removedAt ??= Math.max(time, window.addedAt)
       }
     }
@@ -76,7 +81,7 @@ export class IdentityLog {
   /** A store would take each change, in some order. */
   private checkNamed(): void {
     const roles = new Map<Id, SignerRole[]>()
-    for (let waiting = [...this.changes.values()]; waiting.length > 0; ) {
+    for (let waiting = [...this.changes.values()]; waiting.length > 0;) {
       const later = waiting.filter((change) => {
         if (!isGenesis(change) && !mayStandInIdentity(change.operation!, roles.get(change.signer) ?? [])) return true
         for (const { pubkey, role } of addedSigners(change.operation!)) {
@@ -84,7 +89,8 @@ export class IdentityLog {
         }
         return false
       })
-      if (later.length === waiting.length) throw new Error('the identity log has a change by a key that it does not name')
+      if (later.length === waiting.length)
+        throw new Error('the identity log has a change by a key that it does not name')
       waiting = later
     }
   }

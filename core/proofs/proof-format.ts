@@ -39,10 +39,12 @@ function anyBytes(value: unknown): Uint8Array {
 export function decodeProof(bytes: unknown): Proof {
   if (!(bytes instanceof Uint8Array)) throw new Error('a proof is bytes')
   if (bytes.length > MAX_PROOF_BYTES) throw new Error('it is larger than 64 MiB, the limit for a proof')
-  if (!equalBytes(bytes.subarray(0, PROOF_MAGIC.length), PROOF_MAGIC)) throw new Error('it does not start as a proof does')
+  if (!equalBytes(bytes.subarray(0, PROOF_MAGIC.length), PROOF_MAGIC))
+    throw new Error('it does not start as a proof does')
   const sealed = bytes.subarray(0, -32)
   // This only tells damage from forgery. What a proof claims rests on its signatures and hashes.
-  if (!equalBytes(sha256(sealed), bytes.subarray(-32))) throw new Error('its checksum is wrong: it was altered or cut short')
+  if (!equalBytes(sha256(sealed), bytes.subarray(-32)))
+    throw new Error('its checksum is wrong: it was altered or cut short')
   const version = sealed[PROOF_MAGIC.length]
   if (version !== PROOF_VERSION) throw new Error(`it has format ${version}, and this release reads format 1`)
   const [change, identity, way, ...rest] = listOf(decode(sealed.subarray(PROOF_MAGIC.length + 1)), 'its content')

@@ -4,7 +4,15 @@ import { equalBytes, keyToBytes, toId, toKey, type Bytes, type Id, type Key } fr
 import { rootFromPath } from '../../crypto/merkle.js'
 import { verifyMany } from '../../crypto/signature.js'
 import { readBundle, type Chunks } from '../bundles/format.js'
-import { inIdentity, isGenesis, parentsOf, parseChange, signedMessage, type Change, type Header } from '../changes/change.js'
+import {
+  inIdentity,
+  isGenesis,
+  parentsOf,
+  parseChange,
+  signedMessage,
+  type Change,
+  type Header,
+} from '../changes/change.js'
 import { parseOperation, saltOf, type CutEntry, type Operation } from '../changes/operation.js'
 import { messageOf } from '../errors.js'
 import { cutName, cutTag, entriesIn, entriesTree } from '../identity/cuts.js'
@@ -56,7 +64,8 @@ async function read(chunks: Chunks): Promise<Contents> {
     const operation = parseOperation(change)
     const { id, space, author, signer } = change
     const parents = parentsOf(change)
-    if (parents.some((parent) => contents.changes.get(parent)?.space !== space)) throw new Error(`the past of ${shortId(id)} is missing`)
+    if (parents.some((parent) => contents.changes.get(parent)?.space !== space))
+      throw new Error(`the past of ${shortId(id)} is missing`)
     contents.changes.set(id, { id, space, author, signer, parents })
     if (isGenesis(change) && inIdentity(change)) contents.identities.set(id, [])
     else if (isGenesis(change)) contents.salts.set(id, saltOf(change))
@@ -71,7 +80,10 @@ async function read(chunks: Chunks): Promise<Contents> {
 function entriesOf(identity: IdentityLog, key: Id): Map<Key, CutEntry[]> {
   const byTag = new Map<Key, CutEntry[]>()
   for (const { deps, operation } of cutsOfKey(identity.authority, key).map((id) => identity.changes.get(id)!)) {
-    const entries = entriesIn(deps.map((dep) => identity.changes.get(dep)!.operation!), key)
+    const entries = entriesIn(
+      deps.map((dep) => identity.changes.get(dep)!.operation!),
+      key,
+    )
     const cut = operation!.kind === 'signers' ? operation!.cuts.find(({ signer }) => toId(signer) === key) : undefined
     if (!cut || !equalBytes(entriesTree(entries).root, cut.root)) continue
     for (const entry of entries) byTag.set(toKey(entry[0]), [...(byTag.get(toKey(entry[0])) ?? []), entry])
@@ -91,17 +103,22 @@ function findUnvouched({ changes, salts, paths }: Contents, identities: Map<Id, 
     if (!standing) {
       const identity = identities.get(author)
       const isDevice = identity?.window(signer)?.role === 'device'
-      standings.set(author + signer, (standing = !isDevice ? new Map() : identity.isCurrent(signer) ? 'current' : entriesOf(identity, signer)))
+      standings.set(
+        author + signer,
+        (standing = !isDevice ? new Map() : identity.isCurrent(signer) ? 'current' : entriesOf(identity, signer)),
+      )
     }
     const keys = covered.get(id) ?? new Set()
     covered.delete(id)
     if (standing !== 'current' && !keys.has(author + signer)) {
       const [name, root] = [cutName(id, salt), paths.has(id) && rootFromPath(keyToBytes(id), paths.get(id)!)]
-      const vouches = (entry: CutEntry): boolean => entry[1].some((each) => toKey(each) === name) || (!!root && equalBytes(root, entry[2]))
+      const vouches = (entry: CutEntry): boolean =>
+        entry[1].some((each) => toKey(each) === name) || (!!root && equalBytes(root, entry[2]))
       if (standing.get(cutTag(signer, space, salt))?.some(vouches)) keys.add(author + signer)
       else unvouched.push(id)
     }
-    for (const parent of keys.size > 0 ? parents : []) covered.set(parent, new Set([...(covered.get(parent) ?? []), ...keys]))
+    for (const parent of keys.size > 0 ? parents : [])
+      covered.set(parent, new Set([...(covered.get(parent) ?? []), ...keys]))
   }
   return unvouched.reverse()
 }
@@ -115,13 +132,27 @@ export async function verifyBundle(bundle: Uint8Array | Chunks): Promise<BundleR
     return {
       valid: unvouched.length === 0,
       intact: true,
-      ...(unvouched.length > 0 && { reason: `every signature is genuine, but no identity vouches for ${unvouched.length} of the changes` }),
+      ...(unvouched.length > 0 && {
+        reason: `every signature is genuine, but no identity vouches for ${unvouched.length} of the changes`,
+      }),
       changes: contents.changes.size,
       spaces: contents.salts.size,
-      identities: [...logs.values()].map(({ uid, name, heads }) => ({ uid: keyToBytes(uid), name, heads: heads.map(keyToBytes) })),
+      identities: [...logs.values()].map(({ uid, name, heads }) => ({
+        uid: keyToBytes(uid),
+        name,
+        heads: heads.map(keyToBytes),
+      })),
       unvouched,
     }
   } catch (error) {
-    return { valid: false, intact: false, reason: messageOf(error), changes: 0, spaces: 0, identities: [], unvouched: [] }
+    return {
+      valid: false,
+      intact: false,
+      reason: messageOf(error),
+      changes: 0,
+      spaces: 0,
+      identities: [],
+      unvouched: [],
+    }
   }
 }

@@ -85,7 +85,8 @@ async function check(bytes: unknown): Promise<ProofResult> {
   if (!window || (window.role !== 'device' && !inIdentity(change))) {
     throw new Error('the key that signed is not a device key of the identity that the change claims')
   }
-  if (proof.path && !leadsIntoCut(identity, change, proof.path)) throw new Error("its path does not lead into the key's cut")
+  if (proof.path && !leadsIntoCut(identity, change, proof.path))
+    throw new Error("its path does not lead into the key's cut")
   const facts: ProofFacts = {
     uid: keyToBytes(change.author),
     name: identity.name,
@@ -102,7 +103,9 @@ async function check(bytes: unknown): Promise<ProofResult> {
   if (inIdentity(change) ? logged && counts(logged) : current || proof.path) {
     return { valid: true, standing: current ? 'current' : 'vouched', ...facts }
   }
-  const cause = inIdentity(change) ? 'the change is void in its identity' : 'the key was removed, and nothing here vouches for this change'
+  const cause = inIdentity(change)
+    ? 'the change is void in its identity'
+    : 'the key was removed, and nothing here vouches for this change'
   return { valid: false, standing: 'unvouched', reason: `the signature is genuine, but ${cause}`, ...facts }
 }
 

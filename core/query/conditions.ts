@@ -32,12 +32,16 @@ export function invalidQuery(message: string): VarveError {
 export function subjectOf(rendering: Rendering, path: string): Subject {
   if (path.startsWith('$')) throw invalidQuery(`${path} is not a field: conditions on several fields must all hold`)
   const renamed = (['createdAt', 'updatedAt'] as const).find((stamp) => rendering[stamp] === path)
-  return { path, column: renamed ?? (['hash', 'uid', 'parent', 'createdAt', 'updatedAt'] as const).find((name) => name === path) }
+  return {
+    path,
+    column: renamed ?? (['hash', 'uid', 'parent', 'createdAt', 'updatedAt'] as const).find((name) => name === path),
+  }
 }
 
 function operand({ path, column }: Subject, input: unknown): Value {
   // Left out by mistake, it would match every document.
-  if (input === undefined) throw invalidQuery(`the condition on ${JSON.stringify(path)} is undefined: use null for "absent"`)
+  if (input === undefined)
+    throw invalidQuery(`the condition on ${JSON.stringify(path)} is undefined: use null for "absent"`)
   if (column === 'createdAt' || column === 'updatedAt') return parseTime(input, path)
   return column && input !== null ? keyToBytes(parseId(input, path)) : normalizeValue(input, path)
 }
@@ -52,8 +56,13 @@ export function parseWhere(rendering: Rendering, where: unknown = {}): Condition
     return Object.entries(test).map(([name, input]) => {
       const operator = OPERATORS.find((known) => known === name)
       if (!operator) throw new VarveError('UNKNOWN_OPERATOR', `${name} is not an operator: use ${OPERATORS.join(', ')}`)
-      if (operator === '$in' && !Array.isArray(input)) throw invalidQuery(`$in on ${JSON.stringify(path)} takes an array`)
-      return { ...subject, operator, values: (operator === '$in' ? (input as unknown[]) : [input]).map((each) => operand(subject, each)) }
+      if (operator === '$in' && !Array.isArray(input))
+        throw invalidQuery(`$in on ${JSON.stringify(path)} takes an array`)
+      return {
+        ...subject,
+        operator,
+        values: (operator === '$in' ? (input as unknown[]) : [input]).map((each) => operand(subject, each)),
+      }
     })
   })
 }

@@ -34,13 +34,20 @@ function limits(table: DocumentTable, index: DocumentIndex, conditions: readonly
   })
 }
 
-function fixedScan(table: DocumentTable, index: DocumentIndex, fixed: number | Key, conditions: readonly Condition[]): Scan {
+function fixedScan(
+  table: DocumentTable,
+  index: DocumentIndex,
+  fixed: number | Key,
+  conditions: readonly Condition[],
+): Scan {
   const [from, to] = index === 'createdAt' ? [[], []] : limits(table, 'createdAt', conditions)
   return { index, fixed, lower: closed(fixed, ...from!), upper: closed(fixed, ...to!) }
 }
 
 function rangeScans(table: DocumentTable, index: DocumentIndex, conditions: readonly Condition[]): Scan[] {
-  const [lower, upper] = limits(table, index, conditions).map((limit) => (limit.length > 0 ? closed(...limit) : undefined))
+  const [lower, upper] = limits(table, index, conditions).map((limit) =>
+    limit.length > 0 ? closed(...limit) : undefined,
+  )
   const missesArrays = typeof index === 'number' && upper && upper.values[0] !== MANY
   return [{ index, lower, upper }, ...(missesArrays ? [fixedScan(table, index, MANY, conditions)] : [])]
 }
@@ -53,10 +60,16 @@ export function plan(table: DocumentTable, conditions: readonly Condition[], ord
     return index === undefined || (condition.column && condition.values.includes(null)) ? [] : { ...condition, index }
   })
   const equalities = indexed.filter(({ operator }) => operator === '$in')
-  const equality = equalities.find(({ index }) => index === 'parent') ?? equalities.find(({ index }) => index !== 'uid') ?? equalities[0]
+  const equality =
+    equalities.find(({ index }) => index === 'parent') ??
+    equalities.find(({ index }) => index !== 'uid') ??
+    equalities[0]
   if (equality) {
     const { index } = equality
-    const values = new Set([...equality.values.map((value) => indexValue(index, value)), ...(typeof index === 'number' ? [MANY] : [])])
+    const values = new Set([
+      ...equality.values.map((value) => indexValue(index, value)),
+      ...(typeof index === 'number' ? [MANY] : []),
+    ])
     return [...values].map((value) => fixedScan(table, index, value, conditions))
   }
   const sorted = order.column === 'parent' ? undefined : indexOf(table, order)

@@ -30,8 +30,14 @@ const PAGE = 1000
 function checkOptions(query: unknown, known: string[]): void {
   if (!isPlainObject(query)) throw invalidQuery(`a query must be an object, not ${describeInput(query)}`)
   for (const [name, value] of Object.entries(query)) {
-    if (!known.includes(name)) throw invalidQuery(`a query has no option ${JSON.stringify(name)}: conditions go in "where"`)
-    if ((name !== 'limit' && name !== 'offset') || value === undefined || (Number.isSafeInteger(value) && Number(value) >= 0)) continue
+    if (!known.includes(name))
+      throw invalidQuery(`a query has no option ${JSON.stringify(name)}: conditions go in "where"`)
+    if (
+      (name !== 'limit' && name !== 'offset') ||
+      value === undefined ||
+      (Number.isSafeInteger(value) && Number(value) >= 0)
+    )
+      continue
     throw invalidQuery(`"${name}" must be a whole number, 0 or more, not ${describeInput(value)}`)
   }
 }
@@ -39,7 +45,8 @@ function checkOptions(query: unknown, known: string[]): void {
 function parseOrder(rendering: Rendering, orderBy: unknown = {}): Order {
   if (!isPlainObject(orderBy)) throw invalidQuery(`"orderBy" must be an object, such as { createdAt: 'desc' }`)
   const order = Object.entries(orderBy).map(([path, direction]) => {
-    if (direction === 'asc' || direction === 'desc') return { ...subjectOf(rendering, path), sign: direction === 'asc' ? 1 : -1 }
+    if (direction === 'asc' || direction === 'desc')
+      return { ...subjectOf(rendering, path), sign: direction === 'asc' ? 1 : -1 }
     throw invalidQuery(`the order of ${JSON.stringify(path)} must be 'asc' or 'desc', not ${describeInput(direction)}`)
   })
   return order.length > 0 ? order : [{ path: 'createdAt', column: 'createdAt', sign: 1 }]
@@ -56,7 +63,12 @@ function indexTuple(row: DocumentRow, index: DocumentIndex): Tuple {
 }
 
 function sortTuple(row: DocumentRow, order: Order): Tuple {
-  return [...order.map(({ path, column }) => (column ? (row[column] ?? '') : indexKey(row.doc, path))), row.createdAt, row.tick, row.hash]
+  return [
+    ...order.map(({ path, column }) => (column ? (row[column] ?? '') : indexKey(row.doc, path))),
+    row.createdAt,
+    row.tick,
+    row.hash,
+  ]
 }
 
 /** The rest of a scan, after a place in its index. */
@@ -67,7 +79,13 @@ function resume(scan: Scan, values: Tuple, reverse: boolean): Scan {
   return reverse ? { ...scan, upper: bound } : { ...scan, lower: bound }
 }
 
-async function* pagesOf(storage: Storage, table: DocumentTable, scan: Scan, reverse: boolean, first: number): AsyncGenerator<DocumentRow[]> {
+async function* pagesOf(
+  storage: Storage,
+  table: DocumentTable,
+  scan: Scan,
+  reverse: boolean,
+  first: number,
+): AsyncGenerator<DocumentRow[]> {
   for (let limit = Math.min(first, PAGE); ; limit = Math.min(limit * 4, PAGE)) {
     const rows = await storage.scanDocuments(table, scan, { limit, reverse })
     yield rows
@@ -77,7 +95,11 @@ async function* pagesOf(storage: Storage, table: DocumentTable, scan: Scan, reve
 }
 
 /** The rows that a condition on the hash names, if there is one. */
-async function namedRows(storage: Storage, table: DocumentTable, conditions: Condition[]): Promise<DocumentRow[] | undefined> {
+async function namedRows(
+  storage: Storage,
+  table: DocumentTable,
+  conditions: Condition[],
+): Promise<DocumentRow[] | undefined> {
   const named = conditions.find(({ column, operator }) => column === 'hash' && operator === '$in')
   const hashes = new Set<Id>(named?.values.flatMap((value) => (value instanceof Uint8Array ? toId(value) : [])))
   return named && (await storage.documents(table, [...hashes])).filter((row) => row !== undefined)
@@ -88,15 +110,28 @@ async function rowAfter(storage: Storage, rendering: Rendering, after: unknown):
   const doc = isPlainObject(after) ? (after as Fields) : undefined
   const hash = parseId(doc ? doc.hash : after, 'after')
   const [row] = await storage.documents(rendering.table, [hash])
-  const [createdAt, updatedAt] = (['createdAt', 'updatedAt'] as const).map((stamp) => doc?.[rendering[stamp] || stamp] ?? row?.[stamp])
+  const [createdAt, updatedAt] = (['createdAt', 'updatedAt'] as const).map(
+    (stamp) => doc?.[rendering[stamp] || stamp] ?? row?.[stamp],
+  )
   if (row && doc?.uid === undefined) return row
   if (!doc?.uid || typeof createdAt !== 'number') {
     throw invalidQuery(`"after" names ${shortId(hash)}, which is not in the table now: pass the whole document`)
   }
-  const ids = { hash, uid: parseId(doc.uid, 'after.uid'), parent: doc.parent ? parseId(doc.parent, 'after.parent') : undefined }
+  const ids = {
+    hash,
+    uid: parseId(doc.uid, 'after.uid'),
+    parent: doc.parent ? parseId(doc.parent, 'after.parent') : undefined,
+  }
   const [genesis] = row ? [] : await storage.entries([hash])
   const tick = row?.tick ?? (genesis ? heldFrom(genesis).n : 0)
-  return { ...ids, createdAt, updatedAt: Number(updatedAt ?? createdAt), tick, keys: indexKeys(rendering.table, doc), doc }
+  return {
+    ...ids,
+    createdAt,
+    updatedAt: Number(updatedAt ?? createdAt),
+    tick,
+    keys: indexKeys(rendering.table, doc),
+    doc,
+  }
 }
 
 export async function runQuery(storage: Storage, rendering: Rendering, query: Query): Promise<Fields[]> {
@@ -130,7 +165,11 @@ export async function runQuery(storage: Storage, rendering: Rendering, query: Qu
     const reverse = inOrder && order[0]!.sign < 0
     if (inOrder && after) {
       const byCreation = scan.fixed !== undefined && order[0]!.column === 'createdAt' && scan.index !== 'createdAt'
-      scan = resume(scan, byCreation ? [scan.fixed!, ...indexTuple(after, 'createdAt')] : indexTuple(after, scan.index), reverse)
+      scan = resume(
+        scan,
+        byCreation ? [scan.fixed!, ...indexTuple(after, 'createdAt')] : indexTuple(after, scan.index),
+        reverse,
+      )
     }
     let found = 0
     for await (const rows of pagesOf(storage, table, scan, reverse, inOrder ? wanted : PAGE)) {
@@ -145,12 +184,14 @@ export async function runCount(storage: Storage, rendering: Rendering, query: Pi
   checkOptions(query, ['where'])
   const { table } = rendering
   const conditions = parseWhere(rendering, query.where)
-  const matching = (rows: DocumentRow[]): number => rows.filter((row) => conditions.every((condition) => holds(row, condition))).length
+  const matching = (rows: DocumentRow[]): number =>
+    rows.filter((row) => conditions.every((condition) => holds(row, condition))).length
   const named = await namedRows(storage, table, conditions)
   if (named) return matching(named)
   let count = 0
   for (const scan of plan(table, conditions, { path: 'createdAt', column: 'createdAt' })) {
-    const exact = conditions.length === 0 || (conditions.length === 1 && scan.fixed !== undefined && conditions[0]!.column)
+    const exact =
+      conditions.length === 0 || (conditions.length === 1 && scan.fixed !== undefined && conditions[0]!.column)
     if (exact) count += await storage.countDocuments(table, scan)
     else for await (const rows of pagesOf(storage, table, scan, false, PAGE)) count += matching(rows)
   }

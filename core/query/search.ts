@@ -36,7 +36,10 @@ function wordsIn(keywords: unknown): string[] {
 
 /** `keywords` is what a type's `search` function gave: text, or lists of it, by section. */
 export function searchEntry(hash: Id, keywords: Record<string, unknown> | undefined): SearchEntry {
-  const sections = Object.entries(keywords ?? {}).map(([name, texts]) => ({ name, words: [...new Set(wordsIn(texts))] }))
+  const sections = Object.entries(keywords ?? {}).map(([name, texts]) => ({
+    name,
+    words: [...new Set(wordsIn(texts))],
+  }))
   return { hash, sections: sections.filter(({ words }) => words.length > 0) }
 }
 
@@ -46,6 +49,7 @@ export async function find(storage: Storage, text: string, section?: string): Pr
     throw new VarveError('INVALID_ARGUMENT', 'find takes text, and the name of a section if you like')
   }
   const prefixes = [...new Set(runsOf(text).map((run) => wordAt(run, 0)))]
-  if (prefixes.length > MAX_PREFIXES) throw new VarveError('INVALID_ARGUMENT', `find takes at most ${MAX_PREFIXES} words`)
+  if (prefixes.length > MAX_PREFIXES)
+    throw new VarveError('INVALID_ARGUMENT', `find takes at most ${MAX_PREFIXES} words`)
   return prefixes.length === 0 ? [] : (await storage.search(prefixes, section)).sort()
 }

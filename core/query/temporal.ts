@@ -6,7 +6,11 @@ import { parseId, type IdInput } from '../values/ids.js'
 import { parseTime, type TimeInput } from '../values/time.js'
 import type { Fields } from '../values/value.js'
 
-export async function readTemporal(storage: Storage, table: TemporalTable, filter: { docHash?: IdInput; at?: TimeInput }): Promise<Fields[]> {
+export async function readTemporal(
+  storage: Storage,
+  table: TemporalTable,
+  filter: { docHash?: IdInput; at?: TimeInput },
+): Promise<Fields[]> {
   const rows = await storage.temporalRows(table, {
     // One that is given but missing by mistake must not turn into "every document".
     docHash: 'docHash' in filter ? parseId(filter.docHash, 'docHash') : undefined,

@@ -58,8 +58,13 @@ async function enter(transaction: Transaction, definition: TypeDefinition, bare:
     const { commit } = transaction
     // A field that is no longer temporal leaves its table empty rather than out of date.
     const temporal = [...(old?.rendering.temporal ?? []), ...rendering.temporal].map(({ table }) => table)
-    commit.resetDocuments = [...commit.resetDocuments.filter(({ name }) => name !== rendering.table.name), rendering.table]
-    commit.resetTemporal = [...new Map([...commit.resetTemporal, ...temporal].map((table) => [table.name, table])).values()]
+    commit.resetDocuments = [
+      ...commit.resetDocuments.filter(({ name }) => name !== rendering.table.name),
+      rendering.table,
+    ]
+    commit.resetTemporal = [
+      ...new Map([...commit.resetTemporal, ...temporal].map((table) => [table.name, table])).values(),
+    ]
     if (old) transaction.part(Tables).forget(old.rendering)
     transaction.part(News).types.add(rendering.type)
   }

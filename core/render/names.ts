@@ -21,12 +21,22 @@ function namePrefix(type: string, name: string): RecordKey<true> {
 /** A name that a document has lost stays listed, and `findByName` passes over it. */
 export function noteName(space: Space, state: DocumentState, before?: DocumentState): void {
   const name = nameOf(state)
-  if (name !== undefined && !(before && nameOf(before) === name)) space.scope.put(namePrefix(state.info.type, name) + state.info.id, true)
+  if (name !== undefined && !(before && nameOf(before) === name))
+    space.scope.put(namePrefix(state.info.type, name) + state.info.id, true)
 }
 
 /** It looks only in the spaces that `isReadable` allows. */
-export async function findByName(transaction: Transaction, type: string, name: string, isReadable: (space: Id) => Promise<boolean>): Promise<Found[]> {
+export async function findByName(
+  transaction: Transaction,
+  type: string,
+  name: string,
+  isReadable: (space: Id) => Promise<boolean>,
+): Promise<Found[]> {
   const geneses = await transaction.entries((await transaction.scan(namePrefix(type, name))).map(([id]) => id as Id))
-  const found = await Promise.all(geneses.map(async (entry) => (entry && (await isReadable(entry.space)) ? findDocument(transaction, entry.id) : undefined)))
+  const found = await Promise.all(
+    geneses.map(async (entry) =>
+      entry && (await isReadable(entry.space)) ? findDocument(transaction, entry.id) : undefined,
+    ),
+  )
   return found.filter((each): each is Found => each?.state.info.type === type && nameOf(each.state) === name)
 }

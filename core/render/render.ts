@@ -69,7 +69,8 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
         erased.add(change.id)
       }
     } else if (document && (counts(change) || was?.counted)) {
-      if (turned && operation.kind === 'edit' && operation.restore) auditRestore(space, change, operation.restore.reason)
+      if (turned && operation.kind === 'edit' && operation.restore)
+        auditRestore(space, change, operation.restore.reason)
       if (!edits.has(document)) edits.set(document, [])
       edits.get(document)!.push(move)
     }

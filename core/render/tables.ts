@@ -80,7 +80,9 @@ export class Tables implements Part {
       commit.documents.push({ table: entry.rendering.table, put, remove })
     }
     for (const { table, rows } of this.temporal.values()) {
-      const gone = [...rows].flatMap(([key, row]) => (row ? [] : { docHash: key.slice(0, 32) as Id, rowKey: key.slice(32) }))
+      const gone = [...rows].flatMap(([key, row]) =>
+        row ? [] : { docHash: key.slice(0, 32) as Id, rowKey: key.slice(32) },
+      )
       commit.temporal.push({ table, put: [...rows.values()].filter((row) => row !== undefined), remove: gone })
     }
     for (const [id, row] of this.audit) {

@@ -48,7 +48,12 @@ function cell(value: Value | undefined, kind: ColumnKind): Value | undefined {
   return typeof value === (kind === 'text' ? 'string' : kind) ? value : undefined
 }
 
-function rowOf(document: Id, table: TemporalTable, item: Fields, [version, place, addedAt, addedBy]: Span): TemporalRow {
+function rowOf(
+  document: Id,
+  table: TemporalTable,
+  item: Fields,
+  [version, place, addedAt, addedBy]: Span,
+): TemporalRow {
   const values = table.columns.map(({ name, kind }) => cell(own(item, name), kind))
   const rowKey = countKey(version) + countKey(place)
   return { docHash: document, rowKey, addedAt, addedBy, removedAt: undefined, removedBy: undefined, values }
@@ -83,7 +88,13 @@ export function advanceSpans(fields: readonly TemporalField[], all: Spans, step:
 }
 
 /** Emits the row of each item that is present. */
-export function openRows(fields: readonly TemporalField[], all: Spans, document: Id, content: Fields, emit: RowSink): void {
+export function openRows(
+  fields: readonly TemporalField[],
+  all: Spans,
+  document: Id,
+  content: Fields,
+  emit: RowSink,
+): void {
   for (const temporal of fields) {
     const spans = spansOf(all, temporal)
     if (!spans) continue

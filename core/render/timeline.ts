@@ -72,7 +72,12 @@ export function firstState(genesis: Held, { fields, emit }: Tracking = NO_TRACKI
   return { info, hidden: false, frame, latest: stamp, dip: 0, arrived: genesis.turn, spans }
 }
 
-export function advance(info: DocumentInfo, from: Checkpoint, change: Held, { fields, emit }: Tracking = NO_TRACKING): Checkpoint {
+export function advance(
+  info: DocumentInfo,
+  from: Checkpoint,
+  change: Held,
+  { fields, emit }: Tracking = NO_TRACKING,
+): Checkpoint {
   const frame = nextFrame(info, from.frame, change)
   const { version, content: after } = frame
   const stamp = stampOf(info, change)

@@ -57,7 +57,8 @@ export class Types {
     if (this.pending) await this.pending
     const [bytes] = await this.engine.glance().records([CATALOG_KEY])
     if (!bytes) return []
-    if (!this.cached || !equalBytes(this.cached.bytes, bytes)) this.cached = { bytes, types: (unpack(bytes) as Catalog).types }
+    if (!this.cached || !equalBytes(this.cached.bytes, bytes))
+      this.cached = { bytes, types: (unpack(bytes) as Catalog).types }
     return this.cached.types
   }
 
@@ -75,7 +76,8 @@ export class Types {
   async rendering(type: string): Promise<Rendering> {
     const entry = await this.entry(type)
     this.check(type)
-    if (!entry) throw new VarveError('UNKNOWN_TYPE', `the type ${JSON.stringify(type)} is not registered: call registerType`)
+    if (!entry)
+      throw new VarveError('UNKNOWN_TYPE', `the type ${JSON.stringify(type)} is not registered: call registerType`)
     if (entry.filling) await finishFilling(this.engine, entry)
     return entry.rendering
   }

@@ -5,7 +5,17 @@ import { unpack } from '../../crypto/cbor.js'
 import { sha256 } from '../../crypto/hash.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../access/gate.js'
 import { identityOfKey } from '../access/tokens.js'
-import { bodyHashOf, bodyOf, changeId, parentsOf, readChange, readHeader, signatureOf, type Change, type Header } from '../changes/change.js'
+import {
+  bodyHashOf,
+  bodyOf,
+  changeId,
+  parentsOf,
+  readChange,
+  readHeader,
+  signatureOf,
+  type Change,
+  type Header,
+} from '../changes/change.js'
 import type { Engine } from '../engine/engine.js'
 import { damaged, loadPayloads, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../engine/space.js'
 import { connectionSigner } from '../identity/device-keys.js'
@@ -18,7 +28,17 @@ import type { LogEntry } from '../storage/storage.js'
 import { shortId } from '../values/ids.js'
 import { EngineIntake } from './intake.js'
 import { readLedger, TransactionLedger } from './ledger.js'
-import type { Access, CommitNews, Intake, KeyStanding, Ledger, Replica, Source, SpaceSummary, Voucher } from './replica.js'
+import type {
+  Access,
+  CommitNews,
+  Intake,
+  KeyStanding,
+  Ledger,
+  Replica,
+  Source,
+  SpaceSummary,
+  Voucher,
+} from './replica.js'
 
 type Indexed = Header & { index: number }
 
@@ -46,7 +66,9 @@ export class EngineReplica implements Replica {
   async listSpaces({ after, limit }: { after?: Id; limit: number }): Promise<SpaceSummary[]> {
     const from = after ? spaceKey(after) + '\0' : PREFIX.space
     const records = await this.engine.storage.scanRecords({ from, to: prefixEnd(PREFIX.space), limit })
-    return records.map(([key, record]) => summaryOf(key.slice(PREFIX.space.length) as Id, unpack(record) as SpaceRecord))
+    return records.map(([key, record]) =>
+      summaryOf(key.slice(PREFIX.space.length) as Id, unpack(record) as SpaceRecord),
+    )
   }
 
   async access(uid: Id, spaces: readonly Id[]): Promise<Access[]> {
@@ -150,7 +172,9 @@ export class EngineReplica implements Replica {
   }
 
   async keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding> {
-    const standing = await this.engine.read(async (transaction) => standingOf(await openSpace(transaction, uid), publicKey))
+    const standing = await this.engine.read(async (transaction) =>
+      standingOf(await openSpace(transaction, uid), publicKey),
+    )
     return standing === 'unlisted' ? 'unknown' : standing
   }
 

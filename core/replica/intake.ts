@@ -55,7 +55,9 @@ export class EngineIntake implements Intake {
 
   offer(changes: readonly Change[], vouchers: readonly Voucher[] = []): Promise<OfferResult> {
     const paths = new Map(vouchers.map(({ change, path }) => [change, path]))
-    return this.inTurn(check(changes, paths), ({ offered, rejected }) => this.take(offered, this.room.join(offered, paths), rejected))
+    return this.inTurn(check(changes, paths), ({ offered, rejected }) =>
+      this.take(offered, this.room.join(offered, paths), rejected),
+    )
   }
 
   retry(): Promise<OfferResult> {
@@ -97,7 +99,11 @@ export class EngineIntake implements Intake {
       [...groups].map(async ([id, its]) => {
         const space = await openSpace(transaction, id)
         await space.load(its.flatMap(({ change }) => [change.id, ...parentsOf(change)]))
-        return { space, its, isIdentity: space.isIdentity || its.some(({ change }) => isGenesis(change) && inIdentity(change)) }
+        return {
+          space,
+          its,
+          isIdentity: space.isIdentity || its.some(({ change }) => isGenesis(change) && inIdentity(change)),
+        }
       }),
     )
     const outcome: Outcome = { added: [], known: new Set() }
@@ -137,7 +143,12 @@ export class EngineIntake implements Intake {
 
     if (this.source.admit) {
       const bytes = added.reduce((sum, change) => sum + changeSize(change as Change), 0)
-      const addition = { space: summaryOf(space.id, space.record!), isNew, onlyControl: added.every(({ control }) => control), bytes }
+      const addition = {
+        space: summaryOf(space.id, space.record!),
+        isNew,
+        onlyControl: added.every(({ control }) => control),
+        bytes,
+      }
       const refusal = await this.source.admit(addition, space.transaction.part(TransactionLedger))
       if (refusal !== undefined) lessons.refused.set(space.id, refusal)
       if (refusal !== undefined) return false
@@ -156,7 +167,10 @@ export class EngineIntake implements Intake {
   }
 }
 
-async function check(changes: readonly Change[], paths: Map<Id, Uint8Array>): Promise<{ offered: Offered[]; rejected: Rejection[] }> {
+async function check(
+  changes: readonly Change[],
+  paths: Map<Id, Uint8Array>,
+): Promise<{ offered: Offered[]; rejected: Rejection[] }> {
   const distinct = [...new Map(changes.map((change) => [change.id, change])).values()]
   const genuine = await verifyMany(distinct.map(signedMessage))
   const offered: Offered[] = []
@@ -178,7 +192,7 @@ async function appendInOrder(space: Space, offered: readonly Offered[], unwanted
   const blocked = new Map<Id, Offered[]>()
   const ready = offered.toReversed()
   let unnamed: Offered[] = []
-  for (let each; (each = ready.pop()); ) {
+  for (let each; (each = ready.pop());) {
     const { change, operation } = each
     const missing = parentsOf(change).find((parent) => !space.held(parent))
     if (missing !== undefined) {

@@ -7,10 +7,14 @@ import type { Replica } from './replica.js'
 const PAGE_BYTES = 1 << 20
 const MAX_PAGE = 512
 
-export async function* logPages(replica: Replica, space: Id, runs: readonly [from: number, to: number][]): AsyncGenerator<Change[]> {
+export async function* logPages(
+  replica: Replica,
+  space: Id,
+  runs: readonly [from: number, to: number][],
+): AsyncGenerator<Change[]> {
   let count = 32
   for (const [start, to] of runs) {
-    for (let from = start; from < to; ) {
+    for (let from = start; from < to;) {
       const end = Math.min(from + count, to)
       const changes = await replica.log(space, from, end)
       const bytes = changes.reduce((sum, change) => sum + changeSize(change), 1)

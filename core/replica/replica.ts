@@ -56,7 +56,10 @@ export interface Source {
    * be asked again if the transaction is retried. Resolve to a reason to refuse all that is offered for the space.
    * What it writes to `ledger` is committed with the changes, and holds across processes.
    */
-  admit?(addition: { space: SpaceSummary; isNew: boolean; onlyControl: boolean; bytes: number }, ledger: Ledger): Promise<string | undefined>
+  admit?(
+    addition: { space: SpaceSummary; isNew: boolean; onlyControl: boolean; bytes: number },
+    ledger: Ledger,
+  ): Promise<string | undefined>
 }
 
 export interface Rejection {

@@ -42,9 +42,16 @@ const text = is(isText, 'text')
 const flag = is((value) => typeof value === 'boolean', 'true or false')
 const count = is((value) => Number.isSafeInteger(value) && Number(value) >= 0, 'a whole number')
 const object = is(isPlainObject, 'an object')
-const localized = is((value) => isPlainObject(value) && Object.values(value).every(isText), "text by locale, such as { en: 'Name' }")
-const texts = is((value) => Array.isArray(value) && value.every(isText) && new Set(value).size === value.length, 'a list of distinct texts')
-const oneOf = (values: string[]): Check => is((value) => values.includes(value as string), `one of ${values.join(', ')}`)
+const localized = is(
+  (value) => isPlainObject(value) && Object.values(value).every(isText),
+  "text by locale, such as { en: 'Name' }",
+)
+const texts = is(
+  (value) => Array.isArray(value) && value.every(isText) && new Set(value).size === value.length,
+  'a list of distinct texts',
+)
+const oneOf = (values: string[]): Check =>
+  is((value) => values.includes(value as string), `one of ${values.join(', ')}`)
 const anything: Check = () => {}
 
 /** An object with only these keys, so that a misspelt one is not silently passed over. */
@@ -69,7 +76,10 @@ const fieldShape = shape(
     required: flag,
     maxLength: count,
     pattern: by((pattern: string) => new RegExp(pattern)),
-    values: is((list) => Array.isArray(list) && list.length > 0 && list.every((v) => isText(v) || Number.isFinite(v)), 'a list of values'),
+    values: is(
+      (list) => Array.isArray(list) && list.length > 0 && list.every((v) => isText(v) || Number.isFinite(v)),
+      'a list of values',
+    ),
     items: object,
     immutable: flag,
     membership: shape({ userField: text, roleField: text, roleHierarchy: texts }, ['userField']),
@@ -91,16 +101,22 @@ function checkField(value: unknown, path: string, depth: number): void {
   const { type, items, membership, temporal } = field
   if (depth > MAX_NESTING) throw badSchema(path, 'it is nested too deeply')
   if (type === 'enum' && !field.values) throw badSchema(`${path}.values`, 'an enum needs its values')
-  if (items && type !== 'array' && type !== 'object') throw badSchema(`${path}.items`, 'only an array or an object has items')
+  if (items && type !== 'array' && type !== 'object')
+    throw badSchema(`${path}.items`, 'only an array or an object has items')
   if (items && type === 'array' && typeof items.type === 'string') checkField(items, `${path}.items`, depth + 1)
   else if (items) checkFields(items, `${path}.items`, depth + 1)
 
-  const named = { 'membership.userField': membership?.userField, 'membership.roleField': membership?.roleField, 'temporal.key': temporal?.key }
+  const named = {
+    'membership.userField': membership?.userField,
+    'membership.roleField': membership?.roleField,
+    'temporal.key': temporal?.key,
+  }
   for (const [option, name] of Object.entries(named)) {
     if (name === undefined) continue
     if (type !== 'array' || depth > 0) throw badSchema(`${path}.${option}`, 'only a top-level array can have it')
     by(() => checkKey(name, [name]))(name, `${path}.${option}`)
-    if (items && !own(innerFields(field), name)) throw badSchema(`${path}.${option}`, `the items have no field ${JSON.stringify(name)}`)
+    if (items && !own(innerFields(field), name))
+      throw badSchema(`${path}.${option}`, `the items have no field ${JSON.stringify(name)}`)
   }
   if (membership && temporal && membership.userField !== temporal.key) {
     throw badSchema(`${path}.temporal.key`, 'it must be the same as membership.userField')
@@ -112,7 +128,8 @@ function checkFields(fields: unknown, path: string, depth = 0): void {
   for (const [name, field] of Object.entries(fields as object)) {
     const at = `${path}.${name}`
     by(() => (depth === 0 ? checkFieldName(name) : checkKey(name, [name])))(name, at)
-    if (name.includes('.') || (depth === 0 && (name === 'write' || name === 'share'))) throw badSchema(at, 'a field cannot have this name')
+    if (name.includes('.') || (depth === 0 && (name === 'write' || name === 'share')))
+      throw badSchema(at, 'a field cannot have this name')
     checkField(field, at, depth)
   }
   const [, second] = Object.entries(fields as Record<string, FieldSchema>).filter(([, field]) => field.membership)
@@ -151,7 +168,13 @@ const schemaShape = shape(
     indexes: texts,
     render: shape({ createdAt: stamp, updatedAt: stamp }),
     search: is((value) => typeof value === 'function', 'a function'),
-    timeMachine: shape({ enabled: flag, hotRetention: duration, warmRetention: duration, coldRetention: duration, snapshotRetention: duration }),
+    timeMachine: shape({
+      enabled: flag,
+      hotRetention: duration,
+      warmRetention: duration,
+      coldRetention: duration,
+      snapshotRetention: duration,
+    }),
   },
   ['type'],
 )

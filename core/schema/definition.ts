@@ -8,7 +8,13 @@ import { describeInput, isPlainObject, normalizeFields } from '../values/normali
 import type { Fields } from '../values/value.js'
 import { badSchema, checkSchema } from './check.js'
 import { extractMembership } from './extract.js'
-import { innerFields, type DocumentTypeSchema, type FieldSchema, type SearchFunction, type TypeOptions } from './types.js'
+import {
+  innerFields,
+  type DocumentTypeSchema,
+  type FieldSchema,
+  type SearchFunction,
+  type TypeOptions,
+} from './types.js'
 
 export type { TypeOptions }
 
@@ -34,11 +40,23 @@ export interface TypeDefinition {
 const utf8 = new TextEncoder()
 const NAME_RULE = 'start with a letter or _, go on with letters, digits, _ or -, and take at most 63 bytes'
 const FIXED_COLUMNS = ['dochash', 'addedat', 'addedby', 'removedat', 'removedby']
-const KINDS: Record<string, ColumnKind> = { string: 'text', number: 'number', date: 'number', boolean: 'boolean', uid: 'bytes', hash: 'bytes', bytes: 'bytes' }
+const KINDS: Record<string, ColumnKind> = {
+  string: 'text',
+  number: 'number',
+  date: 'number',
+  boolean: 'boolean',
+  uid: 'bytes',
+  hash: 'bytes',
+  bytes: 'bytes',
+}
 
 // The limit is PostgreSQL's, which would cut a longer name short.
 function isName(name: unknown): name is string {
-  return typeof name === 'string' && /^[\p{L}_][\p{L}\p{M}\p{N}_-]*$/u.test(name) && (name.length < 16 || utf8.encode(name).length < 64)
+  return (
+    typeof name === 'string' &&
+    /^[\p{L}_][\p{L}\p{M}\p{N}_-]*$/u.test(name) &&
+    (name.length < 16 || utf8.encode(name).length < 64)
+  )
 }
 
 export function checkTypeName(name: unknown): asserts name is string {
@@ -48,7 +66,11 @@ export function checkTypeName(name: unknown): asserts name is string {
 
 function columnKind({ type, values }: FieldSchema): ColumnKind {
   if (type !== 'enum') return KINDS[type] ?? 'json'
-  return values!.every((value) => typeof value === 'string') ? 'text' : values!.every((value) => typeof value === 'number') ? 'number' : 'json'
+  return values!.every((value) => typeof value === 'string')
+    ? 'text'
+    : values!.every((value) => typeof value === 'number')
+      ? 'number'
+      : 'json'
 }
 
 function temporalTable(path: string, field: FieldSchema): TemporalTable {
@@ -61,7 +83,8 @@ function temporalTable(path: string, field: FieldSchema): TemporalTable {
   for (const column of columns) {
     const folded = column.name.toLowerCase()
     if (!isName(column.name)) throw badSchema(`${path}.items.${column.name}`, `a column's name must ${NAME_RULE}`)
-    if (taken.has(folded) || folded.startsWith('varve_')) throw badSchema(`${path}.items.${column.name}`, 'its column would collide with another')
+    if (taken.has(folded) || folded.startsWith('varve_'))
+      throw badSchema(`${path}.items.${column.name}`, 'its column would collide with another')
     taken.add(folded)
   }
   return { name, key, columns }
@@ -70,27 +93,46 @@ function temporalTable(path: string, field: FieldSchema): TemporalTable {
 const SIGNERS: FieldSchema = {
   type: 'array',
   temporal: { table: 'identity_signers', key: 'signerId' },
-  items: { signerId: { type: 'hash' }, pubkey: { type: 'bytes' }, role: { type: 'string' }, name: { type: 'string' }, device: { type: 'bytes' } },
+  items: {
+    signerId: { type: 'hash' },
+    pubkey: { type: 'bytes' },
+    role: { type: 'string' },
+    name: { type: 'string' },
+    device: { type: 'bytes' },
+  },
 }
 
 function define(schema: DocumentTypeSchema, given: DocumentTypeSchema | undefined): TypeDefinition {
   const { type, render, indexes = [], share, search } = schema
   // Whatever a schema says of an identity's signers, the engine's own table stands.
   const fields = Object.entries(type === IDENTITY_TYPE ? { ...schema.fields, signers: SIGNERS } : (schema.fields ?? {}))
-  const temporal = fields.flatMap(([field, each]) => (each.temporal ? { field, table: temporalTable(`fields.${field}`, each) } : []))
-  const keyed = fields.map(([field, each]) => [field, each.temporal?.key ?? each.membership?.userField]).filter(([, key]) => key)
+  const temporal = fields.flatMap(([field, each]) =>
+    each.temporal ? { field, table: temporalTable(`fields.${field}`, each) } : [],
+  )
+  const keyed = fields
+    .map(([field, each]) => [field, each.temporal?.key ?? each.membership?.userField])
+    .filter(([, key]) => key)
   const { createdAt = 'createdAt', updatedAt = 'updatedAt' } = render ?? {}
   const builtIn = ['hash', 'uid', 'parent', 'createdAt', 'updatedAt', createdAt, updatedAt]
   const table = { name: type.replaceAll('-', '_'), indexes: indexes.filter((path) => !builtIn.includes(path)) }
   const rendering = { type, table, createdAt, updatedAt, temporal }
   checkTableNames([rendering])
   const membership = extractMembership(schema) ?? undefined
-  return { name: type, schema: given, rendering, keys: Object.fromEntries(keyed) as Keys, membership, share: share && normalizeFields(share), search }
+  return {
+    name: type,
+    schema: given,
+    rendering,
+    keys: Object.fromEntries(keyed) as Keys,
+    membership,
+    share: share && normalizeFields(share),
+    search,
+  }
 }
 
 export function defineType(schemaOrName: string | DocumentTypeSchema, options?: TypeOptions): TypeDefinition {
   const given = typeof schemaOrName === 'string' ? undefined : schemaOrName
-  if (typeof schemaOrName !== 'string' && !isPlainObject(given)) throw badSchema('its top', `it must be an object or a name, not ${describeInput(given)}`)
+  if (typeof schemaOrName !== 'string' && !isPlainObject(given))
+    throw badSchema('its top', `it must be an object or a name, not ${describeInput(given)}`)
   const schema = { ...(given ?? { type: schemaOrName as string }), ...options }
   checkTypeName(schema.type)
   checkSchema(schema)
@@ -104,8 +146,15 @@ export function checkTableNames(renderings: readonly Rendering[]): void {
     for (const { name } of [table, ...temporal.map((each) => each.table)]) {
       const folded = name.toLowerCase()
       const owner = owners.get(folded)
-      const clash = owner !== undefined ? `belongs to the type "${owner}"` : /^(varve_|sqlite_|pg_|audit_log$)/.test(folded) && 'is reserved'
-      if (clash) throw new VarveError('INVALID_SCHEMA', `the type "${type}" needs the table "${name}", which ${clash}: rename it`)
+      const clash =
+        owner !== undefined
+          ? `belongs to the type "${owner}"`
+          : /^(varve_|sqlite_|pg_|audit_log$)/.test(folded) && 'is reserved'
+      if (clash)
+        throw new VarveError(
+          'INVALID_SCHEMA',
+          `the type "${type}" needs the table "${name}", which ${clash}: rename it`,
+        )
       owners.set(folded, type)
     }
   }

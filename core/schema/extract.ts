@@ -85,5 +85,10 @@ export function extractCapabilities(schema: DocumentTypeSchema, doc?: object): C
       return { ...rule, action, ...(childType !== undefined && { childType }), allow, enabled }
     })
   const children = Object.entries(childSchemas(schema)).flatMap(([type, rules]) => actionsOf(rules, type))
-  return { type: schema.type, meta: schema.meta, fields: schema.fields ?? {}, actions: [...actionsOf(ownSchemas(schema)), ...children] }
+  return {
+    type: schema.type,
+    meta: schema.meta,
+    fields: schema.fields ?? {},
+    actions: [...actionsOf(ownSchemas(schema)), ...children],
+  }
 }

@@ -45,16 +45,22 @@ type Access = { write?: WriteRules; share?: SharePolicy }
 
 /** A rendered document. */
 export type InferDocument<S extends DocumentTypeSchema> = Flat<
-  InferContent<S, Bytes> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access & Stamp<S, 'createdAt'> & Stamp<S, 'updatedAt'>
+  InferContent<S, Bytes> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access &
+    Stamp<S, 'createdAt'> &
+    Stamp<S, 'updatedAt'>
 >
 
 /** What `add` takes. */
-export type InferInput<S extends DocumentTypeSchema> = Flat<InferContent<S> & { uid: IdInput; parent?: IdInput; createdAt?: TimeInput } & Access>
+export type InferInput<S extends DocumentTypeSchema> = Flat<
+  InferContent<S> & { uid: IdInput; parent?: IdInput; createdAt?: TimeInput } & Access
+>
 
 type Editable<S> = Required<InferContent<S> & Access>
 
 /** Dotted paths into the fields that have parts. What lies at their ends is not checked. */
-type Inner<C, V = unknown> = { [K in keyof C & string as C[K] extends string | number | boolean ? never : `${K}.${string}`]?: V }
+type Inner<C, V = unknown> = {
+  [K in keyof C & string as C[K] extends string | number | boolean ? never : `${K}.${string}`]?: V
+}
 
 type OverItems<C, Kind extends 'add' | 'pull' | 'all'> = Inner<C> & {
   [K in keyof C as C[K] extends unknown[] ? K : never]?: C[K] extends (infer I)[]
@@ -69,7 +75,10 @@ export type InferUpdate<S extends DocumentTypeSchema> = {
   ? {
       $set?: Partial<Editable<S>> & Inner<Editable<S>>
       $unset?: { [K in keyof Editable<S>]?: unknown } & Inner<Editable<S>>
-      $inc?: { [K in keyof Editable<S> as Editable<S>[K] extends number ? K : never]?: number } & Inner<Editable<S>, number>
+      $inc?: { [K in keyof Editable<S> as Editable<S>[K] extends number ? K : never]?: number } & Inner<
+        Editable<S>,
+        number
+      >
       $push?: OverItems<Editable<S>, 'add'>
       $addToSet?: OverItems<Editable<S>, 'add'>
       $pull?: OverItems<Editable<S>, 'pull'>
@@ -77,7 +86,8 @@ export type InferUpdate<S extends DocumentTypeSchema> = {
     }
   : Partial<Record<'$set' | '$unset' | '$inc' | '$push' | '$addToSet' | '$pull' | '$pullAll', Untyped>>)
 
-type Test<V> = V | null | ({ $in?: readonly (V | null)[]; $ne?: V | null } & Partial<Record<'$lt' | '$lte' | '$gt' | '$gte', V>>)
+type Test<V> =
+  V | null | ({ $in?: readonly (V | null)[]; $ne?: V | null } & Partial<Record<'$lt' | '$lte' | '$gt' | '$gte', V>>)
 
 type Queried<S> = Required<InferContent<S>> & { hash: IdInput; uid: IdInput; parent: IdInput } & {
   [K in keyof (Stamp<S, 'createdAt'> & Stamp<S, 'updatedAt'>)]: TimeInput
@@ -85,7 +95,9 @@ type Queried<S> = Required<InferContent<S>> & { hash: IdInput; uid: IdInput; par
 
 /** What `query` takes. */
 export interface InferQuery<S extends DocumentTypeSchema> {
-  where?: { [K in keyof Queried<S>]?: Test<Queried<S>[K] | (Queried<S>[K] extends (infer I)[] ? I : never)> } & Inner<Editable<S>>
+  where?: { [K in keyof Queried<S>]?: Test<Queried<S>[K] | (Queried<S>[K] extends (infer I)[] ? I : never)> } & Inner<
+    Editable<S>
+  >
   orderBy?: { [K in keyof Queried<S>]?: 'asc' | 'desc' } & Inner<Editable<S>, 'asc' | 'desc'>
   limit?: number
   offset?: number

@@ -17,7 +17,8 @@ function hide(value: Value, { masking }: FieldSchema): string {
 function mask(value: Value, schema: FieldSchema | undefined): Value {
   if (!schema || value === null) return value
   if (schema.masking !== undefined || schema.sensitivity !== undefined) return hide(value, schema)
-  if (Array.isArray(value)) return value.map((item) => mask(item, schema.type === 'array' ? innerSchema(schema) : schema))
+  if (Array.isArray(value))
+    return value.map((item) => mask(item, schema.type === 'array' ? innerSchema(schema) : schema))
   if (schema.type === 'array') return mask(value, innerSchema(schema))
   return isFields(value) ? maskMap(value, innerFields(schema)) : value
 }

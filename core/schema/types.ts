@@ -6,7 +6,8 @@ import type { SharePolicy } from '../access/share.js'
 /** Text by locale, such as `{ en: 'Name', fi: 'Nimi' }`. */
 export type Localized = Readonly<Record<string, string>>
 
-export type FieldType = 'string' | 'number' | 'boolean' | 'uid' | 'hash' | 'bytes' | 'date' | 'enum' | 'array' | 'object'
+export type FieldType =
+  'string' | 'number' | 'boolean' | 'uid' | 'hash' | 'bytes' | 'date' | 'enum' | 'array' | 'object'
 
 export type FieldMap = Readonly<Record<string, FieldSchema>>
 

@@ -29,7 +29,9 @@ function problemOf({ type, values, maxLength, pattern }: FieldSchema, value: Val
   if (maxLength !== undefined && (value as Value[]).length > maxLength && [...(value as Value[])].length > maxLength) {
     return `is longer than its limit of ${maxLength}`
   }
-  return pattern !== undefined && typeof value === 'string' && value.search(pattern) < 0 ? `must match ${String(pattern)}` : undefined
+  return pattern !== undefined && typeof value === 'string' && value.search(pattern) < 0
+    ? `must match ${String(pattern)}`
+    : undefined
 }
 
 /** A failure counts only in what the edit changed, so that another peer's value blocks no other edit. */
@@ -47,14 +49,22 @@ class Checker {
     const absent = value === undefined || value === null
     const problem = absent ? schema.required && 'is required' : problemOf(schema, value)
     if (problem) {
-      this.errors.push({ code: absent ? 'REQUIRED' : 'INVALID_FIELD', message: `${JSON.stringify(field)} ${problem}`, field })
+      this.errors.push({
+        code: absent ? 'REQUIRED' : 'INVALID_FIELD',
+        message: `${JSON.stringify(field)} ${problem}`,
+        field,
+      })
     } else if (schema.type === 'object' && isFields(value)) {
       this.fields(innerFields(schema), value, before, `${field}.`)
     } else if (Array.isArray(value) && schema.items) {
       const old = Array.isArray(before) ? before : []
       const untouched = new Set(old)
       const item = { ...innerSchema(schema)!, required: true }
-      value.forEach((each, i) => untouched.has(each) || this.value(item, each, old.length === value.length ? old[i] : undefined, `${field}.${i}`))
+      value.forEach(
+        (each, i) =>
+          untouched.has(each) ||
+          this.value(item, each, old.length === value.length ? old[i] : undefined, `${field}.${i}`),
+      )
     }
   }
 }
@@ -72,29 +82,50 @@ export function validateContent(
   const { errors } = checker
   for (const stamp of [definition?.rendering.createdAt, definition?.rendering.updatedAt]) {
     if (!stamp || own(content, stamp) === own(before, stamp)) continue
-    errors.push({ code: 'RESERVED_FIELD', message: `a timestamp is rendered as ${JSON.stringify(stamp)}`, field: stamp })
+    errors.push({
+      code: 'RESERVED_FIELD',
+      message: `a timestamp is rendered as ${JSON.stringify(stamp)}`,
+      field: stamp,
+    })
   }
   const failures = validator?.validate(type, content) ?? []
   const old = before && failures.length > 0 ? validator!.validate(type, before) : []
   const valueAt = (fields: Fields | undefined, path: string): Value | undefined =>
     path.split('.').reduce<Value | undefined>((value, key) => (value as Fields | undefined)?.[key], fields)
   const isOld = ({ field, message }: WriteError): boolean =>
-    old.some((each) => each.message === message) && (!field || equalValues(valueAt(content, field), valueAt(before, field)))
-  return [...errors, ...failures.filter((failure) => !isOld(failure) && !errors.some(({ field }) => field === failure.field))]
+    old.some((each) => each.message === message) &&
+    (!field || equalValues(valueAt(content, field), valueAt(before, field)))
+  return [
+    ...errors,
+    ...failures.filter((failure) => !isOld(failure) && !errors.some(({ field }) => field === failure.field)),
+  ]
 }
 
 /** An action on a document, the creation of a child of it, or an action on a child. */
 export type SchemaAction = string | { $create: string } | { $child: string; action: string }
 
 /** Why a schema's `immutable` or `unless` forbids an action. For an action on a child, `doc` is the child. */
-export function blockedAction(definition: TypeDefinition | undefined, doc: Fields, asked: SchemaAction): WriteError | undefined {
+export function blockedAction(
+  definition: TypeDefinition | undefined,
+  doc: Fields,
+  asked: SchemaAction,
+): WriteError | undefined {
   const schema = definition?.schema
   if (!schema) return undefined
-  const [child, action] = typeof asked === 'string' ? [undefined, asked] : '$create' in asked ? [asked.$create, '$create'] : [asked.$child, asked.action]
+  const [child, action] =
+    typeof asked === 'string'
+      ? [undefined, asked]
+      : '$create' in asked
+        ? [asked.$create, '$create']
+        : [asked.$child, asked.action]
   const rules: RuleSchemas | undefined = child === undefined ? ownSchemas(schema) : own(childSchemas(schema), child)
   const rule = ruleSchema(own(rules, action) ?? (action === '$create' ? undefined : own(rules, '*')))
   const field = action.startsWith('$') ? {} : { field: action }
   if (rule.immutable) return { code: 'IMMUTABLE', message: `${JSON.stringify(action)} is immutable`, ...field }
   if (!isSuspended(rule, doc)) return undefined
-  return { code: 'DISABLED', message: `${JSON.stringify(action)} is disabled while the document matches ${JSON.stringify(rule.unless)}`, ...field }
+  return {
+    code: 'DISABLED',
+    message: `${JSON.stringify(action)} is disabled while the document matches ${JSON.stringify(rule.unless)}`,
+    ...field,
+  }
 }

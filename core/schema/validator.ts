@@ -15,7 +15,11 @@ export interface JsonSchema {
 
 /** A value as the library sees it. Bytes are their stored JSON form with a length, and a date is ISO 8601 text. */
 function asJson(value: Value): unknown {
-  if (value instanceof Uint8Array) return withoutPrototype([['__buf', value.length], ['hex', toHex(value)]])
+  if (value instanceof Uint8Array)
+    return withoutPrototype([
+      ['__buf', value.length],
+      ['hex', toHex(value)],
+    ])
   if (value instanceof Date) return value.toISOString()
   if (Array.isArray(value)) return value.map(asJson)
   return isFields(value) ? withoutPrototype(Object.entries(value).map(([key, each]) => [key, asJson(each)])) : value
@@ -42,15 +46,37 @@ function translate(schema: unknown): unknown {
 }
 
 // These only say that something within them failed, and that is reported too.
-const WRAPPERS = new Set(['properties', 'items', 'allOf', '$ref', 'patternProperties', 'additionalProperties', 'additionalItems', 'if'])
+const WRAPPERS = new Set([
+  'properties',
+  'items',
+  'allOf',
+  '$ref',
+  'patternProperties',
+  'additionalProperties',
+  'additionalItems',
+  'if',
+])
 
 function errorOf({ keyword, instanceLocation, error }: OutputUnit, content: Fields): WriteError {
-  const path = instanceLocation.split('/').slice(1).map((part) => decodeURIComponent(part).replaceAll('~1', '/').replaceAll('~0', '~'))
+  const path = instanceLocation
+    .split('/')
+    .slice(1)
+    .map((part) => decodeURIComponent(part).replaceAll('~1', '/').replaceAll('~0', '~'))
   const missing = keyword === 'required' ? /property "(.*)"/s.exec(error)?.[1] : undefined
   const field = [...path, ...(missing === undefined ? [] : [missing])].join('.')
   const held = path.reduce<unknown>((value, key) => (value as Fields | undefined)?.[key], content)
-  const unfit = held instanceof Uint8Array ? `has ${held.length} bytes, which the schema does not allow` : 'is not of the kind that the schema asks for, such as bytes'
-  const problem = missing !== undefined ? 'is required' : keyword === 'not' ? unfit : keyword === 'false' ? 'is not allowed' : `is not valid: ${error}`
+  const unfit =
+    held instanceof Uint8Array
+      ? `has ${held.length} bytes, which the schema does not allow`
+      : 'is not of the kind that the schema asks for, such as bytes'
+  const problem =
+    missing !== undefined
+      ? 'is required'
+      : keyword === 'not'
+        ? unfit
+        : keyword === 'false'
+          ? 'is not allowed'
+          : `is not valid: ${error}`
   const message = `${field ? JSON.stringify(field) : 'the document'} ${problem}`
   return { code: missing === undefined ? 'INVALID_FIELD' : 'REQUIRED', message, ...(field && { field }) }
 }
@@ -68,7 +94,10 @@ export class SchemaValidator {
   register(schema: JsonSchema): void {
     checkTypeName(schema?.type)
     try {
-      this.validators.set(schema.type, new Validator({ ...(translate(schema) as Schema), type: 'object' }, '2019-09', false))
+      this.validators.set(
+        schema.type,
+        new Validator({ ...(translate(schema) as Schema), type: 'object' }, '2019-09', false),
+      )
     } catch (error) {
       throw new VarveError('INVALID_SCHEMA', `the JSON Schema of "${schema.type}" is not valid: ${messageOf(error)}`)
     }
@@ -82,11 +111,14 @@ export class SchemaValidator {
   validate(type: string, content: Fields): WriteError[] {
     const validator = this.validators.get(type)
     if (!validator) return []
-    const fields = Object.fromEntries(Object.entries(content).filter(([field]) => field !== 'write' && field !== 'share'))
+    const fields = Object.fromEntries(
+      Object.entries(content).filter(([field]) => field !== 'write' && field !== 'share'),
+    )
     const { errors } = validator.validate(asJson(fields))
     // The library also reports a declared property that failed as one that is not allowed.
     const isEcho = ({ keyword, instanceLocation: at }: OutputUnit): boolean =>
-      keyword === 'false' && errors.some((other) => other.keyword !== 'false' && `${other.instanceLocation}/`.startsWith(`${at}/`))
+      keyword === 'false' &&
+      errors.some((other) => other.keyword !== 'false' && `${other.instanceLocation}/`.startsWith(`${at}/`))
     return errors.filter((unit) => !WRAPPERS.has(unit.keyword) && !isEcho(unit)).map((unit) => errorOf(unit, fields))
   }
 }

@@ -210,7 +210,11 @@ export interface Storage {
   /** The row with each hash, in the order asked. */
   documents(table: DocumentTable, hashes: readonly Id[]): Promise<(DocumentRow | undefined)[]>
   /** Rows in the order of an index. The cost follows `limit`, never the size of the table. */
-  scanDocuments(table: DocumentTable, range: IndexRange, page: { limit: number; reverse: boolean }): Promise<DocumentRow[]>
+  scanDocuments(
+    table: DocumentTable,
+    range: IndexRange,
+    page: { limit: number; reverse: boolean },
+  ): Promise<DocumentRow[]>
   countDocuments(table: DocumentTable, range: IndexRange): Promise<number>
 
   /** Rows by `addedAt`, then `docHash`, then `rowKey`. With `at`, those with `addedAt <= at` and no `removedAt <= at`. */

@@ -71,13 +71,23 @@ function repeatedKeys({ content, keys }: Create): WriteError[] {
   const deduped = dedupeKeyed(content, keys)
   return Object.entries(keys)
     .filter(([field]) => !equalValues(own(deduped, field), own(content, field)))
-    .map(([field, key]) => ({ code: 'DUPLICATE_KEY', message: `two items of "${field}" have the same "${key}"`, field }))
+    .map(([field, key]) => ({
+      code: 'DUPLICATE_KEY',
+      message: `two items of "${field}" have the same "${key}"`,
+      field,
+    }))
 }
 
 /** A child's own `'^field'` can read only what is its parent's authority, which the parent's rules decide. */
 export function checkParentFields(parent: Authority, content: Fields): void {
   for (const field of grantsIn(ownRules(content)).map(namedField)) {
-    if (field === undefined || field === 'uid' || isGuardedField(parent, field) || namedFields(parent.fields).has(field)) continue
+    if (
+      field === undefined ||
+      field === 'uid' ||
+      isGuardedField(parent, field) ||
+      namedFields(parent.fields).has(field)
+    )
+      continue
     refuse('INVALID_RULE', `the rule "^${field}" works only if one of the parent's $child rules names it too`, 'write')
   }
 }
@@ -121,7 +131,11 @@ interface Place {
 }
 
 /** Checks that a draft's author may give its parent this child. */
-async function placeOf(engine: Engine, transaction: Transaction, { uid, parent: id, operation }: Draft): Promise<Place> {
+async function placeOf(
+  engine: Engine,
+  transaction: Transaction,
+  { uid, parent: id, operation }: Draft,
+): Promise<Place> {
   const found = await requireDocument(transaction, id!, 'parent')
   const { space, state } = found
   requireLive(found, 'parent')
@@ -150,14 +164,22 @@ async function addRoot(transaction: Transaction, pen: Pen, operation: Create, pl
 }
 
 /** Writes all the drafts, or throws. `many` adds each draft's `index` to its errors. */
-export async function addDrafts(engine: Engine, transaction: Transaction, drafts: readonly Draft[], many: boolean): Promise<Id[]> {
+export async function addDrafts(
+  engine: Engine,
+  transaction: Transaction,
+  drafts: readonly Draft[],
+  many: boolean,
+): Promise<Id[]> {
   // New documents alter no authority, so every check can come before the first write, and once for each parent.
   const places = new Map<string, Place>()
   const planned: [Draft, Pen, Place | undefined][] = []
   for (const [index, each] of drafts.entries()) {
     try {
       const { uid, parent, time, operation } = each
-      const signer = planned.at(-1)?.[0].uid === uid ? planned.at(-1)![1].signer : await deviceSigner(transaction, engine.keystore, uid)
+      const signer =
+        planned.at(-1)?.[0].uid === uid
+          ? planned.at(-1)![1].signer
+          : await deviceSigner(transaction, engine.keystore, uid)
       let place = parent && places.get(parent + uid)
       if (parent && !place) places.set(parent + uid, (place = await placeOf(engine, transaction, each)))
       if (place) checkParentFields(place.parent, operation.content)

@@ -22,7 +22,11 @@ export interface TypedStore<S extends DocumentTypeSchema = DocumentTypeSchema> {
   get(hash: IdInput): Promise<InferDocument<S> | null>
   query(query?: InferQuery<S>): Promise<InferDocument<S>[]>
   count(query?: Pick<InferQuery<S>, 'where'>): Promise<number>
-  watch(query: InferQuery<S>, listener: (docs: InferDocument<S>[]) => unknown, onError?: (error: unknown) => void): () => void
+  watch(
+    query: InferQuery<S>,
+    listener: (docs: InferDocument<S>[]) => unknown,
+    onError?: (error: unknown) => void,
+  ): () => void
   find(text: string, section?: string): Promise<Bytes[]>
   can(uid: IdInput, hash: IdInput, action: Action): Promise<boolean>
   history(hash: IdInput, options?: Paging & { void?: boolean }): Promise<Page<HistoryEvent>>
@@ -41,15 +45,26 @@ export function bindType<S extends DocumentTypeSchema>(
   typeOf: (hash: unknown) => Promise<string | undefined>,
 ): TypedStore<S> {
   const call = (name: keyof Calls, ...parameters: unknown[]): unknown => store[name](...(parameters as never[]))
-  const withType = (name: keyof Calls) => (...parameters: unknown[]) => call(name, type, ...parameters)
+  const withType =
+    (name: keyof Calls) =>
+    (...parameters: unknown[]) =>
+      call(name, type, ...parameters)
   const isOther = async (hash: unknown): Promise<boolean> => ((await typeOf(hash)) ?? type) !== type
   const wrongType = { code: 'WRONG_TYPE', message: `the document is not a ${JSON.stringify(type)}`, field: 'hash' }
-  const write = (name: keyof Calls) => async (...parameters: unknown[]) => {
-    const hash = name === 'edit' ? (parameters[1] as Partial<EditFilter> | undefined)?.hash : parameters[1]
-    return (await isOther(hash)) ? [[wrongType], null] : call(name, ...parameters)
-  }
-  const read = (name: keyof Calls) => async (...parameters: unknown[]) => ((await isOther(parameters[0])) ? null : call(name, ...parameters))
-  const plain = (name: keyof Calls) => (...parameters: unknown[]) => call(name, ...parameters)
+  const write =
+    (name: keyof Calls) =>
+    async (...parameters: unknown[]) => {
+      const hash = name === 'edit' ? (parameters[1] as Partial<EditFilter> | undefined)?.hash : parameters[1]
+      return (await isOther(hash)) ? [[wrongType], null] : call(name, ...parameters)
+    }
+  const read =
+    (name: keyof Calls) =>
+    async (...parameters: unknown[]) =>
+      (await isOther(parameters[0])) ? null : call(name, ...parameters)
+  const plain =
+    (name: keyof Calls) =>
+    (...parameters: unknown[]) =>
+      call(name, ...parameters)
   const bound: Calls = {
     add: withType('add'),
     addMany: withType('addMany'),

@@ -91,7 +91,9 @@ export class DocumentStore<S extends Storage = Storage> {
     this.types = new Types(this.engine)
     this.timeMachine = new TimeMachine(this.engine, this.types)
     this.replica = new EngineReplica(this.engine)
-    this.identity = new Identities(this.engine, this.replica, (docHash) => this.temporal('identity_signers', { docHash }))
+    this.identity = new Identities(this.engine, this.replica, (docHash) =>
+      this.temporal('identity_signers', { docHash }),
+    )
     this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine }
     void this.types.register(IDENTITY, true)
   }
@@ -194,7 +196,12 @@ export class DocumentStore<S extends Storage = Storage> {
    * Calls `listener` with a query's result now, and after each commit that alters it. Gives the function that stops
    * it. If the query fails, `onError` is called, or else there is a `warning`.
    */
-  watch<T = Doc>(type: string, query: Query, listener: (docs: T[]) => unknown, onError?: (error: unknown) => void): () => void {
+  watch<T = Doc>(
+    type: string,
+    query: Query,
+    listener: (docs: T[]) => unknown,
+    onError?: (error: unknown) => void,
+  ): () => void {
     const warn = (error: unknown): void => this.engine.warn({ code: 'WATCH_FAILED', message: messageOf(error), type })
     return watch(this.engine, type, {
       run: () => this.query(type, query),
@@ -228,12 +235,16 @@ export class DocumentStore<S extends Storage = Storage> {
 
   /** A document at a time or at one of its changes, with its `version` then; `null` if it was deleted then. */
   async at<T = Doc>(hash: IdInput, when: When): Promise<(T & { version: number }) | null> {
-    return (await this.timeMachine.at(parseId(hash, 'hash'), parseMoment(when, 'at'))) as (T & { version: number }) | null
+    return (await this.timeMachine.at(parseId(hash, 'hash'), parseMoment(when, 'at'))) as
+      (T & { version: number }) | null
   }
 
   /** How a document's fields differ between two moments: its creation and the present, unless given. */
   async diff(hash: IdInput, { from, to }: { from?: When; to?: When } = {}): Promise<Difference> {
-    const [start, end] = [from === undefined ? from : parseMoment(from, 'from'), to === undefined ? to : parseMoment(to, 'to')]
+    const [start, end] = [
+      from === undefined ? from : parseMoment(from, 'from'),
+      to === undefined ? to : parseMoment(to, 'to'),
+    ]
     return this.timeMachine.diff(parseId(hash, 'hash'), start, end)
   }
 
@@ -292,7 +303,8 @@ export class DocumentStore<S extends Storage = Storage> {
     bundle: Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
     options?: ImportOptions,
   ): Promise<ImportResult> {
-    if (typeof bundle !== 'object' || bundle === null) refuse('INVALID_ARGUMENT', 'a bundle is bytes, or a stream of bytes')
+    if (typeof bundle !== 'object' || bundle === null)
+      refuse('INVALID_ARGUMENT', 'a bundle is bytes, or a stream of bytes')
     await this.types.catalog()
     const whole = bundle instanceof ArrayBuffer ? new Uint8Array(bundle) : bundle
     return importBundle(this.replica, whole instanceof Uint8Array ? [whole] : whole, options)

@@ -32,8 +32,15 @@ import { linkIfShared } from './linking.js'
 import { refuseAll, requireCounts, requireLive, authorOf, type Author } from './writing.js'
 
 /** What the registered schemas say against an action on a document: `immutable` and `unless`. */
-function schemaObjection(engine: Engine, { state }: Found, parent: Authority | undefined, action: string): WriteError | undefined {
-  const [mine, parents] = [state.info.type, parent?.type].map((type) => (type === undefined ? type : engine.definitions.get(type)))
+function schemaObjection(
+  engine: Engine,
+  { state }: Found,
+  parent: Authority | undefined,
+  action: string,
+): WriteError | undefined {
+  const [mine, parents] = [state.info.type, parent?.type].map((type) =>
+    type === undefined ? type : engine.definitions.get(type),
+  )
   if (!mine?.schema && !parents?.schema) return undefined
   const doc = renderDocument(state.info, state.frame)
   return blockedAction(mine, doc, action) ?? blockedAction(parents, doc, { $child: state.info.type, action })
@@ -99,10 +106,20 @@ export interface EditRequest extends Author {
 }
 
 /** Copies an edit's arguments, since the caller may change them before the write has its turn. */
-export function editRequest(engine: Engine, uid: unknown, filter: unknown, update: unknown, options?: EditOptions): EditRequest {
+export function editRequest(
+  engine: Engine,
+  uid: unknown,
+  filter: unknown,
+  update: unknown,
+  options?: EditOptions,
+): EditRequest {
   if (!isFields(filter)) refuse('INVALID_ARGUMENT', 'the filter must be an object, such as { hash }', 'hash')
   const { hash, ...match } = filter
-  return { ...authorOf(engine, uid, hash, options?.updatedAt), match: normalizeFields(match), update: copyUpdate(update) }
+  return {
+    ...authorOf(engine, uid, hash, options?.updatedAt),
+    match: normalizeFields(match),
+    update: copyUpdate(update),
+  }
 }
 
 /** Each operand is copied under its own path, so that an error names the field and not the operator. */
@@ -110,13 +127,22 @@ function copyUpdate(update: unknown): unknown {
   if (!isFields(update)) return update
   const copy = ([operator, operands]: [string, unknown]): [string, unknown] => {
     if (!isFields(operands)) return [operator, operands]
-    const entries = Object.entries(operands).map(([path, value]) => [path, value === undefined ? value : normalizeValue(value, path)])
+    const entries = Object.entries(operands).map(([path, value]) => [
+      path,
+      value === undefined ? value : normalizeValue(value, path),
+    ])
     return [operator, Object.fromEntries(entries)]
   }
   return Object.fromEntries(Object.entries(update).map(copy))
 }
 
-export function saveRequest(engine: Engine, uid: unknown, hash: unknown, content: unknown, options?: EditOptions): Author & { given: Fields } {
+export function saveRequest(
+  engine: Engine,
+  uid: unknown,
+  hash: unknown,
+  content: unknown,
+  options?: EditOptions,
+): Author & { given: Fields } {
   return { ...authorOf(engine, uid, hash, options?.updatedAt), given: normalizeFields(content) }
 }
 
@@ -132,7 +158,12 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
     }
   }
   const compiled = compileUpdate(update, match, frame.content, info.keys)
-  return writeEdit(engine, found, request, compiled.delete ? { steps: compiled.steps, deleted: true } : { steps: compiled.steps })
+  return writeEdit(
+    engine,
+    found,
+    request,
+    compiled.delete ? { steps: compiled.steps, deleted: true } : { steps: compiled.steps },
+  )
 }
 
 /** Writes the difference to `given`, which may be a document as `get` returns it. With none, gives the last change. */
@@ -146,7 +177,8 @@ export async function save(engine: Engine, transaction: Transaction, request: Au
     ['uid', uid, info.owner],
     ['parent', parent, info.parent],
   ] as const) {
-    if (value !== undefined && asId(value) !== fixed) refuse('IMMUTABLE', `a document's "${field}" never changes`, field)
+    if (value !== undefined && asId(value) !== fixed)
+      refuse('IMMUTABLE', `a document's "${field}" never changes`, field)
   }
   const names = (await catalogEntry(transaction, info.type))?.rendering
   for (const stamp of ['createdAt', 'updatedAt', names?.createdAt, names?.updatedAt]) if (stamp) delete content[stamp]
@@ -163,14 +195,24 @@ export async function save(engine: Engine, transaction: Transaction, request: Au
 /** A field name, `'$delete'`, or the creation of a child of a type. */
 export type Action = string | { $create: string }
 
-export async function can(engine: Engine, transaction: Transaction, uid: Id, hash: Id, action: Action): Promise<boolean> {
+export async function can(
+  engine: Engine,
+  transaction: Transaction,
+  uid: Id,
+  hash: Id,
+  action: Action,
+): Promise<boolean> {
   const found = await findDocument(transaction, hash)
   if (!found || found.state.frame.deleted) return false
   const { space, state } = found
   const authorities = await loadAuthorities(space, [hash])
   const document = authorities.documents.get(hash)!
   if (typeof action !== 'string') {
-    const blocked = blockedAction(engine.definitions.get(document.type), renderDocument(state.info, state.frame), action)
+    const blocked = blockedAction(
+      engine.definitions.get(document.type),
+      renderDocument(state.info, state.frame),
+      action,
+    )
     return !(blocked ?? denyEntry(authorities, uid) ?? denyCreate(authorities, document, uid, action.$create))
   }
   const field = action.split('.')[0]!
@@ -178,5 +220,9 @@ export async function can(engine: Engine, transaction: Transaction, uid: Id, has
   if (space.isIdentity) return uid === space.id && field !== '$delete' && !isGuardedField(document, field)
   const parent = document.parent && authorities.documents.get(document.parent)
   if (parent && field === 'share') return false
-  return !(denyEntry(authorities, uid) ?? denyEdit(authorities, document, uid, field) ?? schemaObjection(engine, found, parent, field))
+  return !(
+    denyEntry(authorities, uid) ??
+    denyEdit(authorities, document, uid, field) ??
+    schemaObjection(engine, found, parent, field)
+  )
 }

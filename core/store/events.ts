@@ -72,7 +72,10 @@ async function emissionsOf(transaction: Transaction, news: SpaceNews): Promise<E
     const about = { hash, type, change: keyToBytes(change.id), uid: keyToBytes(change.author) }
     const shown = counts(change) && !(rootHidden && document === space.id)
     if (document && (shown || change.index < news.from)) {
-      emissions.push(['change', { ...about, operation: shown ? operationName(operation) : 'VOID', local: space.authored.has(change) }])
+      emissions.push([
+        'change',
+        { ...about, operation: shown ? operationName(operation) : 'VOID', local: space.authored.has(change) },
+      ])
     }
     if (counts(change)) continue
     const isChild = operation.kind !== 'edit' && change.id !== space.id && !space.isIdentity
@@ -118,7 +121,8 @@ export class Events {
   /** Calls an app's function. If it throws or rejects, that is a warning, and breaks nothing. */
   guard(name: string, call: () => unknown): void {
     const report = (error: unknown): void => {
-      if (name !== 'warning') this.emit('warning', { code: 'LISTENER_FAILED', message: `a ${name} listener threw: ${messageOf(error)}` })
+      if (name !== 'warning')
+        this.emit('warning', { code: 'LISTENER_FAILED', message: `a ${name} listener threw: ${messageOf(error)}` })
     }
     try {
       const result = call()
@@ -131,7 +135,10 @@ export class Events {
   private observe(): () => void {
     return this.engine().observe({
       prepare: async (report, transaction) => {
-        const lost = { code: 'NEWS_LOST', message: "some of another process's commits went unheard: read again what you show" }
+        const lost = {
+          code: 'NEWS_LOST',
+          message: "some of another process's commits went unheard: read again what you show",
+        }
         const emissions: Emission[][] = report ? [] : [[['warning', lost]]]
         for (const news of report?.spaces ?? []) emissions.push(await emissionsOf(transaction, news))
         return () => emissions.flat().forEach(([event, detail]) => this.emit(event, detail))

@@ -32,7 +32,10 @@ export function restoreRequest(options: RestoreOptions | undefined): RestoreRequ
   if (reason !== undefined && typeof normalizeValue(reason, 'reason') !== 'string') {
     refuse('INVALID_ARGUMENT', '"reason" must be text', 'reason')
   }
-  if (fields !== undefined && !(Array.isArray(fields) && fields.length > 0 && fields.every((field) => typeof field === 'string'))) {
+  if (
+    fields !== undefined &&
+    !(Array.isArray(fields) && fields.length > 0 && fields.every((field) => typeof field === 'string'))
+  ) {
     refuse('INVALID_ARGUMENT', '"fields" must be a list of at least one top-level field', 'fields')
   }
   return { moment: argument('at', () => parseMoment(at, 'at')), reason, fields: fields && [...fields] }
@@ -52,7 +55,11 @@ export async function restore(
   const all = [...new Set([...Object.keys(frame.content), ...Object.keys(past.content)])]
   const unknown = fields?.find((field) => !all.includes(field))
   if (unknown !== undefined) {
-    refuse('UNKNOWN_FIELD', `the document has no top-level field ${JSON.stringify(unknown)}, now or at that moment`, unknown)
+    refuse(
+      'UNKNOWN_FIELD',
+      `the document has no top-level field ${JSON.stringify(unknown)}, now or at that moment`,
+      unknown,
+    )
   }
   const target: Fields = {}
   for (const field of all) {

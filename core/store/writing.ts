@@ -14,7 +14,8 @@ import { parseId, shortId } from '../values/ids.js'
 import { parseTime } from '../values/time.js'
 
 export function requireLive({ state }: Found, field: string): void {
-  if (state.frame.deleted) refuse('DELETED', `the document ${shortId(state.info.id)} is deleted: restore it first`, field)
+  if (state.frame.deleted)
+    refuse('DELETED', `the document ${shortId(state.info.id)} is deleted: restore it first`, field)
 }
 
 export function refuseAll(errors: readonly (WriteError | undefined)[]): void {
@@ -56,7 +57,16 @@ export function requireCounts(
   { target, control }: Pick<Header, 'target' | 'control'>,
 ): Authority | undefined {
   const { space } = authorities
-  const header = { id: '' as Id, space, author: pen.uid!, target, signer: pen.signer.publicKey, time: pen.time, control, deps: [] }
+  const header = {
+    id: '' as Id,
+    space,
+    author: pen.uid!,
+    target,
+    signer: pen.signer.publicKey,
+    time: pen.time,
+    control,
+    deps: [],
+  }
   const ruling = judge(header, operation, authorities)
   if (ruling.errors) throw new Refusal(ruling.errors)
   return ruling.authority

@@ -71,7 +71,8 @@ function visit(input: unknown, trail: Trail, holders: object[], room: number, co
   }
   if (holders.push(input) > room) {
     const repeat = holders.findIndex((holder, i) => holders.indexOf(holder) < i)
-    if (repeat >= 0) fail('INVALID_VALUE', trail.slice(0, trail.length - holders.length + repeat + 1), 'contains itself')
+    if (repeat >= 0)
+      fail('INVALID_VALUE', trail.slice(0, trail.length - holders.length + repeat + 1), 'contains itself')
     fail('INVALID_VALUE', trail, `is nested more than ${MAX_DEPTH} levels deep`)
   }
   const output = (copy ? (array ? [] : {}) : input) as Record<string | number, Value>

@@ -47,13 +47,23 @@ export async function startNode(node: Libp2p): Promise<void> {
   try {
     await node.start()
   } catch (error) {
-    const causes = messageOf(error).split('\n').filter((line) => /^\s*\//.test(line))
-    throw new VarveError('LISTEN_FAILED', `cannot listen: ${causes.map((line) => line.trim()).join('; ') || messageOf(error)}`, { cause: error })
+    const causes = messageOf(error)
+      .split('\n')
+      .filter((line) => /^\s*\//.test(line))
+    throw new VarveError(
+      'LISTEN_FAILED',
+      `cannot listen: ${causes.map((line) => line.trim()).join('; ') || messageOf(error)}`,
+      { cause: error },
+    )
   }
 }
 
 /** Answers whoever opens the protocol. A peer has one such session: a new one means that it has given up the old. */
-export function acceptSessions(node: Libp2p, hub: Hub, isBarred: (peer: string) => boolean = () => false): Promise<void> {
+export function acceptSessions(
+  node: Libp2p,
+  hub: Hub,
+  isBarred: (peer: string) => boolean = () => false,
+): Promise<void> {
   return node.handle(
     PROTOCOL_ID,
     (stream, connection) => {
@@ -61,7 +71,8 @@ export function acceptSessions(node: Libp2p, hub: Hub, isBarred: (peer: string) 
       if (isBarred(link.remotePeer)) return connection.abort(new Error('it broke the protocol'))
       for (const { channel } of hub.sessions) {
         const old = channel.link as StreamLink
-        if (old.inbound && old.remotePeer === link.remotePeer) channel.close(new VarveError('STOPPED', 'a newer connection has the same peer id'))
+        if (old.inbound && old.remotePeer === link.remotePeer)
+          channel.close(new VarveError('STOPPED', 'a newer connection has the same peer id'))
       }
       hub.open(link)
     },

@@ -95,7 +95,10 @@ export class Target {
       this.onChange()
       return session
     } catch (cause) {
-      const error = cause instanceof VarveError ? cause : new VarveError('UNREACHABLE', `cannot reach ${this.address.toString()}: ${messageOf(cause)}`, { cause })
+      const error =
+        cause instanceof VarveError
+          ? cause
+          : new VarveError('UNREACHABLE', `cannot reach ${this.address.toString()}: ${messageOf(cause)}`, { cause })
       this.session?.channel.close(error)
       this.lose(attempt, error, this.session)
       throw error
@@ -104,7 +107,9 @@ export class Target {
 
   private async open(connection: Connection, signal: AbortSignal): Promise<Session | undefined> {
     const peer = connection.remotePeer.toString()
-    const existing = [...this.hub.sessions].find(({ channel, proven }) => proven && !channel.failure && channel.link.remotePeer === peer)
+    const existing = [...this.hub.sessions].find(
+      ({ channel, proven }) => proven && !channel.failure && channel.link.remotePeer === peer,
+    )
     if (existing) return existing
     try {
       const stream = await connection.newStream(PROTOCOL_ID, { runOnLimitedConnection: true, signal })
@@ -112,7 +117,11 @@ export class Target {
     } catch (error) {
       const unsupported = (error as Error).name === 'UnsupportedProtocolError'
       if (unsupported && this.isRelay) return undefined
-      if (unsupported) throw new VarveError('UNKNOWN_PROTOCOL', `${this.address.toString()} is no Varve peer: if it is a relay, list it in "relays"`)
+      if (unsupported)
+        throw new VarveError(
+          'UNKNOWN_PROTOCOL',
+          `${this.address.toString()} is no Varve peer: if it is a relay, list it in "relays"`,
+        )
       connection.abort(error as Error)
       throw new VarveError('DISCONNECTED', `the connection to ${this.address.toString()} ended: ${messageOf(error)}`)
     }
@@ -129,7 +138,11 @@ export class Target {
       this.reservation = transportManager.getListeners().find((listener) => !before.has(listener))
       await listening
     } catch (cause) {
-      const error = new VarveError('REFUSED', `${this.address.toString()} gave no reservation, so others cannot dial through it`, { cause })
+      const error = new VarveError(
+        'REFUSED',
+        `${this.address.toString()} gave no reservation, so others cannot dial through it`,
+        { cause },
+      )
       if (!this.session) throw error
       this.onChange(error)
     }

@@ -14,7 +14,11 @@ export interface Quota {
 // A revocation or a removal must get through even when its author's quota is spent, so those have this much more.
 const RESERVE_BYTES = 16 << 20
 
-export async function charge(quota: Quota, uid: Id | undefined, ...[addition, ledger]: Addition): Promise<string | undefined> {
+export async function charge(
+  quota: Quota,
+  uid: Id | undefined,
+  ...[addition, ledger]: Addition
+): Promise<string | undefined> {
   if (!uid) return 'the relay stores nothing for a peer with no uid'
   const { space, isNew, bytes, onlyControl } = addition
   const isIdentity = space.type === IDENTITY_TYPE
@@ -22,7 +26,8 @@ export async function charge(quota: Quota, uid: Id | undefined, ...[addition, le
   const stored = await ledger.get(name)
   const used = stored ? (unpack(stored) as Quota) : { bytes: 0, spaces: 0 }
   const next = { bytes: used.bytes + bytes, spaces: used.spaces + Number(isNew && !isIdentity) }
-  if (next.spaces > used.spaces && next.spaces > quota.spaces) return `this uid is over the relay's quota of ${quota.spaces} spaces`
+  if (next.spaces > used.spaces && next.spaces > quota.spaces)
+    return `this uid is over the relay's quota of ${quota.spaces} spaces`
   if (next.bytes > quota.bytes + (isIdentity || (onlyControl && !isNew) ? RESERVE_BYTES : 0)) {
     return `this uid is over the relay's quota of ${quota.bytes} bytes`
   }

@@ -86,23 +86,38 @@ function withDefaults<T extends object>(defaults: T, given: Partial<T> = {}, wha
   const set = Object.entries(given).filter(([, value]) => value !== undefined)
   for (const [name, value] of set) {
     if (name in defaults && typeof value === 'number' && value >= 0) continue
-    throw new VarveError('INVALID_ARGUMENT', `${what}.${name} is not valid: give numbers for ${Object.keys(defaults).join(', ')}`)
+    throw new VarveError(
+      'INVALID_ARGUMENT',
+      `${what}.${name} is not valid: give numbers for ${Object.keys(defaults).join(', ')}`,
+    )
   }
   return { ...defaults, ...Object.fromEntries(set) }
 }
 
 /** Without a `replica` it only forwards. `seed` fixes its peer id. */
-export async function startRelay(replica: Replica | undefined, seed: Uint8Array, settings: RelaySettings, platform: Platform): Promise<Relay> {
+export async function startRelay(
+  replica: Replica | undefined,
+  seed: Uint8Array,
+  settings: RelaySettings,
+  platform: Platform,
+): Promise<Relay> {
   const { listen = ['/ip4/127.0.0.1/tcp/0', '/ip4/127.0.0.1/tcp/0/ws'], announce = [], log = () => {} } = settings
   const quota = withDefaults(DEFAULT_QUOTA, settings.quota, 'quota')
   const limits = withDefaults(DEFAULT_LIMITS, settings.limits, 'limits')
   const allowed = settings.allow && new Set(settings.allow.map((uid) => parseId(uid, 'an allowed uid')))
-  if (allowed && !replica) throw new VarveError('INVALID_ARGUMENT', 'a relay that only forwards holds no identity, so it cannot check an allow-list')
+  if (allowed && !replica)
+    throw new VarveError(
+      'INVALID_ARGUMENT',
+      'a relay that only forwards holds no identity, so it cannot check an allow-list',
+    )
   const barred = new Barred()
   const ended: RelayStats['ended'] = {}
   let past: Traffic = { changesReceived: 0, changesStored: 0, changesSent: 0, bytesReceived: 0, bytesSent: 0 }
   let quotaRefusals = 0
-  const about = ({ channel, uid }: Session): Record<string, string | undefined> => ({ peer: channel.link.remotePeer, uid: uid && idToHex(uid) })
+  const about = ({ channel, uid }: Session): Record<string, string | undefined> => ({
+    peer: channel.link.remotePeer,
+    uid: uid && idToHex(uid),
+  })
 
   const hub =
     replica &&
@@ -118,7 +133,8 @@ export async function startRelay(replica: Replica | undefined, seed: Uint8Array,
         shuns: () => false,
         accepts: async () => true,
         welcome(uid) {
-          if (allowed && !(uid && allowed.has(uid))) throw new VarveError('REFUSED', "this uid is not on the relay's allow-list")
+          if (allowed && !(uid && allowed.has(uid)))
+            throw new VarveError('REFUSED', "this uid is not on the relay's allow-list")
         },
         async charge(uid, addition, ledger) {
           const refusal = await charge(quota, uid, addition, ledger)
@@ -147,7 +163,9 @@ export async function startRelay(replica: Replica | undefined, seed: Uint8Array,
     await node?.stop()
   }
   try {
-    const [listenOn, announced] = [listen, announce].map((list) => list.map((address) => parseAddress(address).toString()))
+    const [listenOn, announced] = [listen, announce].map((list) =>
+      list.map((address) => parseAddress(address).toString()),
+    )
     node = await createNode(seed, {
       ...platform,
       addresses: { listen: listenOn, announce: announced },
@@ -158,7 +176,9 @@ export async function startRelay(replica: Replica | undefined, seed: Uint8Array,
       },
       connectionGater: { denyInboundRelayReservation: isStranger, denyOutboundRelayedConnection: isStranger },
       // A stock relay would cut each circuit at 128 KiB.
-      services: { relay: circuitRelayServer({ reservations: { maxReservations: limits.connections, applyDefaultLimit: false } }) },
+      services: {
+        relay: circuitRelayServer({ reservations: { maxReservations: limits.connections, applyDefaultLimit: false } }),
+      },
     })
     if (hub) await acceptSessions(node, hub, (peer) => barred.has(peer))
     await startNode(node)

@@ -81,7 +81,8 @@ export class Channel {
 
   send(kind: Kind, body: Uint8Array, request = 0): void {
     if (this.failure) return
-    if (this.link.buffered > MAX_OPEN_BYTES) return this.finish(new VarveError('TIMED_OUT', 'the other side does not read'), true)
+    if (this.link.buffered > MAX_OPEN_BYTES)
+      return this.finish(new VarveError('TIMED_OUT', 'the other side does not read'), true)
     const frame = encodeFrame({ kind, request, body })
     this.bytes.sent += frame.length
     try {
@@ -105,7 +106,8 @@ export class Channel {
 
   /** Ends it, and tells the other side why. A failure of this node's own is not spelt out to another. */
   close(error: unknown): void {
-    const failure = error instanceof VarveError ? error : new VarveError('SYNC_FAILED', messageOf(error), { cause: error })
+    const failure =
+      error instanceof VarveError ? error : new VarveError('SYNC_FAILED', messageOf(error), { cause: error })
     const told = TOLD.has(failure.code) ? failure : { code: 'SYNC_FAILED', message: 'it had a failure of its own' }
     this.send(Kind.close, CLOSE.encode({ code: told.code, message: told.message.slice(0, 400).toWellFormed() }))
     this.finish(failure, failure.code === 'TIMED_OUT')
@@ -140,7 +142,10 @@ export class Channel {
     const { kind, request, body } = frame
     if (kind === Kind.close) {
       const { code, message } = CLOSE.decode(body)
-      return this.finish(new VarveError(TOLD.has(code) ? code : 'SYNC_FAILED', `the other side says: ${message}`), false)
+      return this.finish(
+        new VarveError(TOLD.has(code) ? code : 'SYNC_FAILED', `the other side says: ${message}`),
+        false,
+      )
     }
     if (kind === Kind.reply) {
       if (!settle(this.awaited, request, body)) throw violation('a reply to no request')
@@ -150,7 +155,8 @@ export class Channel {
       if (early.length > 2) throw violation('a frame out of turn')
       this.early.set(kind, early)
     } else {
-      if (++this.open.requests > MAX_OPEN_REQUESTS || (this.open.bytes += body.length) > MAX_OPEN_BYTES) throw violation('more than its credit')
+      if (++this.open.requests > MAX_OPEN_REQUESTS || (this.open.bytes += body.length) > MAX_OPEN_BYTES)
+        throw violation('more than its credit')
       this.serve(frame).catch((error: unknown) => this.close(error))
     }
   }
@@ -167,7 +173,16 @@ export class Channel {
   }
 }
 
-const TOLD = new Set(['PROTOCOL_VIOLATION', 'UNKNOWN_PROTOCOL', 'PROOF_FAILED', 'KEY_REVOKED', 'REFUSED', 'OVER_QUOTA', 'TIMED_OUT', 'STOPPED'])
+const TOLD = new Set([
+  'PROTOCOL_VIOLATION',
+  'UNKNOWN_PROTOCOL',
+  'PROOF_FAILED',
+  'KEY_REVOKED',
+  'REFUSED',
+  'OVER_QUOTA',
+  'TIMED_OUT',
+  'STOPPED',
+])
 
 function settle<K>(waiting: Map<K, Pending<Uint8Array>>, key: K, body: Uint8Array): boolean {
   waiting.get(key)?.resolve(body)

@@ -67,7 +67,8 @@ export class Credentials {
       const standing = this.key && (await replica.keyStanding(uid, this.key))
       if (standing === 'current') return void (this.checkedAt = length)
       // A second proof allows for a rotation between the first and its check.
-      if (proofs === 2 && standing === 'removed') throw new VarveError('KEY_REVOKED', `a key of ${shortId(uid)} that was revoked cannot connect`)
+      if (proofs === 2 && standing === 'removed')
+        throw new VarveError('KEY_REVOKED', `a key of ${shortId(uid)} that was revoked cannot connect`)
       if (proofs === 2) throw new VarveError('PROOF_FAILED', `the key of the proof is no device key of ${shortId(uid)}`)
       // A device that was revoked, or restored from a backup, learns of it from its own identity's log.
       await this.sendIdentities([uid])

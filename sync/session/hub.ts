@@ -109,7 +109,10 @@ export class Hub {
     this.reshared.clear()
     this.newsLost = false
     if (this.sessions.size === 0) return
-    const spaces = new Set([...changed, ...(await Promise.all(changed.map((space) => replica.dependentsOf(space)))).flat()])
+    const spaces = new Set([
+      ...changed,
+      ...(await Promise.all(changed.map((space) => replica.dependentsOf(space)))).flat(),
+    ])
     for (const space of spaces) {
       const readers = (await replica.audienceOf(space)).flatMap((uid) => [...this.byReader.get(uid)])
       for (const session of new Set([...this.bySpace.get(space), ...readers])) session.sender.mark(space, false)
@@ -119,7 +122,9 @@ export class Hub {
       session.sender.markAll()
       if (session.uid) session.reviewKeys(session.uid)
     }
-    const retries = [...this.sessions].map((session) => session.receiver.retry().catch((error: unknown) => session.channel.close(error)))
+    const retries = [...this.sessions].map((session) =>
+      session.receiver.retry().catch((error: unknown) => session.channel.close(error)),
+    )
     await Promise.all(retries)
   }
 }

@@ -28,7 +28,11 @@ function samples(runs: Runs, round: number): number[] {
   let passed = 0
   let back = 0
   for (const [from, to] of runs.toReversed()) {
-    for (; back < passed + to - from; back += Math.ceil(Math.min((back + 1) / 2, round === 0 ? Infinity : total / 80))) {
+    for (
+      ;
+      back < passed + to - from;
+      back += Math.ceil(Math.min((back + 1) / 2, round === 0 ? Infinity : total / 80))
+    ) {
       indexes.push(to - 1 - (back - passed))
     }
     passed += to - from
@@ -37,16 +41,26 @@ function samples(runs: Runs, round: number): number[] {
 }
 
 /** For each goal, the runs of the log to send; `undefined` if the other side does not want the space. */
-export async function negotiate(channel: Channel, replica: Replica, goals: readonly Goal[]): Promise<(Runs | undefined)[]> {
+export async function negotiate(
+  channel: Channel,
+  replica: Replica,
+  goals: readonly Goal[],
+): Promise<(Runs | undefined)[]> {
   if (goals.length === 0) return []
-  const offers = goals.map(({ space: { id, type, owner }, tips }) => ({ space: id, type, owner, heads: tips.slice(0, MAX_IDS) }))
+  const offers = goals.map(({ space: { id, type, owner }, tips }) => ({
+    space: id,
+    type,
+    owner,
+    heads: tips.slice(0, MAX_IDS),
+  }))
   const answers = ANSWERS.decode(await channel.request(Kind.offer, OFFERS.encode(offers)))
   const searches = await Promise.all(
     goals.map(async ({ space: { id }, tips }, i) => {
       const answer = answers[i]
       if (!answer) return undefined
       const known = [...tips.filter((_, k) => answer.held[k]), ...answer.heads]
-      const exact = answer.heads.length < MAX_IDS && (await replica.headers(answer.heads)).every((header) => header?.space === id)
+      const exact =
+        answer.heads.length < MAX_IDS && (await replica.headers(answer.heads)).every((header) => header?.space === id)
       return { id, tips, known, exact, runs: await replica.between(id, known, tips) }
     }),
   )
@@ -62,7 +76,8 @@ export async function negotiate(channel: Channel, replica: Replica, goals: reado
     const held = HELD.decode(await channel.request(Kind.probe, PROBES.encode(probes)))
     for (const [i, search] of open.entries()) {
       const found = probes[i]!.ids.filter((_, k) => held[i]?.[k])
-      if (found.length > 0) search.runs = await replica.between(search.id, (search.known = [...search.known, ...found]), search.tips)
+      if (found.length > 0)
+        search.runs = await replica.between(search.id, (search.known = [...search.known, ...found]), search.tips)
     }
   }
   return searches.map((search) => search?.runs)

@@ -39,7 +39,10 @@ export class Outbox {
     const chosen = await choose(changes)
     if (this.channel.failure) throw this.channel.failure
     if (chosen.length === 0) return
-    const body = encodeBatch({ changes: chosen, vouchers: vouchers.filter(({ change }) => chosen.some(({ id }) => id === change)) })
+    const body = encodeBatch({
+      changes: chosen,
+      vouchers: vouchers.filter(({ change }) => chosen.some(({ id }) => id === change)),
+    })
     this.bytesInFlight += body.length
     this.sent += chosen.length
     const flight = this.channel

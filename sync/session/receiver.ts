@@ -56,12 +56,18 @@ export class Receiver {
     const spaces = await policy.replica.spaces(ids)
     // The gate may be waiting for a proof, and a proof for these very answers.
     const asIdentities = offers.every(({ type }) => type === IDENTITY_TYPE)
-    const access = asIdentities ? spaces.map((space): Access => ({ kind: space?.type === IDENTITY_TYPE ? 'all' : 'none' })) : await this.host.gate(ids)
+    const access = asIdentities
+      ? spaces.map((space): Access => ({ kind: space?.type === IDENTITY_TYPE ? 'all' : 'none' }))
+      : await this.host.gate(ids)
     const answers: Answer[] = []
     for (const [i, offer] of offers.entries()) {
       const [space, may] = [spaces[i], access[i]!]
       if (space && may.kind === 'all') {
-        answers.push(policy.shuns(space.id) ? undefined : { held: await this.holds(space.id, offer.heads), heads: space.heads.slice(0, MAX_IDS) })
+        answers.push(
+          policy.shuns(space.id)
+            ? undefined
+            : { held: await this.holds(space.id, offer.heads), heads: space.heads.slice(0, MAX_IDS) },
+        )
       } else if (may.kind === 'past') {
         answers.push({ held: [], heads: [may.removal] })
       } else if (offer.type === IDENTITY_TYPE || (await policy.accepts(offer))) {
@@ -82,7 +88,8 @@ export class Receiver {
   }
 
   async take(body: Uint8Array): Promise<Ack> {
-    if (!this.proven && (this.unprovenBytes += body.length) > MAX_UNPROVEN_BYTES) throw violation('too much before its proof')
+    if (!this.proven && (this.unprovenBytes += body.length) > MAX_UNPROVEN_BYTES)
+      throw violation('too much before its proof')
     const { changes, vouchers } = decodeBatch(body)
     this.received += changes.length
     const { intake } = this
@@ -92,11 +99,15 @@ export class Receiver {
     this.added += added.length
     const bad = rejected.find(({ kind }) => kind !== 'refused')
     if (bad) throw violation(`it sent a change that cannot be taken: ${bad.reason}`)
-    const refusals = new Map(rejected.filter(({ reason }) => reason !== QUIETLY).map(({ space, reason }) => [space, reason]))
+    const refusals = new Map(
+      rejected.filter(({ reason }) => reason !== QUIETLY).map(({ space, reason }) => [space, reason]),
+    )
     const waiting = added.length + known < changes.length ? intake.waiting() : []
     const orphaned = new Set(waiting.filter(({ why }) => why === 'deps').map(({ space }) => space))
     return {
-      lacking: await this.readable([...new Set(changes.map(({ space }) => space))].filter((space) => orphaned.has(space))),
+      lacking: await this.readable(
+        [...new Set(changes.map(({ space }) => space))].filter((space) => orphaned.has(space)),
+      ),
       refused: [...refusals].slice(0, 1024).map(([space, message]) => ({ space, code: 'OVER_QUOTA', message })),
     }
   }
@@ -127,12 +138,17 @@ export class Receiver {
   }
 
   private open(from: Source['from']): Intake {
-    return this.policy.replica.intake({ from, maxWaitingBytes: this.policy.maxWaitingBytes, admit: (...addition) => this.admit(...addition) })
+    return this.policy.replica.intake({
+      from,
+      maxWaitingBytes: this.policy.maxWaitingBytes,
+      admit: (...addition) => this.admit(...addition),
+    })
   }
 
   private async admit(...[addition, ledger]: Addition): Promise<string | undefined> {
     const { space, isNew } = addition
-    if (this.policy.shuns(space.id) || (isNew && this.accepted.get(space.id) !== space.owner + space.type)) return QUIETLY
+    if (this.policy.shuns(space.id) || (isNew && this.accepted.get(space.id) !== space.owner + space.type))
+      return QUIETLY
     if (this.proven) return this.policy.charge?.(this.proven.uid, addition, ledger)
     // Only the identity itself can have signed what its log takes, so it is the one to charge.
     if (space.type !== IDENTITY_TYPE || !this.host.handshakeIdentities().includes(space.id)) return QUIETLY

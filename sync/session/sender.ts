@@ -100,7 +100,10 @@ export class Sender {
    * @param origin `'them'` if the other side brought the new entries, which then need not go back. `'others'` if
    * another peer did and may be sending them there too, so that they are offered rather than sent.
    */
-  hear({ space, from, to, changes, newIdentities }: CommitNews['spaces'][number], origin: 'here' | 'them' | 'others'): void {
+  hear(
+    { space, from, to, changes, newIdentities }: CommitNews['spaces'][number],
+    origin: 'here' | 'them' | 'others',
+  ): void {
     const track = this.tracks.get(space)
     if (!track) return
     if (newIdentities.length > 0) track.known = false
@@ -150,7 +153,8 @@ export class Sender {
 
   private acknowledge({ lacking, refused }: Ack): void {
     for (const { space, code, message } of refused) {
-      if (this.tracks.has(space)) this.fail(space, new VarveError(code === 'OVER_QUOTA' ? code : 'REFUSED', `the other side says: ${message}`))
+      if (this.tracks.has(space))
+        this.fail(space, new VarveError(code === 'OVER_QUOTA' ? code : 'REFUSED', `the other side says: ${message}`))
     }
     for (const space of lacking) if (this.tracks.get(space)?.unasked) this.mark(space, true, true)
     this.host.onProgress()
@@ -173,7 +177,9 @@ export class Sender {
   }
 
   private async accessTo(spaces: readonly SpaceSummary[]): Promise<Access[]> {
-    return spaces.every(({ type }) => type === IDENTITY_TYPE) ? spaces.map(() => ({ kind: 'all' })) : this.host.gate(spaces.map(({ id }) => id))
+    return spaces.every(({ type }) => type === IDENTITY_TYPE)
+      ? spaces.map(() => ({ kind: 'all' }))
+      : this.host.gate(spaces.map(({ id }) => id))
   }
 
   /** The summaries were read before the gate is asked, so nothing written after a removal is among what they cover. */
@@ -211,7 +217,7 @@ export class Sender {
     const identities = new Set(work.flatMap(([{ space }]) => (space.type === IDENTITY_TYPE ? space.id : [])))
     let pending: Change[] = []
     const send = async (all: boolean): Promise<void> => {
-      for (let count; (count = this.outbox.fit(pending)) < pending.length || (all && count > 0); ) {
+      for (let count; (count = this.outbox.fit(pending)) < pending.length || (all && count > 0);) {
         const batch = pending.slice(0, count)
         pending = pending.slice(count)
         await this.sendAuthors(batch, identities)

@@ -59,7 +59,10 @@ export class Session {
       onProgress: () => host.onProgress(this),
       onFailure: (error) => host.onFailure(this, error),
     })
-    this.receiver = new Receiver(policy, { gate: (spaces) => this.gate(spaces), handshakeIdentities: () => this.credentials.identities })
+    this.receiver = new Receiver(policy, {
+      gate: (spaces) => this.gate(spaces),
+      handshakeIdentities: () => this.credentials.identities,
+    })
     this.greeted = this.credentials.greet()
     this.ready = this.start()
     this.ready.catch((error: unknown) => channel.close(error))
@@ -102,13 +105,16 @@ export class Session {
   async survey(): Promise<{ whole: SpaceSummary[]; past: Id[] }> {
     const { replica } = this.policy
     const shared = this.reader === NOBODY ? [] : await replica.sharedWith(this.reader)
-    const ids = [...new Set([...shared.map(({ space }) => space), ...(this.entrusted ? await this.policy.follows() : [])])]
+    const ids = [
+      ...new Set([...shared.map(({ space }) => space), ...(this.entrusted ? await this.policy.follows() : [])]),
+    ]
     for (const id of ids) this.sender.track(id, false)
     const held = (await replica.spaces(ids)).filter((space) => space !== undefined)
     const access = await this.gate(held.map(({ id }) => id))
     const whole = held.filter((_, i) => access[i]!.kind === 'all')
     const uids = new Set(this.credentials.identities)
-    for (const named of await Promise.all(whole.map(({ id }) => replica.identitiesOf(id)))) for (const uid of named) uids.add(uid)
+    for (const named of await Promise.all(whole.map(({ id }) => replica.identitiesOf(id))))
+      for (const uid of named) uids.add(uid)
     for (const uid of uids) this.sender.track(uid, true)
     const past = held.filter((_, i) => access[i]!.kind === 'past').map(({ id }) => id)
     const logs = (await replica.spaces([...uids])).filter((log) => log?.type === IDENTITY_TYPE) as SpaceSummary[]

@@ -59,5 +59,8 @@ export async function differingSpaces(channel: Channel, spaces: readonly SpaceSu
       ;(splits ? open : differing).push(bucket)
     })
   }
-  return differing.flat().map(({ id }) => id).sort()
+  return differing
+    .flat()
+    .map(({ id }) => id)
+    .sort()
 }

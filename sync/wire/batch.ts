@@ -34,13 +34,24 @@ function layoutOf(change: Change, previous: Change | undefined): [flags: number,
     [HAS_TARGET, change.target !== change.space, change.target],
   ]
   const present = optional.filter((each) => each[1])
-  const flags = (change.control ? CONTROL : 0) | (isGenesis(change) ? GENESIS : 0) | (noAuthor ? NO_AUTHOR : 0) | (follows ? FOLLOWS_PREVIOUS : 0)
-  return [present.reduce((all, [flag]) => all | flag, flags), present.map((each) => each[2]), follows ? [] : change.deps]
+  const flags =
+    (change.control ? CONTROL : 0) |
+    (isGenesis(change) ? GENESIS : 0) |
+    (noAuthor ? NO_AUTHOR : 0) |
+    (follows ? FOLLOWS_PREVIOUS : 0)
+  return [
+    present.reduce((all, [flag]) => all | flag, flags),
+    present.map((each) => each[2]),
+    follows ? [] : change.deps,
+  ]
 }
 
 export function encodeBatch({ changes, vouchers }: Batch): Uint8Array {
   const layouts = changes.map((change, i) => layoutOf(change, changes[i - 1]))
-  const size = layouts.reduce((sum, [, ids, deps], i) => sum + FIXED_BYTES + 32 * (ids.length + deps.length) + changes[i]!.payload.length, 0)
+  const size = layouts.reduce(
+    (sum, [, ids, deps], i) => sum + FIXED_BYTES + 32 * (ids.length + deps.length) + changes[i]!.payload.length,
+    0,
+  )
   const bytes = allocate(vouchers.reduce((sum, { path }) => sum + 34 + path.length, 2 + size))
   const view = new DataView(bytes.buffer, bytes.byteOffset)
   view.setUint16(0, vouchers.length)
@@ -78,7 +89,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
       const change = id()
       batch.vouchers.push({ change, path: concat(bytes.subarray(take(view.getUint16(take(2))), at)) })
     }
-    for (let previous: Change | undefined; at < bytes.length; ) {
+    for (let previous: Change | undefined; at < bytes.length;) {
       const start = take(FIXED_BYTES)
       const [flags, time] = [bytes[start]!, view.getFloat64(start + 2)]
       const read = (flag: number, field: 'space' | 'author' | 'signer' | 'id'): Id => {
@@ -93,8 +104,12 @@ export function decodeBatch(bytes: Uint8Array): Batch {
       const deps = flags & FOLLOWS_PREVIOUS ? [read(0, 'id')] : Array.from({ length: bytes[start + 1]! }, id)
       if (!Number.isSafeInteger(time)) throw new Error('a time is not a whole number')
       const payload = bytes.subarray(take(view.getUint32(start + 10)), at)
-      previous = assembleChange({ space, author, signer, target, deps, time, control: (flags & CONTROL) !== 0 }, payload)
-      if (batch.changes.push(previous) > MAX_BATCH_CHANGES) throw new Error(`it has more than ${MAX_BATCH_CHANGES} changes`)
+      previous = assembleChange(
+        { space, author, signer, target, deps, time, control: (flags & CONTROL) !== 0 },
+        payload,
+      )
+      if (batch.changes.push(previous) > MAX_BATCH_CHANGES)
+        throw new Error(`it has more than ${MAX_BATCH_CHANGES} changes`)
     }
     return batch
   } catch (error) {

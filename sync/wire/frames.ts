@@ -9,7 +9,18 @@ export const PROTOCOL_ID = '/varve/sync'
 export const PROTOCOL_VERSION = 1
 export const MAX_FRAME_BYTES = 2 << 20
 
-export const Kind = { hello: 0, close: 1, reply: 2, prove: 3, summary: 4, follow: 5, offer: 6, probe: 7, batch: 8, flush: 9 } as const
+export const Kind = {
+  hello: 0,
+  close: 1,
+  reply: 2,
+  prove: 3,
+  summary: 4,
+  follow: 5,
+  offer: 6,
+  probe: 7,
+  batch: 8,
+  flush: 9,
+} as const
 export type Kind = (typeof Kind)[keyof typeof Kind]
 
 const HEAD_BYTES = 9

@@ -22,7 +22,10 @@ const text = (limit: number): Shape<string> => same((value) => textOf(value, lim
 const id: Shape<Id> = { write: keyToBytes, read: (value) => toId(bytesOf(value, 32, 'a hash')) }
 
 function optional<T>(shape: Shape<T>): Shape<T | undefined> {
-  return { write: (value) => (value === undefined ? null : shape.write(value)), read: (value) => (value === null ? undefined : shape.read(value)) }
+  return {
+    write: (value) => (value === undefined ? null : shape.write(value)),
+    read: (value) => (value === null ? undefined : shape.read(value)),
+  }
 }
 
 function list<T>(shape: Shape<T>, limit: number): Shape<T[]> {
@@ -52,7 +55,8 @@ function record<T extends object>(shapes: { [K in keyof T]: Shape<T[K]> }): Shap
 /** One byte, 0 or 1, for each change that was asked about. */
 const flags: Shape<boolean[]> = {
   write: (values) => Uint8Array.from(values, Number),
-  read: (value) => [...bytesOf(value, Math.min((value as Uint8Array | null)?.length ?? 0, MAX_IDS), 'an answer')].map(Boolean),
+  read: (value) =>
+    [...bytesOf(value, Math.min((value as Uint8Array | null)?.length ?? 0, MAX_IDS), 'an answer')].map(Boolean),
 }
 
 export interface Message<T> {
@@ -110,12 +114,18 @@ export interface Offer {
   heads: Id[]
 }
 
-export const OFFERS = message('an offer', list(record<Offer>({ space: id, type: text(63), owner: id, heads: list(id, MAX_IDS) }), MAX_SPACES))
+export const OFFERS = message(
+  'an offer',
+  list(record<Offer>({ space: id, type: text(63), owner: id, heads: list(id, MAX_IDS) }), MAX_SPACES),
+)
 
 /** Which of the offered heads are held, and the answerer's own. Absent if it does not want the space. */
 export type Answer = { held: boolean[]; heads: Id[] } | undefined
 
-export const ANSWERS = message<Answer[]>('an answer', list(optional(record({ held: flags, heads: list(id, MAX_IDS) })), MAX_SPACES))
+export const ANSWERS = message<Answer[]>(
+  'an answer',
+  list(optional(record({ held: flags, heads: list(id, MAX_IDS) })), MAX_SPACES),
+)
 
 export interface Probe {
   space: Id
@@ -131,7 +141,10 @@ export interface Ack {
   refused: (Failure & { space: Id })[]
 }
 
-export const ACK = message<Ack>('an acknowledgement', record({ lacking: list(id, 1024), refused: list(record({ space: id, ...failure }), 1024) }))
+export const ACK = message<Ack>(
+  'an acknowledgement',
+  record({ lacking: list(id, 1024), refused: list(record({ space: id, ...failure }), 1024) }),
+)
 
 const PROOF_TAG = toKey(new TextEncoder().encode('varve/peer/1\n'))
 

@@ -11,9 +11,11 @@ function keepsTheContract(contract, create) {
   for (const { name, run } of contract) it(name, async () => run({ open: await create(scratchFolder()) }))
 }
 
-describe('SQLite', () => keepsTheContract(storageContract, (folder) => () => new SqlitePersistence(join(folder, 'a.db'))))
+describe('SQLite', () =>
+  keepsTheContract(storageContract, (folder) => () => new SqlitePersistence(join(folder, 'a.db'))))
 
-describe('SurrealDB', () => keepsTheContract(storageContract, (folder) => () => new SurrealdbPersistence(`surrealkv://${join(folder, 'data')}`)))
+describe('SurrealDB', () =>
+  keepsTheContract(storageContract, (folder) => () => new SurrealdbPersistence(`surrealkv://${join(folder, 'data')}`)))
 
 describe('PostgreSQL', () => {
   let server
@@ -25,7 +27,8 @@ describe('PostgreSQL', () => {
   })
 })
 
-describe('the file keystore', () => keepsTheContract(keystoreContract, (folder) => () => new FileKeystore(join(folder, 'keys'))))
+describe('the file keystore', () =>
+  keepsTheContract(keystoreContract, (folder) => () => new FileKeystore(join(folder, 'keys'))))
 
 describe('the memory keystore', () =>
   keepsTheContract(keystoreContract, () => {
@@ -42,11 +45,15 @@ describe('in Chromium', () => {
   afterAll(() => Promise.all([browser?.close(), site?.close()]))
 
   for (const [i, { name }] of storageContract.entries()) {
-    it(`IndexedDB: ${name}`, () => page.evaluate((i) => app.storageContract[i].run({ open: () => new app.IndexedDbPersistence(`store ${i}`) }), i))
+    it(`IndexedDB: ${name}`, () =>
+      page.evaluate((i) => app.storageContract[i].run({ open: () => new app.IndexedDbPersistence(`store ${i}`) }), i))
   }
   for (const [i, { name }] of keystoreContract.entries()) {
     it(`the keystore: ${name}`, () =>
-      page.evaluate((i) => app.keystoreContract[i].run({ open: () => new app.IndexedDbPersistence(`keys ${i}`).defaultKeystore() }), i))
+      page.evaluate(
+        (i) => app.keystoreContract[i].run({ open: () => new app.IndexedDbPersistence(`keys ${i}`).defaultKeystore() }),
+        i,
+      ))
   }
   it('the vectors give the answers that they give on Node', async () => {
     expect(await page.evaluate((vectors) => app.answers(vectors), vectors)).toEqual(expected)
@@ -58,6 +65,8 @@ describe('the suite', () => {
     const careless = new SqlitePersistence(':memory:')
     const commit = careless.commit.bind(careless)
     careless.commit = (parts) => commit({ ...parts, expect: [] })
-    await expect(storageContract.find(({ name }) => /expects/.test(name)).run({ open: () => careless })).rejects.toThrow(/a stale commit/)
+    await expect(
+      storageContract.find(({ name }) => /expects/.test(name)).run({ open: () => careless }),
+    ).rejects.toThrow(/a stale commit/)
   })
 })

@@ -18,7 +18,12 @@ function isRefused(hex) {
 }
 
 export async function answers({ ed25519, encoding }) {
-  const signed = () => ed25519.map((each) => ({ publicKey: fromHex(each.publicKey), message: fromHex(each.message), signature: fromHex(each.signature) }))
+  const signed = () =>
+    ed25519.map((each) => ({
+      publicKey: fromHex(each.publicKey),
+      message: fromHex(each.message),
+      signature: fromHex(each.signature),
+    }))
   return {
     one: signed().map(verify),
     // Enough for the worker threads to be used.
@@ -27,7 +32,9 @@ export async function answers({ ed25519, encoding }) {
     encoded: encoding.cbor.map(([json]) => toHex(encode(fromJson(json)))),
     decoded: encoding.cbor.map(([, hex]) => toHex(encode(decode(fromHex(hex))))),
     accepted: Object.keys(encoding.notCbor).filter((name) => !isRefused(encoding.notCbor[name])),
-    merkle: encoding.merkle.map(([n]) => toHex(new MerkleTree(Array.from({ length: n }, (_, i) => Uint8Array.of(i))).root)),
+    merkle: encoding.merkle.map(([n]) =>
+      toHex(new MerkleTree(Array.from({ length: n }, (_, i) => Uint8Array.of(i))).root),
+    ),
     phrase: encoding.phrase.map(([words]) => toHex(seedFromPhrase(words))),
   }
 }

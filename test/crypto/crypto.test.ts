@@ -39,13 +39,32 @@ describe.each(Object.entries(paths))('on %s', (name, create) => {
 })
 
 describe('canonical CBOR', () => {
-  const key = fc.oneof(fc.string({ unit: 'binary' }), fc.nat().map(String), fc.constant('constructor')).filter((each) => each !== '__proto__')
+  const key = fc
+    .oneof(fc.string({ unit: 'binary' }), fc.nat().map(String), fc.constant('constructor'))
+    .filter((each) => each !== '__proto__')
   const values = (...leaves) =>
     fc.letrec((tie) => ({
-      value: fc.oneof({ maxDepth: 3 }, fc.oneof(...leaves), fc.array(tie('value')), fc.dictionary(key, tie('value'), { noNullPrototype: true })),
+      value: fc.oneof(
+        { maxDepth: 3 },
+        fc.oneof(...leaves),
+        fc.array(tie('value')),
+        fc.dictionary(key, tie('value'), { noNullPrototype: true }),
+      ),
     })).value
-  const plain = [fc.constant(null), fc.boolean(), fc.maxSafeInteger(), fc.integer(), fc.string({ unit: 'binary', maxLength: 90, size: 'max' }), fc.uint8Array().map((each) => Buffer.from(each))]
-  const any = values(...plain, fc.double({ noNaN: true, noDefaultInfinity: true }), fc.constant(-0), fc.date({ noInvalidDate: true }))
+  const plain = [
+    fc.constant(null),
+    fc.boolean(),
+    fc.maxSafeInteger(),
+    fc.integer(),
+    fc.string({ unit: 'binary', maxLength: 90, size: 'max' }),
+    fc.uint8Array().map((each) => Buffer.from(each)),
+  ]
+  const any = values(
+    ...plain,
+    fc.double({ noNaN: true, noDefaultInfinity: true }),
+    fc.constant(-0),
+    fc.date({ noInvalidDate: true }),
+  )
 
   it('gives every value back as written', () => {
     const property = fc.property(any, (value) => {
@@ -58,7 +77,9 @@ describe('canonical CBOR', () => {
   it('is read by cbor-x, which writes it back byte for byte', () => {
     const options = { useRecords: false, mapsAsObjects: false, variableMapSize: true, tagUint8Array: false }
     const [decoder, encoder] = [new Decoder(options), new Encoder(options)]
-    const property = fc.property(values(...plain), (value) => encoder.encode(decoder.decode(encode(value))).equals(encode(value)))
+    const property = fc.property(values(...plain), (value) =>
+      encoder.encode(decoder.decode(encode(value))).equals(encode(value)),
+    )
     fc.assert(property, { seed: 2, numRuns: 500 })
   })
 
@@ -80,9 +101,12 @@ describe('canonical CBOR', () => {
     expect(decoded).toBeGreaterThan(200)
   })
 
-  it.each([NaN, Infinity, 1n, undefined, () => {}, new Map(), new Date(NaN), '\ud800', JSON.parse('{"__proto__":1}')])('refuses %s with its path', (value) => {
-    expect(() => encode({ a: [0, value] })).toThrow(/at "a\.1/)
-  })
+  it.each([NaN, Infinity, 1n, undefined, () => {}, new Map(), new Date(NaN), '\ud800', JSON.parse('{"__proto__":1}')])(
+    'refuses %s with its path',
+    (value) => {
+      expect(() => encode({ a: [0, value] })).toThrow(/at "a\.1/)
+    },
+  )
 })
 
 it('a Merkle path leads from its own leaf to the root, and from no other', () => {
@@ -99,7 +123,9 @@ it('a Merkle path leads from its own leaf to the root, and from no other', () =>
 it('a phrase is taken as people paste it, and an error names no word', () => {
   const words = newPhrase(Buffer.alloc(32, 7)).split(' ')
   const seed = seedFromPhrase(words.join(' '))
-  expect(seedFromPhrase(`\ufeff${words.map((word, i) => `${i + 1}. ${word.toUpperCase()},`).join('\r\n')}`)).toEqual(seed)
+  expect(seedFromPhrase(`\ufeff${words.map((word, i) => `${i + 1}. ${word.toUpperCase()},`).join('\r\n')}`)).toEqual(
+    seed,
+  )
   expect(() => seedFromPhrase(words.slice(1).join(' '))).toThrow('has 23')
   expect(() => seedFromPhrase(words.with(4, 'varvee').join(' '))).toThrow(/^word 5 of the recovery phrase is misspelt$/)
   expect(() => seedFromPhrase(words.with(0, 'zoo').join(' '))).toThrow('checksum')

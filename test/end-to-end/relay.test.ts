@@ -11,7 +11,11 @@ import { start, varve } from '../support/processes.js'
 import { byHand } from '../support/wire.js'
 
 const dirOf = (who) => ['--dir', join(who.path, '..')]
-const logOf = (relay) => relay.stderr.trim().split('\n').map((line) => JSON.parse(line))
+const logOf = (relay) =>
+  relay.stderr
+    .trim()
+    .split('\n')
+    .map((line) => JSON.parse(line))
 
 function changesIn(dir) {
   const db = new Database(join(dir, 'varve.db'), { readonly: true })
@@ -25,8 +29,16 @@ function changesIn(dir) {
 it('varve relay takes flags, variables and a config file, serves its health and metrics, drops junk, and stops cleanly', async () => {
   const [alice, mallory] = await people('Alice', 'Mallory')
   const config = join(scratchFolder(), 'relay.yaml')
-  writeFileSync(config, Buffer.from(`\ufeffallow: [${alice.uid.toString('hex')}]\r\nquotaSpaces: 99\r\nmetricsPort: 0\r\nlisten: nowhere\r\n`, 'utf16le'))
-  const relay = start(['relay', '--config', config, '--dir', scratchFolder(), '--listen', TCP, WS], { env: { VARVE_QUOTA_SPACES: '1' } })
+  writeFileSync(
+    config,
+    Buffer.from(
+      `\ufeffallow: [${alice.uid.toString('hex')}]\r\nquotaSpaces: 99\r\nmetricsPort: 0\r\nlisten: nowhere\r\n`,
+      'utf16le',
+    ),
+  )
+  const relay = start(['relay', '--config', config, '--dir', scratchFolder(), '--listen', TCP, WS], {
+    env: { VARVE_QUOTA_SPACES: '1' },
+  })
   const addresses = await relay.lines(2)
   const junk = await byHand(addresses[0])
   onTestFinished(() => junk.node.stop())
@@ -41,13 +53,23 @@ it('varve relay takes flags, variables and a config file, serves its health and 
 
   const { monitoring } = logOf(relay).find(({ msg }) => msg === 'ready')
   expect((await fetch(`${monitoring}/healthz`)).status).toBe(200)
-  const metrics = (await (await fetch(`${monitoring}/metrics`)).text()).split('\n').filter((line) => line.startsWith('varve_'))
-  expect(metrics).toEqual(expect.arrayContaining(['varve_changes_stored_total 3', expect.stringMatching(/ended_total\{reason="REFUSED"\} \d/)]))
+  const metrics = (await (await fetch(`${monitoring}/metrics`)).text())
+    .split('\n')
+    .filter((line) => line.startsWith('varve_'))
+  expect(metrics).toEqual(
+    expect.arrayContaining([
+      'varve_changes_stored_total 3',
+      expect.stringMatching(/ended_total\{reason="REFUSED"\} \d/),
+    ]),
+  )
   expect(await relay.kill('SIGTERM')).toMatchObject({ code: 0, stdout: `${addresses.join('\n')}\n` })
   expect(logOf(relay).map(({ msg }) => msg)).toEqual(expect.arrayContaining(['connected', 'refused', 'stopped']))
   expect(relay.stderr).not.toContain('private text')
   writeFileSync(config, '{ "quotaBites": 1 }')
-  expect(await varve(['relay', '--config', config])).toMatchObject({ code: 1, stderr: expect.stringMatching(/"quotaBites" is not a setting/) })
+  expect(await varve(['relay', '--config', config])).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/"quotaBites" is not a setting/),
+  })
 })
 
 describe('kill -9 in mid-transfer', () => {
@@ -85,14 +107,21 @@ it('three relays on one PostgreSQL converge through the death of one and a resta
   const server = await startPostgres()
   onTestFinished(() => server.stop())
   const database = await server.createDatabase()
-  const relays = [0, 1, 2].map(() => start(['relay', '--database', database, '--dir', scratchFolder(), '--listen', TCP, '--quota-spaces', 1]))
+  const relays = [0, 1, 2].map(() =>
+    start(['relay', '--database', database, '--dir', scratchFolder(), '--listen', TCP, '--quota-spaces', 1]),
+  )
   const addresses = (await Promise.all(relays.map((relay) => relay.lines()))).flat()
   expect(new Set(addresses.map((address) => address.split('/').at(-1))).size).toBe(3)
   const all = await people('Alice', 'Bob', 'Carol')
   const [alice, bob, carol] = all
-  const hash = await alice.start([[bob, 'member'], [carol, 'member']])
+  const hash = await alice.start([
+    [bob, 'member'],
+    [carol, 'member'],
+  ])
   // Only Alice knows the relay that will die, and she knows another to fail over to.
-  const peers = await Promise.all([[0, 1], [1], [2]].map((chosen, i) => online(all[i], { relays: chosen.map((n) => addresses[n]) })))
+  const peers = await Promise.all(
+    [[0, 1], [1], [2]].map((chosen, i) => online(all[i], { relays: chosen.map((n) => addresses[n]) })),
+  )
   for (const who of [bob, carol]) await eventually(() => who.store.get(hash)).not.toBeNull()
 
   let written = 0
@@ -121,7 +150,10 @@ it('three relays on one PostgreSQL converge through the death of one and a resta
   const secret = await alice.post(hash, 'secret')
   await eventually(() => bob.store.get(secret)).not.toBeNull()
   await peers[2].synced()
-  expect([(await carol.store.get(hash)).members.length, await carol.store.replica.headers([toId(secret)])]).toEqual([2, [undefined]])
+  expect([(await carol.store.get(hash)).members.length, await carol.store.replica.headers([toId(secret)])]).toEqual([
+    2,
+    [undefined],
+  ])
   await peers[0].stop()
   await alice.start()
   await expect((await online(alice, { relays: [addresses[2]] })).synced()).rejects.toMatchObject({ code: 'OVER_QUOTA' })

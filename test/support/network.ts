@@ -36,5 +36,10 @@ export async function relayIn(dir = scratchFolder(), options = {}) {
 export const placeOf = (address) => address.replace(/\/p2p\/\w+$/, '')
 
 export function postMany(who, parent, count, text = 'x'.repeat(100)) {
-  return ok(who.store.addMany('message', Array.from({ length: count }, (_, i) => ({ uid: who.uid, parent, text: `${i} ${text}` }))))
+  return ok(
+    who.store.addMany(
+      'message',
+      Array.from({ length: count }, (_, i) => ({ uid: who.uid, parent, text: `${i} ${text}` })),
+    ),
+  )
 }

@@ -19,11 +19,17 @@ export const discussionSchema = {
   },
   write: {
     '*': { allow: { role: 'admin' } },
-    $child: { message: { $create: { allow: 'any' }, '*': { allow: 'uid' }, $delete: { allow: ['uid', { role: 'admin' }] } } },
+    $child: {
+      message: { $create: { allow: 'any' }, '*': { allow: 'uid' }, $delete: { allow: ['uid', { role: 'admin' }] } },
+    },
   },
 } as const
 
-export const messageSchema = { type: 'message', fields: { text: { type: 'string' } }, share: { ref: 'parent' } } as const
+export const messageSchema = {
+  type: 'message',
+  fields: { text: { type: 'string' } },
+  share: { ref: 'parent' },
+} as const
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'varve-test-'))
@@ -66,7 +72,9 @@ export function actingAs(store, uid) {
     edit,
     start: (others = [], fields = {}) => {
       const members = [{ userId: uid, role: 'admin' }, ...others.map(([who, role]) => ({ userId: who.uid, role }))]
-      return ok(store.add('discussion', { uid, name: 'Trip', members, write: extractWriteRules(discussionSchema), ...fields }))
+      return ok(
+        store.add('discussion', { uid, name: 'Trip', members, write: extractWriteRules(discussionSchema), ...fields }),
+      )
     },
     post: (parent, text, fields = {}) => ok(store.add('message', { uid, parent, text, ...fields })),
     admit: (hash, who, role = 'member') => edit(hash, { $push: { members: { userId: who.uid, role } } }),
@@ -93,6 +101,8 @@ export const people = (...names) => Promise.all(names.map((name) => person(name)
 export async function deviceOf(owner, { manager = false } = {}) {
   const store = openStore()
   const request = await store.identity.requestLink({ name: 'phone' })
-  const { uid, signerId } = await store.identity.acceptLink(await owner.store.identity.approveLink(owner.uid, request, { manager }))
+  const { uid, signerId } = await store.identity.acceptLink(
+    await owner.store.identity.approveLink(owner.uid, request, { manager }),
+  )
   return { ...actingAs(store, uid), signerId }
 }

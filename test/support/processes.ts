@@ -24,7 +24,8 @@ export function launch(command, words, { input = '', env = {}, ...options } = {}
     /** Its first lines of output, once it has printed them. */
     async lines(count = 1) {
       while (running.stdout.split('\n').length <= count) {
-        if ((await Promise.race([once(child.stdout, 'data'), ended])).code !== undefined) throw new Error(`it ended: ${running.stderr}`)
+        if ((await Promise.race([once(child.stdout, 'data'), ended])).code !== undefined)
+          throw new Error(`it ended: ${running.stderr}`)
       }
       return running.stdout.split('\n').slice(0, count)
     },

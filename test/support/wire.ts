@@ -12,7 +12,13 @@ import { encodeFrame, FrameReader, Kind, PROTOCOL_ID } from '../../sync/wire/fra
 import { CLOSE, HELLO, PROOF, proofMessage } from '../../sync/wire/messages.js'
 
 function hubOf({ store, uid }) {
-  const open = { follows: async () => [], entrusts: () => false, welcome() {}, shuns: () => false, accepts: async () => true }
+  const open = {
+    follows: async () => [],
+    entrusts: () => false,
+    welcome() {},
+    shuns: () => false,
+    accepts: async () => true,
+  }
   return new Hub({ replica: store.replica, uid: toId(uid), silenceMs: 600_000, requestsPerSecond: Infinity, ...open })
 }
 
@@ -49,7 +55,7 @@ export async function wired(a, b) {
     sessions,
     /** Resolves once neither side has anything to send. Unlike `synced`, it adds nothing to the traffic. */
     async quiet() {
-      for (let count = -1; count !== frames.length; ) {
+      for (let count = -1; count !== frames.length;) {
         count = frames.length
         await Promise.all(sessions.map((session) => session.sender.flush()))
       }
@@ -91,7 +97,8 @@ export async function byHand(address) {
       check()
     })
   let requests = 0
-  const send = (kind, body = new Uint8Array(), request = 0) => !ended && stream.send(encodeFrame({ kind, request, body }))
+  const send = (kind, body = new Uint8Array(), request = 0) =>
+    !ended && stream.send(encodeFrame({ kind, request, body }))
   const client = {
     node,
     stream,
@@ -122,7 +129,9 @@ export async function byHand(address) {
     async proof({ store, uid }, instead = {}) {
       const { nonce } = HELLO.decode((await until(() => frames[0])).body)
       const parts = { prover: String(node.peerId), verifier: String(connection.remotePeer), nonce, ...instead }
-      return PROOF.encode(await store.replica.signAsDevice(toId(uid), proofMessage(toId(uid), parts.prover, parts.verifier, parts.nonce)))
+      return PROOF.encode(
+        await store.replica.signAsDevice(toId(uid), proofMessage(toId(uid), parts.prover, parts.verifier, parts.nonce)),
+      )
     },
   }
   return client

@@ -18,7 +18,8 @@ async function reconcile(alice, bob) {
   const wire = await wired(alice, bob)
   await wire.quiet()
   await wire.stop()
-  const heads = ({ store }) => store.replica.listSpaces({ limit: 20_000 }).then((spaces) => spaces.map((space) => space.heads.join()).join())
+  const heads = ({ store }) =>
+    store.replica.listSpaces({ limit: 20_000 }).then((spaces) => spaces.map((space) => space.heads.join()).join())
   expect((await heads(alice)) === (await heads(bob))).toBe(true)
   return { bytes: wire.bytes(), roundTrips: wire.roundTrips() }
 }
@@ -41,7 +42,13 @@ describe('with 10,000 spaces', () => {
   it('nothing to do takes at most 2 KB and one round trip', async () => within(await reconcile(alice, bob), 2000, 1))
 
   it('a few differences take at most 5 round trips, and bytes that follow them', async () => {
-    for (const [who, i] of [[alice, 1], [bob, 2], [alice, 3], [bob, 3]]) await who.edit(notes[i], { $inc: { n: 1 } })
+    for (const [who, i] of [
+      [alice, 1],
+      [bob, 2],
+      [alice, 3],
+      [bob, 3],
+    ])
+      await who.edit(notes[i], { $inc: { n: 1 } })
     within(await reconcile(alice, bob), 12_000, 5)
   })
 })
@@ -50,7 +57,10 @@ describe('with a long log', () => {
   let alice, bob, carol, hash
   beforeAll(async () => {
     ;[alice, bob, carol] = await Promise.all(['Alice', 'Bob', 'Carol'].map(inMemory))
-    hash = await alice.start([[bob, 'member'], [carol, 'member']])
+    hash = await alice.start([
+      [bob, 'member'],
+      [carol, 'member'],
+    ])
     await alice.serve(carol)
     await carol.post(hash, 'an old fork')
     await postMany(alice, hash, 10_000)

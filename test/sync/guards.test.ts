@@ -47,7 +47,11 @@ describe('the decrypted stream', () => {
     const { bob, hash, client } = await setting()
     await enter(client, bob)
     await client.request(Kind.flush)
-    expect([hash, 'the hidden text', 'The hidden title'].map((part) => client.received().includes(part))).toEqual([true, true, true])
+    expect([hash, 'the hidden text', 'The hidden title'].map((part) => client.received().includes(part))).toEqual([
+      true,
+      true,
+      true,
+    ])
   })
 
   it('to an outsider who knows the hash holds nothing of the space, and answers as for one that does not exist', async () => {
@@ -61,16 +65,22 @@ describe('the decrypted stream', () => {
     await mallory.store.importBundle(await bob.store.exportBundle())
     const askAbout = async (space, change) => [
       await client.request(Kind.follow, FOLLOW.encode([toId(space)])),
-      ...(await Promise.all(['discussion', 'identity'].map((type) => {
-        return client.request(Kind.offer, OFFERS.encode([{ space: toId(space), type, owner: toId(alice.uid), heads: [toId(change)] }]))
-      }))),
+      ...(await Promise.all(
+        ['discussion', 'identity'].map((type) => {
+          return client.request(
+            Kind.offer,
+            OFFERS.encode([{ space: toId(space), type, owner: toId(alice.uid), heads: [toId(change)] }]),
+          )
+        }),
+      )),
       await client.request(Kind.probe, PROBES.encode([{ space: toId(space), ids: [toId(space), toId(change)] }])),
       await client.request(Kind.batch, batchOf((await logOf(mallory, space)).slice(1))),
     ]
     expect(await askAbout(hash, message)).toEqual(await askAbout(unknown, unheard))
     await othersGoOn()
     await client.request(Kind.flush)
-    for (const part of [hash, message, bob.uid, 'hidden', 'still here', 'discussion']) expect(client.received().includes(part)).toBe(false)
+    for (const part of [hash, message, bob.uid, 'hidden', 'still here', 'discussion'])
+      expect(client.received().includes(part)).toBe(false)
   })
 
   it('to someone who names a secret space as their uid, or as a member, holds nothing of it', async () => {
@@ -78,7 +88,10 @@ describe('the decrypted stream', () => {
     client.greet(hash)
     await client.until(() => client.frames.find(({ kind }) => kind === Kind.prove))
     expect(client.frames.map(({ kind }) => kind)).toEqual([Kind.hello, Kind.prove])
-    await mallory.start([[alice, 'member'], [{ uid: hash }, 'member']])
+    await mallory.start([
+      [alice, 'member'],
+      [{ uid: hash }, 'member'],
+    ])
     await joined(mallory, host)
     await alice.serve(mallory)
     expect(await mallory.store.get(hash)).toBeNull()
@@ -93,17 +106,27 @@ describe('a proof of identity', () => {
   ])('fails if it %s', async (_, instead) => {
     const { bob, client } = await setting()
     await enter(client, bob, { proof: () => client.proof(bob, instead) })
-    expect([await client.farewell(), client.received().includes('hidden')]).toMatchObject([{ code: 'PROOF_FAILED' }, false])
+    expect([await client.farewell(), client.received().includes('hidden')]).toMatchObject([
+      { code: 'PROOF_FAILED' },
+      false,
+    ])
   })
 })
 
 describe('a peer is dropped, while others go on, if it', () => {
   const misdeeds = {
     'sends junk': [({ client }) => client.stream.send(Buffer.alloc(64, 0xee)), /unknown kind/],
-    'announces an oversized frame': [({ client }) => client.stream.send(Buffer.from([0, 0x20, 0, 1, Kind.batch, 0, 0, 0, 1])), /limit/],
-    'sends an offer that is no offer': [({ client }) => client.send(Kind.offer, Uint8Array.of(0x9f), 1), /cannot be read/],
+    'announces an oversized frame': [
+      ({ client }) => client.stream.send(Buffer.from([0, 0x20, 0, 1, Kind.batch, 0, 0, 0, 1])),
+      /limit/,
+    ],
+    'sends an offer that is no offer': [
+      ({ client }) => client.send(Kind.offer, Uint8Array.of(0x9f), 1),
+      /cannot be read/,
+    ],
     'sends more than its credit': [
-      ({ client }) => client.stream.send(Buffer.concat(Array(99).fill(Buffer.from([0, 0, 0, 0, Kind.flush, 0, 0, 0, 1])))),
+      ({ client }) =>
+        client.stream.send(Buffer.concat(Array(99).fill(Buffer.from([0, 0, 0, 0, Kind.flush, 0, 0, 0, 1])))),
       /credit/,
     ],
     'sends a bad signature': [
@@ -128,7 +151,10 @@ describe('a peer is dropped, while others go on, if it', () => {
     await enter(context.client, context.mallory)
     const before = await context.alice.store.exportBundle()
     await misbehave(context)
-    expect(await context.client.farewell()).toMatchObject({ code: 'PROTOCOL_VIOLATION', message: expect.stringMatching(reason) })
+    expect(await context.client.farewell()).toMatchObject({
+      code: 'PROTOCOL_VIOLATION',
+      message: expect.stringMatching(reason),
+    })
     expect(await context.alice.store.exportBundle()).toEqual(before)
     await context.othersGoOn()
   })
@@ -145,7 +171,10 @@ describe('a peer is dropped, while others go on, if it', () => {
   it('speaks another version, which it is told in plain words', async () => {
     const { client, othersGoOn } = await setting()
     client.send(Kind.hello, Uint8Array.of(2, 0xff))
-    expect(await client.farewell()).toMatchObject({ code: 'UNKNOWN_PROTOCOL', message: expect.stringMatching(/version 2.*version 1: upgrade/) })
+    expect(await client.farewell()).toMatchObject({
+      code: 'UNKNOWN_PROTOCOL',
+      message: expect.stringMatching(/version 2.*version 1: upgrade/),
+    })
     await othersGoOn()
   })
 })

@@ -29,7 +29,12 @@ describe('two peers', () => {
   it('are synced, at either end, with a write that was only just asked for', async () => {
     const { alice, bob, hash, host } = await pair()
     const guest = await joined(bob, host)
-    for (const [who, peer] of [[alice, host], [bob, guest], [alice, guest], [bob, host]]) {
+    for (const [who, peer] of [
+      [alice, host],
+      [bob, guest],
+      [alice, guest],
+      [bob, host],
+    ]) {
       const writing = who.post(hash, 'now')
       await peer.synced()
       expect([await alice.store.get(await writing), await bob.store.get(await writing)]).not.toContain(null)
@@ -55,14 +60,26 @@ describe('two peers', () => {
     const guest = await joined(bob, host)
     const carol = await person('Carol')
     await carol.leak(alice)
-    await Promise.all([alice.post(hash, 'seen'), alice.remove(hash, bob), alice.post(hash, 'secret'), alice.admit(hash, carol)])
+    await Promise.all([
+      alice.post(hash, 'seen'),
+      alice.remove(hash, bob),
+      alice.post(hash, 'secret'),
+      alice.admit(hash, carol),
+    ])
     await guest.synced()
-    expect([await bob.texts(), (await bob.store.get(hash)).members.length, await bob.store.get(carol.uid)]).toEqual([['seen'], 1, null])
+    expect([await bob.texts(), (await bob.store.get(hash)).members.length, await bob.store.get(carol.uid)]).toEqual([
+      ['seen'],
+      1,
+      null,
+    ])
   })
 
   it("take a former member's removal that wins, and none of their other changes", async () => {
     const [alice, senior, junior] = await people('Alice', 'Senior', 'Junior')
-    const hash = await alice.start([[senior, 'admin'], [junior, 'admin']])
+    const hash = await alice.start([
+      [senior, 'admin'],
+      [junior, 'admin'],
+    ])
     for (const who of [senior, junior]) await alice.serve(who)
     await junior.remove(hash, senior)
     await junior.serve(alice)
@@ -71,7 +88,8 @@ describe('two peers', () => {
     const host = await listening(alice)
     await joined(senior, host)
     await joined(junior, host)
-    for (const who of [alice, junior]) expect((await who.store.get(hash)).members.map((m) => m.userId)).toEqual([alice.uid, senior.uid])
+    for (const who of [alice, junior])
+      expect((await who.store.get(hash)).members.map((m) => m.userId)).toEqual([alice.uid, senior.uid])
     await expect(alice.store.explain(late)).rejects.toMatchObject({ code: 'NOT_FOUND' })
   })
 
@@ -123,9 +141,19 @@ describe('a mesh', () => {
   it('forwards through a peer in the middle, and no change echoes', async () => {
     const all = await people('Alice', 'Bob', 'Carol', 'Dave')
     const [alice, bob, carol, dave] = all
-    const hash = await alice.start([[bob, 'member'], [carol, 'member'], [dave, 'member']])
+    const hash = await alice.start([
+      [bob, 'member'],
+      [carol, 'member'],
+      [dave, 'member'],
+    ])
     const peers = await Promise.all(all.map((who) => listening(who)))
-    for (const [from, to] of [[1, 0], [2, 0], [2, 1], [3, 2]]) await peers[from].connect(peers[to].addresses[0])
+    for (const [from, to] of [
+      [1, 0],
+      [2, 0],
+      [2, 1],
+      [3, 2],
+    ])
+      await peers[from].connect(peers[to].addresses[0])
     const settle = async () => {
       for (const peer of [...peers, ...peers]) await peer.synced()
       return peers.map((peer) => peer.status().reduce((sum, status) => sum + status.received.changes, 0))
@@ -160,7 +188,9 @@ describe('what a peer takes', () => {
 
   it('is only what accept agrees to', async () => {
     const { alice, bob, hash, host } = await pair()
-    const note = await ok(alice.store.add('note', { uid: alice.uid, share: { users: { [bob.uid.toString('hex')]: {} } } }))
+    const note = await ok(
+      alice.store.add('note', { uid: alice.uid, share: { users: { [bob.uid.toString('hex')]: {} } } }),
+    )
     await joined(bob, host, { accept: async ({ type, owner }) => type === 'note' && owner.equals(alice.uid) })
     expect([await bob.store.get(hash), (await bob.store.get(note))?.hash]).toEqual([null, note])
   })
@@ -185,7 +215,13 @@ describe('keys on live connections', () => {
     const { alice, bob, hash, host } = await pair()
     const guest = await joined(bob, host)
     for (let i = 0; i < 3; i++) {
-      await Promise.all([alice, bob].flatMap((who) => [who.post(hash, 'before'), who.store.identity.rotate(who.uid), who.post(hash, 'after')]))
+      await Promise.all(
+        [alice, bob].flatMap((who) => [
+          who.post(hash, 'before'),
+          who.store.identity.rotate(who.uid),
+          who.post(hash, 'after'),
+        ]),
+      )
     }
     await guest.synced()
     expect([await alice.store.count('message'), await bob.store.count('message')]).toEqual([12, 12])
@@ -229,7 +265,9 @@ it('bad input to a peer gets an error that names it', async () => {
   const { alice, bob, host } = await pair()
   await expect(createPeer({ store: bob.store, uid: alice.uid })).rejects.toMatchObject({ code: 'NO_KEY' })
   await expect(createPeer({ store: bob.store, uid: bob.uid, relays: [TCP] })).rejects.toThrow(/peer id/)
-  await expect(createPeer({ store: bob.store, uid: bob.uid, listen: [placeOf(host.addresses[0])] })).rejects.toThrow(/EADDRINUSE/)
+  await expect(createPeer({ store: bob.store, uid: bob.uid, listen: [placeOf(host.addresses[0])] })).rejects.toThrow(
+    /EADDRINUSE/,
+  )
   await expect(host.connect('localhost:4001')).rejects.toThrow(/"localhost:4001" is not an address/)
   await expect(host.synced({ signal: AbortSignal.abort() })).rejects.toMatchObject({ name: 'AbortError' })
 })

@@ -28,29 +28,43 @@ describe('a relay', () => {
     await bob.post(hash, 'two')
     await visit(bob, [addresses[1]])
     await visit(alice, [addresses[0]])
-    expect([await alice.texts(), await bob.texts()]).toEqual([['one', 'two'], ['one', 'two']])
+    expect([await alice.texts(), await bob.texts()]).toEqual([
+      ['one', 'two'],
+      ['one', 'two'],
+    ])
     const outsider = await online(mallory, { relays: [addresses[0]] })
     await outsider.follow(hash)
     await outsider.synced()
     const phone = await deviceOf(alice)
     await visit(phone, [addresses[0]])
-    expect([await mallory.store.get(hash), await phone.store.get(local), await phone.texts()]).toEqual([null, null, ['one', 'two']])
+    expect([await mallory.store.get(hash), await phone.store.get(local), await phone.texts()]).toEqual([
+      null,
+      null,
+      ['one', 'two'],
+    ])
   })
 
   it('lets the senior of two mutual removals win, though the other reaches it first', async () => {
     const [alice, senior, junior] = await people('Alice', 'Senior', 'Junior')
     const { relays } = await relayIn()
-    const hash = await alice.start([[senior, 'admin'], [junior, 'admin']])
+    const hash = await alice.start([
+      [senior, 'admin'],
+      [junior, 'admin'],
+    ])
     for (const who of [alice, senior, junior]) await visit(who, relays)
     await junior.remove(hash, senior)
     await senior.remove(hash, junior)
     for (const who of [junior, senior, alice, junior]) await visit(who, relays)
-    for (const who of [alice, senior, junior]) expect((await who.store.get(hash)).members.map((m) => m.userId)).toEqual([alice.uid, senior.uid])
+    for (const who of [alice, senior, junior])
+      expect((await who.store.get(hash)).members.map((m) => m.userId)).toEqual([alice.uid, senior.uid])
   })
 
   it('that is restored from an old backup gets back what it lacks, and gives new reservations', async () => {
     const [alice, bob, carol] = await people('Alice', 'Bob', 'Carol')
-    const hash = await alice.start([[bob, 'member'], [carol, 'member']])
+    const hash = await alice.start([
+      [bob, 'member'],
+      [carol, 'member'],
+    ])
     const first = await relayIn(undefined, { listen: [TCP] })
     const { dir, relays } = first
     const again = () => relayIn(dir, { listen: [placeOf(relays[0])] })
@@ -78,12 +92,18 @@ describe('a relay', () => {
     const [alice, mallory] = await people('Alice', 'Mallory')
     const relay = await relayIn(undefined, { allow: [alice.uid.toString('hex')] })
     await mallory.start()
-    await expect(visit(mallory, relay.relays)).rejects.toMatchObject({ code: 'REFUSED', message: expect.stringMatching(/allow-list/) })
+    await expect(visit(mallory, relay.relays)).rejects.toMatchObject({
+      code: 'REFUSED',
+      message: expect.stringMatching(/allow-list/),
+    })
     expect(relay.stats().changesStored).toBe(0)
     expect(circuitOf(await online(alice, { relays: relay.relays }))).toBeDefined()
   })
 
-  it.each([[{ spaces: 1 }, /1 spaces/], [{ bytes: 20_000 }, /20000 bytes/]])('refuses what is past the quota %j, but still takes a removal', async (quota, reason) => {
+  it.each([
+    [{ spaces: 1 }, /1 spaces/],
+    [{ bytes: 20_000 }, /20000 bytes/],
+  ])('refuses what is past the quota %j, but still takes a removal', async (quota, reason) => {
     const [alice, bob] = await people('Alice', 'Bob')
     const { relays } = await relayIn(undefined, { quota })
     const hash = await alice.start([[bob, 'member']])

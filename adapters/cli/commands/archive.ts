@@ -14,7 +14,9 @@ async function runArchive(options: FolderOptions): Promise<void> {
     if (!result) throw new VarveError('STORAGE_BUSY', 'another process is archiving this store')
     const expired = await expireSnapshots(store)
     report(options, { ...result, expired }, () => [
-      result.changes > 0 ? `Archived ${plural(result.changes, 'change')} to:` : "No whole month is past its type's timeMachine.hotRetention.",
+      result.changes > 0
+        ? `Archived ${plural(result.changes, 'change')} to:`
+        : "No whole month is past its type's timeMachine.hotRetention.",
       ...result.files.map((file) => `  ${file}`),
       ...result.frozen.map((file) => `Moved to cold storage: ${file}`),
       ...result.missing.map((file) => `MISSING: ${file}`),
@@ -27,7 +29,11 @@ async function runArchive(options: FolderOptions): Promise<void> {
 async function snapshot(type: string, options: FolderOptions & { at?: TimeInput; reason?: string }): Promise<void> {
   await withStore(options, async (store) => {
     if (await store.internals.types.isHeld(type)) await store.registerType(type)
-    const taken = await store.snapshot(type, { at: options.at, reason: options.reason, location: archiveLocation(options) })
+    const taken = await store.snapshot(type, {
+      at: options.at,
+      reason: options.reason,
+      location: archiveLocation(options),
+    })
     const { count, timestamp, file, expires_at: expires } = taken
     report(options, taken, () => [
       `Wrote ${plural(count, 'document')}, as of ${isoTime(timestamp)}, to ${file}`,
@@ -38,11 +44,16 @@ async function snapshot(type: string, options: FolderOptions & { at?: TimeInput;
 
 export function register(program: Command): void {
   const command = (name: string, description: string): Command =>
-    withFolder(program.command(name).description(description)).addOption(archiveOption()).addOption(schemaOption()).addOption(jsonOption())
+    withFolder(program.command(name).description(description))
+      .addOption(archiveOption())
+      .addOption(schemaOption())
+      .addOption(jsonOption())
   command('snapshot', 'write every document of a type, at a time, to a signed Parquet file')
     .argument('<type>', 'the type')
     .option('--at <time>', 'now unless told', parseWhen)
     .option('--reason <text>', 'for the audit log')
     .action(snapshot)
-  command('archive', "move history that is past its type's retention to Parquet, and remove expired snapshots").action(runArchive)
+  command('archive', "move history that is past its type's retention to Parquet, and remove expired snapshots").action(
+    runArchive,
+  )
 }

@@ -19,11 +19,17 @@ async function doctor(options: FolderOptions & { repair?: boolean }): Promise<vo
     report(options, { ...found, repaired }, () => [
       ...(repaired ? [`Rebuilt every table from ${plural(repaired.changes, 'change')}.`] : []),
       ...(repaired && repaired.damaged + repaired.setAside > 0
-        ? [`Set aside ${plural(repaired.damaged, 'damaged change')}, and ${repaired.setAside} that follow. Run "varve sync" to get them back.`]
+        ? [
+            `Set aside ${plural(repaired.damaged, 'damaged change')}, and ${repaired.setAside} that follow. Run "varve sync" to get them back.`,
+          ]
         : []),
       `Checked ${plural(changes, 'change')} in ${plural(spaces, 'space')}: ${problems.length === 0 ? 'all is well' : plural(problems.length, 'problem')}.`,
-      ...problems.slice(0, 20).map(({ kind, hash, message }) => `  ${kind === 'change' && hash ? `${shortHex(hash)}: ` : ''}${message}`),
-      ...(problems.length > 0 && !repaired ? ['Stop whatever else uses this store, and run "varve doctor --repair".'] : []),
+      ...problems
+        .slice(0, 20)
+        .map(({ kind, hash, message }) => `  ${kind === 'change' && hash ? `${shortHex(hash)}: ` : ''}${message}`),
+      ...(problems.length > 0 && !repaired
+        ? ['Stop whatever else uses this store, and run "varve doctor --repair".']
+        : []),
     ])
     if (problems.length > 0) process.exitCode = 1
   }
@@ -32,7 +38,10 @@ async function doctor(options: FolderOptions & { repair?: boolean }): Promise<vo
 
 export function register(program: Command): void {
   withFolder(program.command('doctor').description('check every hash, signature and table'))
-    .option('--repair', 'rebuild the tables from the log, and set damaged changes aside; nothing else may use the store')
+    .option(
+      '--repair',
+      'rebuild the tables from the log, and set damaged changes aside; nothing else may use the store',
+    )
     .addOption(jsonOption())
     .action(doctor)
 }

@@ -6,7 +6,16 @@ import { written } from '../../../core/errors.js'
 import type { DocumentStore, HistoryEvent, When } from '../../../core/index.js'
 import { own } from '../../../core/values/value.js'
 import { requireUid, withStore } from '../folder.js'
-import { jsonOption, parseCount, parseHash, parseWhen, schemaOption, uidOption, withFolder, type FolderOptions } from '../options.js'
+import {
+  jsonOption,
+  parseCount,
+  parseHash,
+  parseWhen,
+  schemaOption,
+  uidOption,
+  withFolder,
+  type FolderOptions,
+} from '../options.js'
 import { isoTime, jsonText, report, shortHex, table } from '../output.js'
 
 const WHEN = 'ISO 8601 (UTC unless it has an offset), epoch milliseconds, or the hash of a change'
@@ -33,20 +42,34 @@ async function actorNames(store: DocumentStore, events: HistoryEvent[]): Promise
   return names
 }
 
-async function history(hash: Bytes, options: FolderOptions & { limit?: number; offset?: number; at?: When; void?: boolean }): Promise<void> {
+async function history(
+  hash: Bytes,
+  options: FolderOptions & { limit?: number; offset?: number; at?: When; void?: boolean },
+): Promise<void> {
   await withStore(options, async (store) => {
     if (options.at !== undefined) {
       const doc = await store.at(hash, options.at)
-      return report(options, doc, () => (doc ? table(['field', 'value'], Object.entries(doc), 120) : ['It was deleted then.']))
+      return report(options, doc, () =>
+        doc ? table(['field', 'value'], Object.entries(doc), 120) : ['It was deleted then.'],
+      )
     }
     const page = await store.history(hash, options)
     const { data, pagination } = page
     const names = await actorNames(store, data)
     const rows = data.map((event) => {
-      return [event.event_id || '', isoTime(event.timestamp), event.operation, names.get(toHex(event.actor)), summary(event)]
+      return [
+        event.event_id || '',
+        isoTime(event.timestamp),
+        event.operation,
+        names.get(toHex(event.actor)),
+        summary(event),
+      ]
     })
     const shown = data.length === 0 ? 'None' : `${pagination.offset + 1} to ${pagination.offset + data.length}`
-    report(options, page, () => [...table(['#', 'time', 'operation', 'by', 'change'], rows, 120), `${shown} of ${pagination.total}.`])
+    report(options, page, () => [
+      ...table(['#', 'time', 'operation', 'by', 'change'], rows, 120),
+      `${shown} of ${pagination.total}.`,
+    ])
   })
 }
 
@@ -54,18 +77,30 @@ async function diff(hash: Bytes, options: FolderOptions & { from?: When; to?: Wh
   const difference = await withStore(options, (store) => store.diff(hash, options))
   const rows = [
     ...Object.entries(difference.added).map(([field, value]) => ['added', field, '', jsonText(value)]),
-    ...Object.entries(difference.changed).map(([field, { from, to }]) => ['changed', field, jsonText(from), jsonText(to)]),
+    ...Object.entries(difference.changed).map(([field, { from, to }]) => [
+      'changed',
+      field,
+      jsonText(from),
+      jsonText(to),
+    ]),
     ...Object.entries(difference.removed).map(([field, value]) => ['removed', field, jsonText(value), '']),
   ]
   report(options, difference, () => (rows.length > 0 ? table(['', 'field', 'from', 'to'], rows) : ['No difference.']))
 }
 
-async function restore(hash: Bytes, options: FolderOptions & { at: When; reason?: string; fields?: string }): Promise<void> {
+async function restore(
+  hash: Bytes,
+  options: FolderOptions & { at: When; reason?: string; fields?: string },
+): Promise<void> {
   await withStore(options, async (store) => {
     const { at, reason, fields } = options
-    const change = written(await store.restore(await requireUid(store, options), hash, { at, reason, fields: fields?.split(',') }))
+    const change = written(
+      await store.restore(await requireUid(store, options), hash, { at, reason, fields: fields?.split(',') }),
+    )
     const document = (await store.at(hash, change))!
-    report(options, { change, document }, () => [`Restored, as version ${document.version}, by the change ${toHex(change)}.`])
+    report(options, { change, document }, () => [
+      `Restored, as version ${document.version}, by the change ${toHex(change)}.`,
+    ])
   })
 }
 

@@ -30,7 +30,12 @@ function shareOf({ shareWith, public: license, local }: Options): SharePolicy | 
   return { self: true, users, public: license === undefined ? undefined : { license } }
 }
 
-async function importFileOfRecords(path: string, name: string, options: Options, progress: ProgressLine): Promise<void> {
+async function importFileOfRecords(
+  path: string,
+  name: string,
+  options: Options,
+  progress: ProgressLine,
+): Promise<void> {
   await withStore(options, async (store) => {
     const { type, parent } = options
     const result = await importRecords(store, {
@@ -39,7 +44,8 @@ async function importFileOfRecords(path: string, name: string, options: Options,
       uid: await requireUid(store, options),
       keyField: options.key,
       into: parent ? { parent } : { name, share: shareOf(options) },
-      onProgress: (done, total) => progress.update(`Imported ${done.toLocaleString('en')} of ${plural(total, 'record')}`),
+      onProgress: (done, total) =>
+        progress.update(`Imported ${done.toLocaleString('en')} of ${plural(total, 'record')}`),
     })
     progress.clear()
     for (const field of result.renamed) note(`The field "${field}" is reserved, so it was imported as "_${field}".`)
@@ -85,10 +91,16 @@ export function register(program: Command): void {
     .argument('<file>', 'the file, or - for standard input')
     .option('--type <type>', "the records' type", 'record')
     .option('--key <field>', "the field for each record's key, if the file is one object of objects", 'id')
-    .addOption(new Option('--parent <hash>', 'add to this document, not to a new collection').argParser(parseHash).conflicts(audience))
+    .addOption(
+      new Option('--parent <hash>', 'add to this document, not to a new collection')
+        .argParser(parseHash)
+        .conflicts(audience),
+    )
     .option('--share-with <uid>', 'let this uid pull the collection (may be repeated)', repeated(parseHash))
     .option('--public <license>', 'let anyone pull the collection, under this licence')
-    .addOption(new Option('--local', 'keep the collection even from your other devices').conflicts(['shareWith', 'public']))
+    .addOption(
+      new Option('--local', 'keep the collection even from your other devices').conflicts(['shareWith', 'public']),
+    )
     .option('--backup', 'of a bundle: keep even the void changes that sync would decline')
     .addOption(schemaOption())
     .addOption(uidOption())

@@ -14,7 +14,10 @@ async function init(options: FolderOptions & { name: string; device?: string; an
       const [existing] = await store.identity.list()
       if (existing && !options.another) {
         const next = 'give --another to add one more'
-        throw new VarveError('ALREADY_INITIALISED', `${options.dir} already has the identity ${toHex(existing.uid)}: ${next}`)
+        throw new VarveError(
+          'ALREADY_INITIALISED',
+          `${options.dir} already has the identity ${toHex(existing.uid)}: ${next}`,
+        )
       }
       const { uid, recoveryPhrase } = await store.identity.create({ name: options.name, deviceName: options.device })
       report(options, { uid, name: options.name, recoveryPhrase, dir: options.dir }, () => [

@@ -45,18 +45,34 @@ async function list(options: Options): Promise<void> {
   await withStore(options, async (store) => {
     const uid = await requireUid(store, options)
     const here = new Set((await store.internals.engine.keystore.list()).map((key) => key.publicKey as string))
-    const signers = (await store.identity.signers(uid)).map((row) => ({ ...row, here: here.has(row.pubkey.toString('latin1')) }))
-    if (signers.length === 0) throw new VarveError('UNKNOWN_IDENTITY', `the log of ${toHex(uid)} is not held here: sync it first`)
+    const signers = (await store.identity.signers(uid)).map((row) => ({
+      ...row,
+      here: here.has(row.pubkey.toString('latin1')),
+    }))
+    if (signers.length === 0)
+      throw new VarveError('UNKNOWN_IDENTITY', `the log of ${toHex(uid)} is not held here: sync it first`)
     const rows = signers.map(({ signerId, role, name, addedAt, removedAt, here }) => {
-      return [signerId, role, here ? `${name} (here)` : name, isoTime(addedAt), removedAt === null ? '' : isoTime(removedAt)]
+      return [
+        signerId,
+        role,
+        here ? `${name} (here)` : name,
+        isoTime(addedAt),
+        removedAt === null ? '' : isoTime(removedAt),
+      ]
     })
-    report(options, { uid, signers }, () => [`uid: ${toHex(uid)}`, '', ...table(['signer', 'role', 'device', 'added', 'removed'], rows)])
+    report(options, { uid, signers }, () => [
+      `uid: ${toHex(uid)}`,
+      '',
+      ...table(['signer', 'role', 'device', 'added', 'removed'], rows),
+    ])
   })
 }
 
 async function rotate(options: Options): Promise<void> {
   const result = await withStore(options, async (store) => store.identity.rotate(await requireUid(store, options)))
-  report(options, result, () => [`This device now signs with ${toHex(result.signerId)}. Sync, so that others learn of it.`])
+  report(options, result, () => [
+    `This device now signs with ${toHex(result.signerId)}. Sync, so that others learn of it.`,
+  ])
 }
 
 /** The three steps of linking are told apart by the code that is given, if any. */
@@ -91,11 +107,15 @@ function vouchingLines({ signerIds, spaces }: Revocation): string[] {
   ]
 }
 
-async function revoke(signerId: Bytes, options: Options & { keepUntil?: When; force?: boolean; dryRun?: boolean; yes?: boolean }): Promise<void> {
+async function revoke(
+  signerId: Bytes,
+  options: Options & { keepUntil?: When; force?: boolean; dryRun?: boolean; yes?: boolean },
+): Promise<void> {
   const recoveryPhrase = await optionalPhrase(options)
   await withStore(options, async (store) => {
     const uid = await requireUid(store, options)
-    if (!(await syncOnce(store, uid, options))) note('No peer or relay is known, so this vouches only for what is held here.')
+    if (!(await syncOnce(store, uid, options)))
+      note('No peer or relay is known, so this vouches only for what is held here.')
     const preview = await store.identity.previewRevoke(uid, signerId, options)
     if (options.dryRun) return report(options, preview, () => vouchingLines(preview))
     if (!options.json) print(...vouchingLines(preview))
@@ -120,8 +140,12 @@ async function tellPeers(store: DocumentStore, uid: Bytes, options: Options): Pr
 
 async function adopt(changes: Bytes[], options: Options): Promise<void> {
   const recoveryPhrase = await optionalPhrase(options)
-  await withStore(options, async (store) => store.identity.adopt(await requireUid(store, options), changes, { recoveryPhrase }))
-  report(options, { adopted: changes }, () => [`Adopted ${plural(changes.length, 'change')}. Sync, so that others learn of it.`])
+  await withStore(options, async (store) =>
+    store.identity.adopt(await requireUid(store, options), changes, { recoveryPhrase }),
+  )
+  report(options, { adopted: changes }, () => [
+    `Adopted ${plural(changes.length, 'change')}. Sync, so that others learn of it.`,
+  ])
 }
 
 async function recover(options: Options): Promise<void> {
@@ -130,7 +154,9 @@ async function recover(options: Options): Promise<void> {
     const uid = await requireUid(store, options)
     await syncOnce(store, undefined, { ...options, follow: [uid] })
     const { signerId } = await store.identity.recover(uid, phrase, options)
-    report(options, { uid, signerId }, () => [`This device now signs with ${toHex(signerId)}. Revoke the keys that you have lost.`])
+    report(options, { uid, signerId }, () => [
+      `This device now signs with ${toHex(signerId)}. Revoke the keys that you have lost.`,
+    ])
     await tellPeers(store, uid, options)
   }
   await withStore(options, step, { create: true })

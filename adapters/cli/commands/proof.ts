@@ -19,7 +19,9 @@ async function writeProof(store: DocumentStore, change: Bytes, file: string, opt
 }
 
 function proof(change: Bytes, options: Options): Promise<void> {
-  return withStore(options, (store) => writeProof(store, change, options.out ?? `${toHex(change).slice(0, 16)}.proof`, options))
+  return withStore(options, (store) =>
+    writeProof(store, change, options.out ?? `${toHex(change).slice(0, 16)}.proof`, options),
+  )
 }
 
 async function sign(file: string, options: Options): Promise<void> {
@@ -28,7 +30,9 @@ async function sign(file: string, options: Options): Promise<void> {
     const uid = await requireUid(store, options)
     await store.registerType(SIGNED_FILE_TYPE)
     // The identity's other devices need it, so that a revocation made there vouches for it.
-    const change = written(await store.add(SIGNED_FILE_TYPE, { uid, name: basename(file), ...digest, share: { self: true } }))
+    const change = written(
+      await store.add(SIGNED_FILE_TYPE, { uid, name: basename(file), ...digest, share: { self: true } }),
+    )
     await writeProof(store, change, options.out ?? `${file}.proof`, options)
   })
 }

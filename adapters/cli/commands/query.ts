@@ -44,7 +44,8 @@ function merged(parts: object[] | undefined): object | undefined {
 
 function rowsTable(docs: Doc[], fields: string | undefined): string[] {
   const seen = [...new Set(docs.flatMap((doc) => Object.keys(doc)))].filter((field) => !LEFT_OUT.has(field))
-  const columns = fields?.split(',') ?? seen.sort((a, b) => Number(b === 'hash') - Number(a === 'hash')).slice(0, TABLE_COLUMNS)
+  const columns =
+    fields?.split(',') ?? seen.sort((a, b) => Number(b === 'hash') - Number(a === 'hash')).slice(0, TABLE_COLUMNS)
   const cell = (doc: Doc, path: string): unknown => {
     const value = path.split('.').reduce<unknown>((held, key) => (isFields(held) ? own(held, key) : undefined), doc)
     return TIMES.has(path) && typeof value === 'number' ? isoTime(value) : value
@@ -58,7 +59,7 @@ function rowsTable(docs: Doc[], fields: string | undefined): string[] {
 /** One JSON array, a page at a time. */
 async function printJson(store: DocumentStore, type: string, query: Query): Promise<void> {
   let last: Doc | undefined
-  for (let left = query.limit ?? Infinity; left > 0; ) {
+  for (let left = query.limit ?? Infinity; left > 0;) {
     const limit = Math.min(left, PAGE)
     const docs = await store.query(type, last ? { ...query, limit, offset: 0, after: last.hash } : { ...query, limit })
     if (docs.length > 0) process.stdout.write(`${last ? ',' : '['}\n${docs.map(jsonText).join(',\n')}`)
@@ -72,7 +73,8 @@ async function query(type: string, options: Options): Promise<void> {
   await withStore(options, async (store) => {
     const catalog = await store.internals.types.catalog()
     if (catalog.some(({ rendering }) => rendering.temporal.some((each) => each.table.name === type))) {
-      if (options.where ?? options.orderBy) throw new VarveError('INVALID_ARGUMENT', 'a temporal table takes no --where or --order-by')
+      if (options.where ?? options.orderBy)
+        throw new VarveError('INVALID_ARGUMENT', 'a temporal table takes no --where or --order-by')
       const from = options.offset ?? 0
       const rows = (await store.temporal(type)).slice(from, from + (options.limit ?? Infinity))
       if (options.count) return print(String(rows.length))
@@ -87,7 +89,8 @@ async function query(type: string, options: Options): Promise<void> {
     const docs = await store.query(type, { ...asked, limit: limit + 1 })
     if (docs.length === 0) return note('No document matches.')
     for (const line of rowsTable(docs.slice(0, limit), options.fields)) print(line)
-    if (docs.length > limit && options.limit === undefined) note(`These are the first ${limit}: see --limit, --count and --json.`)
+    if (docs.length > limit && options.limit === undefined)
+      note(`These are the first ${limit}: see --limit, --count and --json.`)
   })
 }
 

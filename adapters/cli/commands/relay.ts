@@ -4,7 +4,9 @@ import type { Command } from 'commander'
 import { resolveSettings, withSettings, type Settings } from '../../relay/settings.js'
 
 export function register(program: Command): void {
-  withSettings(program.command('relay').description('run a relay, so that peers need not be reachable or online together'))
+  withSettings(
+    program.command('relay').description('run a relay, so that peers need not be reachable or online together'),
+  )
     .addHelpText('after', '\nEach setting is also an environment variable: --quota-bytes is VARVE_QUOTA_BYTES.')
     .action(async (flags: Partial<Settings>) => {
       const settings = await resolveSettings(flags)

@@ -9,7 +9,18 @@ import { messageOf, VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/index.js'
 import { createToken } from '../../http/tokens.js'
 import { archiveLocation, requireUid, withStore } from '../folder.js'
-import { archiveOption, jsonOption, parseCount, parseHash, parseSpan, repeated, schemaOption, uidOption, withFolder, type FolderOptions } from '../options.js'
+import {
+  archiveOption,
+  jsonOption,
+  parseCount,
+  parseHash,
+  parseSpan,
+  repeated,
+  schemaOption,
+  uidOption,
+  withFolder,
+  type FolderOptions,
+} from '../options.js'
 import { note, plural, print, report } from '../output.js'
 import { startPeer, withPeers, type PeerOptions } from '../peers.js'
 import { untilSignal } from '../signals.js'
@@ -22,8 +33,16 @@ interface Options extends FolderOptions, PeerOptions {
   requestRate?: number
 }
 
-async function serveUntil(stopped: Promise<void>, store: DocumentStore, options: Options, ready: (url: string) => void): Promise<void> {
-  const [{ createAdaptorServer }, { createHandler }] = await Promise.all([import('@hono/node-server'), import('../../http/handler.js')])
+async function serveUntil(
+  stopped: Promise<void>,
+  store: DocumentStore,
+  options: Options,
+  ready: (url: string) => void,
+): Promise<void> {
+  const [{ createAdaptorServer }, { createHandler }] = await Promise.all([
+    import('@hono/node-server'),
+    import('../../http/handler.js'),
+  ])
   const { port, host, basePath } = options
   const handler = createHandler({
     store,
@@ -44,7 +63,9 @@ async function serveUntil(stopped: Promise<void>, store: DocumentStore, options:
     } catch (error) {
       throw new VarveError('LISTEN_FAILED', `cannot listen on port ${port}: ${messageOf(error)}`)
     }
-    ready(`http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}${handler.basePath}`)
+    ready(
+      `http://${host.includes(':') ? `[${host}]` : host}:${(server.address() as AddressInfo).port}${handler.basePath}`,
+    )
     await stopped
   } finally {
     server.close()
@@ -59,13 +80,19 @@ async function serve(options: Options): Promise<void> {
     const syncs = options.peer ?? options.relay ?? options.listen
     const peer = syncs && (await startPeer(store, await requireUid(store, options), options))
     peer?.on('error', ({ message }) => note(`sync: ${message}`))
-    await serveUntil(stopped, store, options, (url) => print(url, ...(peer?.addresses ?? []))).finally(() => peer?.stop())
+    await serveUntil(stopped, store, options, (url) => print(url, ...(peer?.addresses ?? []))).finally(() =>
+      peer?.stop(),
+    )
   })
 }
 
 async function token(options: FolderOptions & { node?: Bytes; expires?: number }): Promise<void> {
   const text = await withStore(options, async (store) => {
-    return createToken(store, { uid: await requireUid(store, options), node: options.node, expiresInMs: options.expires })
+    return createToken(store, {
+      uid: await requireUid(store, options),
+      node: options.node,
+      expiresInMs: options.expires,
+    })
   })
   report(options, { token: text }, () => [text])
 }

@@ -7,7 +7,16 @@ import { takeBackSetAside } from '../../doctor/repair.js'
 import { requireUid, withStore } from '../folder.js'
 import { jsonOption, parseHash, repeated, schemaOption, uidOption, withFolder, type FolderOptions } from '../options.js'
 import { note, ProgressLine, report, shortHex } from '../output.js'
-import { addressesFor, remember, startPeer, syncOnce, trafficOf, trafficText, withPeers, type PeerOptions } from '../peers.js'
+import {
+  addressesFor,
+  remember,
+  startPeer,
+  syncOnce,
+  trafficOf,
+  trafficText,
+  withPeers,
+  type PeerOptions,
+} from '../peers.js'
 import { untilSignal } from '../signals.js'
 
 type Options = FolderOptions & PeerOptions & { once?: boolean; watch?: boolean }
@@ -20,7 +29,11 @@ async function watch(store: DocumentStore, uid: Bytes, options: Options): Promis
   const shown = new Map<string, string>()
   const show = (): void => {
     for (const { address, uid, state, error } of peer.status()) {
-      const line = error ? error.message : state === 'connecting' ? undefined : `connected to ${uid ? shortHex(uid) : address}`
+      const line = error
+        ? error.message
+        : state === 'connecting'
+          ? undefined
+          : `connected to ${uid ? shortHex(uid) : address}`
       if (line === undefined || shown.get(address) === line) continue
       shown.set(address, line)
       progress.clear()
@@ -54,16 +67,25 @@ async function sync(addresses: string[], given: Options, command: Command): Prom
       const traffic = (await syncOnce(store, uid, options))!
       report(options, traffic, () => [`Synced: ${trafficText(traffic)}.`])
     }
-    if ((await takeBackSetAside(store, options.dir)) > 0) note('Changes that "varve doctor" had set aside are back: sync again to pass them on.')
+    if ((await takeBackSetAside(store, options.dir)) > 0)
+      note('Changes that "varve doctor" had set aside are back: sync again to pass them on.')
   })
 }
 
 export function register(program: Command): void {
-  withPeers(withFolder(program.command('sync').description('sync with peers and relays; with no address, those of the last sync')))
+  withPeers(
+    withFolder(
+      program.command('sync').description('sync with peers and relays; with no address, those of the last sync'),
+    ),
+  )
     .argument('[address...]', 'peers to connect to')
     .option('--listen <address>', 'listen here, such as /ip4/127.0.0.1/tcp/4001, and keep watching', repeated(String))
     .option('--follow <hash>', 'also pull this public space (may be repeated)', repeated(parseHash))
-    .addOption(new Option('--once', 'stop once both sides hold all that they may: the default without --listen').conflicts('watch'))
+    .addOption(
+      new Option('--once', 'stop once both sides hold all that they may: the default without --listen').conflicts(
+        'watch',
+      ),
+    )
     .option('--watch', 'stay connected until interrupted')
     .addOption(schemaOption())
     .addOption(uidOption())

@@ -26,7 +26,8 @@ interface Verdict {
 }
 
 function factLines({ uid, name, signer, content, type, document, time }: ProofFacts): string[] {
-  const until = signer.removedAt === undefined ? 'and not removed as far as this proof knows' : `until ${isoTime(signer.removedAt)}`
+  const until =
+    signer.removedAt === undefined ? 'and not removed as far as this proof knows' : `until ${isoTime(signer.removedAt)}`
   return [
     `Signed by   ${toHex(uid)}, who calls themselves ${jsonText(name)}`,
     `With key    ${toHex(signer.signerId)} (${jsonText(signer.name)})`,
@@ -50,7 +51,8 @@ async function verifyProofFile(path: string): Promise<ProofResult> {
 }
 
 async function explainProof(result: ProofResult, options: Options): Promise<Verdict> {
-  if (!result.valid) return { result, failure: result.reason, lines: result.signer ? factLines(result as ProofFacts) : [] }
+  if (!result.valid)
+    return { result, failure: result.reason, lines: result.signer ? factLines(result as ProofFacts) : [] }
   const failure = await mismatch(result, options)
   const unchecked = [
     `that the key was not revoked after the identity's state ${result.identityHeads.map(shortHex).join(', ')}`,
@@ -59,7 +61,9 @@ async function explainProof(result: ProofResult, options: Options): Promise<Verd
     ...(result.type === SIGNED_FILE_TYPE && !options.file ? ['that your copy is the signed file: give --file'] : []),
   ]
   const lines = [
-    result.standing === 'current' ? 'The signature is genuine.' : 'The signature is genuine. The key was removed since, and its removal vouches for this.',
+    result.standing === 'current'
+      ? 'The signature is genuine.'
+      : 'The signature is genuine. The key was removed since, and its removal vouches for this.',
     ...(options.file && !failure ? [`${options.file} is the file that was signed.`] : []),
     ...factLines(result),
     'This proof cannot show:',
@@ -76,15 +80,24 @@ async function checkBundle(path: string, { uid }: Options): Promise<Verdict> {
     ...result.identities.slice(0, 20).map((identity) => `  identity ${toHex(identity.uid)} ${jsonText(identity.name)}`),
     ...result.unvouched.slice(0, 20).map((hash) => `  unvouched ${toHex(hash)}`),
   ]
-  return { result, failure: lacksUid ? `it holds nothing of ${toHex(uid)}` : result.reason, lines: result.intact ? lines : [] }
+  return {
+    result,
+    failure: lacksUid ? `it holds nothing of ${toHex(uid)}` : result.reason,
+    lines: result.intact ? lines : [],
+  }
 }
 
 async function verify(path: string, options: Options, command: Command): Promise<void> {
   const kind = await kindOfFile(path)
   if (options.file && kind !== 'other') command.error('error: --file goes with a proof')
-  const { result, failure, lines } = 
-    kind === 'bundle' ? await checkBundle(path, options) : await explainProof(await (kind === 'snapshot' ? verifySnapshot : verifyProofFile)(path), options)
-  report(options, { ...result, valid: !failure, reason: failure }, () => [failure ? `NOT VALID: ${failure}.` : 'Valid.', ...lines])
+  const { result, failure, lines } =
+    kind === 'bundle'
+      ? await checkBundle(path, options)
+      : await explainProof(await (kind === 'snapshot' ? verifySnapshot : verifyProofFile)(path), options)
+  report(options, { ...result, valid: !failure, reason: failure }, () => [
+    failure ? `NOT VALID: ${failure}.` : 'Valid.',
+    ...lines,
+  ])
   if (failure) process.exitCode = 1
 }
 

@@ -21,7 +21,9 @@ export class Device {
     readonly name: string,
     folder: string,
   ) {
-    this.child = fork(modulePath('./device'), [join(folder, `${name.toLowerCase()}.db`), name], { serialization: 'advanced' })
+    this.child = fork(modulePath('./device'), [join(folder, `${name.toLowerCase()}.db`), name], {
+      serialization: 'advanced',
+    })
     this.exited = once(this.child, 'exit')
     this.started = this.reply()
   }
@@ -31,7 +33,10 @@ export class Device {
   }
 
   /** One call at a time. */
-  async call<A extends keyof Actions>(action: A, ...parameters: Parameters<Actions[A]>): Promise<Awaited<ReturnType<Actions[A]>>> {
+  async call<A extends keyof Actions>(
+    action: A,
+    ...parameters: Parameters<Actions[A]>
+  ): Promise<Awaited<ReturnType<Actions[A]>>> {
     this.child.send([action, ...parameters])
     return (await this.reply()) as Awaited<ReturnType<Actions[A]>>
   }
@@ -43,7 +48,9 @@ export class Device {
 
   private async reply(): Promise<unknown> {
     const ended = this.exited.then(() => [{ error: 'its process ended' }])
-    const [{ value, error }] = (await Promise.race([once(this.child, 'message'), ended])) as [{ value?: unknown; error?: string }]
+    const [{ value, error }] = (await Promise.race([once(this.child, 'message'), ended])) as [
+      { value?: unknown; error?: string },
+    ]
     if (error !== undefined) throw new VarveError('DEMO_FAILED', `${this.name}: ${error}`)
     return value
   }

@@ -4,7 +4,14 @@ import { createPublicKey, verify } from 'node:crypto'
 import { basename } from 'node:path'
 import { messageOf, written } from '../../../core/errors.js'
 import { importRecords } from '../../files/import-records.js'
-import { DocumentStore, extractWriteRules, SqlitePersistence, type Doc, type Update, type VoidEvent } from '../../node/index.js'
+import {
+  DocumentStore,
+  extractWriteRules,
+  SqlitePersistence,
+  type Doc,
+  type Update,
+  type VoidEvent,
+} from '../../node/index.js'
 import { createPeer } from '../../node/sync.js'
 
 const discussion = {
@@ -24,7 +31,11 @@ const discussion = {
   },
 } as const
 
-const message = { type: 'message', fields: { text: { type: 'string', required: true } }, share: { ref: 'parent' } } as const
+const message = {
+  type: 'message',
+  fields: { text: { type: 'string', required: true } },
+  share: { ref: 'parent' },
+} as const
 
 const [path, name] = process.argv.slice(2) as [string, string]
 const store = new DocumentStore({ storage: new SqlitePersistence(path) })
@@ -49,7 +60,8 @@ const actions = {
     const members = [{ userId: uid, role: 'admin' }]
     return written(await store.add('discussion', { uid, name: title, members, write: extractWriteRules(discussion) }))
   },
-  post: async (parent: Buffer, text: string, createdAt?: number) => written(await store.add('message', { uid, parent, text, createdAt })),
+  post: async (parent: Buffer, text: string, createdAt?: number) =>
+    written(await store.add('message', { uid, parent, text, createdAt })),
   edit: async (hash: Buffer, update: Update) => written(await store.edit(uid, { hash }, update)),
   rotate: () => store.identity.rotate(uid),
   explain: (change: Buffer) => store.explain(change),
@@ -72,7 +84,10 @@ const actions = {
       ...[author, signerId, time, time],
     )
     if (!row) return undefined
-    const key = createPublicKey({ format: 'jwk', key: { kty: 'OKP', crv: 'Ed25519', x: row.pubkey.toString('base64url') } })
+    const key = createPublicKey({
+      format: 'jwk',
+      key: { kty: 'OKP', crv: 'Ed25519', x: row.pubkey.toString('base64url') },
+    })
     return { genuine: verify(null, signedBytes, key, signature), removedAt: row.removedAt as number | null }
   },
 

@@ -22,7 +22,10 @@ const FIRST = 'Welcome. We leave at six.'
 const SECRET = 'The door code is now 4711.'
 const BACKDATED = 'Alice said that I could stay.'
 
-async function discuss(stage: Stage, [alice, bob, mallory]: Cast): Promise<{ discussion: Buffer; first: Buffer; address: string }> {
+async function discuss(
+  stage: Stage,
+  [alice, bob, mallory]: Cast,
+): Promise<{ discussion: Buffer; first: Buffer; address: string }> {
   stage.step('Alice starts a discussion, and adds Bob.')
   const address = await alice.call('listen')
   const discussion = await alice.call('start', 'Field trip')
@@ -70,21 +73,36 @@ async function remove(stage: Stage, [alice, bob]: Cast, discussion: Buffer, addr
   )
   stage.check('he gets nothing written after it', !(await bob.call('exportBundle')).includes(SECRET))
   const told = (await bob.call('voided')).some(({ content }) => content.text === BACKDATED)
-  stage.check('his own copy voids the backdated message, and hands its text to his app', told && !his.includes(BACKDATED))
+  stage.check(
+    'his own copy voids the backdated message, and hands its text to his app',
+    told && !his.includes(BACKDATED),
+  )
   await bob.call('disconnect')
 }
 
-async function rotate(stage: Stage, [alice, , , carol]: Cast, discussion: Buffer, first: Buffer, address: string): Promise<void> {
+async function rotate(
+  stage: Stage,
+  [alice, , , carol]: Cast,
+  discussion: Buffer,
+  first: Buffer,
+  address: string,
+): Promise<void> {
   stage.step('Alice rotates her key, and then adds Carol, who never saw the old one in use.')
   await alice.call('rotate')
   await alice.call('edit', discussion, { $push: { members: { userId: await carol.call('uid'), role: 'member' } } })
   await carol.call('connect', address)
-  stage.check('Carol holds what Alice holds', isDeepStrictEqual(await stage.messages(carol), await stage.messages(alice)))
+  stage.check(
+    'Carol holds what Alice holds',
+    isDeepStrictEqual(await stage.messages(carol), await stage.messages(alice)),
+  )
   const query = `SELECT lower(hex(substr(signerId, 1, 4))) AS signerId, role, addedAt, removedAt
                  FROM identity_signers WHERE docHash = ? ORDER BY addedAt`
   await stage.show(carol, 'identity_signers table, for Alice', query, await alice.call('uid'))
   const result = await carol.call('verifyByTable', first)
-  stage.check("Alice's first message verifies against the row of her retired key", !!result?.genuine && result.removedAt !== null)
+  stage.check(
+    "Alice's first message verifies against the row of her retired key",
+    !!result?.genuine && result.removedAt !== null,
+  )
 }
 
 async function prove(stage: Stage, [alice, , , carol]: Cast, first: Buffer, folder: string): Promise<void> {
@@ -115,27 +133,42 @@ async function replicate(stage: Stage, [alice, , , carol]: Cast, { path, keyFiel
   const expected = readRecords(path, await layoutOf(path))
   let equal = 0
   let held = 0
-  for (let page = await carol.call('records', parent); page.length > 0; page = await carol.call('records', parent, page.at(-1)!.hash)) {
+  for (
+    let page = await carol.call('records', parent);
+    page.length > 0;
+    page = await carol.call('records', parent, page.at(-1)!.hash)
+  ) {
     for (const doc of page) {
       const { done, value } = await expected.next()
       const { hash, uid, parent, share, createdAt, updatedAt } = doc
       held++
-      if (!done && isDeepStrictEqual(doc, { ...fieldsOf(path, value, keyField), hash, uid, parent, share, createdAt, updatedAt })) equal++
+      if (
+        !done &&
+        isDeepStrictEqual(doc, { ...fieldsOf(path, value, keyField), hash, uid, parent, share, createdAt, updatedAt })
+      )
+        equal++
     }
   }
   const whole = (await expected.next()).done === true && equal === records && held === records
-  stage.check(`${equal.toLocaleString('en')} of ${plural(records, 'record')} are equal on Carol's device (${seconds} s to import and sync)`, whole)
+  stage.check(
+    `${equal.toLocaleString('en')} of ${plural(records, 'record')} are equal on Carol's device (${seconds} s to import and sync)`,
+    whole,
+  )
 }
 
 export async function runDemo(file: OwnFile | undefined, keep: boolean): Promise<void> {
   // A file that cannot be read should say so at once, not after the story.
-  if (file) for await (const record of readRecords(file.path, await layoutOf(file.path))) fieldsOf(file.path, record, file.keyField)
+  if (file)
+    for await (const record of readRecords(file.path, await layoutOf(file.path)))
+      fieldsOf(file.path, record, file.keyField)
   const folder = await mkdtemp(join(tmpdir(), 'varve-demo-'))
   const cast = ['Alice', 'Bob', 'Mallory', 'Carol'].map((name) => new Device(name, folder)) as Cast
   const stage = new Stage()
   try {
     await Promise.all(cast.map((device) => device.started))
-    print(`Four processes, each with its own SQLite file: ${cast.map(({ name, pid }) => `${name} (${pid})`).join(', ')}.`)
+    print(
+      `Four processes, each with its own SQLite file: ${cast.map(({ name, pid }) => `${name} (${pid})`).join(', ')}.`,
+    )
     const { discussion, first, address } = await discuss(stage, cast)
     await remove(stage, cast, discussion, address)
     await rotate(stage, cast, discussion, first, address)

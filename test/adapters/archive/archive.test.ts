@@ -12,7 +12,10 @@ import { ok, openStore, person, scratchFolder } from '../../support/people.js'
 import { startPostgres } from '../../support/postgres.js'
 
 const DAY = 86_400_000
-const schema = { type: 'order', timeMachine: { hotRetention: '90d', warmRetention: '2y', snapshotRetention: '7d' } } as const
+const schema = {
+  type: 'order',
+  timeMachine: { hotRetention: '90d', warmRetention: '2y', snapshotRetention: '7d' },
+} as const
 const day = (n) => Date.UTC(2024, 0, 1) + n * DAY
 
 /** Four months of edits that are old enough to leave, and one that is not. */
@@ -23,9 +26,20 @@ async function history(store?) {
   const { uid } = await store.identity.create({ name: 'Alice' })
   store.registerType(schema)
   const bob = await person('Bob')
-  const hash = await ok(store.add('order', { uid, n: 0, write: { $child: { order: { $create: 'any' } } }, share: { users: { [bob.uid.toString('hex')]: {} } } }))
-  const child = await ok(store.add('order', { uid, parent: hash, raw: Buffer.from([0, 255]), share: { ref: 'parent' } }))
-  const edits = await Promise.all(Array.from({ length: 600 }, (_, i) => ok(store.edit(uid, { hash }, { $inc: { n: 1 } }, { updatedAt: day(i / 5) }))))
+  const hash = await ok(
+    store.add('order', {
+      uid,
+      n: 0,
+      write: { $child: { order: { $create: 'any' } } },
+      share: { users: { [bob.uid.toString('hex')]: {} } },
+    }),
+  )
+  const child = await ok(
+    store.add('order', { uid, parent: hash, raw: Buffer.from([0, 255]), share: { ref: 'parent' } }),
+  )
+  const edits = await Promise.all(
+    Array.from({ length: 600 }, (_, i) => ok(store.edit(uid, { hash }, { $inc: { n: 1 } }, { updatedAt: day(i / 5) }))),
+  )
   clock.now = day(400)
   await ok(store.edit(uid, { hash }, { $set: { recent: true } }))
   const answers = async (from = store) => [
@@ -55,7 +69,10 @@ describe('the archive', () => {
     expect(await answers(openStore(path))).toEqual(before)
     expect(await archive(store)).toMatchObject({ changes: 0, missing: [] })
     const glob = join(path, '../archive/changes/order/*/*.parquet')
-    const [[edits]] = await duck(`SELECT count(*)::INTEGER FROM read_parquet($1) WHERE operation = 'UPDATE' AND epoch_ms(time) <= ${day(45)}`, glob)
+    const [[edits]] = await duck(
+      `SELECT count(*)::INTEGER FROM read_parquet($1) WHERE operation = 'UPDATE' AND epoch_ms(time) <= ${day(45)}`,
+      glob,
+    )
     expect(edits).toBe(before[1].n)
 
     await ok(store.restore(uid, hash, { at: day(45) }))
@@ -74,7 +91,10 @@ describe('the archive', () => {
     await expect(archive(store)).rejects.toThrow('stopped')
     expect(inDatabase(store)).toBe(604)
     store.storage.commit = commit
-    expect((await Promise.all([archive(store), archive(store)])).map((report) => report?.changes)).toEqual([602, undefined])
+    expect((await Promise.all([archive(store), archive(store)])).map((report) => report?.changes)).toEqual([
+      602,
+      undefined,
+    ])
     expect(await answers()).toEqual(before)
   })
 
@@ -84,12 +104,18 @@ describe('the archive', () => {
     clock.now = day(2 * 365 + 40)
     expect((await archive(store)).frozen).toEqual([files[0]])
     const frozen = files[0].replace('/changes/', '/cold/changes/')
-    await expect(store.at(hash, day(5))).rejects.toMatchObject({ code: 'ARCHIVE_COLD', message: expect.stringContaining(frozen) })
+    await expect(store.at(hash, day(5))).rejects.toMatchObject({
+      code: 'ARCHIVE_COLD',
+      message: expect.stringContaining(frozen),
+    })
     expect(await store.get(child)).not.toBeNull()
     copyFileSync(frozen, files[0])
     expect(await store.at(hash, day(5))).toMatchObject({ n: 26 })
     rmSync(files[1])
-    await expect(store.at(hash, day(45))).rejects.toMatchObject({ code: 'ARCHIVE_MISSING', message: expect.stringContaining(files[1]) })
+    await expect(store.at(hash, day(45))).rejects.toMatchObject({
+      code: 'ARCHIVE_MISSING',
+      message: expect.stringContaining(files[1]),
+    })
     expect((await archive(store)).missing).toEqual([files[1]])
     chmodSync(files[2], 0o600)
     writeFileSync(files[2], readFileSync(files[3]))
@@ -102,7 +128,8 @@ describe('the archive', () => {
     const storage = new PostgresPersistence(await server.createDatabase(), { keysDir: scratchFolder() })
     const { store, answers } = await history((clock) => new DocumentStore({ storage, clock }))
     onTestFinished(() => store.close())
-    const partitions = async () => (await storage.db.query(`SELECT FROM pg_inherits WHERE inhparent = 'varve_payloads'::regclass`)).rowCount
+    const partitions = async () =>
+      (await storage.db.query(`SELECT FROM pg_inherits WHERE inhparent = 'varve_payloads'::regclass`)).rowCount
     const [before, count] = [await answers(), await partitions()]
     await archive(store, { location: scratchFolder() })
     // January keeps the identity.
@@ -133,7 +160,8 @@ describe('a bucket', () => {
     const { requests, location } = await bucket(({ method, url, headers }, reply) => {
       if (url !== '/history' && ++calls % 5 === 1) return reply.code(503).send('<Error><Code>SlowDown</Code></Error>')
       if (headers['x-amz-storage-class'] === 'GLACIER') frozen.add(url)
-      if (method === 'GET' && frozen.has(url)) return reply.code(403).send('<Error><Code>InvalidObjectState</Code></Error>')
+      if (method === 'GET' && frozen.has(url))
+        return reply.code(403).send('<Error><Code>InvalidObjectState</Code></Error>')
     })
     const { store, hash, clock, answers } = await history()
     const before = await answers()
@@ -143,14 +171,28 @@ describe('a bucket', () => {
     expect(requests.slice(1).every(({ headers }) => headers.authorization.startsWith('AWS4-HMAC-SHA256 '))).toBe(true)
     clock.now = day(2 * 365 + 40)
     const [name] = (await archive(store, { location })).frozen
-    await expect(store.at(hash, day(5))).rejects.toMatchObject({ code: 'ARCHIVE_COLD', message: expect.stringContaining(name) })
+    await expect(store.at(hash, day(5))).rejects.toMatchObject({
+      code: 'ARCHIVE_COLD',
+      message: expect.stringContaining(name),
+    })
   })
 
   it.each([
-    ['refuses the upload', ({ method }, reply) => (method === 'PUT' ? reply.code(403).send('<Error><Code>AccessDenied</Code></Error>') : undefined), /AccessDenied/],
-    ['gives back other bytes', ({ method }, reply) => (method === 'GET' ? reply.code(206).send('other') : undefined), /does not read back/],
+    [
+      'refuses the upload',
+      ({ method }, reply) =>
+        method === 'PUT' ? reply.code(403).send('<Error><Code>AccessDenied</Code></Error>') : undefined,
+      /AccessDenied/,
+    ],
+    [
+      'gives back other bytes',
+      ({ method }, reply) => (method === 'GET' ? reply.code(206).send('other') : undefined),
+      /does not read back/,
+    ],
   ])('that %s leaves everything in the database', async (_, meddle, cause) => {
-    const { location } = await bucket((request, reply) => (request.url === '/history' ? undefined : meddle(request, reply)))
+    const { location } = await bucket((request, reply) =>
+      request.url === '/history' ? undefined : meddle(request, reply),
+    )
     const { store } = await history()
     await expect(archive(store, { location })).rejects.toThrow(cause)
     expect(inDatabase(store)).toBe(604)
@@ -162,12 +204,20 @@ describe('a snapshot', () => {
     const { store, hash, child, clock } = await history()
     const { file, snapshot_id, expires_at, documents } = await store.snapshot('order', { at: day(45), reason: 'audit' })
     const expected = [await store.at(hash, day(45)), await store.at(child, day(45))]
-    expect(await duck('SELECT hash, version, doc FROM read_parquet($1)', file)).toEqual(expected.map((doc) => [doc.hash.toString('hex'), doc.version, toJson(doc)]))
+    expect(await duck('SELECT hash, version, doc FROM read_parquet($1)', file)).toEqual(
+      expected.map((doc) => [doc.hash.toString('hex'), doc.version, toJson(doc)]),
+    )
     for await (const doc of documents()) expect(doc).toEqual(expected.shift())
     expect([expected, await verifySnapshot(file)]).toMatchObject([[], { valid: true }])
 
-    const [copy, manifest] = [join(scratchFolder(), 'a.parquet'), readFileSync(file.replace('.parquet', '.manifest.json'), 'utf8')]
-    for (const [bytes, text] of [[Buffer.concat([readFileSync(file), Buffer.of(0)]), manifest], [readFileSync(file), manifest.replace('"documents": 2', '"documents": 3')]]) {
+    const [copy, manifest] = [
+      join(scratchFolder(), 'a.parquet'),
+      readFileSync(file.replace('.parquet', '.manifest.json'), 'utf8'),
+    ]
+    for (const [bytes, text] of [
+      [Buffer.concat([readFileSync(file), Buffer.of(0)]), manifest],
+      [readFileSync(file), manifest.replace('"documents": 2', '"documents": 3')],
+    ]) {
       writeFileSync(copy, bytes)
       writeFileSync(copy.replace('.parquet', '.manifest.json'), text)
       expect(await verifySnapshot(copy)).toMatchObject({ valid: false, reason: expect.stringMatching(/was signed/) })

@@ -1,7 +1,9 @@
 import { describe, expect, it } from 'vitest'
 import { discussionSchema, ok, people, refused } from '../../support/people.js'
 
-const withUsers = (...readers) => ({ users: Object.fromEntries(readers.map((who) => [who.uid.toString('hex'), { license: 'CC0-1.0' }])) })
+const withUsers = (...readers) => ({
+  users: Object.fromEntries(readers.map((who) => [who.uid.toString('hex'), { license: 'CC0-1.0' }])),
+})
 const note = (who, fields) => ok(who.store.add('note', { uid: who.uid, ...fields }))
 
 describe('write rules', () => {
@@ -10,7 +12,10 @@ describe('write rules', () => {
     const hash = await note(alice, { title: 'a', share: withUsers(bob) })
     await alice.serve(bob)
     const before = await bob.store.exportBundle()
-    expect(await refused(bob.store.edit(bob.uid, { hash }, { $set: { title: 'b' } }))).toMatchObject({ code: 'FORBIDDEN', field: 'title' })
+    expect(await refused(bob.store.edit(bob.uid, { hash }, { $set: { title: 'b' } }))).toMatchObject({
+      code: 'FORBIDDEN',
+      field: 'title',
+    })
     expect(await refused(bob.store.edit(bob.uid, { hash }, { $delete: true }))).toMatchObject({ code: 'FORBIDDEN' })
     expect(await bob.store.exportBundle()).toEqual(before)
   })
@@ -26,7 +31,10 @@ describe('write rules', () => {
     const [alice, bob] = await people('Alice', 'Bob')
     const hash = await alice.start([[bob, 'member']], { write: { name: rule } })
     await alice.serve(bob)
-    for (const [who, allowed] of [[alice, owner], [bob, member]]) {
+    for (const [who, allowed] of [
+      [alice, owner],
+      [bob, member],
+    ]) {
       expect(await who.store.can(who.uid, hash, 'name')).toBe(allowed)
       expect((await who.store.edit(who.uid, { hash }, { $set: { name: 'x' } }))[0] === null).toBe(allowed)
     }
@@ -35,13 +43,18 @@ describe('write rules', () => {
   it('take a uid as bytes or as hex', async () => {
     const [alice, bob] = await people('Alice', 'Bob')
     const hash = await note(alice, { share: withUsers(bob), write: { a: bob.uid, b: bob.uid.toString('hex') } })
-    expect(await Promise.all(['a', 'b', 'c'].map((field) => alice.store.can(bob.uid, hash, field)))).toEqual([true, true, false])
+    expect(await Promise.all(['a', 'b', 'c'].map((field) => alice.store.can(bob.uid, hash, field)))).toEqual([
+      true,
+      true,
+      false,
+    ])
   })
 
   it("never let '*' open write, share or the members to anyone", async () => {
     const [alice, bob] = await people('Alice', 'Bob')
     const hash = await alice.start([[bob, 'member']], { write: { '*': 'any' } })
-    const can = (who) => Promise.all(['name', 'write', 'share', 'members'].map((field) => alice.store.can(who.uid, hash, field)))
+    const can = (who) =>
+      Promise.all(['name', 'write', 'share', 'members'].map((field) => alice.store.can(who.uid, hash, field)))
     expect(await can(bob)).toEqual([true, false, false, false])
     expect(await can(alice)).toEqual([true, true, true, true])
   })
@@ -50,26 +63,37 @@ describe('write rules', () => {
     const [alice, mallory] = await people('Alice', 'Mallory')
     const hash = await alice.start([], { write: { '*': 'any' } })
     await alice.leak(mallory)
-    expect(await refused(mallory.store.edit(mallory.uid, { hash }, { $set: { name: 'x' } }))).toMatchObject({ code: 'NOT_A_MEMBER' })
+    expect(await refused(mallory.store.edit(mallory.uid, { hash }, { $set: { name: 'x' } }))).toMatchObject({
+      code: 'NOT_A_MEMBER',
+    })
   })
 
   it('refuse the schema form, and a child with no rules, in the documented words', async () => {
     const [alice] = await people('Alice')
     const { uid, store } = alice
-    expect((await refused(store.add('note', { uid, write: discussionSchema.write }))).message).toBe('Unknown permission type: object')
+    expect((await refused(store.add('note', { uid, write: discussionSchema.write }))).message).toBe(
+      'Unknown permission type: object',
+    )
     const parent = await note(alice, {})
-    expect((await refused(store.add('message', { uid, parent }))).message).toBe("Parent has no rules for child type 'message'")
+    expect((await refused(store.add('message', { uid, parent }))).message).toBe(
+      "Parent has no rules for child type 'message'",
+    )
   })
 
   it("of a parent win over a child's own", async () => {
     const [alice, bob, carol] = await people('Alice', 'Bob', 'Carol')
-    const hash = await alice.start([[bob, 'member'], [carol, 'member']])
+    const hash = await alice.start([
+      [bob, 'member'],
+      [carol, 'member'],
+    ])
     await alice.serve(bob)
     const message = await bob.post(hash, 'mine', { write: { '*': 'any', $delete: 'none' } })
     const can = (who, action) => bob.store.can(who.uid, message, action)
     expect([await can(bob, 'text'), await can(carol, 'text'), await can(alice, 'text')]).toEqual([true, false, false])
     expect([await can(alice, '$delete'), await can(carol, '$delete')]).toEqual([true, false])
-    expect(await refused(bob.store.edit(bob.uid, { hash: message }, { $set: { share: { public: {} } } }))).toMatchObject({ field: 'share' })
+    expect(
+      await refused(bob.store.edit(bob.uid, { hash: message }, { $set: { share: { public: {} } } })),
+    ).toMatchObject({ field: 'share' })
   })
 
   it("treat a field that '^field' names as authority, even when it is named late", async () => {
@@ -90,7 +114,12 @@ describe('write rules', () => {
   it('refuse an edit that would leave them malformed', async () => {
     const [alice] = await people('Alice')
     const hash = await alice.start()
-    for (const $set of [{ 'write.name': 7 }, { write: 'any' }, { share: { everyone: true } }, { 'share.users': { bob: {} } }]) {
+    for (const $set of [
+      { 'write.name': 7 },
+      { write: 'any' },
+      { share: { everyone: true } },
+      { 'share.users': { bob: {} } },
+    ]) {
       expect((await refused(alice.store.edit(alice.uid, { hash }, { $set }))).code).toMatch(/^INVALID_(RULE|SHARE)$/)
     }
   })
@@ -99,7 +128,10 @@ describe('write rules', () => {
 describe('share policies', () => {
   it('decide who may pull', async () => {
     const [alice, bob, carol] = await people('Alice', 'Bob', 'Carol')
-    const group = await alice.start([[bob, 'admin'], [carol, 'member']])
+    const group = await alice.start([
+      [bob, 'admin'],
+      [carol, 'member'],
+    ])
     const shares = {
       none: undefined,
       self: { self: true },
@@ -144,14 +176,20 @@ describe('share policies', () => {
 describe('a linked child', () => {
   it("has its own audience, and obeys the parent's rules as they were copied", async () => {
     const [alice, bob, carol] = await people('Alice', 'Bob', 'Carol')
-    const hash = await alice.start([[bob, 'member'], [carol, 'member']])
+    const hash = await alice.start([
+      [bob, 'member'],
+      [carol, 'member'],
+    ])
     await alice.serve(bob)
     const aside = await bob.post(hash, 'aside', { share: withUsers(alice) })
     await bob.serve(alice)
     await bob.serve(carol)
     expect(await alice.store.get(aside)).toMatchObject({ text: 'aside', parent: hash })
     expect(await carol.texts()).toEqual([])
-    expect([await alice.store.can(alice.uid, aside, 'text'), await alice.store.can(alice.uid, aside, '$delete')]).toEqual([false, true])
+    expect([
+      await alice.store.can(alice.uid, aside, 'text'),
+      await alice.store.can(alice.uid, aside, '$delete'),
+    ]).toEqual([false, true])
   })
 
   it('is shown only while its link counts, whether the parent arrives first or last', async () => {

@@ -14,10 +14,20 @@ async function order() {
   const { store, uid } = alice
   store.registerType({
     type: 'order',
-    fields: { card: { type: 'string', masking: { strategy: 'partial', visibleChars: 4 } }, pin: { type: 'string', sensitivity: 'secret' } },
+    fields: {
+      card: { type: 'string', masking: { strategy: 'partial', visibleChars: 4 } },
+      pin: { type: 'string', sensitivity: 'secret' },
+    },
   })
   const hash = await ok(store.add('order', { uid, status: 'draft', amount: 5, share: { self: true }, createdAt: 1000 }))
-  const approval = await ok(store.edit(uid, { hash }, { $set: { status: 'approved', by: 'Ann' }, $unset: { amount: true } }, { updatedAt: 2000 }))
+  const approval = await ok(
+    store.edit(
+      uid,
+      { hash },
+      { $set: { status: 'approved', by: 'Ann' }, $unset: { amount: true } },
+      { updatedAt: 2000 },
+    ),
+  )
   return { ...alice, hash, approval }
 }
 
@@ -28,11 +38,22 @@ describe('history', () => {
     const { data, pagination } = await store.history(hash)
     expect(pagination).toEqual({ limit: 50, offset: 0, total: 3 })
     expect(data).toMatchObject([
-      { event_id: 1, operation: 'CREATE', timestamp: 1000, actor: uid, hash, old_value: null, new_value: { status: 'draft' } },
+      {
+        event_id: 1,
+        operation: 'CREATE',
+        timestamp: 1000,
+        actor: uid,
+        hash,
+        old_value: null,
+        new_value: { status: 'draft' },
+      },
       { event_id: 2, operation: 'UPDATE', timestamp: 2000, hash: approval },
       { event_id: 3, operation: 'DELETE', old_value: { status: 'approved' }, new_value: null },
     ])
-    expect([data[1].old_value, data[1].new_value]).toEqual([{ status: 'draft', amount: 5 }, { status: 'approved', by: 'Ann' }])
+    expect([data[1].old_value, data[1].new_value]).toEqual([
+      { status: 'draft', amount: 5 },
+      { status: 'approved', by: 'Ann' },
+    ])
     expect((await store.history(hash, { limit: 1, offset: 1 })).data).toEqual([data[1]])
     expect((await store.history(hash, { offset: 9 })).data).toEqual([])
   })
@@ -46,7 +67,10 @@ describe('history', () => {
       store.storage.entries = (ids) => ((reads += ids.length), entries(ids))
       const { total } = (await store.history(hash, { limit: 0 })).pagination
       const { data } = await store.history(hash, { offset: total >> 1, limit: 10 })
-      expect(await store.at(hash, data[0].timestamp)).toMatchObject({ version: data[0].event_id, n: data[0].event_id - 2 })
+      expect(await store.at(hash, data[0].timestamp)).toMatchObject({
+        version: data[0].event_id,
+        n: data[0].event_id - 2,
+      })
       store.storage.entries = entries
       return reads
     }
@@ -75,7 +99,8 @@ describe('at and diff', () => {
     for (const when of [1500, new Date(1999), '1970-01-01T00:00:01Z', '1970-01-01 02:00:01.5+02:00', hash]) {
       expect(await store.at(hash, when)).toMatchObject({ hash, status: 'draft', version: 1, updatedAt: 1000 })
     }
-    for (const when of [2000, '1970-01-02', approval.toString('hex')]) expect(await store.at(hash, when)).toMatchObject({ version: 2 })
+    for (const when of [2000, '1970-01-02', approval.toString('hex')])
+      expect(await store.at(hash, when)).toMatchObject({ version: 2 })
     expect(await store.diff(hash, { from: 1000, to: 2000 })).toEqual({
       added: { by: 'Ann' },
       changed: { status: { from: 'draft', to: 'approved' } },
@@ -85,7 +110,11 @@ describe('at and diff', () => {
 
   it('fold exactly the changes stamped no later, when a clock was wrong', async () => {
     const { store, uid, hash } = await order()
-    for (const [field, updatedAt] of [['future', 9e12], ['early', 3000], ['before creation', 5]]) {
+    for (const [field, updatedAt] of [
+      ['future', 9e12],
+      ['early', 3000],
+      ['before creation', 5],
+    ]) {
       await ok(store.edit(uid, { hash }, { $set: { [field]: true } }, { updatedAt }))
     }
     expect(Object.keys(await store.diff(hash, { from: 2000, to: 3000 }).then((diff) => diff.added))).toEqual(['early'])
@@ -110,26 +139,37 @@ describe('at and diff', () => {
   it('give back, for any edits, the document as it was after each, and so does a restore to it', async () => {
     const { store, uid } = await person('Alice')
     const field = fc.constantFrom('a', 'b', 'c.d', 'constructor')
-    const value = fc.oneof(fc.integer(), fc.string(), fc.array(fc.integer(), { maxLength: 3 }), fc.record({ k: fc.boolean() }, { noNullPrototype: true }))
+    const value = fc.oneof(
+      fc.integer(),
+      fc.string(),
+      fc.array(fc.integer(), { maxLength: 3 }),
+      fc.record({ k: fc.boolean() }, { noNullPrototype: true }),
+    )
     const update = fc.oneof(
-      fc.tuple(fc.constantFrom('$set', '$push', '$addToSet', '$pull', '$unset'), field, value).map(([op, path, v]) => ({ [op]: { [path]: v } })),
+      fc
+        .tuple(fc.constantFrom('$set', '$push', '$addToSet', '$pull', '$unset'), field, value)
+        .map(([op, path, v]) => ({ [op]: { [path]: v } })),
       fc.tuple(field, fc.integer()).map(([path, by]) => ({ $inc: { [path]: by } })),
     )
-    const property = fc.asyncProperty(fc.array(update, { minLength: 10, maxLength: 90, size: 'max' }), fc.boolean(), async (updates, deleted) => {
-      const hash = await ok(store.add('note', { uid }))
-      const states = [[hash, await store.get(hash)]]
-      for (const each of updates) {
-        const [errors, change] = await store.edit(uid, { hash }, each)
-        if (!errors) states.push([change, await store.get(hash)])
-      }
-      if (deleted) await ok(store.edit(uid, { hash }, { $delete: true }))
-      for (const [i, [change, doc]] of states.entries()) {
-        expect(await store.at(hash, change)).toEqual({ ...doc, version: i + 1 })
-        expect(await store.at(hash, doc.updatedAt)).toEqual({ ...doc, version: i + 1 })
-        await ok(store.restore(uid, hash, { at: change }))
-        expect(contentOf(await store.get(hash))).toEqual(contentOf(doc))
-      }
-    })
+    const property = fc.asyncProperty(
+      fc.array(update, { minLength: 10, maxLength: 90, size: 'max' }),
+      fc.boolean(),
+      async (updates, deleted) => {
+        const hash = await ok(store.add('note', { uid }))
+        const states = [[hash, await store.get(hash)]]
+        for (const each of updates) {
+          const [errors, change] = await store.edit(uid, { hash }, each)
+          if (!errors) states.push([change, await store.get(hash)])
+        }
+        if (deleted) await ok(store.edit(uid, { hash }, { $delete: true }))
+        for (const [i, [change, doc]] of states.entries()) {
+          expect(await store.at(hash, change)).toEqual({ ...doc, version: i + 1 })
+          expect(await store.at(hash, doc.updatedAt)).toEqual({ ...doc, version: i + 1 })
+          await ok(store.restore(uid, hash, { at: change }))
+          expect(contentOf(await store.get(hash))).toEqual(contentOf(doc))
+        }
+      },
+    )
     await fc.assert(property, { seed: 2026, numRuns: 25 })
   })
 })
@@ -144,7 +184,9 @@ describe('restore', () => {
     for (const { store } of [alice, bob]) {
       const entry = { actor: alice.uid, operation: 'RESTORE', reason: "'; DROP TABLE audit_log" }
       expect((await store.history(hash)).data[2]).toMatchObject({ ...entry, new_value: { name: 'Trip' } })
-      expect((await store.audit({ operation: 'RESTORE' })).data).toMatchObject([{ ...entry, entity_id: hash.toString('hex') }])
+      expect((await store.audit({ operation: 'RESTORE' })).data).toMatchObject([
+        { ...entry, entity_id: hash.toString('hex') },
+      ])
       expect(store.storage.db.prepare('SELECT actor FROM audit_log').pluck().all()).toEqual([alice.uid.toString('hex')])
     }
     expect(await refused(bob.store.restore(bob.uid, hash, { at: hash }))).toMatchObject({ code: 'FORBIDDEN' })
@@ -177,7 +219,13 @@ describe('masking', () => {
     const first = await edit(hash, { $set: { card: '4111111111111234', pin: 'xyzzy' } })
     await edit(hash, { $set: { card: '5500000000001234' } })
     const snapshot = await collect((await store.snapshot('order')).documents())
-    const outputs = [await store.history(hash), await store.at(hash, first), await store.diff(hash), await collect(store.replay(hash)), snapshot]
+    const outputs = [
+      await store.history(hash),
+      await store.at(hash, first),
+      await store.diff(hash),
+      await collect(store.replay(hash)),
+      snapshot,
+    ]
     for (const output of outputs) {
       expect(JSON.stringify(output)).toContain('****1234')
       expect(JSON.stringify(output)).not.toMatch(/411111|550000|xyzzy/)
@@ -201,7 +249,9 @@ describe('replay', () => {
     const hashes = (events) => events.map((event) => event.hash.toString('hex'))
     expect(hashes(all)).toEqual(hashes((await alice.store.history(hash, { limit: 400 })).data))
     for (const i of [0, 7, 255, 256, 300]) {
-      expect(hashes(await collect(alice.store.replay(hash, { after: all[i].cursor })))).toEqual(hashes(all.slice(i + 1)))
+      expect(hashes(await collect(alice.store.replay(hash, { after: all[i].cursor })))).toEqual(
+        hashes(all.slice(i + 1)),
+      )
     }
     const resumed = await collect(alice.store.replay(hash, { after: early[100].cursor }))
     expect(hashes([...early.slice(0, 101), ...resumed]).sort()).toEqual(hashes(all).sort())
@@ -220,7 +270,10 @@ describe('replay', () => {
     expect(await waiting).toMatchObject({ operation: 'UPDATE', hash: change })
     const removal = await alice.remove(hash, bob)
     await alice.serve(bob)
-    expect([await next(), await next()]).toMatchObject([{ operation: 'VOID', hash: change }, { hash: removal, event_id: 2 }])
+    expect([await next(), await next()]).toMatchObject([
+      { operation: 'VOID', hash: change },
+      { hash: removal, event_id: 2 },
+    ])
     const last = events.next()
     await bob.store.close()
     expect(await last).toEqual({ done: true, value: undefined })

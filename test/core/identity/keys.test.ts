@@ -19,12 +19,17 @@ describe('an identity', () => {
   it('starts with three keys, of which the phrase is stored nowhere', async () => {
     const alice = await person('Alice')
     const rows = await alice.store.identity.signers(alice.uid)
-    expect(rows.map((row) => [row.role, row.removedAt])).toEqual([['recovery', null], ['manager', null], ['device', null]])
+    expect(rows.map((row) => [row.role, row.removedAt])).toEqual([
+      ['recovery', null],
+      ['manager', null],
+      ['device', null],
+    ])
     expect(await alice.store.identity.list()).toEqual([{ uid: alice.uid, name: 'Alice', signerId: rows[2].signerId }])
     expect(alice.recoveryPhrase.split(' ')).toHaveLength(24)
     expect(statSync(`${alice.path}.keys`).mode & 0o777).toBe(0o600)
     await alice.store.close()
-    for (const file of [alice.path, `${alice.path}.keys`]) expect(readFileSync(file).includes(alice.recoveryPhrase)).toBe(false)
+    for (const file of [alice.path, `${alice.path}.keys`])
+      expect(readFileSync(file).includes(alice.recoveryPhrase)).toBe(false)
   })
 
   it('can be renamed by its own devices, but its signers cannot be edited', async () => {
@@ -71,30 +76,35 @@ describe('rotating', () => {
     await Promise.all([...Array.from({ length: 30 }, (_, i) => alice.post(hash, `m${i}`)), ...rotations])
     await alice.post(hash, 'last')
     expect(await alice.texts()).toHaveLength(31)
-    expect((await alice.store.identity.signers(alice.uid)).filter((row) => row.role === 'device' && !row.removedAt)).toHaveLength(1)
+    expect(
+      (await alice.store.identity.signers(alice.uid)).filter((row) => row.role === 'device' && !row.removedAt),
+    ).toHaveLength(1)
   })
 
-  it.each(['before the commit', 'after the commit', 'before the old key is destroyed'])('leaves a device that can sign if it stops %s', async (point) => {
-    const alice = await person('Alice')
-    const hash = await alice.start()
-    await alice.store.close()
-    const storage = new SqlitePersistence(alice.path)
-    const keystore = new FileKeystore(`${alice.path}.keys`)
-    const commit = storage.commit.bind(storage)
-    storage.commit = async (batch) => {
-      if (point !== 'before the commit') await commit(batch)
-      if (point === 'before the old key is destroyed') return true
-      throw new Error('stopped')
-    }
-    keystore.remove = () => Promise.reject(new Error('stopped'))
-    const dying = new DocumentStore({ storage, keystore, clock: tick })
-    await expect(dying.identity.rotate(alice.uid)).rejects.toThrow('stopped')
-    await dying.close()
+  it.each(['before the commit', 'after the commit', 'before the old key is destroyed'])(
+    'leaves a device that can sign if it stops %s',
+    async (point) => {
+      const alice = await person('Alice')
+      const hash = await alice.start()
+      await alice.store.close()
+      const storage = new SqlitePersistence(alice.path)
+      const keystore = new FileKeystore(`${alice.path}.keys`)
+      const commit = storage.commit.bind(storage)
+      storage.commit = async (batch) => {
+        if (point !== 'before the commit') await commit(batch)
+        if (point === 'before the old key is destroyed') return true
+        throw new Error('stopped')
+      }
+      keystore.remove = () => Promise.reject(new Error('stopped'))
+      const dying = new DocumentStore({ storage, keystore, clock: tick })
+      await expect(dying.identity.rotate(alice.uid)).rejects.toThrow('stopped')
+      await dying.close()
 
-    const again = actingAs(openStore(alice.path), alice.uid)
-    expect(await again.status(await again.post(hash, 'alive'))).toBe('valid')
-    expect(await again.status(hash)).toBe('valid')
-  })
+      const again = actingAs(openStore(alice.path), alice.uid)
+      expect(await again.status(await again.post(hash, 'alive'))).toBe('valid')
+      expect(await again.status(hash)).toBe('valid')
+    },
+  )
 
   it('tells outsiders neither the spaces nor the changes that it vouches for', async () => {
     const [alice, bob] = await people('Alice', 'Bob')
@@ -127,7 +137,11 @@ describe('linking', () => {
     await alice.serve(phone)
     const message = await phone.post(hash, 'from the phone')
     await phone.serve(alice)
-    expect(await alice.store.explain(message)).toMatchObject({ status: 'valid', uid: alice.uid, signerId: phone.signerId })
+    expect(await alice.store.explain(message)).toMatchObject({
+      status: 'valid',
+      uid: alice.uid,
+      signerId: phone.signerId,
+    })
     await expect(phone.store.identity.rotate(alice.uid)).rejects.toMatchObject({ code: 'NO_MANAGER_KEY' })
     await (await deviceOf(alice, { manager: true })).store.identity.rotate(alice.uid)
   })
@@ -163,15 +177,21 @@ describe('revoking', () => {
     expect(revocation).toMatchObject({ signerIds: [phone.signerId, expect.anything()], spaces: [{ hash, changes: 1 }] })
     await alice.serve(phone)
     expect(await phone.texts()).toEqual(['synced'])
-    expect(phone.voids).toMatchObject([{ content: { text: 'unseen' }, reason: expect.stringMatching(/key was removed/) }])
-    expect(await refused(phone.store.add('message', { uid: alice.uid, parent: hash }))).toMatchObject({ code: 'KEY_REVOKED' })
+    expect(phone.voids).toMatchObject([
+      { content: { text: 'unseen' }, reason: expect.stringMatching(/key was removed/) },
+    ])
+    expect(await refused(phone.store.add('message', { uid: alice.uid, parent: hash }))).toMatchObject({
+      code: 'KEY_REVOKED',
+    })
     await expect(phone.store.identity.rotate(alice.uid)).rejects.toMatchObject({ code: 'KEY_REVOKED' })
     expect(await phone.store.identity.list()).toEqual([])
   })
 
   it('needs force when nothing of the key is held', async () => {
     const { alice, phone } = await withPhone()
-    await expect(alice.store.identity.revoke(alice.uid, phone.signerId)).rejects.toMatchObject({ code: 'NOTHING_TO_VOUCH_FOR' })
+    await expect(alice.store.identity.revoke(alice.uid, phone.signerId)).rejects.toMatchObject({
+      code: 'NOTHING_TO_VOUCH_FOR',
+    })
     expect(await alice.store.identity.revoke(alice.uid, phone.signerId, { force: true })).toMatchObject({ spaces: [] })
   })
 
@@ -198,7 +218,10 @@ describe('revoking', () => {
     await alice.store.identity.adopt(alice.uid, [two])
     const [newcomer] = await people('Carol')
     await alice.leak(newcomer)
-    expect([await alice.texts(), await newcomer.texts()]).toEqual([['one', 'two'], ['one', 'two']])
+    expect([await alice.texts(), await newcomer.texts()]).toEqual([
+      ['one', 'two'],
+      ['one', 'two'],
+    ])
   })
 
   it("cannot erase an ex-admin's past, or whom they admitted", async () => {
@@ -225,9 +248,13 @@ describe('recovering', () => {
     await alice.serve(bob)
     const stolenKey = await deviceKeyOf(alice)
     const fresh = actingAs(openStore(), alice.uid)
-    await expect(fresh.store.identity.recover(alice.uid, alice.recoveryPhrase)).rejects.toMatchObject({ code: 'UNKNOWN_IDENTITY' })
+    await expect(fresh.store.identity.recover(alice.uid, alice.recoveryPhrase)).rejects.toMatchObject({
+      code: 'UNKNOWN_IDENTITY',
+    })
     await bob.serve(fresh)
-    await expect(fresh.store.identity.recover(alice.uid, bob.recoveryPhrase)).rejects.toMatchObject({ code: 'INVALID_PHRASE' })
+    await expect(fresh.store.identity.recover(alice.uid, bob.recoveryPhrase)).rejects.toMatchObject({
+      code: 'INVALID_PHRASE',
+    })
     await fresh.store.identity.recover(alice.uid, `  ${alice.recoveryPhrase.toUpperCase().replaceAll(' ', '\n')}`)
     await fresh.store.identity.revoke(alice.uid, stolenKey, { recoveryPhrase: alice.recoveryPhrase })
     await fresh.post(hash, 'back')

@@ -51,7 +51,12 @@ describe('a proof', () => {
     const small = (await rotated(14)).proof.length
     expect((await rotated(1022)).proof.length - small).toBeLessThanOrEqual(6 * 34)
     const alice = await person('Alice')
-    const [hash] = await ok(alice.store.addMany('note', Array.from({ length: 600 }, () => ({ uid: alice.uid }))))
+    const [hash] = await ok(
+      alice.store.addMany(
+        'note',
+        Array.from({ length: 600 }, () => ({ uid: alice.uid })),
+      ),
+    )
     await alice.store.identity.rotate(alice.uid)
     const proof = await alice.store.exportProof(hash)
     expect(await verifyProof(proof)).toMatchObject({ standing: 'vouched' })
@@ -68,15 +73,26 @@ describe('a proof', () => {
     await phone.serve(alice)
     await alice.store.identity.revoke(alice.uid, phone.signerId, { keepUntil: good })
     const proof = await alice.store.exportProof(stolen)
-    expect(await verifyProof(proof)).toMatchObject({ valid: false, standing: 'unvouched', reason: expect.stringMatching(/genuine/), uid: alice.uid })
+    expect(await verifyProof(proof)).toMatchObject({
+      valid: false,
+      standing: 'unvouched',
+      reason: expect.stringMatching(/genuine/),
+      uid: alice.uid,
+    })
     const { path } = decodeProof(await alice.store.exportProof(good))
     expect(await verifyProof(encodeProof({ ...decodeProof(proof), path }))).toMatchObject({ valid: false })
-    expect(await verifyBundle(await alice.store.exportBundle())).toMatchObject({ valid: false, intact: true, unvouched: [stolen] })
+    expect(await verifyBundle(await alice.store.exportBundle())).toMatchObject({
+      valid: false,
+      intact: true,
+      unvouched: [stolen],
+    })
   })
 
   it("is not valid with another identity's log", async () => {
     const [alice, bob] = await people('Alice', 'Bob')
-    const [hers, his] = await Promise.all([alice, bob].map(async (who) => decodeProof(await who.store.exportProof(await who.start()))))
+    const [hers, his] = await Promise.all(
+      [alice, bob].map(async (who) => decodeProof(await who.store.exportProof(await who.start()))),
+    )
     expect(await verifyProof(encodeProof({ ...hers, identity: his.identity }))).toMatchObject({ valid: false })
   })
 
@@ -84,30 +100,41 @@ describe('a proof', () => {
     const { proof } = await rotated(2)
     for (let at = 0; at < proof.length; at++) {
       const altered = Buffer.from(proof)
-      altered[at] ^= 1 << at % 8
+      altered[at] ^= 1 << (at % 8)
       expect((await verifyProof(altered)).valid, `byte ${at}`).toBe(false)
       if (at >= proof.length - 32) continue
-      createHash('sha256').update(altered.subarray(0, -32)).digest().copy(altered, proof.length - 32)
+      createHash('sha256')
+        .update(altered.subarray(0, -32))
+        .digest()
+        .copy(altered, proof.length - 32)
       expect((await verifyProof(altered)).valid, `byte ${at}, resealed`).toBe(false)
     }
   })
 
-  it.each([undefined, null, 'proof', 7, {}, new Uint8Array(), new Uint8Array(100)])('that is %j gives a reason, and throws nothing', async (input) => {
-    expect(await verifyProof(input)).toMatchObject({ valid: false, reason: expect.any(String) })
-    expect(await verifyBundle(input)).toMatchObject({ valid: false, reason: expect.any(String) })
-  })
+  it.each([undefined, null, 'proof', 7, {}, new Uint8Array(), new Uint8Array(100)])(
+    'that is %j gives a reason, and throws nothing',
+    async (input) => {
+      expect(await verifyProof(input)).toMatchObject({ valid: false, reason: expect.any(String) })
+      expect(await verifyBundle(input)).toMatchObject({ valid: false, reason: expect.any(String) })
+    },
+  )
 })
 
 describe('a bundle', () => {
   it('verifies with no store, through a rotation, and not once a byte is altered', async () => {
     const { alice } = await rotated(20)
     const bundle = await alice.store.exportBundle()
-    expect(await verifyBundle(bundle)).toMatchObject({ valid: true, changes: 25, spaces: 1, identities: [{ uid: alice.uid, name: 'Alice' }] })
+    expect(await verifyBundle(bundle)).toMatchObject({
+      valid: true,
+      changes: 25,
+      spaces: 1,
+      identities: [{ uid: alice.uid, name: 'Alice' }],
+    })
     bundle[bundle.indexOf('the one')] ^= 1
     expect(await verifyBundle(bundle)).toMatchObject({ valid: false, intact: false })
   })
 
-  it("for a former member verifies by its Merkle paths", async () => {
+  it('for a former member verifies by its Merkle paths', async () => {
     const [alice, bob] = await people('Alice', 'Bob')
     const hash = await alice.start([[bob, 'member']])
     await alice.remove(hash, bob)

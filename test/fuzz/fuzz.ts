@@ -1,0 +1,178 @@
+// Seeded mutations of real changes, frames, bundles and proofs. A decoder may refuse, but only by its own kind of error,
+// and whatever it lets through must be safe to use.
+
+import assert from 'node:assert/strict'
+import { createHash } from 'node:crypto'
+import {
+  DocumentStore,
+  MemoryKeystore,
+  SqlitePersistence,
+  VarveError,
+  verifyBundle,
+  verifyProof,
+} from '../../adapters/node/index.js'
+import { toId } from '../../crypto/bytes.js'
+import { encodeHeader, parseChange, signChange } from '../../core/changes/change.js'
+import { parseOperation } from '../../core/changes/operation.js'
+import { decodeBatch, encodeBatch } from '../../sync/wire/batch.js'
+import { encodeFrame, FrameReader, Kind } from '../../sync/wire/frames.js'
+import * as messages from '../../sync/wire/messages.js'
+import { examine } from '../../adapters/doctor/examine.js'
+
+function randomFrom(seed) {
+  let count = 0
+  const bytes = (length) => createHash('sha512').update(`${seed} ${count++}`).digest().subarray(0, length)
+  return { bytes, below: (limit) => bytes(4).readUInt32BE() % limit }
+}
+
+const TELLING = [0, 1, 0x17, 0x18, 0x1a, 0x40, 0x5f, 0x60, 0x7f, 0x80, 0x9a, 0xa0, 0xd9, 0xf4, 0xf6, 0xfb, 0xff]
+
+function mutate(original, { below, bytes }) {
+  let data = Buffer.from(original)
+  for (let count = 1 + below(2); count > 0; count--) {
+    const at = below(data.length + 1)
+    const other = below(data.length + 1)
+    const [removed, inserted] = [
+      [1, [data[at] ^ (1 << below(8))]],
+      [1, [data[at] ^ (1 << below(8))]],
+      [1, [TELLING[below(TELLING.length)]]],
+      [1 + below(8), []],
+      [0, bytes(1 + below(8))],
+      [below(8), data.subarray(other, other + below(40))],
+      [data.length, []],
+    ][below(7)]
+    data = Buffer.concat([data.subarray(0, at), Buffer.from(inserted), data.subarray(at + removed)])
+  }
+  return data
+}
+
+async function sampleStore(random) {
+  let now = 0
+  const keystore = new MemoryKeystore(random.bytes)
+  const store = new DocumentStore({
+    storage: new SqlitePersistence(':memory:'),
+    keystore,
+    random: random.bytes,
+    clock: () => now++,
+  })
+  const items = { userId: { type: 'uid' }, role: { type: 'string' } }
+  const membership = { userField: 'userId', roleField: 'role', roleHierarchy: ['admin'] }
+  store.registerType({
+    type: 'team',
+    fields: { members: { type: 'array', membership, temporal: { table: 'seats', key: 'userId' }, items } },
+    indexes: ['n'],
+  })
+  store.registerType('note', { search: (doc) => ({ text: doc.text }) })
+  const { uid } = await store.identity.create({ name: 'Alice' })
+  const write = { '*': ['uid', { role: 'admin' }], $child: { note: { $create: 'any', '*': '^editors' } } }
+  const [, hash] = await store.add('team', {
+    uid,
+    n: 1,
+    editors: [uid],
+    members: [{ userId: uid, role: 'admin' }],
+    write,
+    share: { self: true },
+  })
+  const [, note] = await store.add('note', {
+    uid,
+    parent: hash,
+    text: 'é',
+    at: new Date(0),
+    list: [{ a: 1 }, -0.5],
+    share: { ref: 'parent' },
+  })
+  await store.add('note', { uid, parent: hash, share: { public: { license: 'x' } } })
+  await store.edit(uid, { hash: note, 'list.a': 1 }, { $set: { 'list.$.b': 2 }, $inc: { n: 1 }, $unset: { at: 1 } })
+  await store.edit(
+    uid,
+    { hash },
+    { $push: { members: { userId: note } }, $set: { 'share.users': { [note.toString('hex')]: {} } } },
+  )
+  await store.restore(uid, note, { at: note, reason: 'why' })
+  await store.identity.rotate(uid)
+  return { store, keystore, uid, note }
+}
+
+function unlessRefused(decode) {
+  try {
+    return decode()
+  } catch (error) {
+    if (!(error instanceof VarveError)) throw error
+  }
+}
+
+/** Gives how many mutations each decoder let through. */
+export async function fuzz(seed, rounds) {
+  const random = randomFrom(seed)
+  const pick = (list) => list[random.below(list.length)]
+  const { store, keystore, uid, note } = await sampleStore(random)
+  const spaces = await store.replica.listSpaces({ limit: 9 })
+  const changes = (await Promise.all(spaces.map(({ id, length }) => store.replica.log(id, 0, length)))).flat()
+  const [bundle, proof, id] = [await store.exportBundle(), await store.exportProof(note), toId(note)]
+  const bodies = [
+    [{ decode: decodeBatch }, encodeBatch({ changes, vouchers: await store.replica.vouchers(changes) })],
+    ...Object.entries({
+      HELLO: { uid: id, nonce: random.bytes(16) },
+      CLOSE: { code: 'A', message: 'b' },
+      PROOF: { publicKey: id, signature: random.bytes(64) },
+      FOLLOW: [id],
+      OFFERS: [{ space: id, type: 't', owner: id, heads: [id] }],
+      ANSWERS: [undefined, { held: [true], heads: [id] }],
+      PROBES: [{ space: id, ids: [id] }],
+      HELD: [[true, false]],
+      ACK: { lacking: [id], refused: [{ space: id, code: 'A', message: 'b' }] },
+    }).map(([name, value]) => [messages[name], messages[name].encode(value)]),
+  ]
+  const signers = await Promise.all((await keystore.list()).map(({ publicKey }) => keystore.signer(publicKey)))
+  const intake = store.replica.intake({ from: 'backup' })
+  store.on('change', () => {})
+  const passed = { change: 0, frame: 0, body: 0 }
+
+  for (let round = 0; round < rounds; round++) {
+    const [message, body] = pick(bodies)
+    const frames =
+      unlessRefused(() =>
+        new FrameReader().push(mutate(encodeFrame({ kind: Kind.batch, request: 1, body }), random)),
+      ) ?? []
+    for (const frame of frames) if (unlessRefused(() => message.decode(frame.body))) passed.frame++
+
+    const original = pick(changes)
+    const change = unlessRefused(() => parseChange(mutate(Buffer.concat([original.header, original.payload]), random)))
+    if (change && change.id !== change.space) {
+      passed.change++
+      assert.deepEqual(
+        encodeHeader(
+          { ...change, target: change.target === change.space ? undefined : change.target },
+          change.header.subarray(43, 75),
+        ),
+        change.header,
+      )
+    }
+
+    // Signed afresh, a body reaches the whole engine, as a member's would.
+    const isGenesis = original.id === original.space
+    const fields = {
+      ...original,
+      author: toId(uid),
+      space: isGenesis ? undefined : original.space,
+      target: original.target === original.space ? undefined : original.target,
+    }
+    const signed = await signChange(
+      fields,
+      mutate(original.payload.subarray(64), random),
+      signers[original.space === toId(uid) ? 0 : 1],
+    )
+    if (signed.payload.length > 64 && unlessRefused(() => parseOperation(signed)))
+      passed.body += (await intake.offer([signed])).added.length
+
+    if (round % 10 > 0) continue
+    const [badBundle, badProof] = [mutate(bundle, random), mutate(proof.subarray(0, -32), random)]
+    assert.equal((await verifyBundle(badBundle)).valid, badBundle.equals(bundle))
+    const resealed = Buffer.concat([badProof, createHash('sha256').update(badProof).digest()])
+    assert.equal((await verifyProof(resealed)).valid, resealed.equals(proof))
+    await store.importBundle(badBundle).catch((error) => assert.ok(error instanceof VarveError))
+  }
+  assert.deepEqual((await examine(store)).problems, [])
+  await store.close()
+  return passed
+}
