@@ -41,7 +41,9 @@ export function platformBytes(bytes: Uint8Array): Bytes {
 
 /** Joins byte strings into new memory. With one part, it is a copy. */
 export function concat(...parts: Uint8Array[]): Bytes {
-  const joined = allocate(parts.reduce((sum, part) => sum + part.length, 0))
+  let length = 0
+  for (const part of parts) length += part.length
+  const joined = allocate(length)
   let offset = 0
   for (const part of parts) {
     joined.set(part, offset)

@@ -2,7 +2,7 @@
 
 import { createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto'
 import { createRequire } from 'node:module'
-import { toKey } from './bytes.js'
+import { keyToBytes, toKey } from './bytes.js'
 import { useHasher } from './hash.js'
 import { useFastPath, type FastPath } from './signature.js'
 import { VerifierPool } from './verifier-pool.js'
@@ -70,6 +70,6 @@ export function useNodeCrypto(): void {
   if (installed) return
   installed = true
   // Text out of `hash` and back into the buffer pool is quicker than the fresh buffer that it would allocate.
-  useHasher((bytes) => Buffer.from(hash('sha256', bytes, 'binary'), 'latin1'))
+  useHasher((bytes) => keyToBytes(hash('sha256', bytes, 'binary')))
   useFastPath(sodiumPath() ?? builtInPath())
 }

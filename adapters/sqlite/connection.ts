@@ -1,7 +1,7 @@
 // An open SQLite database: its settings, the engine's tables, prepared statements, and errors in plain words.
 
 import Database from 'better-sqlite3'
-import type { Key } from '../../crypto/bytes.js'
+import { keyToBytes } from '../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../core/errors.js'
 import { FORMAT_VERSION } from '../../core/storage/storage.js'
 
@@ -49,9 +49,7 @@ export function quote(name: string): string {
   return `"${name.replaceAll('"', '""')}"`
 }
 
-export function blob(key: Key): Buffer {
-  return Buffer.from(key, 'latin1')
-}
+export const blob = keyToBytes
 
 export function storageError(name: string, error: unknown): VarveError {
   if (error instanceof VarveError) return error

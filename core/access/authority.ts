@@ -100,14 +100,16 @@ export function membersOf(authority: Pick<Authority, 'membership' | 'fields'>): 
   return memberItems(authority).map((item) => memberOf(item, authority.membership!))
 }
 
+function authorityFields(membership: MembershipDeclaration | undefined, content: Fields): Fields {
+  const whole = { membership, fields: content }
+  const fields: Fields = {}
+  for (const field of Object.keys(content)) if (isAuthorityField(whole, field)) fields[field] = content[field]!
+  return fields
+}
+
 /** The authority once its fields are those in `content`. Whoever keeps their role keeps their seniority. */
 export function withFields(authority: Authority, content: Fields): Authority {
-  const { membership } = authority
-  const fields: Fields = {}
-  for (const field in content) {
-    if (isAuthorityField({ membership, fields: content }, field)) fields[field] = content[field]!
-  }
-  const next = { ...authority, fields }
+  const next = { ...authority, fields: authorityFields(authority.membership, content) }
   if (memberItems(next) !== memberItems(authority)) {
     const before = new Map<Id, { role: string | undefined; since: number }>()
     membersOf(authority).forEach((member, i) => {
@@ -146,7 +148,11 @@ export function genesisAuthority(header: Header, operation: Create): Authority {
     retired: [],
     cuts: [],
   }
-  return withFields(empty, dedupeKeyed(operation.content, keys))
+  const content = dedupeKeyed(operation.content, keys)
+  if (empty.parent === undefined) return withFields(empty, content)
+  // A child has no members and no reach of its own, and every message is one.
+  empty.fields = authorityFields(undefined, content)
+  return empty
 }
 
 /** The uids in a field of a document's authority, as `'^field'` reads it. */

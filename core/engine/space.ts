@@ -74,7 +74,8 @@ export class Space {
   }
 
   update(changed: Partial<SpaceRecord>): void {
-    this.scope.touch({ ...this.record!, ...changed })
+    // In place: a transaction that does not commit has its scopes forgotten.
+    this.scope.touch(Object.assign(this.record!, changed))
   }
 
   /** A change that `load` has looked for, or that is new. */

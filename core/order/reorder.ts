@@ -92,7 +92,7 @@ async function rewind(space: Space, region: readonly Held[], first: number): Pro
 export async function reorder(space: Space): Promise<Move[]> {
   const { scope, placed } = space
   const region = await findRegion(space)
-  const before = region.map((change) => ({ ...change }))
+  const before = region.filter((change) => change.index < placed).map((change) => ({ ...change }))
   const open = space.record!.epoch
   const first = region.reduce((min, change) => (change.index < placed ? Math.min(min, change.epoch) : min), open)
   const authorities = await rewind(space, region, first)

@@ -3,13 +3,21 @@
 import { fromHex, toHex } from '../../crypto/bytes.js'
 import type { Value } from './value.js'
 
+// Most text needs no escape, and testing for that is quicker than a call to `JSON.stringify`.
+const NEEDS_ESCAPE = /["\\\0-\x1f\ud800-\udfff]/
+
+function quoted(text: string): string {
+  return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`
+}
+
 export function toJson(value: Value): string {
-  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : JSON.stringify(value)
+  if (typeof value === 'string') return quoted(value)
+  if (typeof value !== 'object' || value === null) return Object.is(value, -0) ? '-0' : String(value)
   if (value instanceof Uint8Array) return `{"__buf":"${toHex(value)}"}`
   if (value instanceof Date) return `{"__date":"${value.toISOString()}"}`
   if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`
   let members = ''
-  for (const key of Object.keys(value)) members += `${members && ','}${JSON.stringify(key)}:${toJson(value[key]!)}`
+  for (const key of Object.keys(value)) members += `${members && ','}${quoted(key)}:${toJson(value[key]!)}`
   return `{${members}}`
 }
 
