@@ -37,6 +37,21 @@ function fail(problem: string): never {
   throw new EncodingError(problem)
 }
 
+// Keys and ids are short, and have no character past two bytes. Reading those here spares a call to the decoder.
+const SHORT_TEXT = 64
+
+function shortText(bytes: Uint8Array, start: number, end: number): string | undefined {
+  const codes: number[] = []
+  for (let i = start; i < end; i++) {
+    const byte = bytes[i]!
+    if (byte < 128) codes.push(byte)
+    else if (byte >= 0xc2 && byte < 0xe0 && ++i < end && bytes[i]! >> 6 === 2)
+      codes.push(((byte & 31) << 6) | (bytes[i]! & 63))
+    else return undefined
+  }
+  return String.fromCharCode(...codes)
+}
+
 const float = new DataView(new ArrayBuffer(8))
 
 class Reader {
@@ -88,9 +103,8 @@ class Reader {
   }
 
   private text(start: number): string {
-    let bits = 0
-    for (let i = start; i < this.at; i++) bits |= this.bytes[i]!
-    if (bits < 128) return toKey(this.bytes, start, this.at)
+    const short = this.at - start <= SHORT_TEXT ? shortText(this.bytes, start, this.at) : undefined
+    if (short !== undefined) return short
     try {
       return fromUtf8.decode(this.bytes.subarray(start, this.at))
     } catch {

@@ -1,21 +1,23 @@
-// Turns reads that are asked for side by side into one call to storage.
+// Turns reads that are asked for side by side into one call to storage, with each key once. That call is made after
+// all of them have asked, so none is given anything older than it would have read alone.
 
 export type BatchedRead<K, V> = (keys: readonly K[]) => Promise<V[]>
 
 export function batched<K, V>(read: BatchedRead<K, V>): BatchedRead<K, V> {
-  let open: { keys: K[]; values: Promise<V[]> } | undefined
+  let open: { places: Map<K, number>; values: Promise<V[]> } | undefined
   return async (keys) => {
     if (keys.length === 0) return []
     if (!open) {
-      const all: K[] = []
+      const places = new Map<K, number>()
       const values = Promise.resolve().then(() => {
         open = undefined
-        return read(all)
+        return read([...places.keys()])
       })
-      open = { keys: all, values }
+      open = { places, values }
     }
-    const start = open.keys.length
-    for (const key of keys) open.keys.push(key)
-    return (await open.values).slice(start, start + keys.length)
+    const { places, values } = open
+    for (const key of keys) if (!places.has(key)) places.set(key, places.size)
+    const found = await values
+    return keys.map((key) => found[places.get(key)!]!)
   }
 }

@@ -5,6 +5,7 @@ import type { Keystore } from '../identity/keystore.js'
 import type { TypeDefinition } from '../schema/definition.js'
 import type { SchemaValidator } from '../schema/validator.js'
 import type { Storage } from '../storage/storage.js'
+import { batched } from './batched.js'
 import { decodeNotice, encodeNotice, News, type Report } from './news.js'
 import { WriteQueue, type Work } from './queue.js'
 import { Transaction, type Environment, type PayloadArchive, type Warning } from './transaction.js'
@@ -34,6 +35,7 @@ const FREE_READS = 2
 
 export class Engine implements Environment {
   readonly storage: Storage
+  readonly records: Environment['records'] = batched((keys) => this.storage.records(keys))
   readonly keystore: Keystore
   readonly random: (length: number) => Uint8Array
   readonly validator: SchemaValidator | undefined

@@ -26,6 +26,8 @@ export interface Warning {
 /** What a transaction needs of the store around it. */
 export interface Environment {
   readonly storage: Storage
+  /** Reads records. All transactions share it, so sessions that ask the same at once cost one read. */
+  readonly records: BatchedRead<Key, Uint8Array | undefined>
   readonly archive: PayloadArchive | undefined
   /** The types that this process has registered. */
   readonly definitions: ReadonlyMap<string, TypeDefinition>
@@ -108,7 +110,7 @@ export class Transaction {
     readonly environment: Environment,
     private readonly cached: ReadonlyMap<Key, ScopeCache> = new Map(),
   ) {
-    this.records = batched((keys) => environment.storage.records(keys))
+    this.records = environment.records
     this.entries = batched((ids) => environment.storage.entries(ids))
   }
 

@@ -59,7 +59,7 @@ export class EngineReplica implements Replica {
   constructor(private readonly engine: Engine) {}
 
   async spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]> {
-    const records = await this.engine.storage.records(ids.map(spaceKey))
+    const records = await this.engine.records(ids.map(spaceKey))
     return records.map((record, i) => record && summaryOf(ids[i]!, unpack(record) as SpaceRecord))
   }
 

@@ -154,8 +154,7 @@ export class EngineIntake implements Intake {
       if (refusal !== undefined) return false
     }
     const news = space.transaction.part(News).of(space)
-    if (added.length === space.appended.length) news.via = this
-    else if (news.via !== this) delete news.via
+    ;(news.arrivals ??= []).push({ via: this, from: added[0]!.index, to: space.length })
     for (const change of added) outcome.added.push(change)
     return true
   }

@@ -114,8 +114,8 @@ export interface CommitNews {
     accessChanged: boolean
     /** Identities that `identitiesOf` may list for the first time. */
     newIdentities: Id[]
-    /** The intake that brought every one of the new entries, if one did. */
-    via?: Intake
+    /** Which of the new entries each intake of this process brought. */
+    arrivals?: { via: Intake; from: number; to: number }[]
     /** The new entries themselves, when this process made the commit. */
     changes?: readonly Change[]
   }[]

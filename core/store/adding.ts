@@ -8,7 +8,7 @@ import { checkWriteRules, grantsIn, namedField, ownRules } from '../access/rules
 import { checkShare, onlyInherits, shareOf } from '../access/share.js'
 import { loadAuthorities } from '../access/stored-authority.js'
 import { IDENTITY_TYPE, type Create } from '../changes/operation.js'
-import { dedupeKeyed } from '../edits/apply.js'
+import { keyErrors } from '../edits/match.js'
 import { writeChange, writeGenesis, type Pen } from '../engine/authoring.js'
 import type { Engine } from '../engine/engine.js'
 import { settle } from '../engine/road.js'
@@ -20,7 +20,6 @@ import { renderDocument } from '../render/fold.js'
 import { requireDocument } from '../render/lookup.js'
 import { checkTypeName } from '../schema/definition.js'
 import { blockedAction, validateContent } from '../schema/validate.js'
-import { equalValues } from '../values/equal.js'
 import { checkContent, normalizeFields } from '../values/normalize.js'
 import { parseTime } from '../values/time.js'
 import { isFields, own, type Fields } from '../values/value.js'
@@ -62,20 +61,19 @@ export function draft(engine: Engine, type: string, input: unknown): Draft {
     operation,
   }
   if (!made.parent && shareOf(content).ref) refuse('INVALID_SHARE', `share: { ref: 'parent' } needs a parent`, 'parent')
-  refuseAll([...validateContent(definition, engine.validator, type, content), ...repeatedKeys(operation)])
+  const invalid = validateContent(definition, engine.validator, type, content)
+  refuseAll([
+    ...invalid,
+    ...keyedArrayErrors(operation).filter(({ field }) => !invalid.some((each) => each.field === field)),
+  ])
   return made
 }
 
-function repeatedKeys({ content, keys }: Create): WriteError[] {
-  if (!keys) return []
-  const deduped = dedupeKeyed(content, keys)
-  return Object.entries(keys)
-    .filter(([field]) => !equalValues(own(deduped, field), own(content, field)))
-    .map(([field, key]) => ({
-      code: 'DUPLICATE_KEY',
-      message: `two items of "${field}" have the same "${key}"`,
-      field,
-    }))
+function keyedArrayErrors({ content, keys = {} }: Create): WriteError[] {
+  return Object.entries(keys).flatMap(([field, keyField]) => {
+    const items = own(content, field)
+    return Array.isArray(items) ? keyErrors(field, items, keyField) : []
+  })
 }
 
 /** A child's own `'^field'` can read only what is its parent's authority, which the parent's rules decide. */

@@ -114,6 +114,7 @@ export async function startRelay(
   const ended: RelayStats['ended'] = {}
   let past: Traffic = { changesReceived: 0, changesStored: 0, changesSent: 0, bytesReceived: 0, bytesSent: 0 }
   let quotaRefusals = 0
+  let turn: Promise<void> | undefined
   const about = ({ channel, uid }: Session): Record<string, string | undefined> => ({
     peer: channel.link.remotePeer,
     uid: uid && idToHex(uid),
@@ -128,6 +129,7 @@ export async function startRelay(
         maxWaitingBytes: limits.waitingBytes,
         silenceMs: limits.timeoutMs,
         requestsPerSecond: limits.requestsPerSecond,
+        gather: () => (turn ??= new Promise<void>((resume) => setTimeout(resume)).then(() => (turn = undefined))),
         follows: async () => [],
         entrusts: () => false,
         shuns: () => false,

@@ -91,9 +91,10 @@ export class Hub {
     this.newsLost ||= !news
     for (const each of news?.spaces ?? []) {
       for (const session of this.bySpace.get(each.space)) {
+        const { arrivals = [] } = each
+        const theirs = arrivals.filter(({ via }) => via === session.receiver.intake)
         // A relay is most often the only way between its users, so it sends at once. In a mesh, a peer offers first.
-        const origin = each.via === session.receiver.intake ? 'them' : each.via && this.policy.uid ? 'others' : 'here'
-        session.sender.hear(each, origin)
+        session.sender.hear(each, theirs, theirs.length < arrivals.length && this.policy.uid !== undefined)
         if (each.isIdentity) session.reviewKeys(each.space)
       }
       if (each.accessChanged) this.reshared.add(each.space)

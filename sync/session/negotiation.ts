@@ -21,6 +21,16 @@ export function lengthOf(runs: Runs): number {
   return runs.reduce((sum, [from, to]) => sum + to - from, 0)
 }
 
+/** What is left of a run once some rising runs are taken out of it. */
+export function without([from, to]: Runs[0], gaps: Runs): Runs {
+  const left: Runs = []
+  for (const [start, end] of [...gaps, [to, to] as const]) {
+    if (from < Math.min(start, to)) left.push([from, Math.min(start, to)])
+    from = Math.max(from, end)
+  }
+  return left
+}
+
 /** Log indexes among `runs`: the newest few, then ever further apart. A later round spreads more of them evenly. */
 function samples(runs: Runs, round: number): number[] {
   const total = lengthOf(runs)

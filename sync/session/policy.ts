@@ -11,6 +11,8 @@ export interface Policy extends ChannelLimits {
   /** Absent for a relay, and for a peer that only follows. */
   uid: Id | undefined
   maxWaitingBytes?: number
+  /** Batches wait for this, so that those which arrive together on many connections share a commit. */
+  gather?(): Promise<void>
   /** The spaces that this side asks for by name. */
   follows(): Promise<Id[]>
   /** Whether the peer with this id is a configured relay: it may bring any space, and is given all that `uid` may read. */

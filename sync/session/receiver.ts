@@ -3,7 +3,7 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import { IDENTITY_TYPE } from '../../core/changes/operation.js'
-import type { Access, Intake, Source } from '../../core/replica/replica.js'
+import type { Access, Intake, OfferResult, Source } from '../../core/replica/replica.js'
 import { decodeBatch } from '../wire/batch.js'
 import { violation } from '../wire/frames.js'
 import { MAX_IDS, type Ack, type Answer, type Offer, type Probe } from '../wire/messages.js'
@@ -93,7 +93,8 @@ export class Receiver {
     const { changes, vouchers } = decodeBatch(body)
     this.received += changes.length
     const { intake } = this
-    const taking = intake.offer(changes, vouchers)
+    const offer = (): Promise<OfferResult> => intake.offer(changes, vouchers)
+    const taking = this.policy.gather?.().then(offer) ?? offer()
     this.last = taking.catch(() => {})
     const { added, known, rejected } = await taking
     this.added += added.length

@@ -9,7 +9,7 @@ import type { Access, CommitNews, Replica, SpaceSummary } from '../../core/repli
 import { MAX_SPACES, type Ack } from '../wire/messages.js'
 import type { Channel } from './channel.js'
 import { Lane } from './lane.js'
-import { negotiate, type Goal, type Runs } from './negotiation.js'
+import { negotiate, without, type Goal, type Runs } from './negotiation.js'
 import { Outbox } from './outbox.js'
 
 /** What is known of the other side's copy of one space. */
@@ -18,6 +18,8 @@ interface Track {
   identity: boolean
   /** It has, or has been sent, the log below this index. Absent if it must be asked. */
   cursor?: number | undefined
+  /** Later runs of the log that came from it. */
+  theirs?: Runs
   /** The removal whose past it has been sent. */
   removal?: Id
   declined?: boolean
@@ -97,18 +99,20 @@ export class Sender {
   }
 
   /**
-   * @param origin `'them'` if the other side brought the new entries, which then need not go back. `'others'` if
-   * another peer did and may be sending them there too, so that they are offered rather than sent.
+   * @param theirs The new entries that the other side brought, which need not go back.
+   * @param offerFirst Another peer brought some, and may be sending them there too.
    */
-  hear(
-    { space, from, to, changes, newIdentities }: CommitNews['spaces'][number],
-    origin: 'here' | 'them' | 'others',
-  ): void {
+  hear(news: CommitNews['spaces'][number], theirs: readonly { from: number; to: number }[], offerFirst: boolean): void {
+    const { space, from, changes, newIdentities } = news
     const track = this.tracks.get(space)
     if (!track) return
     if (newIdentities.length > 0) track.known = false
-    if (origin === 'them' && track.cursor === from) track.cursor = to
-    else if (origin !== 'here' && to > from) track.cursor = undefined
+    for (const run of theirs) {
+      if (track.cursor === run.from) track.cursor = run.to
+      else if (track.cursor !== undefined) (track.theirs ??= []).push([run.from, run.to])
+    }
+    if (offerFirst) track.cursor = undefined
+    else if (track.cursor === news.to) track.fresh = undefined
     else if (changes && changes.length <= MAX_FRESH) {
       const { fresh } = track
       const joins = fresh && fresh.from + fresh.changes.length === from && fresh.changes.length < MAX_FRESH
@@ -184,7 +188,12 @@ export class Sender {
 
   /** The summaries were read before the gate is asked, so nothing written after a removal is among what they cover. */
   private async bringUp(spaces: readonly SpaceSummary[]): Promise<void> {
-    const access = await this.accessTo(spaces)
+    // What has only grown goes straight to `transfer`, which asks the gate before each batch in any case.
+    const onlyGrown = spaces.every(({ id, length }) => {
+      const { known, cursor, fresh } = this.tracks.get(id)!
+      return known && cursor !== undefined && (fresh !== undefined || cursor >= length)
+    })
+    const access = onlyGrown ? spaces.map((): Access => ({ kind: 'all' })) : await this.accessTo(spaces)
     const asked: Goal[] = []
     const work: [Goal, Runs | undefined][] = []
     for (const [i, space] of spaces.entries()) {
@@ -202,8 +211,9 @@ export class Sender {
         }
       }
       track.unasked = may.kind === 'all' && track.cursor !== undefined
-      if (track.unasked) work.push([goal, [[track.cursor!, space.length]]])
+      if (track.unasked) work.push([goal, without([track.cursor!, space.length], track.theirs ?? [])])
       else asked.push(goal)
+      track.theirs &&= track.theirs.filter(([, to]) => to > space.length)
       track.removal = may.kind === 'past' ? may.removal : undefined
       track.cursor = may.kind === 'past' ? undefined : Math.max(space.length, track.cursor ?? 0)
     }
@@ -239,10 +249,9 @@ export class Sender {
   /** A space that cannot be read is set aside, and the others go on. */
   private async *pages(space: Id, track: Track, runs: Runs): AsyncGenerator<readonly Change[]> {
     const { fresh } = track
-    const [from, to] = runs[0] ?? [0, 0]
     track.fresh = undefined
-    if (fresh && runs.length === 1 && fresh.from <= from && to <= fresh.from + fresh.changes.length) {
-      return yield fresh.changes.slice(from - fresh.from, to - fresh.from)
+    if (fresh && runs.every(([from, to]) => fresh.from <= from && to <= fresh.from + fresh.changes.length)) {
+      return yield runs.flatMap(([from, to]) => fresh.changes.slice(from - fresh.from, to - fresh.from))
     }
     try {
       yield* logPages(this.replica, space, runs)

@@ -6,7 +6,8 @@ import { join } from 'node:path'
 import { serve } from '@hono/node-server'
 import { archive } from 'varve/archive'
 import { createHandler, createToken } from 'varve/http'
-import { inFreshProcess, median, ok, open, peakMegabytes, printTable, scratch, timed } from './setting.js'
+import { inFreshProcess, median, peakMegabytes, printTable, scratch, timed } from './clock.js'
+import { ok, open } from './setting.js'
 
 const EDITS = 100_000
 const [size = 1_000_000, path] = process.argv.slice(2)
@@ -32,14 +33,27 @@ async function measure() {
   const rows = [
     ['one more edit at 100 edits, ms', await median(31, () => edit(short.hash))],
     ['one more edit at 100,000 edits, ms', await median(31, () => edit(long.hash))],
-    ['`at`, at 100,000 edits, ms', await median(101, async (i) => assert.equal((await store.at(long.hash, long.at(spread(i, EDITS)))).n, spread(i, EDITS)))],
-    ['a page of 50 of that history, ms', await median(101, async (i) => assert.equal((await store.history(long.hash, { offset: spread(i, EDITS - 50) })).data.length, 50))],
+    [
+      '`at`, at 100,000 edits, ms',
+      await median(101, async (i) =>
+        assert.equal((await store.at(long.hash, long.at(spread(i, EDITS)))).n, spread(i, EDITS)),
+      ),
+    ],
+    [
+      'a page of 50 of that history, ms',
+      await median(101, async (i) =>
+        assert.equal((await store.history(long.hash, { offset: spread(i, EDITS - 50) })).data.length, 50),
+      ),
+    ],
   ]
 
   const hash = await alice.start()
   await alice.addMany('message', Number(size), () => alice.message(hash))
   const snapshot = await inFreshProcess(new URL(import.meta.url), size, file)
-  rows.push([`a snapshot of ${Number(size).toLocaleString('en')} documents, s`, snapshot.ms / 1000], ['its peak memory, MB', snapshot.megabytes])
+  rows.push(
+    [`a snapshot of ${Number(size).toLocaleString('en')} documents, s`, snapshot.ms / 1000],
+    ['its peak memory, MB', snapshot.megabytes],
+  )
 
   const handler = createHandler({ store, requestsPerSecond: Infinity })
   const server = serve({ fetch: handler, port: 0, hostname: '127.0.0.1' })
@@ -54,7 +68,10 @@ async function measure() {
   let changes
   const archiving = await timed(async () => ({ changes } = await archive(store)))
   rows.push([`archiving ${changes.toLocaleString('en')} changes, s`, archiving / 1000])
-  rows.push(['the first warm request, ms', await timed(() => request(3))], ['a warm request, ms', await median(101, request)])
+  rows.push(
+    ['the first warm request, ms', await timed(() => request(3))],
+    ['a warm request, ms', await median(101, request)],
+  )
   server.close()
   await handler.close()
   await store.close()

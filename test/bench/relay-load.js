@@ -19,7 +19,8 @@ import { Channel } from '../../dist/sync/session/channel.js'
 import { decodeBatch, encodeBatch } from '../../dist/sync/wire/batch.js'
 import { Kind, PROTOCOL_ID } from '../../dist/sync/wire/frames.js'
 import { ACK, ANSWERS, HELLO, OFFERS, PROOF, proofMessage } from '../../dist/sync/wire/messages.js'
-import { open, peakMegabytes, percentile, printTable, scratch } from './setting.js'
+import { peakMegabytes, percentile, printTable, scratch } from './clock.js'
+import { open } from './setting.js'
 
 const IN_SPACE = 5
 const [PEERS = 500, RATE = 1000, SECONDS = 20] = process.argv.slice(2).map(Number)
@@ -29,7 +30,12 @@ async function runRelay() {
   const relay = await createRelay({ dir: scratch(), listen: ['/ip4/127.0.0.1/tcp/0'] })
   const report = () => {
     const { user, system } = process.cpuUsage()
-    process.send({ address: relay.addresses[0], cpuMs: (user + system) / 1000, megabytes: peakMegabytes(), ...relay.stats() })
+    process.send({
+      address: relay.addresses[0],
+      cpuMs: (user + system) / 1000,
+      megabytes: peakMegabytes(),
+      ...relay.stats(),
+    })
   }
   process.on('message', report).on('disconnect', () => process.exit())
   report()
@@ -41,7 +47,8 @@ async function connect(address, { uid, signer }, identityLog, onChange) {
   const connection = await node.dial(multiaddr(address))
   const link = linkOf(node, connection, await connection.newStream(PROTOCOL_ID))
   const channel = new Channel(link, { silenceMs: 120_000, requestsPerSecond: Infinity }, async ({ kind, body }) => {
-    if (kind === Kind.offer) return ANSWERS.encode(OFFERS.decode(body).map(({ heads }) => ({ held: heads.map(() => true), heads: [] })))
+    if (kind === Kind.offer)
+      return ANSWERS.encode(OFFERS.decode(body).map(({ heads }) => ({ held: heads.map(() => true), heads: [] })))
     if (kind === Kind.batch) return (decodeBatch(body).changes.forEach(onChange), acknowledgement)
     await channel.request(Kind.offer, OFFERS.encode([{ space: uid, type: 'identity', owner: uid, heads: [uid] }]))
     await channel.request(Kind.batch, encodeBatch({ changes: identityLog, vouchers: [] }))
@@ -65,7 +72,9 @@ async function runLoad() {
   for (let i = 0; i < PEERS; i++) await store.identity.create({})
   const { keystore } = store.internals.engine
   const keys = (await keystore.list()).filter(({ role }) => role === 'device').slice(1)
-  const users = await Promise.all(keys.map(async ({ uid, publicKey }) => ({ uid, signer: await keystore.signer(publicKey) })))
+  const users = await Promise.all(
+    keys.map(async ({ uid, publicKey }) => ({ uid, signer: await keystore.signer(publicKey) })),
+  )
   for (let at = 0; at < PEERS; at += IN_SPACE) {
     const group = users.slice(at, at + IN_SPACE)
     const space = (await founder.start(group.map(({ uid }) => Buffer.from(uid, 'latin1')))).toString('latin1')
@@ -99,15 +108,19 @@ async function runLoad() {
     sentAt.set(change.id, due)
     user.queue = [...(user.queue ?? []), change]
     user.sending ??= (async () => {
-      while (user.queue.length > 0) await user.channel.request(Kind.batch, encodeBatch({ changes: user.queue.splice(0), vouchers: [] }))
+      while (user.queue.length > 0)
+        await user.channel.request(Kind.batch, encodeBatch({ changes: user.queue.splice(0), vouchers: [] }))
       user.sending = undefined
     })()
   }
   const expected = plan.length * (IN_SPACE - 1)
-  for (const deadline = Date.now() + 60_000; latencies.length < expected && Date.now() < deadline; ) await sleep(50)
+  for (const deadline = Date.now() + 60_000; latencies.length < expected && Date.now() < deadline;) await sleep(50)
   const seconds = (performance.now() - start) / 1000
   const after = await stats()
-  assert.deepEqual([latencies.length, after.changesStored - connected.changesStored, after.sessions], [expected, plan.length, PEERS])
+  assert.deepEqual(
+    [latencies.length, after.changesStored - connected.changesStored, after.sessions],
+    [expected, plan.length, PEERS],
+  )
   printTable(
     ['Measure', ''],
     [

@@ -88,6 +88,20 @@ describe('a relay', () => {
     expect([await carol.texts(), through.status()[0].direct]).toEqual([['after the backup'], false])
   })
 
+  it('sends nothing back to where it came from, though many write to one space at once', async () => {
+    const all = await people('Alice', 'Bob', 'Carol')
+    const relay = await relayIn()
+    const hash = await all[0].start(all.slice(1).map((who) => [who, 'member']))
+    const peers = await Promise.all(all.map((who) => online(who, { relays: relay.relays })))
+    const settle = async () => {
+      for (const peer of [...peers, ...peers]) await peer.synced()
+      return relay.stats().changesSent
+    }
+    const before = await settle()
+    for (let i = 0; i < 20; i++) await Promise.all([...all.map((who) => who.post(hash, 'now')), peers[0].synced()])
+    expect((await settle()) - before).toBe(60 * 2)
+  })
+
   it('turns away a uid that is not on its allow-list, and stores nothing of it', async () => {
     const [alice, mallory] = await people('Alice', 'Mallory')
     const relay = await relayIn(undefined, { allow: [alice.uid.toString('hex')] })

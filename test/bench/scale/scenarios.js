@@ -4,7 +4,8 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { join } from 'node:path'
 import { createPeer } from 'varve/sync'
-import { inFreshProcess, median, ok, open, peakMegabytes, scratch, timed } from '../setting.js'
+import { inFreshProcess, median, peakMegabytes, scratch, timed } from '../clock.js'
+import { ok, open } from '../setting.js'
 
 const folder = scratch()
 const named = (name) => open(join(folder, `${name}.db`))
@@ -25,7 +26,9 @@ async function hosting(who, work) {
 
 /** A first sync into a fresh process. */
 async function firstSync(alice, name, type, count) {
-  return hosting(alice, (address) => inFreshProcess(new URL(import.meta.url), 'receive', count, join(folder, `${name}.db`), address, type))
+  return hosting(alice, (address) =>
+    inFreshProcess(new URL(import.meta.url), 'receive', count, join(folder, `${name}.db`), address, type),
+  )
 }
 
 async function absentee(name) {
@@ -53,7 +56,11 @@ const scenarios = {
     const reopen = await median(9, async () => {
       await alice.store.close()
       alice = await named('alice')
-      assert.equal((await alice.store.query('message', { where: { parent: hash }, orderBy: { createdAt: 'desc' }, limit: 50 })).length, 50)
+      assert.equal(
+        (await alice.store.query('message', { where: { parent: hash }, orderBy: { createdAt: 'desc' }, limit: 50 }))
+          .length,
+        50,
+      )
     })
     const bob = await named('bob')
     const [idle, few] = await hosting(alice, async (address) => {
@@ -64,7 +71,9 @@ const scenarios = {
     assert.equal(await bob.store.count('message'), size + 6)
     const single = await median(1000, () => ok(alice.store.add('message', alice.message(hash))))
     const { members } = await alice.store.get(hash)
-    const removal = await median(21, (i) => ok(alice.store.edit(alice.uid, { hash }, { $pull: { members: { userId: members[i + 2].userId } } })))
+    const removal = await median(21, (i) =>
+      ok(alice.store.edit(alice.uid, { hash }, { $pull: { members: { userId: members[i + 2].userId } } })),
+    )
     return {
       'one chat: batched write, µs a change': perChange(writing, size),
       'one chat: one more write, µs': 1000 * single,
@@ -84,7 +93,9 @@ const scenarios = {
       await alice.addMany('discussion', 10_000, () => alice.discussion([bobUid]))
       const hashes = (await alice.store.query('discussion')).map(({ hash }) => hash)
       let next = 0
-      await alice.addMany('message', size - 10_000, () => alice.message(hashes[Math.floor(next++ / (size / 10_000 - 1))]))
+      await alice.addMany('message', size - 10_000, () =>
+        alice.message(hashes[Math.floor(next++ / (size / 10_000 - 1))]),
+      )
     })
     const first = await firstSync(alice, 'bob', 'discussion', 10_000)
     const rotation = await timed(() => alice.store.identity.rotate(alice.uid))
@@ -100,7 +111,9 @@ const scenarios = {
   async writers(size) {
     const alice = await named('alice')
     const { engine } = alice.store.internals
-    const [{ signChange }, { encodeBody }] = await Promise.all(['change', 'operation'].map((name) => import(`../../../dist/core/changes/${name}.js`)))
+    const [{ signChange }, { encodeBody }] = await Promise.all(
+      ['change', 'operation'].map((name) => import(`../../../dist/core/changes/${name}.js`)),
+    )
     const uids = []
     for (let i = 0; i < 20; i++) uids.push((await alice.store.identity.create({})).uid)
     const keys = (await engine.keystore.list()).filter(({ role }) => role === 'device').slice(1)
@@ -138,7 +151,8 @@ const scenarios = {
       const userId = others[(i >> 1) % others.length]
       const update = i % 2 ? { $push: { members: { userId, role: 'member' } } } : { $pull: { members: { userId } } }
       membership += await timed(() => ok(alice.store.edit(alice.uid, { hash }, update)))
-      if (i % 100 === 0) writing += await timed(() => alice.addMany('message', (size - 5000) / 50, () => alice.message(hash)))
+      if (i % 100 === 0)
+        writing += await timed(() => alice.addMany('message', (size - 5000) / 50, () => alice.message(hash)))
     }
     const first = await firstSync(alice, 'bob', 'message', size - 5000)
     return {

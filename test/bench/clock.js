@@ -1,0 +1,46 @@
+// What all benchmarks share: clocks, scratch folders, fresh processes and tables.
+
+import { fork } from 'node:child_process'
+import { once } from 'node:events'
+import { mkdtempSync, rmSync } from 'node:fs'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+
+export function scratch() {
+  const folder = mkdtempSync(join(tmpdir(), 'varve-bench-'))
+  process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
+  return folder
+}
+
+export async function timed(work) {
+  const start = performance.now()
+  await work()
+  return performance.now() - start
+}
+
+export const percentile = (values, share) => values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)]
+
+export async function median(count, work) {
+  const times = []
+  for (let i = 0; i < count; i++) times.push(await timed(() => work(i)))
+  return percentile(times, 0.5)
+}
+
+export const peakMegabytes = () => process.resourceUsage().maxRSS / 1024
+
+/** Runs a module in a fresh process, and gives what it sends back. */
+export async function inFreshProcess(module, ...words) {
+  const child = fork(module, words.map(String))
+  let result
+  child.on('message', (message) => (result = message))
+  const [code] = await once(child, 'close')
+  if (code !== 0) throw new Error(`${words.join(' ')} failed`)
+  return result
+}
+
+export const rounded = (value) => Number(value.toPrecision(3)).toLocaleString('en')
+
+export function printTable(columns, rows) {
+  const cell = (value) => (typeof value === 'number' ? rounded(value) : (value ?? ''))
+  for (const row of [columns, columns.map(() => '---'), ...rows]) console.log(`| ${row.map(cell).join(' | ')} |`)
+}

@@ -1,0 +1,96 @@
+// Jazz's core, cojson, with its native crypto on SQLite: one stream of messages in a group with two members. The
+// transactions are not encrypted, as Varve's changes are not.
+
+import { once } from 'node:events'
+import { join } from 'node:path'
+import Database from 'better-sqlite3'
+import { getSqliteStorage, LocalNode } from 'cojson'
+import { NapiCrypto } from 'cojson/crypto/NapiCrypto'
+import { createWebSocketPeer } from 'cojson-transport-ws'
+import { WebSocket, WebSocketServer } from 'ws'
+import { timed } from '../../clock.js'
+import { COUNT, LATEST, messageOf, writing } from '../workload.js'
+
+const crypto = await NapiCrypto.create()
+
+/** With the durability that Varve has by default, and with statements prepared once. */
+function storageIn(folder) {
+  const db = new Database(join(folder, 'jazz.db'))
+  db.exec('PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL')
+  const statements = new Map()
+  const prepared = (sql) => statements.get(sql) ?? statements.set(sql, db.prepare(sql)).get(sql)
+  return getSqliteStorage({
+    run: (sql, parameters) => void prepared(sql).run(parameters),
+    get: (sql, parameters) => prepared(sql).get(parameters),
+    query: (sql, parameters) => prepared(sql).all(parameters),
+    transaction: db.transaction((work) => work()),
+    closeDb: () => db.close(),
+  })
+}
+
+const open = (folder, account) =>
+  LocalNode.withLoadedAccount({ ...account, crypto, peers: [], storage: storageIn(folder) })
+const textsIn = (stream, last = COUNT) =>
+  stream
+    .getSingleStream()
+    .slice(-last)
+    .map(({ text }) => text)
+
+async function loadWhole(node, id) {
+  const stream = await node.load(id)
+  await stream.core.waitForFullStreaming()
+  return stream.core.getCurrentContent()
+}
+
+export async function write(folders, size) {
+  const [alice, bob] = await Promise.all(
+    [folders.writer, folders.reader].map((folder) =>
+      LocalNode.withNewlyCreatedAccount({ creationProps: { name: 'bench' }, crypto, storage: storageIn(folder) }),
+    ),
+  )
+  const group = alice.node.createGroup()
+  group.addMember(bob.node.getCurrentAgent().currentAgentID(), 'writer')
+  const stream = group.createStream()
+  const ms = await writing(size, (numbers) => {
+    for (const n of numbers) stream.push(messageOf(n), 'trusting')
+    return alice.node.syncManager.waitForStorageSync(stream.id)
+  })
+  const texts = textsIn(stream)
+  for (const { node } of [alice, bob]) await node.gracefulShutdown()
+  const [writer, reader] = [alice, bob].map(({ accountID, accountSecret }) => ({ accountID, accountSecret }))
+  return { ms, texts, ref: { id: stream.id, writer, reader } }
+}
+
+export async function host(folders, ref) {
+  const node = await open(folders.writer, ref.writer)
+  await loadWhole(node, ref.id)
+  const server = new WebSocketServer({ port: 0, host: '127.0.0.1' })
+  server.on('connection', (websocket) =>
+    node.syncManager.addPeer(createWebSocketPeer({ id: 'reader', websocket, role: 'client', expectPings: false })),
+  )
+  await once(server, 'listening')
+  return server.address().port
+}
+
+export async function receive(folders, ref, port, measured) {
+  const node = await open(folders.reader, ref.reader)
+  let stream
+  const ms = await timed(async () => {
+    const websocket = new WebSocket(`ws://127.0.0.1:${port}`)
+    node.syncManager.addPeer(createWebSocketPeer({ id: 'host', websocket, role: 'server', expectPings: false }))
+    stream = await loadWhole(node, ref.id)
+  })
+  measured()
+  await node.syncManager.waitForStorageSync(ref.id)
+  const texts = textsIn(stream)
+  await node.gracefulShutdown()
+  return { ms, texts }
+}
+
+export async function reopen(folders, ref) {
+  let texts
+  const ms = await timed(async () => {
+    texts = textsIn(await loadWhole(await open(folders.reader, ref.reader), ref.id), LATEST)
+  })
+  return { ms, texts }
+}

@@ -1,0 +1,118 @@
+// `npm run bench [-- compare [--rounds N] [--only varve,jazz] [--chart FILE]]`: one chat in Varve and in four other
+// engines. Every step has a fresh process, and the engines take turns within each round.
+
+import { fork, spawnSync } from 'node:child_process'
+import { once } from 'node:events'
+import { existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join, resolve } from 'node:path'
+import { parseArgs } from 'node:util'
+import { inFreshProcess, percentile, printTable, scratch } from '../clock.js'
+import { chartOf } from './chart.js'
+import { COUNT } from './workload.js'
+
+const TITLES = { varve: 'Varve', hypercore: 'Hypercore', autobase: 'Autobase', automerge: 'Automerge', jazz: 'Jazz' }
+const MEASURES = {
+  single: 'Awaited single writes a second',
+  batched: 'Batched writes a second',
+  sync: 'First sync, ms',
+  reopen: 'Reopen and read the latest 50, ms',
+  memory: "Receiver's peak memory, MB",
+  disk: "Receiver's disk, MB",
+  wire: 'Wire, MB',
+}
+const BATCH = 1000
+const STEP = new URL('step.js', import.meta.url)
+
+const text = { type: 'string' }
+const { values: flags } = parseArgs({ options: { rounds: { ...text, default: '5' }, only: text, chart: text } })
+const names = flags.only?.split(',') ?? Object.keys(TITLES)
+
+if (!existsSync(new URL('node_modules/cojson', import.meta.url))) {
+  const words = ['install', '--no-package-lock', '--no-audit', '--no-fund', '--loglevel=error']
+  const shell = process.platform === 'win32'
+  if (spawnSync('npm', words, { cwd: new URL('.', import.meta.url), stdio: [0, 2, 2], shell }).status !== 0)
+    process.exit(1)
+}
+
+const root = scratch()
+
+function freshFolders() {
+  const folders = { writer: join(root, 'writer'), reader: join(root, 'reader') }
+  for (const folder of Object.values(folders)) {
+    rmSync(folder, { recursive: true, force: true })
+    mkdirSync(folder)
+  }
+  return folders
+}
+
+/** Blocks in use, since RocksDB reserves room that it has not written. */
+function megabytesIn(folder) {
+  const files = readdirSync(folder, { recursive: true }).map((name) => statSync(join(folder, name)))
+  return files.reduce((sum, file) => sum + (file.isFile() ? Math.min(file.size, 512 * file.blocks) : 0), 0) / 1e6
+}
+
+async function round(name) {
+  const step = (which, ...parameters) => inFreshProcess(STEP, name, which, JSON.stringify(parameters))
+  const batched = await step('write', freshFolders(), BATCH)
+  const folders = freshFolders()
+  const { ms, ref } = await step('write', folders, 1)
+
+  const host = fork(STEP, [name, 'host', JSON.stringify([folders, ref])])
+  const [address] = await once(host, 'message')
+  const received = await step('receive', folders, ref, address)
+  host.send('')
+  const [bytes] = await once(host, 'message')
+  host.disconnect()
+  await once(host, 'exit')
+
+  const disk = megabytesIn(folders.reader)
+  return {
+    single: (1000 * COUNT) / ms,
+    batched: (1000 * COUNT) / batched.ms,
+    sync: received.ms,
+    reopen: (await step('reopen', folders, ref)).ms,
+    memory: received.megabytes,
+    disk,
+    wire: bytes / 1e6,
+  }
+}
+
+const results = Object.fromEntries([...names, 'limits'].map((name) => [name, []]))
+for (let i = 1; i <= Number(flags.rounds); i++) {
+  for (const name of Object.keys(results)) {
+    results[name].push(await (name === 'limits' ? inFreshProcess(new URL('limits.js', import.meta.url)) : round(name)))
+    console.error(
+      `round ${i}, ${name}:`,
+      JSON.stringify(results[name].at(-1), (_, n) => (n.toPrecision ? Number(n.toPrecision(3)) : n)),
+    )
+  }
+}
+
+const medianOf = (name, figure) =>
+  percentile(
+    results[name].map((each) => each[figure]),
+    0.5,
+  )
+const engines = names.map((name) => TITLES[name])
+const table = Object.entries(MEASURES).map(([figure, title]) => [title, names.map((name) => medianOf(name, figure))])
+printTable(
+  ['', ...engines],
+  table.map((row) => row.flat()),
+)
+
+if (names.includes('varve')) {
+  const [signs, verifies, commits, rows] = ['signs', 'verifies', 'commits', 'rows'].map((each) =>
+    medianOf('limits', each),
+  )
+  const shares = [
+    ['Single writes: a signature and a one-row commit', 1 / (1 / signs + 1 / commits), medianOf('varve', 'single')],
+    ['Batched writes: a signature and two rows', 1 / (1 / signs + 2 / rows), medianOf('varve', 'batched')],
+    ['First sync: a verification, on one core', verifies, (1000 * COUNT) / medianOf('varve', 'sync')],
+  ]
+  console.log()
+  printTable(
+    ['Changes a second', 'Limit', 'Varve', 'Share, %'],
+    shares.map(([title, limit, reached]) => [title, limit, reached, Math.round((100 * reached) / limit)]),
+  )
+}
+if (flags.chart) writeFileSync(resolve(process.env.INIT_CWD ?? '.', flags.chart), chartOf(engines, table.slice(0, 6)))
