@@ -27,10 +27,10 @@ const text = { type: 'string' }
 const { values: flags } = parseArgs({ options: { rounds: { ...text, default: '5' }, only: text, chart: text } })
 const names = flags.only?.split(',') ?? Object.keys(TITLES)
 
-if (!existsSync(new URL('node_modules/cojson', import.meta.url))) {
+if (!existsSync(new URL('peers/node_modules/cojson', import.meta.url))) {
   const words = ['install', '--no-package-lock', '--no-audit', '--no-fund', '--loglevel=error']
   const shell = process.platform === 'win32'
-  if (spawnSync('npm', words, { cwd: new URL('.', import.meta.url), stdio: [0, 2, 2], shell }).status !== 0)
+  if (spawnSync('npm', words, { cwd: new URL('peers', import.meta.url), stdio: [0, 2, 2], shell }).status !== 0)
     process.exit(1)
 }
 

@@ -6,7 +6,7 @@ import { peakMegabytes } from '../clock.js'
 import { COUNT, LATEST, textOf } from './workload.js'
 
 const [name, step] = process.argv.slice(2)
-const engine = await import(`./engines/${name}.js`)
+const engine = await import(name === 'varve' ? './varve.js' : `./peers/${name}.js`)
 const parameters = JSON.parse(process.argv[4])
 
 if (step === 'host') {

@@ -2,9 +2,9 @@
 
 import { join } from 'node:path'
 import { createPeer } from 'varve/sync'
-import { timed } from '../../clock.js'
-import { ok, open } from '../../setting.js'
-import { LATEST, textOf, writing } from '../workload.js'
+import { timed } from '../clock.js'
+import { ok, open } from '../setting.js'
+import { LATEST, textOf, writing } from './workload.js'
 
 const openIn = (folder) => open(join(folder, 'varve.db'))
 const textsIn = async (store) => (await store.query('message')).map(({ text }) => text)

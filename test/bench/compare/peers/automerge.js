@@ -2,6 +2,7 @@
 // immutable string, which is far cheaper than collaborative text.
 
 import { once } from 'node:events'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { ImmutableString, Repo } from '@automerge/automerge-repo'
 import { WebSocketClientAdapter, WebSocketServerAdapter } from '@automerge/automerge-repo-network-websocket'
 import { NodeFSStorageAdapter } from '@automerge/automerge-repo-storage-nodefs'
@@ -16,6 +17,12 @@ const textsIn = (handle, last = COUNT) =>
     .messages.slice(-last)
     .map(({ text }) => String(text))
 
+/** `flush` does not wait for a save that the repo has begun by itself. */
+async function saved(repo) {
+  await sleep(1000)
+  await repo.flush()
+}
+
 function itemOf(n) {
   const { author, text, createdAt } = messageOf(n)
   return { author: new ImmutableString(author), text: new ImmutableString(text), createdAt }
@@ -29,7 +36,7 @@ export async function write(folders, size) {
     return repo.flush()
   })
   const texts = textsIn(handle)
-  await repo.shutdown()
+  await saved(repo)
   return { ms, texts, ref: handle.url }
 }
 
@@ -48,7 +55,7 @@ export async function receive(folders, ref, port, measured) {
     while (!(handle.doc().messages?.length >= COUNT)) await new Promise((resume) => handle.once('change', resume))
   })
   measured()
-  await repo.flush()
+  await saved(repo)
   return { ms, texts: textsIn(handle) }
 }
 
