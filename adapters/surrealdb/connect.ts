@@ -1,6 +1,7 @@
 // Connects to SurrealDB: a server, or an engine inside this process.
 
-import { mkdirSync, realpathSync } from 'node:fs'
+import { existsSync, mkdirSync, readdirSync, realpathSync, statSync } from 'node:fs'
+import { join } from 'node:path'
 import type * as Driver from 'surrealdb'
 import { messageOf, VarveError } from '../../core/errors.js'
 import { backoff } from '../drivers/backoff.js'
@@ -22,6 +23,17 @@ export function loadSurreal(): Promise<SurrealDriver> {
 export function realFolder(path: string): string {
   mkdirSync(path, { recursive: true, mode: 0o700 })
   return realpathSync(path)
+}
+
+/**
+ * After `close`, the engine goes on to move its write-ahead log into a table. Until then the folder cannot be copied or
+ * deleted safely. `isReopened` ends the wait, since a new engine has a log of its own.
+ */
+export async function untilFlushed(folder: string, isReopened: () => boolean): Promise<void> {
+  const wal = join(folder, 'wal')
+  const isFlushed = (): boolean =>
+    !existsSync(wal) || readdirSync(wal).every((name) => !statSync(join(wal, name), { throwIfNoEntry: false })?.size)
+  for (const deadline = Date.now() + LOCK_WAIT_MS; !isFlushed() && !isReopened() && Date.now() < deadline; ) await backoff(0)
 }
 
 /** The driver reports a failure to connect as an event, and leaves `connect` pending for ever. */

@@ -7,7 +7,7 @@ import type { Listeners } from '../drivers/listeners.js'
 import type { Address } from './address.js'
 import { AUDIT_TABLES } from './audit.js'
 import { COMMIT_TABLES, commitTo, HEAD, NOTICES } from './commit.js'
-import { lineTo, loadSurreal, realFolder, type Target } from './connect.js'
+import { lineTo, loadSurreal, realFolder, untilFlushed, type Target } from './connect.js'
 import { AFTER, bytesOf, RANGE, rising } from './keys.js'
 import { LOG_TABLES } from './log.js'
 import { RECORD_TABLES } from './records.js'
@@ -116,8 +116,10 @@ export class Database {
     if (this.handles.size > 0) return
     this.closed = true
     clearTimeout(this.timer)
-    if (this.settings.address.kind === 'folder') folders.delete(this.settings.address.path)
+    const { address } = this.settings
+    if (address.kind === 'folder') folders.delete(address.path)
     await this.session.end()
+    if (address.kind === 'folder') await untilFlushed(address.path, () => folders.has(address.path))
   }
 
   private pollSoon(): void {

@@ -1,3 +1,5 @@
+import { entropyToMnemonic } from '@scure/bip39'
+import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { Decoder, Encoder } from 'cbor-x'
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
@@ -129,4 +131,14 @@ it('a phrase is taken as people paste it, and an error names no word', () => {
   expect(() => seedFromPhrase(words.slice(1).join(' '))).toThrow('has 23')
   expect(() => seedFromPhrase(words.with(4, 'varvee').join(' '))).toThrow(/^word 5 of the recovery phrase is misspelt$/)
   expect(() => seedFromPhrase(words.with(0, 'zoo').join(' '))).toThrow('checksum')
+})
+
+it('a phrase is the BIP-39 mnemonic of its bytes, and gives those bytes back', () => {
+  const property = fc.property(fc.uint8Array({ minLength: 32, maxLength: 32 }), (entropy) => {
+    const phrase = entropyToMnemonic(entropy, wordlist)
+    expect(newPhrase(entropy)).toBe(phrase)
+    const seed = createHash('sha256').update('varve/recovery/1\n').update(entropy).digest()
+    expect(Buffer.from(seedFromPhrase(phrase))).toEqual(seed)
+  })
+  fc.assert(property, { seed: 1 })
 })

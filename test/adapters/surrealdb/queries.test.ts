@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs'
 import { expect, onTestFinished, test } from 'vitest'
 import { DocumentStore, SchemaValidator, SurrealdbPersistence } from '../../../adapters/node/index.js'
 import { actingAs, discussionSchema, people, refused, scratchFolder, tick } from '../../support/people.js'
@@ -37,4 +38,11 @@ test('a store on SurrealDB validates what is added', async () => {
   schemaValidator.register({ type: 'link', properties: { url: { type: 'string' } }, required: ['url'] })
   const { store, uid } = await open(embedded(), { schemaValidator })
   expect(await refused(store.add('link', { uid }))).toMatchObject({ field: 'url' })
+})
+
+test('once it is closed, an embedded store has finished with its folder', async () => {
+  const folder = `${scratchFolder()}/data`
+  const { store } = await open(new SurrealdbPersistence(`surrealkv://${folder}`))
+  await store.close()
+  expect([readdirSync(`${folder}/wal`), readdirSync(`${folder}/sstables`).length]).toEqual([[], 1])
 })
