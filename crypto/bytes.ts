@@ -16,6 +16,7 @@ export type Bytes = typeof globalThis extends { Buffer: { isBuffer(value: unknow
 
 interface NodeBuffer extends Uint8Array {
   latin1Slice(start: number, end: number): string
+  hexSlice(start: number, end: number): string
 }
 interface NodeBufferClass {
   allocUnsafe(length: number): NodeBuffer
@@ -50,6 +51,15 @@ export function concat(...parts: Uint8Array[]): Bytes {
     offset += part.length
   }
   return joined
+}
+
+/** A part of some bytes, in new memory. */
+export function copyOf(bytes: Uint8Array, start: number, end: number): Bytes {
+  // For a few bytes, making a view costs more than the copy.
+  if (end - start > 64) return concat(bytes.subarray(start, end))
+  const copy = allocate(end - start)
+  for (let i = start; i < end; i++) copy[i - start] = bytes[i]!
+  return copy
 }
 
 export function equalBytes(a: Uint8Array, b: Uint8Array): boolean {
@@ -87,7 +97,7 @@ export function toId(bytes: Uint8Array, offset = 0): Id {
 const HEX = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'))
 
 export function toHex(bytes: Uint8Array): string {
-  if (nodeBuffer?.isBuffer(bytes)) return (bytes as { toString(encoding: string): string }).toString('hex')
+  if (nodeBuffer?.isBuffer(bytes)) return bytes.hexSlice(0, bytes.length)
   let hex = ''
   for (const byte of bytes) hex += HEX[byte]
   return hex
@@ -97,10 +107,18 @@ export function idToHex(id: Key): string {
   return toHex(keyToBytes(id))
 }
 
+const DIGITS = Int8Array.from({ length: 128 }, (_, code) =>
+  '0123456789abcdef'.indexOf(String.fromCharCode(code).toLowerCase()),
+)
+
 /** Decodes hex in either case; `undefined` if the text is not hex. */
 export function fromHex(hex: string): Uint8Array | undefined {
-  if (hex.length % 2 !== 0 || !/^[0-9a-f]*$/i.test(hex)) return undefined
+  if (hex.length % 2 !== 0) return undefined
   const bytes = allocate(hex.length / 2)
-  for (let i = 0; i < bytes.length; i++) bytes[i] = parseInt(hex.slice(2 * i, 2 * i + 2), 16)
+  for (let i = 0; i < bytes.length; i++) {
+    const byte = ((DIGITS[hex.charCodeAt(2 * i)] ?? -1) << 4) | (DIGITS[hex.charCodeAt(2 * i + 1)] ?? -1)
+    if (byte < 0) return undefined
+    bytes[i] = byte
+  }
   return bytes
 }

@@ -1,6 +1,6 @@
 // Reads canonical CBOR, and nothing else, in one pass that checks each length before it uses it.
 
-import { concat, toKey } from './bytes.js'
+import { copyOf, toKey } from './bytes.js'
 
 export const DATE_TAG = 30000
 export const NEGATIVE_ZERO_TAG = 30001
@@ -24,12 +24,12 @@ export class EncodingError extends Error {
 
 const toUtf8 = new TextEncoder()
 const fromUtf8 = new TextDecoder('utf-8', { fatal: true, ignoreBOM: true })
-const NOT_ASCII = /[\u0080-\uffff]/
+export const NOT_ASCII = /[\u0080-\uffff]/
 const SHORTEST = [24, 1 << 8, 1 << 16]
 
 /** RFC 8949 §4.2.1: the shorter key in UTF-8 first, then by bytes. */
 export function compareKeys(a: string, b: string): number {
-  if (NOT_ASCII.test(a + b)) [a, b] = [toKey(toUtf8.encode(a)), toKey(toUtf8.encode(b))]
+  if (NOT_ASCII.test(a) || NOT_ASCII.test(b)) [a, b] = [toKey(toUtf8.encode(a)), toKey(toUtf8.encode(b))]
   return a.length - b.length || (a < b ? -1 : a > b ? 1 : 0)
 }
 
@@ -69,7 +69,7 @@ class Reader {
     const argument = this.argument(head & 31)
     if (major === 0) return argument
     if (major === 1) return -1 - argument
-    if (major === 2) return concat(this.bytes.subarray(this.take(argument), this.at))
+    if (major === 2) return copyOf(this.bytes, this.take(argument), this.at)
     if (major === 3) return this.text(this.take(argument))
     if (major === 6) return this.tagged(argument)
     if (room === 0) fail('a value that is nested too deeply')

@@ -1,7 +1,15 @@
 // Writes canonical CBOR; cbor-reader.ts reads it. docs/encoding.md gives the rules, and why no library does this.
 
-import { concat, type Bytes } from './bytes.js'
-import { compareKeys, DATE_TAG, DEFAULT_DEPTH, EncodingError, NEGATIVE_ZERO_TAG, read } from './cbor-reader.js'
+import { copyOf, type Bytes } from './bytes.js'
+import {
+  compareKeys,
+  DATE_TAG,
+  DEFAULT_DEPTH,
+  EncodingError,
+  NEGATIVE_ZERO_TAG,
+  NOT_ASCII,
+  read,
+} from './cbor-reader.js'
 
 export { decode, EncodingError } from './cbor-reader.js'
 
@@ -44,7 +52,11 @@ function writeText(text: string): void {
   }
   if (length === Infinity) {
     if (!text.isWellFormed()) throw new EncodingError('half of a surrogate pair')
-    return writeBytes(3, utf8.encode(text))
+    if (NOT_ASCII.test(text)) return writeBytes(3, utf8.encode(text))
+    head(3, text.length)
+    reserve(text.length)
+    at += utf8.encodeInto(text, bytes.subarray(at)).written
+    return
   }
   head(3, length)
   reserve(length)
@@ -108,7 +120,7 @@ function written(value: unknown, maxDepth: number, sorted: boolean): Bytes {
   at = 0
   try {
     write(value, maxDepth, sorted)
-    return concat(bytes.subarray(0, at))
+    return copyOf(bytes, 0, at)
   } finally {
     if (bytes.length > 16 * START_BYTES) view = new DataView((bytes = new Uint8Array(START_BYTES)).buffer)
   }

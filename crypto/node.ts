@@ -2,7 +2,7 @@
 
 import { createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto'
 import { createRequire } from 'node:module'
-import { keyToBytes, toKey } from './bytes.js'
+import { toKey, type Id } from './bytes.js'
 import { useHasher } from './hash.js'
 import { useFastPath, type FastPath } from './signature.js'
 import { VerifierPool } from './verifier-pool.js'
@@ -69,7 +69,7 @@ let installed = false
 export function useNodeCrypto(): void {
   if (installed) return
   installed = true
-  // Text out of `hash` and back into the buffer pool is quicker than the fresh buffer that it would allocate.
-  useHasher((bytes) => keyToBytes(hash('sha256', bytes, 'binary')))
+  // Text out of `hash` is quicker than the fresh buffer that it would allocate.
+  useHasher((bytes) => hash('sha256', bytes, 'binary') as Id)
   useFastPath(sodiumPath() ?? builtInPath())
 }

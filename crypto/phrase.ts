@@ -21,7 +21,9 @@ function fromBits(bits: string, width: number): number[] {
 export function newPhrase(entropy: Uint8Array): string {
   if (entropy.length !== 32) throw new RangeError('a recovery phrase takes 32 random bytes')
   const bits = toBits([...entropy, sha256(entropy)[0]!], 8)
-  return fromBits(bits, 11).map((index) => wordlist[index]).join(' ')
+  return fromBits(bits, 11)
+    .map((index) => wordlist[index])
+    .join(' ')
 }
 
 /** Takes the words in any case, with any spacing, numbering or punctuation. No error holds a word. */

@@ -1,6 +1,6 @@
 // Random bytes from the platform's generator.
 
-import { concat, platformBytes, type Bytes } from './bytes.js'
+import { copyOf, platformBytes, type Bytes } from './bytes.js'
 
 // Each change needs a salt, and one call to the generator costs more than signing it. Secrets are longer than this, and
 // never pass through the pool.
@@ -14,5 +14,5 @@ export function randomBytes(length: number): Bytes {
     crypto.getRandomValues(pool)
     used = 0
   }
-  return concat(pool.subarray(used, (used += length)))
+  return copyOf(pool, used, (used += length))
 }

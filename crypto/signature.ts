@@ -68,15 +68,20 @@ export function verify(signed: SignedMessage): boolean {
 const DECISIONS_PER_TURN = 16
 
 export async function verifyMany(signed: readonly SignedMessage[]): Promise<boolean[]> {
-  const wellFormed = signed.filter(isWellFormed)
-  const hints = (await fast.verifyMany?.(wellFormed)) ?? wellFormed.map((each) => fast.verify?.(each) ?? false)
-  const valid = new Set<SignedMessage>()
-  let decisions = 0
-  for (const [i, each] of wellFormed.entries()) {
-    if (!hints[i] && ++decisions % DECISIONS_PER_TURN === 0) await new Promise((resume) => setTimeout(resume))
-    if (hints[i] || decide(each)) valid.add(each)
+  let checked: Uint8Array | undefined
+  const isAsked = signed.map((each) => {
+    const wellFormed = each.publicKey === checked ? each.signature.length === 64 : isWellFormed(each)
+    if (wellFormed) checked = each.publicKey
+    return wellFormed
+  })
+  const asked = signed.filter((_, i) => isAsked[i])
+  const valid = (await fast.verifyMany?.(asked)) ?? asked.map((each) => fast.verify?.(each) ?? false)
+  for (let i = valid.indexOf(false), decisions = 1; i >= 0; i = valid.indexOf(false, i + 1), decisions++) {
+    if (decisions % DECISIONS_PER_TURN === 0) await new Promise((resume) => setTimeout(resume))
+    valid[i] = decide(asked[i]!)
   }
-  return signed.map((each) => valid.has(each))
+  let next = 0
+  return isAsked.map((was) => was && valid[next++] === true)
 }
 
 export function keyPairFromSeed(seed: Uint8Array): KeyPair {

@@ -82,7 +82,7 @@ export class Connection {
         "the app's own transaction is open on this connection: end it before writing",
       )
     }
-    this.sql(`BEGIN ${kind}`).run()
+    this.sql(kind === 'IMMEDIATE' ? 'BEGIN IMMEDIATE' : 'BEGIN DEFERRED').run()
     try {
       const result = work()
       this.sql('COMMIT').run()
@@ -101,6 +101,8 @@ export class Connection {
     const { db } = this
     if (owned) db.pragma(`busy_timeout = ${BUSY_MS}`)
     const exists = this.checkFormat()
+    if (db.pragma('encoding', { simple: true }) !== 'UTF-8')
+      throw new VarveError('NOT_A_STORE', `${db.name} holds its text in UTF-16, and Varve needs a database in UTF-8`)
     if (db.readonly && exists) return
     this.useWal()
     db.pragma(`synchronous = ${durability}`)

@@ -4,14 +4,33 @@ import { toId, type Id } from '../../crypto/bytes.js'
 import type { Commit, LogAddress, LogEntry } from '../../core/storage/storage.js'
 import { blob, type Connection } from './connection.js'
 
-type Row = [index: number, time: number, placement: Buffer, header: Buffer, payload: Buffer | null, other: Buffer]
+type Row = [index: number, time: number, placement: number, header: number, payload: number | null, bytes: Buffer]
 
-const COLUMNS = 'address & 0xffffffff, time, placement, header, payload'
+// Each blob that the driver hands over costs more than finding its row, so an entry comes as one, with its lengths.
+const columns = (id: string): string => `address & 0xffffffff, time, octet_length(placement), octet_length(header),
+  octet_length(payload), CAST(placement || header || ifnull(payload, '') || ${id} AS BLOB)`
 const ADDRESS = '(? << 32) | ?'
 const MAX_INDEX = 2 ** 32 - 1
 
-function entryOf(id: Id, space: Id, [index, time, placement, header, payload]: Row): LogEntry {
-  return { id, space, index, time, header, payload, placement }
+const BY_ID = `SELECT ${columns('(SELECT id FROM varve_spaces WHERE number = address >> 32)')}
+  FROM varve_log WHERE substr(id, 1, 8) = substr(:id, 1, 8) AND id = :id`
+const BY_RANGE = `SELECT ${columns('id')} FROM varve_log WHERE address BETWEEN ${ADDRESS} AND ${ADDRESS} ORDER BY address`
+const INSERT = `INSERT OR REPLACE INTO varve_log VALUES (${ADDRESS}, ?, ?, ?, ?, ?)`
+
+/** The row ends with whichever of `id` and `space` is not given. */
+function entryOf(row: Row, id: Id | undefined, space: Id | undefined): LogEntry {
+  const bytes = row[5]
+  const headerEnd = row[2] + row[3]
+  const end = headerEnd + (row[4] ?? 0)
+  return {
+    id: id ?? toId(bytes, end),
+    space: space ?? toId(bytes, end),
+    index: row[0],
+    time: row[1],
+    header: bytes.subarray(row[2], headerEnd),
+    payload: row[4] === null ? null : bytes.subarray(headerEnd, end),
+    placement: bytes.subarray(0, row[2]),
+  }
 }
 
 function spaceNumber(connection: Connection, space: Id): number | undefined {
@@ -19,13 +38,10 @@ function spaceNumber(connection: Connection, space: Id): number | undefined {
 }
 
 export function readEntries(connection: Connection, ids: readonly Id[]): (LogEntry | undefined)[] {
-  const select = connection.sql<Row>(
-    `SELECT ${COLUMNS}, (SELECT id FROM varve_spaces WHERE number = address >> 32)
-     FROM varve_log WHERE substr(id, 1, 8) = substr(:id, 1, 8) AND id = :id`,
-  )
+  const select = connection.sql<Row>(BY_ID)
   return ids.map((id) => {
     const row = select.get({ id: blob(id) })
-    return row && entryOf(id, toId(row[5]), row)
+    return row && entryOf(row, id, undefined)
   })
 }
 
@@ -33,9 +49,9 @@ export function readLog(connection: Connection, space: Id, from: number, to: num
   const number = spaceNumber(connection, space)
   if (number === undefined || from >= to) return []
   return connection
-    .sql<Row>(`SELECT ${COLUMNS}, id FROM varve_log WHERE address BETWEEN ${ADDRESS} AND ${ADDRESS} ORDER BY address`)
+    .sql<Row>(BY_RANGE)
     .all(number, Math.max(from, 0), number, Math.min(to - 1, MAX_INDEX))
-    .map((row) => entryOf(toId(row[5]), space, row))
+    .map((row) => entryOf(row, undefined, space))
 }
 
 export function writeLog(connection: Connection, { discard, append, placements, evict }: Commit): void {
@@ -51,7 +67,7 @@ export function writeLog(connection: Connection, { discard, append, placements, 
   }
   for (const at of discard)
     connection.sql(`DELETE FROM varve_log WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
-  const insert = connection.sql(`INSERT OR REPLACE INTO varve_log VALUES (${ADDRESS}, ?, ?, ?, ?, ?)`)
+  const insert = connection.sql(INSERT)
   for (const entry of append) {
     insert.run(numberOf(entry), entry.index, blob(entry.id), entry.time, entry.placement, entry.header, entry.payload)
   }

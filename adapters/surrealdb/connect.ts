@@ -33,7 +33,8 @@ export async function untilFlushed(folder: string, isReopened: () => boolean): P
   const wal = join(folder, 'wal')
   const isFlushed = (): boolean =>
     !existsSync(wal) || readdirSync(wal).every((name) => !statSync(join(wal, name), { throwIfNoEntry: false })?.size)
-  for (const deadline = Date.now() + LOCK_WAIT_MS; !isFlushed() && !isReopened() && Date.now() < deadline; ) await backoff(0)
+  for (const deadline = Date.now() + LOCK_WAIT_MS; !isFlushed() && !isReopened() && Date.now() < deadline;)
+    await backoff(0)
 }
 
 /** The driver reports a failure to connect as an event, and leaves `connect` pending for ever. */

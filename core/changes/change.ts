@@ -1,7 +1,7 @@
 // A change as it is signed, hashed, stored and sent: header, signature, body. docs/format.md gives the layout.
 
-import { allocate, concat, equalBytes, keyToBytes, toId, writeKey, type Bytes, type Id } from '../../crypto/bytes.js'
-import { sha256 } from '../../crypto/hash.js'
+import { allocate, concat, keyToBytes, toId, writeKey, type Bytes, type Id, type Key } from '../../crypto/bytes.js'
+import { sha256Id } from '../../crypto/hash.js'
 import type { SignedMessage } from '../../crypto/signature.js'
 import { VarveError } from '../errors.js'
 import type { Signer } from '../identity/keystore.js'
@@ -70,72 +70,92 @@ export function parentsOf(header: Header): readonly Id[] {
   return header.target === header.space ? header.deps : [...header.deps, header.target]
 }
 
-export function encodeHeader(fields: HeaderFields, bodyHash: Uint8Array): Uint8Array {
-  const { space, author, target, deps } = fields
-  const ids = [space, author, target, ...deps].filter((id) => id !== undefined)
-  const header = allocate(FIXED_BYTES + 32 * ids.length)
+const timeBytes = new Uint8Array(8)
+const timeView = new DataView(timeBytes.buffer)
+
+export function encodeHeader(
+  { space, author, target, signer, time, control, deps }: HeaderFields,
+  bodyHash: Id,
+): Uint8Array {
+  const flags =
+    (control ? CONTROL : 0) | (space ? HAS_SPACE : 0) | (author ? HAS_AUTHOR : 0) | (target ? HAS_TARGET : 0)
+  const header = allocate(lengthFor(flags, deps.length))
   header[0] = CHANGE_VERSION
-  header[1] =
-    (fields.control ? CONTROL : 0) | (space ? HAS_SPACE : 0) | (author ? HAS_AUTHOR : 0) | (target ? HAS_TARGET : 0)
+  header[1] = flags
   header[2] = deps.length
-  const view = new DataView(header.buffer, header.byteOffset)
-  view.setInt32(3, Math.floor(fields.time / 2 ** 32))
-  view.setUint32(7, fields.time >>> 0)
-  writeKey(header, 11, fields.signer)
-  header.set(bodyHash, 43)
-  ids.reduce((offset, id) => writeKey(header, offset, id), FIXED_BYTES)
+  timeView.setInt32(0, Math.floor(time / 2 ** 32))
+  timeView.setUint32(4, time >>> 0)
+  header.set(timeBytes, 3)
+  let at = 11
+  for (const id of [signer, bodyHash, space, author, target]) if (id) at = writeKey(header, at, id)
+  for (const dep of deps) at = writeKey(header, at, dep)
   return header
 }
 
-/** The length of the header that `bytes` start with. */
-export function headerLength(bytes: Uint8Array): number {
-  const [version, flags = 0, deps = 0] = bytes
-  if (version === undefined) throw malformed('it is empty')
-  if (version !== CHANGE_VERSION) {
-    throw new VarveError('UNKNOWN_FORMAT', `the change has format ${version}, and this release reads format 1`)
-  }
+function lengthFor(flags: number, deps: number): number {
   const ids = deps + (flags & HAS_SPACE ? 1 : 0) + (flags & HAS_AUTHOR ? 1 : 0) + (flags & HAS_TARGET ? 1 : 0)
   return FIXED_BYTES + 32 * ids
 }
 
-/** Reads a header's own fields. Exactly one byte string is accepted for any set of them. */
-export function decodeHeader(header: Uint8Array): HeaderFields {
-  if (header.length !== headerLength(header)) throw malformed('its header has the wrong length')
-  const flags = header[1]!
-  if (flags > 15) throw malformed('its header has unknown flags')
-  let offset = FIXED_BYTES - 32
-  const next = (): Id => toId(header, (offset += 32))
-  const space = flags & HAS_SPACE ? next() : undefined
-  const author = flags & HAS_AUTHOR ? next() : undefined
-  const target = flags & HAS_TARGET ? next() : undefined
-  const deps: Id[] = []
-  for (let i = 0; i < header[2]!; i++) deps.push(next())
-  const view = new DataView(header.buffer, header.byteOffset)
-  const time = view.getInt32(3) * 2 ** 32 + view.getUint32(7)
-  const control = (flags & CONTROL) !== 0
+/** The length of the header that `bytes` start with. */
+export function headerLength(bytes: Uint8Array): number {
+  const version = bytes[0]
+  if (version === undefined) throw malformed('it is empty')
+  if (version !== CHANGE_VERSION) {
+    throw new VarveError('UNKNOWN_FORMAT', `the change has format ${version}, and this release reads format 1`)
+  }
+  return lengthFor(bytes[1] ?? 0, bytes[2] ?? 0)
+}
 
-  if (Math.abs(time) > MAX_TIME) throw malformed('its time is out of range')
+function checkFields(fields: HeaderFields): HeaderFields {
+  const { space, author, target, time, control, deps } = fields
+  if (!Number.isInteger(time) || Math.abs(time) > MAX_TIME) throw malformed('its time is out of range')
   if (deps.length > MAX_DEPS) throw malformed(`it has more than ${MAX_DEPS} deps`)
-  if (deps.some((dep, i) => i > 0 && dep <= deps[i - 1]!)) throw malformed('its deps are not in rising order')
+  for (let i = 1; i < deps.length; i++)
+    if (deps[i]! <= deps[i - 1]!) throw malformed('its deps are not in rising order')
   if (space === undefined) {
     if (deps.length > 0 || target !== undefined || !control)
       throw malformed('a genesis is a control change with no past')
   } else if (author === undefined || deps.length === 0 || target === space) {
     throw malformed('it needs an author and deps, and names the root by no target')
   }
-  return { space, author, target, signer: toId(header, 11), time, control, deps }
+  return fields
 }
 
-/** Reads the header of a change whose id is known. */
-export function readHeader(id: Id, header: Uint8Array): Header {
-  const { space = id, author = id, target = space, signer, time, control, deps } = decodeHeader(header)
-  return { id, space, author, target, signer, time, control, deps }
+/** Reads a header's own fields. Exactly one byte string is accepted for any set of them. */
+function decodeHeader(header: Uint8Array): HeaderFields {
+  if (header.length !== headerLength(header)) throw malformed('its header has the wrong length')
+  const flags = header[1]!
+  if (flags > 15) throw malformed('its header has unknown flags')
+  let offset = FIXED_BYTES - 32
+  const space = flags & HAS_SPACE ? toId(header, (offset += 32)) : undefined
+  const author = flags & HAS_AUTHOR ? toId(header, (offset += 32)) : undefined
+  const target = flags & HAS_TARGET ? toId(header, (offset += 32)) : undefined
+  const deps: Id[] = []
+  for (let i = 0; i < header[2]!; i++) deps.push(toId(header, (offset += 32)))
+  for (let i = 0; i < 8; i++) timeBytes[i] = header[3 + i]!
+  const time = timeView.getInt32(0) * 2 ** 32 + timeView.getUint32(4)
+  return checkFields({ space, author, target, signer: toId(header, 11), time, control: (flags & CONTROL) !== 0, deps })
 }
 
-/** Reads a stored change, which was checked when it was taken. */
-export function readChange(id: Id, header: Uint8Array, payload: Uint8Array): Change {
-  const { space, author, target, signer, time, control, deps } = readHeader(id, header)
-  return { id, space, author, target, signer, time, control, deps, header, payload }
+function changeOf<P>(
+  id: Id,
+  fields: HeaderFields,
+  header: Uint8Array,
+  payload: P,
+): Omit<Change, 'payload'> & { payload: P } {
+  const { space = id, author = id, target = space, signer, time, control, deps } = fields
+  // Adding 0 turns -0 into 0, as the header has it.
+  return { id, space, author, target, signer, time: time + 0, control, deps, header, payload }
+}
+
+/** Reads a stored change, which was checked when it was taken. Its payload may be in the archive. */
+export function readChange<P extends Uint8Array | null>(
+  id: Id,
+  header: Uint8Array,
+  payload: P,
+): Omit<Change, 'payload'> & { payload: P } {
+  return changeOf(id, decodeHeader(header), header, payload)
 }
 
 export function signatureOf(change: Pick<Change, 'payload'>): Uint8Array {
@@ -146,12 +166,12 @@ export function bodyOf(change: Pick<Change, 'payload'>): Uint8Array {
   return change.payload.subarray(SIGNATURE_BYTES)
 }
 
-export function bodyHashOf(header: Uint8Array): Uint8Array {
-  return header.subarray(43, FIXED_BYTES)
+export function matchesBodyHash(change: Pick<Change, 'header' | 'payload'>): boolean {
+  return sha256Id(bodyOf(change)) === toId(change.header, 43)
 }
 
 export function changeId(header: Uint8Array, signature: Uint8Array): Id {
-  return toId(sha256(concat(header, signature)))
+  return sha256Id(concat(header, signature))
 }
 
 /** The bytes that a signature covers. */
@@ -159,8 +179,12 @@ export function signedBytes(header: Uint8Array): Bytes {
   return concat(SIGNING_TAG, header)
 }
 
+// Changes come in runs by one key, and a verifier checks each distinct `publicKey` object once.
+let lastSigner: [id: Key, bytes: Uint8Array] = ['', new Uint8Array()]
+
 export function signedMessage(change: Pick<Change, 'header' | 'payload' | 'signer'>): SignedMessage {
-  return { publicKey: keyToBytes(change.signer), message: signedBytes(change.header), signature: signatureOf(change) }
+  if (lastSigner[0] !== change.signer) lastSigner = [change.signer, keyToBytes(change.signer)]
+  return { publicKey: lastSigner[1], message: signedBytes(change.header), signature: signatureOf(change) }
 }
 
 function checkSize(length: number): void {
@@ -174,16 +198,16 @@ export function parseChange(bytes: Uint8Array): Change {
   const length = headerLength(bytes)
   if (bytes.length <= length + SIGNATURE_BYTES) throw malformed('it is cut short')
   const parts = { header: bytes.subarray(0, length), payload: bytes.subarray(length) }
-  if (!equalBytes(sha256(bodyOf(parts)), bodyHashOf(parts.header))) throw malformed('its body does not match its hash')
-  return readChange(toId(sha256(bytes.subarray(0, length + SIGNATURE_BYTES))), parts.header, parts.payload)
+  if (!matchesBodyHash(parts)) throw malformed('its body does not match its hash')
+  return readChange(sha256Id(bytes.subarray(0, length + SIGNATURE_BYTES)), parts.header, parts.payload)
 }
 
 /** Rebuilds a foreign change from its fields, for encodings that leave out what can be derived. As `parseChange`. */
 export function assembleChange(fields: HeaderFields, payload: Uint8Array): Change {
   if (payload.length <= SIGNATURE_BYTES) throw malformed('it is cut short')
-  const header = encodeHeader(fields, sha256(bodyOf({ payload })))
+  const header = encodeHeader(checkFields(fields), sha256Id(bodyOf({ payload })))
   checkSize(header.length + payload.length)
-  return readChange(changeId(header, signatureOf({ payload })), header, payload)
+  return changeOf(changeId(header, signatureOf({ payload })), fields, header, payload)
 }
 
 export function changeBytes(change: Pick<Change, 'header' | 'payload'>): Uint8Array {
@@ -195,12 +219,13 @@ export function changeSize(change: Pick<Change, 'header' | 'payload'>): number {
 }
 
 export async function signChange(
-  fields: Omit<HeaderFields, 'signer'>,
+  { space, author, target, time, control, deps }: Omit<HeaderFields, 'signer'>,
   body: Uint8Array,
   signer: Signer,
 ): Promise<Change> {
-  const header = encodeHeader({ ...fields, signer: signer.publicKey }, sha256(body))
+  const fields = checkFields({ space, author, target, signer: signer.publicKey, time, control, deps })
+  const header = encodeHeader(fields, sha256Id(body))
   checkSize(header.length + SIGNATURE_BYTES + body.length)
   const signature = await signer.sign(signedBytes(header))
-  return readChange(changeId(header, signature), header, concat(signature, body))
+  return changeOf(changeId(header, signature), fields, header, concat(signature, body))
 }

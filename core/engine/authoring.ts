@@ -21,11 +21,11 @@ export interface Pen {
 
 function sign(
   pen: Pen,
-  fields: Pick<HeaderFields, 'space' | 'target' | 'control' | 'deps'>,
+  { space, target, control, deps }: Pick<HeaderFields, 'space' | 'target' | 'control' | 'deps'>,
   operation: Operation,
 ): Promise<Change> {
   const body = encodeBody(pen.engine.random(SALT_BYTES), operation)
-  return signChange({ ...fields, author: pen.uid, time: pen.time }, body, pen.signer)
+  return signChange({ space, author: pen.uid, target, time: pen.time, control, deps }, body, pen.signer)
 }
 
 /** Starts a space. The caller settles it. */
@@ -51,9 +51,10 @@ export async function writeChange(
   operation: Operation,
   { target = space.id, control = false, deps }: { target?: Id; control?: boolean; deps?: readonly Id[] } = {},
 ): Promise<Held> {
-  deps ??= await presentDeps(space, pen)
+  deps ??= space.record!.heads.length > MAX_DEPS ? await presentDeps(space, pen) : space.record!.heads
   const other = target === space.id ? undefined : target
-  await space.load(other ? [...deps, other] : deps)
+  const parents = other ? [...deps, other] : deps
+  if (!parents.every((id) => space.held(id))) await space.load(parents)
   const change = await sign(pen, { space: space.id, target: other, control, deps }, operation)
   const held = await append(space, change, operation)
   space.authored.add(held)

@@ -19,9 +19,11 @@ function begin(space: Space, genesis: Change, { type }: Create): void {
   space.scope.touch({ revision: 0, type, owner, salt: concat(saltOf(genesis)), exposure, ...empty })
 }
 
-/** The lowest index that is not in a new change's past. A data change gets one only where that takes no walk. */
+/**
+ * The lowest index that is not in the past of a new change which does not follow all the heads. A data change gets one
+ * only where that takes no walk.
+ */
 async function floorOf(space: Space, change: Held, heads: readonly Id[]): Promise<number | undefined> {
-  if (heads.every((head) => change.deps.includes(head))) return change.index
   const dep = change.deps.length === 1 ? space.held(change.deps[0]!)! : undefined
   if (dep?.floor !== undefined) return dep.floor < dep.index ? dep.floor : dep.index + 1
   if (!change.control) return undefined
@@ -33,17 +35,14 @@ async function floorOf(space: Space, change: Held, heads: readonly Id[]): Promis
 /** Adds a change to its space's log. Its parents must be held, and loaded. Call `settle` afterwards. */
 export async function append(space: Space, change: Change, operation: Operation): Promise<Held> {
   if (isGenesis(change)) begin(space, change, operation as Create)
-  const { heads, length, bytes } = space.record!
+  const { heads, length } = space.record!
   const parents = parentsOf(change).map((id) => space.held(id)!)
   const held = unplaced(change, length, parents, operation)
-  held.floor = await floorOf(space, held, heads)
+  const beside = heads.filter((head) => !change.deps.includes(head))
+  held.floor = beside.length === 0 ? length : await floorOf(space, held, heads)
   space.appended.push(space.keep(held))
   space.unsettled = Math.min(space.unsettled, length)
-  space.update({
-    heads: [...heads.filter((head) => !change.deps.includes(head)), change.id].sort(),
-    length: length + 1,
-    bytes: bytes + changeSize(change),
-  })
+  space.grow(beside.length === 0 ? [change.id] : [...beside, change.id].sort(), changeSize(change))
   await (space.isIdentity ? noteKeys(space, held) : noteWriter(space, held))
   return held
 }

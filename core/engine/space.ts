@@ -78,6 +78,15 @@ export class Space {
     this.scope.touch(Object.assign(this.record!, changed))
   }
 
+  /** Counts one more change in the log. */
+  grow(heads: readonly Id[], bytes: number): void {
+    const record = this.record!
+    record.heads = heads
+    record.length++
+    record.bytes += bytes
+    this.scope.touch()
+  }
+
   /** A change that `load` has looked for, or that is new. */
   held(id: Id): Held | undefined {
     return this.known.get(id)

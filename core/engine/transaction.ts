@@ -71,6 +71,11 @@ export class Scope<G extends Guard = Guard> {
     if (guard) this.cache.values.set(this.key, guard)
   }
 
+  /** A record that has been read already, which a loop over many changes need not wait for. */
+  peek<T>(key: RecordKey<T>): T | undefined {
+    return this.cache.values.get(key) as T | undefined
+  }
+
   async get<T>(key: RecordKey<T>): Promise<T | undefined> {
     const { values } = this.cache
     return (values.has(key) ? values.get(key) : (await this.getMany([key]))[0]) as T | undefined

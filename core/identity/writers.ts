@@ -39,8 +39,14 @@ export interface Doubt extends Signing {
 const MAX_DOUBTS = 1024
 const MAX_KEPT = 2048
 
+// Changes come in runs by one key, and the same string is found in a map without being joined and hashed again.
+let lastWriter = { space: '', author: '', signer: '', key: '' }
+
 export function writerKey(space: Id, { author, signer }: Signing): RecordKey<Writer> {
-  return PREFIX.writer + space + author + signer
+  if (lastWriter.space !== space || lastWriter.author !== author || lastWriter.signer !== signer) {
+    lastWriter = { space, author, signer, key: PREFIX.writer + space + author + signer }
+  }
+  return lastWriter.key
 }
 
 export function doubtsKey(space: Id): RecordKey<Doubt[]> {
@@ -124,7 +130,8 @@ async function fromIdentity(space: Space, { author, signer }: Signing, first: nu
 
 /** Gives a change that has just joined the log its signer's fault, if it has one. */
 export async function noteWriter(space: Space, change: Held): Promise<void> {
-  const known = await space.scope.get(writerKey(space.id, change))
+  const key = writerKey(space.id, change)
+  const known = space.scope.peek(key) ?? (await space.scope.get(key))
   if (known?.standing === 'current') return
   let writer = known ?? (await fromIdentity(space, change, change.index))
   if (!known) {

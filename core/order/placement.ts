@@ -2,7 +2,7 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import { pack, unpack } from '../../crypto/cbor.js'
-import { readHeader, type Header } from '../changes/change.js'
+import { readChange, type Header } from '../changes/change.js'
 import type { Operation } from '../changes/operation.js'
 import type { LogEntry } from '../storage/storage.js'
 
@@ -63,7 +63,9 @@ export function unplaced(
   let ms = change.time
   let n = 0
   for (const parent of parents) {
-    if (parent.ms > ms || (parent.ms === ms && parent.n >= n)) [ms, n] = [parent.ms, parent.n + 1]
+    if (parent.ms < ms || (parent.ms === ms && parent.n < n)) continue
+    ms = parent.ms
+    n = parent.n + 1
   }
   const { id, space, author, target, signer, time, control, deps, header, payload } = change
   // prettier-ignore
@@ -106,7 +108,7 @@ export function encodePlacement(held: Held): Uint8Array {
 export function heldFrom(entry: LogEntry): Held {
   const [ms, n, epoch, flags, lag, turn, role, reason] = unpack(entry.placement) as Stored
   const { header, payload, index } = entry
-  const held = unplaced(Object.assign(readHeader(entry.id, header), { header, payload }), index, [], undefined)
+  const held = unplaced(readChange(entry.id, header, payload), index, [], undefined)
   held.ms = ms ?? held.time
   held.n = n
   held.epoch = epoch

@@ -1,17 +1,14 @@
 // The engine as sync, bundles and the HTTP API see it.
 
-import { equalBytes, type Id, type Key } from '../../crypto/bytes.js'
+import { type Id, type Key } from '../../crypto/bytes.js'
 import { unpack } from '../../crypto/cbor.js'
-import { sha256 } from '../../crypto/hash.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../access/gate.js'
 import { identityOfKey } from '../access/tokens.js'
 import {
-  bodyHashOf,
-  bodyOf,
   changeId,
+  matchesBodyHash,
   parentsOf,
   readChange,
-  readHeader,
   signatureOf,
   type Change,
   type Header,
@@ -21,9 +18,9 @@ import { damaged, loadPayloads, openSpace, spaceKey, summaryOf, type SpaceRecord
 import { connectionSigner } from '../identity/device-keys.js'
 import { standingOf } from '../identity/keys.js'
 import { findPath } from '../identity/vouching.js'
-import { writerKey } from '../identity/writers.js'
+import { writerKey, type Writer } from '../identity/writers.js'
 import { walkBetween } from '../order/walk.js'
-import { PREFIX, prefixEnd } from '../storage/record-keys.js'
+import { PREFIX, prefixEnd, type RecordKey } from '../storage/record-keys.js'
 import type { LogEntry } from '../storage/storage.js'
 import { shortId } from '../values/ids.js'
 import { EngineIntake } from './intake.js'
@@ -43,13 +40,13 @@ import type {
 type Indexed = Header & { index: number }
 
 function headerOf(entry: LogEntry): Indexed {
-  return Object.assign(readHeader(entry.id, entry.header), { index: entry.index })
+  return Object.assign(readChange(entry.id, entry.header, null), { index: entry.index })
 }
 
 /** A peer that is sent a damaged change drops the sender, so damage must be caught here, where it stops one space only. */
 function changeOf({ id, header, payload }: LogEntry): Change {
-  const parts = { payload: payload! }
-  if (changeId(header, signatureOf(parts)) === id && equalBytes(sha256(bodyOf(parts)), bodyHashOf(header))) {
+  const parts = { header, payload: payload! }
+  if (changeId(header, signatureOf(parts)) === id && matchesBodyHash(parts)) {
     return readChange(id, header, parts.payload)
   }
   throw damaged(`the change ${shortId(id)} does not match its hash`)
@@ -137,7 +134,8 @@ export class EngineReplica implements Replica {
 
   async vouchers(changes: readonly Change[]): Promise<Voucher[]> {
     const transaction = this.engine.glance()
-    const writers = new Map(changes.map((change) => [writerKey(change.space, change), change]))
+    const writers = new Map<RecordKey<Writer>, Change>()
+    for (const change of changes) writers.set(writerKey(change.space, change), change)
     const removed = new Set<Key>()
     await Promise.all(
       [...writers].map(async ([key, change]) => {

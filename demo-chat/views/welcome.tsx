@@ -32,7 +32,9 @@ export function Welcome({ store, onReady }: Props): ReactNode {
   }
   return (
     <Card title={view === 'join' ? 'You are invited' : 'Welcome'}>
-      <p>There is no account to make. Your messages are kept in this browser, and signed with a key that never leaves it.</p>
+      <p>
+        There is no account to make. Your messages are kept in this browser, and signed with a key that never leaves it.
+      </p>
       <Ask
         label="Your name"
         button="Start"

@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto'
 import { entropyToMnemonic } from '@scure/bip39'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { Decoder, Encoder } from 'cbor-x'

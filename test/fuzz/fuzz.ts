@@ -143,7 +143,7 @@ export async function fuzz(seed, rounds) {
       assert.deepEqual(
         encodeHeader(
           { ...change, target: change.target === change.space ? undefined : change.target },
-          change.header.subarray(43, 75),
+          toId(change.header, 43),
         ),
         change.header,
       )
