@@ -42,6 +42,11 @@ export function platformBytes(bytes: Uint8Array): Bytes {
 
 /** Joins byte strings into new memory. With one part, it is a copy. */
 export function concat(...parts: Uint8Array[]): Bytes {
+  return concatAll(parts)
+}
+
+/** As `concat`, for more parts than a call can take. */
+export function concatAll(parts: readonly Uint8Array[]): Bytes {
   let length = 0
   for (const part of parts) length += part.length
   const joined = allocate(length)

@@ -8,7 +8,6 @@ import { idToHex, keyToBytes, type Id } from '../../crypto/bytes.js'
 import { unpack } from '../../crypto/cbor.js'
 import { scanPages } from '../../core/engine/transaction.js'
 import { messageOf, VarveError } from '../../core/errors.js'
-import { MemoryKeystore } from '../../core/identity/memory-keystore.js'
 import { heldFrom } from '../../core/order/placement.js'
 import { defineType } from '../../core/schema/definition.js'
 import { PREFIX } from '../../core/storage/record-keys.js'
@@ -131,7 +130,7 @@ export async function examine(store: DocumentStore, onProgress?: (changes: numbe
   const folder = await mkdtemp(join(tmpdir(), 'varve-doctor-'))
   const scratch = new DocumentStore({
     storage: new SqlitePersistence(join(folder, 'rebuild.db')),
-    keystore: new MemoryKeystore(),
+    keystore: engine.keystore,
   })
   let overtaken = false
   const stopListening = store.replica.onCommit(() => (overtaken = true))

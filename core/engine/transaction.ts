@@ -6,6 +6,7 @@
 
 import { equalBytes, type Id, type Key } from '../../crypto/bytes.js'
 import { pack, unpack } from '../../crypto/cbor.js'
+import type { Keystore } from '../identity/keystore.js'
 import type { TypeDefinition } from '../schema/definition.js'
 import { prefixEnd, type RecordKey } from '../storage/record-keys.js'
 import { emptyCommit, type Commit, type LogAddress, type LogEntry, type Storage } from '../storage/storage.js'
@@ -29,6 +30,7 @@ export interface Environment {
   /** Reads records. All transactions share it, so sessions that ask the same at once cost one read. */
   readonly records: BatchedRead<Key, Uint8Array | undefined>
   readonly archive: PayloadArchive | undefined
+  readonly keystore: Keystore
   /** The types that this process has registered. */
   readonly definitions: ReadonlyMap<string, TypeDefinition>
   warn(warning: Warning): void

@@ -18,6 +18,7 @@ import { openSpace, type Space } from '../engine/space.js'
 import type { Transaction } from '../engine/transaction.js'
 import { messageOf, Refusal, refuse } from '../errors.js'
 import type { Held } from '../order/placement.js'
+import { reviewUnshared } from '../render/links.js'
 import { loadDocument } from '../render/timeline.js'
 import type { Replica } from '../replica/replica.js'
 import { parseId, shortId, type IdInput } from '../values/ids.js'
@@ -215,6 +216,7 @@ export class Identities {
       )
     }
     for (const key of [managerKey, deviceKey]) if (held.includes(key)) await keystore.assign(key, uid)
+    await this.engine.write((transaction) => reviewUnshared(transaction, uid))
     return { uid: keyToBytes(uid), signerId: signerIdOf(deviceKey) }
   }
 
@@ -295,6 +297,7 @@ export class Identities {
     const recovery = phraseSigner(recoveryPhrase)
     return this.withNewKeys(['manager', 'device'], id, name, async (transaction, add) => {
       await changeSigners(await manage(this.engine, transaction, id, recovery), { add })
+      await reviewUnshared(transaction, id)
       return { signerId: signerIdOf(toId(add[1]!.pubkey)) }
     })
   }

@@ -1,4 +1,5 @@
-// Linked children. A peer that holds a parent shows a shared child of it only while a matching link counts there.
+// Linked children. A peer that holds a parent shows a child of it only while a matching link counts there. A child
+// that was never shared has no link, and is shown where its owner's keys are.
 
 import { keyToBytes, toId, toKey, type Id, type Key } from '../../crypto/bytes.js'
 import { encode } from '../../crypto/cbor.js'
@@ -24,6 +25,20 @@ function orphansKey(parent: Id): RecordKey<Id[]> {
   return PREFIX.orphans + parent
 }
 
+/** Marks a child that was never shared beyond its owner. */
+function unsharedKey(owner: Id, child: Id | ''): RecordKey<true> {
+  return PREFIX.unshared + owner + child
+}
+
+/** The uids that this device holds keys for, read once in a transaction. */
+class OwnUids {
+  readonly uids: Promise<Set<Id | undefined>>
+
+  constructor({ environment }: Transaction) {
+    this.uids = environment.keystore.list().then((keys) => new Set(keys.map(({ uid }) => uid)))
+  }
+}
+
 const ORPHAN_GUARD: RecordKey<Guard> = PREFIX.orphanGuard
 
 function claimOf(author: Id, parent: Id, { type, rules }: Pick<Link, 'type' | 'rules'>): Key {
@@ -38,8 +53,8 @@ export async function isLinked(parentSpace: Space, child: Authority): Promise<bo
 }
 
 async function isHidden(transaction: Transaction, child: Authority): Promise<boolean> {
-  // One that was never shared has no link yet, and only its owner holds it.
-  if (child.reach < Reach.others) return false
+  // No honest peer passes an unshared child on. If it showed anywhere, anyone could put one under any document.
+  if (child.reach < Reach.others && (await transaction.part(OwnUids).uids).has(child.owner)) return false
   const parent = toId(child.lineage!.parent)
   const space = await openSpace(transaction, toId(child.lineage!.space))
   if ((await space.load([parent]))[0]) return !(await isLinked(space, child))
@@ -55,11 +70,19 @@ async function isHidden(transaction: Transaction, child: Authority): Promise<boo
 export async function reviewLinkedRoot(space: Space): Promise<void> {
   const root = space.record && (await rootAuthority(space))
   if (!root?.lineage) return
+  if (root.reach < Reach.others) space.scope.put(unsharedKey(root.owner, space.id), true)
   const state = await space.scope.get(documentKey(space.id))
   const hidden = await isHidden(space.transaction, root)
   if (!state || hidden === state.hidden) return
   await redraw(space, state, hidden)
   if (space.stored > 0) space.transaction.part(News).of(space).turned.push(space.id)
+}
+
+/** Call once this device has keys for a uid: its unshared children may have come before them. */
+export async function reviewUnshared(transaction: Transaction, owner: Id): Promise<void> {
+  for (const [child] of await transaction.scan(unsharedKey(owner, ''))) {
+    await reviewLinkedRoot(await openSpace(transaction, child as Id))
+  }
 }
 
 /** Follows a link's verdict. */

@@ -26,6 +26,7 @@ export const PREFIX = {
   links: 'L', // parent's space, child
   orphans: 'N', // parent
   orphanGuard: 'O',
+  unshared: 'P', // owner, child
   typeIn: 'Y', // type, NUL, space
   named: 'H', // a hash of a type and an `id` field, document
   unsearched: 'U', // type, NUL, document

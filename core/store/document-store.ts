@@ -1,6 +1,6 @@
 // The front of the engine: it reads an app's arguments, and hands each call to the part that does the work.
 
-import { concat, keyToBytes, type Bytes } from '../../crypto/bytes.js'
+import { concatAll, keyToBytes, type Bytes } from '../../crypto/bytes.js'
 import { randomBytes } from '../../crypto/random.js'
 import { exportBundle } from '../bundles/export.js'
 import { importBundle, type ImportOptions, type ImportResult } from '../bundles/import.js'
@@ -289,7 +289,7 @@ export class DocumentStore<S extends Storage = Storage> {
   async exportBundle(options: { for?: IdInput } = {}): Promise<Bytes> {
     const chunks: Uint8Array[] = []
     for await (const chunk of this.streamBundle(options)) chunks.push(chunk)
-    return concat(...chunks)
+    return concatAll(chunks)
   }
 
   /** As `exportBundle`, a piece at a time. */

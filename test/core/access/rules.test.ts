@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest'
-import { discussionSchema, ok, people, refused } from '../../support/people.js'
+import { discussionSchema, ok, openStore, people, refused } from '../../support/people.js'
 
 const withUsers = (...readers) => ({
   users: Object.fromEntries(readers.map((who) => [who.uid.toString('hex'), { license: 'CC0-1.0' }])),
@@ -205,6 +205,22 @@ describe('a linked child', () => {
     await alice.serve(bob)
     for (const who of [alice, bob, dave]) expect([await who.texts(), await who.store.get(aside)]).toEqual([[], null])
     expect(bob.voids).toMatchObject([{ hash: aside }])
+  })
+
+  it.each([undefined, { self: true }])('that was never shared (%j) shows only where its owner has keys', async (share) => {
+    const [alice, bob] = await people('Alice', 'Bob')
+    const hash = await alice.start([[bob, 'member']])
+    await alice.serve(bob)
+    await alice.remove(hash, bob)
+    const aside = await ok(bob.store.add('message', { uid: bob.uid, parent: hash, text: 'aside', share: share ?? {} }))
+    await bob.leak(alice)
+    expect([await alice.texts(), await alice.store.get(aside), await bob.texts()]).toEqual([[], null, ['aside']])
+
+    const [recovered, linked] = [openStore(), openStore()]
+    for (const store of [recovered, linked]) await store.importBundle(await bob.store.exportBundle())
+    await recovered.identity.recover(bob.uid, bob.recoveryPhrase)
+    await linked.identity.acceptLink(await bob.store.identity.approveLink(bob.uid, await linked.identity.requestLink()))
+    expect([await recovered.count('message'), await linked.count('message')]).toEqual([1, 1])
   })
 
   it('gets its link when it is first shared', async () => {
