@@ -37,14 +37,18 @@ const COMMANDS = [
   demo,
 ]
 
-export async function run(argv: string[]): Promise<void> {
+export function createProgram(): Command {
   const { version, description } = createRequire(import.meta.url)('varve/package.json') as Record<string, string>
   const program = new Command('varve').description(description!).version(version!).exitOverride()
   program.showHelpAfterError('Add --help to see how it is used.')
   program.configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
   for (const command of COMMANDS) command.register(program)
+  return program
+}
+
+export async function run(argv: string[]): Promise<void> {
   try {
-    await program.parseAsync(argv)
+    await createProgram().parseAsync(argv)
   } catch (error) {
     if (error instanceof CommanderError) {
       process.exitCode = error.exitCode === 0 ? 0 : 2

@@ -9,7 +9,7 @@ import { account, withTypes } from './chat.js'
 
 vi.setConfig({ testTimeout: 60_000, hookTimeout: 120_000 })
 
-const fixture = (name) => readFileSync(new URL(`format-1/${name}`, import.meta.url))
+const fixture = (name) => readFileSync(new URL(`../../promises/format-1/${name}`, import.meta.url))
 const expected = JSON.parse(fixture('account.json').toString())
 
 let browser, site

@@ -207,21 +207,28 @@ describe('a linked child', () => {
     expect(bob.voids).toMatchObject([{ hash: aside }])
   })
 
-  it.each([undefined, { self: true }])('that was never shared (%j) shows only where its owner has keys', async (share) => {
-    const [alice, bob] = await people('Alice', 'Bob')
-    const hash = await alice.start([[bob, 'member']])
-    await alice.serve(bob)
-    await alice.remove(hash, bob)
-    const aside = await ok(bob.store.add('message', { uid: bob.uid, parent: hash, text: 'aside', share: share ?? {} }))
-    await bob.leak(alice)
-    expect([await alice.texts(), await alice.store.get(aside), await bob.texts()]).toEqual([[], null, ['aside']])
+  it.each([undefined, { self: true }])(
+    'that was never shared (%j) shows only where its owner has keys',
+    async (share) => {
+      const [alice, bob] = await people('Alice', 'Bob')
+      const hash = await alice.start([[bob, 'member']])
+      await alice.serve(bob)
+      await alice.remove(hash, bob)
+      const aside = await ok(
+        bob.store.add('message', { uid: bob.uid, parent: hash, text: 'aside', share: share ?? {} }),
+      )
+      await bob.leak(alice)
+      expect([await alice.texts(), await alice.store.get(aside), await bob.texts()]).toEqual([[], null, ['aside']])
 
-    const [recovered, linked] = [openStore(), openStore()]
-    for (const store of [recovered, linked]) await store.importBundle(await bob.store.exportBundle())
-    await recovered.identity.recover(bob.uid, bob.recoveryPhrase)
-    await linked.identity.acceptLink(await bob.store.identity.approveLink(bob.uid, await linked.identity.requestLink()))
-    expect([await recovered.count('message'), await linked.count('message')]).toEqual([1, 1])
-  })
+      const [recovered, linked] = [openStore(), openStore()]
+      for (const store of [recovered, linked]) await store.importBundle(await bob.store.exportBundle())
+      await recovered.identity.recover(bob.uid, bob.recoveryPhrase)
+      await linked.identity.acceptLink(
+        await bob.store.identity.approveLink(bob.uid, await linked.identity.requestLink()),
+      )
+      expect([await recovered.count('message'), await linked.count('message')]).toEqual([1, 1])
+    },
+  )
 
   it('gets its link when it is first shared', async () => {
     const [alice, bob] = await people('Alice', 'Bob')
