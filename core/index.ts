@@ -1,6 +1,6 @@
 // What `varve` exports on every platform. The platform entries add their storage.
 
-export type { Bytes } from '../crypto/bytes.js'
+export type { Bytes, Id, Key } from '../crypto/bytes.js'
 export type { Permission, WriteRules } from './access/rules.js'
 export type { SharePolicy } from './access/share.js'
 export type { ImportOptions, ImportResult } from './bundles/import.js'
@@ -27,9 +27,38 @@ export {
   type Capability,
 } from './schema/extract.js'
 export type * from './schema/infer.js'
-export type * from './schema/types.js'
+export type {
+  DocumentTypeSchema,
+  FieldMap,
+  FieldSchema,
+  FieldType,
+  Localized,
+  RuleSchema,
+  RuleSchemas,
+  SearchFunction,
+  TimeMachineSettings,
+  TypeOptions,
+  WriteSchema,
+} from './schema/types.js'
 export { SchemaValidator, type JsonSchema } from './schema/validator.js'
-export type * from './storage/storage.js'
+export {
+  FORMAT_VERSION,
+  type AuditRow,
+  type ColumnKind,
+  type Commit,
+  type DocumentIndex,
+  type DocumentRow,
+  type DocumentTable,
+  type IndexBound,
+  type IndexRange,
+  type KeyRange,
+  type LogAddress,
+  type LogEntry,
+  type SearchEntry,
+  type Storage,
+  type TemporalRow,
+  type TemporalTable,
+} from './storage/storage.js'
 export { DocumentStore, type StoreOptions } from './store/document-store.js'
 export type { TypedStore } from './store/bound.js'
 export type { Doc, EditFilter, NewDocument, Update } from './store/documents.js'

@@ -18,13 +18,24 @@ export type Layout = 'array' | 'keyed' | 'values'
 // Strings are matched too, so that digits inside them are passed over.
 const TOKENS = /"[^"\\]*(?:\\.[^"\\]*)*"|-?\d+(?:\.\d+)?(?:[eE][+-]?\d+)?/g
 
+/** Where the first thing that JSON has no word for is. Node gives no position for those. */
+function firstStray(text: string): number {
+  return Math.max(
+    text
+      .replace(TOKENS, (token) => ' '.repeat(token.length))
+      .replace(/true|false|null/g, (word) => ' '.repeat(word.length))
+      .search(/[^\s{}[\]:,]/),
+    0,
+  )
+}
+
 function parse(path: string, { text, line }: Piece): Value {
   let value: Value
   try {
     value = JSON.parse(text.trim()) as Value
   } catch (error) {
-    const position = Number(/position (\d+)/.exec(messageOf(error))?.[1] ?? 0)
-    const cause = messageOf(error).replace(/ (in|after) JSON at position.*|, (\.\.\.)?".*" is not valid JSON/s, '')
+    const position = Number(/position (\d+)/.exec(messageOf(error))?.[1] ?? firstStray(text))
+    const cause = messageOf(error).replace(/ (in|after) JSON at position.*|, (\.\.\.)?".* is not valid JSON/s, '')
     throw lineError(path, line + countLines(text, position), `it is not valid JSON: ${cause}`)
   }
   for (const { 0: token, index } of /\d{16}/.test(text) ? text.matchAll(TOKENS) : []) {
@@ -53,20 +64,25 @@ async function firstCharacter(path: string): Promise<string | undefined> {
   return undefined
 }
 
-export async function layoutOf(path: string): Promise<Layout> {
-  const first = await firstCharacter(path)
-  if (/\.(jsonl|ndjson)$/i.test(path) || (first !== '[' && first !== '{')) return 'values'
-  if (first === '[') return 'array'
+/** Whether a file is one array or object of objects. A fault that is surely within such a file is thrown. */
+async function holdsObjects(path: string, layout: Layout): Promise<boolean> {
   let members = 0
   try {
-    for await (const { value } of readRecords(path, 'keyed')) {
-      if (!isFields(value)) return 'values'
+    for await (const { value } of readRecords(path, layout)) {
+      if (!isFields(value)) return false
       members++
     }
   } catch (error) {
     // Either more values follow the first, or reading it as values finds the same fault.
     if (!(error instanceof VarveError) || (members > 1 && !/more after/.test(error.message))) throw error
-    return 'values'
+    return false
   }
-  return members > 0 ? 'keyed' : 'values'
+  return members > 0
+}
+
+export async function layoutOf(path: string): Promise<Layout> {
+  const first = await firstCharacter(path)
+  const saysLines = /\.(jsonl|ndjson)$/i.test(path)
+  if (first === '[') return !saysLines || (await holdsObjects(path, 'array')) ? 'array' : 'values'
+  return first === '{' && !saysLines && (await holdsObjects(path, 'keyed')) ? 'keyed' : 'values'
 }

@@ -31,7 +31,7 @@ export async function readSchemas(path: string): Promise<DocumentTypeSchema[]> {
   try {
     if (found.length === 0) throw new Error('it holds no schema')
     return found.map((each) => {
-      if (!isFields(each)) throw new Error('a schema must be an object with a "type"')
+      if (!isFields(each) || !(each.type ?? each.kind)) throw new Error('a schema must be an object with a "type"')
       const schema = toSchema(each) as DocumentTypeSchema
       defineType(schema)
       return schema

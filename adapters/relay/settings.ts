@@ -90,8 +90,10 @@ export function withSettings(command: Command): Command {
 }
 
 export async function resolveSettings(flags: Partial<Settings> & { config?: string }): Promise<Settings> {
-  const [file = {}] = flags.config === undefined ? [] : await readStructured(flags.config)
-  if (!isPlainObject(file)) throw new VarveError('INVALID_FILE', `${flags.config} must hold an object of settings`)
+  const [file, ...more] = flags.config === undefined ? [{}] : await readStructured(flags.config)
+  // A file or a setting that has come out empty must not open the relay to everyone.
+  if (!isPlainObject(file) || more.length > 0)
+    throw new VarveError('INVALID_FILE', `${flags.config} must hold one object of settings`)
   const unknown = new Set(Object.keys(file))
   const settings: Record<string, unknown> = { dir: '.varve-relay' }
   for (const [spelling, , read] of SETTINGS) {
@@ -103,7 +105,8 @@ export async function resolveSettings(flags: Partial<Settings> & { config?: stri
       ? [variable, process.env[variable]]
       : [`${flags.config}: ${inFile}`, inFile && file[inFile]]
     try {
-      const chosen = flags[key] ?? (value === undefined || value === null ? undefined : read(String(value)))
+      if (value === null) throw new Error('it has no value: give one, or remove it')
+      const chosen = flags[key] ?? (value === undefined ? undefined : read(String(value)))
       if (chosen !== undefined) settings[key] = chosen
     } catch (error) {
       throw new VarveError('INVALID_ARGUMENT', `${source}: ${messageOf(error)}`)

@@ -23,7 +23,7 @@ interface Listening {
 }
 
 function progressOf(session: Session | undefined): number {
-  return session ? session.receiver.added + session.sender.outbox.acknowledgedChanges : 0
+  return session ? session.receiver.added + session.receiver.pieces + session.sender.outbox.progress : 0
 }
 
 export class Target {

@@ -5,6 +5,7 @@ import type { VarveError } from '../../core/errors.js'
 import type { CommitNews } from '../../core/replica/replica.js'
 import type { Link } from './channel.js'
 import { Lane } from './lane.js'
+import { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
 import { Session, type SessionHost } from './session.js'
 
@@ -57,6 +58,7 @@ export class Hub {
   ) {
     this.stopListening = policy.replica.onCommit((news) => this.hear(news))
     this.host = {
+      pieces: new Pieces(),
       watch: (session, space) => this.bySpace.add(space, session),
       caughtUp: () => policy.replica.catchUp().then(() => this.resharing.run()),
       onProgress: (session) => events.onProgress?.(session),

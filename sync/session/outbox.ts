@@ -6,6 +6,7 @@ import { encodeBatch } from '../wire/batch.js'
 import { Kind } from '../wire/frames.js'
 import { ACK, type Ack } from '../wire/messages.js'
 import { WINDOW_BATCHES, WINDOW_BYTES, type Channel } from './channel.js'
+import { sendInPieces } from './pieces.js'
 
 const BATCH_CHANGES = 500
 const BATCH_BYTES = 256 << 10
@@ -14,7 +15,8 @@ const LIMITED_BYTES = 16 << 10
 
 export class Outbox {
   sent = 0
-  acknowledgedChanges = 0
+  /** Rises whenever the other side has taken something. */
+  progress = 0
   private readonly inFlight = new Set<Promise<void>>()
   private bytesInFlight = 0
 
@@ -45,11 +47,14 @@ export class Outbox {
     })
     this.bytesInFlight += body.length
     this.sent += chosen.length
-    const flight = this.channel
-      .request(Kind.batch, body)
-      .then((reply) => {
-        this.acknowledgedChanges += chosen.length
-        this.onAck(ACK.decode(reply))
+    const inPieces = this.channel.link.limited && body.length > 2 * LIMITED_BYTES
+    const answer = inPieces
+      ? sendInPieces(this.channel, body, () => this.progress++)
+      : this.channel.request(Kind.batch, body).then(ACK.decode)
+    const flight = answer
+      .then((ack) => {
+        this.progress++
+        this.onAck(ack)
       })
       .catch((error: unknown) => this.channel.close(error))
       .finally(() => {

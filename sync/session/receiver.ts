@@ -6,7 +6,7 @@ import { IDENTITY_TYPE } from '../../core/changes/operation.js'
 import type { Access, Intake, OfferResult, Source } from '../../core/replica/replica.js'
 import { decodeBatch } from '../wire/batch.js'
 import { violation } from '../wire/frames.js'
-import { MAX_IDS, type Ack, type Answer, type Offer, type Probe } from '../wire/messages.js'
+import { MAX_IDS, type Ack, type Answer, type Offer, type Piece, type Probe } from '../wire/messages.js'
 import type { Addition, Policy } from './policy.js'
 
 export interface ReceiverHost {
@@ -14,6 +14,8 @@ export interface ReceiverHost {
   gate(spaces: readonly Id[]): Promise<Access[]>
   /** Before its proof, the only logs that it may add to: its own identity's, and this side's. */
   handshakeIdentities(): readonly Id[]
+  /** As `Pieces.add`. */
+  keep(piece: Piece): number | Uint8Array
 }
 
 /** The uid of one who has proved none. No identity has it. */
@@ -29,6 +31,8 @@ export class Receiver {
   intake: Intake
   received = 0
   added = 0
+  /** How many pieces of batches it has kept. */
+  pieces = 0
 
   /** New spaces that were offered and accepted, with the type and owner that were claimed. */
   private readonly accepted = new Map<Id, string>()
@@ -85,6 +89,13 @@ export class Receiver {
   async answerProbes(probes: readonly Probe[]): Promise<boolean[][]> {
     const readable = await this.readable(probes.map(({ space }) => space))
     return Promise.all(probes.map(({ space, ids }) => (readable.includes(space) ? this.holds(space, ids) : [])))
+  }
+
+  async takePiece(piece: Piece): Promise<{ next: number; ack: Ack | undefined }> {
+    const next = this.host.keep(piece)
+    if (typeof next !== 'number') return { next: 0, ack: await this.take(next) }
+    if (next === piece.index + 1) this.pieces++
+    return { next, ack: undefined }
   }
 
   async take(body: Uint8Array): Promise<Ack> {

@@ -5,16 +5,19 @@ import { IDENTITY_TYPE } from '../../core/changes/operation.js'
 import type { VarveError } from '../../core/errors.js'
 import type { Access, SpaceSummary } from '../../core/replica/replica.js'
 import { Kind, violation, type Frame } from '../wire/frames.js'
-import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PROBES } from '../wire/messages.js'
+import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PIECE, PIECES_HELD, PROBES } from '../wire/messages.js'
 import { Channel, type Link } from './channel.js'
 import { Credentials } from './credentials.js'
 import { Lane } from './lane.js'
+import type { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
 import { NOBODY, Receiver } from './receiver.js'
 import { Sender } from './sender.js'
 import { differingSpaces } from './summaries.js'
 
 export interface SessionHost {
+  /** They outlast a session. */
+  readonly pieces: Pieces
   watch(session: Session, space: Id): void
   /** The other side is known now, so changes of access can concern the session. */
   onProven(session: Session): void
@@ -62,6 +65,7 @@ export class Session {
     this.receiver = new Receiver(policy, {
       gate: (spaces) => this.gate(spaces),
       handshakeIdentities: () => this.credentials.identities,
+      keep: (piece) => host.pieces.add(link.remotePeer, piece),
     })
     this.greeted = this.credentials.greet()
     this.ready = this.start()
@@ -178,6 +182,7 @@ export class Session {
     if (kind === Kind.probe) return HELD.encode(await this.receiver.answerProbes(PROBES.decode(body)))
     if (kind === Kind.flush) return this.flushing.run()
     if (kind === Kind.batch) return ACK.encode(await this.receiver.take(body).finally(() => this.host.onProgress(this)))
+    if (kind === Kind.piece) return PIECES_HELD.encode(await this.receiver.takePiece(PIECE.decode(body)))
     if (!this.proven) throw violation('a follow before its proof')
     for (const space of FOLLOW.decode(body)) {
       if (this.followed.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)

@@ -20,12 +20,25 @@ export const Kind = {
   probe: 7,
   batch: 8,
   flush: 9,
+  piece: 10,
 } as const
 export type Kind = (typeof Kind)[keyof typeof Kind]
 
 const HEAD_BYTES = 9
 // By kind. Only a batch needs room for a whole change.
-const MAX_BODY = [1024, 2048, 1 << 19, 16, 1 << 20, 1 << 19, 1 << 19, 1 << 19, MAX_FRAME_BYTES - HEAD_BYTES, 16]
+const MAX_BODY = [
+  1024,
+  2048,
+  1 << 19,
+  16,
+  1 << 20,
+  1 << 19,
+  1 << 19,
+  1 << 19,
+  MAX_FRAME_BYTES - HEAD_BYTES,
+  16,
+  1 << 15,
+]
 
 export interface Frame {
   kind: Kind

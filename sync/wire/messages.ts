@@ -4,7 +4,7 @@ import { keyToBytes, toId, toKey, type Id } from '../../crypto/bytes.js'
 import { decode, encode } from '../../crypto/cbor.js'
 import { bytesOf, listOf, textOf } from '../../core/changes/shape.js'
 import { messageOf, VarveError } from '../../core/errors.js'
-import { PROTOCOL_VERSION, violation } from './frames.js'
+import { MAX_FRAME_BYTES, PROTOCOL_VERSION, violation } from './frames.js'
 
 /** How many spaces one offer or probe names, and how many changes it names in each. */
 export const MAX_SPACES = 64
@@ -141,10 +141,29 @@ export interface Ack {
   refused: (Failure & { space: Id })[]
 }
 
-export const ACK = message<Ack>(
-  'an acknowledgement',
-  record({ lacking: list(id, 1024), refused: list(record({ space: id, ...failure }), 1024) }),
+const ack = record<Ack>({ lacking: list(id, 1024), refused: list(record({ space: id, ...failure }), 1024) })
+export const ACK = message('an acknowledgement', ack)
+
+export const PIECE_BYTES = 16 << 10
+const count = same((value) => {
+  if (Number.isInteger(value) && Number(value) >= 0 && Number(value) < MAX_FRAME_BYTES / PIECE_BYTES)
+    return value as number
+  throw new Error('a count of pieces is out of range')
+})
+const pieceBytes = same((value) =>
+  bytesOf(value, Math.min((value as Uint8Array | null)?.length ?? 0, PIECE_BYTES), 'a piece'),
 )
+
+/** A part of the batch that has this hash. */
+export interface Piece {
+  hash: Id
+  index: number
+  bytes: Uint8Array
+}
+export const PIECE = message('a piece', record<Piece>({ hash: id, index: count, bytes: pieceBytes }))
+
+/** The piece that is wanted next, and once the batch is whole and committed, its acknowledgement. */
+export const PIECES_HELD = message('an answer', record({ next: count, ack: optional(ack) }))
 
 const PROOF_TAG = toKey(new TextEncoder().encode('varve/peer/1\n'))
 

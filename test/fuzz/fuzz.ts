@@ -118,6 +118,8 @@ export async function fuzz(seed, rounds) {
       FOLLOW: [id],
       OFFERS: [{ space: id, type: 't', owner: id, heads: [id] }],
       ANSWERS: [undefined, { held: [true], heads: [id] }],
+      PIECE: { hash: id, index: 3, bytes: Uint8Array.of(1, 2) },
+      PIECES_HELD: { next: 2, ack: { lacking: [id], refused: [] } },
       PROBES: [{ space: id, ids: [id] }],
       HELD: [[true, false]],
       ACK: { lacking: [id], refused: [{ space: id, code: 'A', message: 'b' }] },

@@ -3,7 +3,7 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { toId } from '../../crypto/bytes.js'
 import { encodeBatch } from '../../sync/wire/batch.js'
 import { Kind } from '../../sync/wire/frames.js'
-import { ACK, ANSWERS, FOLLOW, OFFERS, PROBES } from '../../sync/wire/messages.js'
+import { ACK, ANSWERS, FOLLOW, OFFERS, PIECE, PROBES } from '../../sync/wire/messages.js'
 import { eventually, joined, listening, postMany } from '../support/network.js'
 import { people } from '../support/people.js'
 import { byHand } from '../support/wire.js'
@@ -123,6 +123,11 @@ describe('a peer is dropped, while others go on, if it', () => {
     'sends an offer that is no offer': [
       ({ client }) => client.send(Kind.offer, Uint8Array.of(0x9f), 1),
       /cannot be read/,
+    ],
+    'sends pieces that do not make their batch': [
+      ({ client }) =>
+        client.send(Kind.piece, PIECE.encode({ hash: 'x'.repeat(32), index: 0, bytes: Buffer.of(0, 0) }), 1),
+      /pieces/,
     ],
     'sends more than its credit': [
       ({ client }) =>

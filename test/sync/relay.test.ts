@@ -149,9 +149,17 @@ it('sync works through a stock circuit relay, resuming after each cut at 128 KiB
   })
   await stock.start()
   onTestFinished(() => stock.stop())
-  await postMany(alice, await alice.start([[bob, 'member']]), 3000)
+  const hash = await alice.start([[bob, 'member']])
+  await postMany(alice, hash, 3000)
+  // Each of these is more than a circuit carries.
+  const there = await alice.post(hash, 'x'.repeat(1_000_000))
   const host = await online(alice, { relays: [String(stock.getMultiaddrs()[0])] })
   const guest = await joined(bob, { addresses: [circuitOf(host)] })
-  expect(await bob.store.count('message')).toBe(3000)
+  const back = await bob.post(hash, 'y'.repeat(300_000))
+  await guest.synced()
+  expect(await bob.store.count('message')).toBe(3002)
+  expect([(await bob.store.get(there)).text.length, (await alice.store.get(back)).text.length]).toEqual([
+    1_000_000, 300_000,
+  ])
   expect(guest.status()[0].received.bytes).toBeLessThan(128 << 10)
 })

@@ -2,6 +2,7 @@ import { writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { importRecords } from '../../../adapters/files/import-records.js'
+import { resolveSettings } from '../../../adapters/relay/settings.js'
 import { readSchemas } from '../../../adapters/files/schemas.js'
 import { person, scratchFolder } from '../../support/people.js'
 import { folder } from '../../support/processes.js'
@@ -48,6 +49,7 @@ describe.each(Object.entries(SAVED))('a file that is saved %s', (_, save) => {
   it.each([
     ['a.json', JSON.stringify(records, null, '\t')],
     ['a.jsonl', records.map((record) => `${JSON.stringify(record)}\n`).join('')],
+    ['array.jsonl', JSON.stringify(records)],
     ['lines.json', records.map((record) => JSON.stringify(record, null, 1)).join('\n')],
     ['keyed.json', JSON.stringify(Object.fromEntries(records.map(({ id, ...rest }) => [id, rest])), null, 1)],
   ])('gives the same records as %s', async (name, text) => {
@@ -66,6 +68,7 @@ it.each([
   ['a.jsonl', '{"a":1}\n\n{"a":2,}\n', /line 3: it is not valid JSON/],
   ['a.jsonl', '{"a":1}\n{"a":2\n{"a":3}\n', /line 2: the file ends before/],
   ['a.json', '[\n{"a":1},\n{"a":"x\n"}]', /line 3: a string has no closing quote/],
+  ['a.json', '[{\n"a": null,\n"a long enough name": Infinity,\n"another long name": 1}]', /line 3: .*token 'I'$/],
   ['a.json', '[{"a":1},\n]', /line 2: a comma/],
   ['a.json', '[{"a":1}]\n[', /line 2: there is more/],
   ['a.jsonl', Buffer.from('{"a":1}\n{"a":"caf\xe9"}\n', 'latin1'), /line 2: it is not valid UTF-8/],
@@ -76,6 +79,17 @@ it.each([
   ['a.json', ' \n', /holds no records/],
 ])('a fault (%#) is reported with its line and cause, and nothing is imported', async (name, content, cause) => {
   expect(await imported(name, content)).toMatch(cause)
+})
+
+it.each([
+  ['', /must hold one object/],
+  ['quotaBytes: 1GB\n---\nallow: []\n', /must hold one object/],
+  ['allow:\n', /allow: it has no value/],
+  ['```yaml\ndir: a\n```\n', /line 1: .*Markdown fence/],
+  ['// ours\n{\n"dir": "a"\n}\n', /line 1: .*a comment starts with #/],
+  ['dir:\u00a0a\nmetricsPort: 1\n', /line 1: .*no-break space/],
+])('a config file that is empty or mistyped (%#) is refused, and never read as the defaults', async (text, cause) => {
+  await expect(resolveSettings({ config: fileOf('relay.yaml', text) })).rejects.toThrow(cause)
 })
 
 it('a record far past the limit is refused under a memory cap', async () => {

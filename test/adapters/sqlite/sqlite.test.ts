@@ -89,6 +89,12 @@ describe('a SQLite store', () => {
     expect(readFileSync(path).equals(before)).toBe(true)
   })
 
+  it("refuses an app's database that holds its text in UTF-16", () => {
+    const db = new Database(':memory:')
+    db.pragma("encoding = 'UTF-16le'")
+    expect(() => new SqlitePersistence(db)).toThrow(/needs a database in UTF-8/)
+  })
+
   it('says that the disk is full, writes nothing of what did not fit, and goes on afterwards', async () => {
     const alice = await person('Alice')
     const hash = await alice.start()
