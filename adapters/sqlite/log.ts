@@ -4,32 +4,40 @@ import { toId, type Id } from '../../crypto/bytes.js'
 import type { Commit, LogAddress, LogEntry } from '../../core/storage/storage.js'
 import { blob, type Connection } from './connection.js'
 
-type Row = [index: number, time: number, placement: number, header: number, payload: number | null, bytes: Buffer]
+/** An entry's numbers, and the lengths of its blobs. */
+type Sizes = [index: number, time: number, placement: number, header: number, payload: number | null]
 
-// Each blob that the driver hands over costs more than finding its row, so an entry comes as one, with its lengths.
-const columns = (id: string): string => `address & 0xffffffff, time, octet_length(placement), octet_length(header),
-  octet_length(payload), CAST(placement || header || ifnull(payload, '') || ${id} AS BLOB)`
+// Each blob that the driver hands over costs more than finding its row, so blobs come joined: those of an entry, or of a
+// whole range. Each entry's last is its id or its space, whichever the caller does not know.
+const SIZES = 'address & 0xffffffff, time, octet_length(placement), octet_length(header), octet_length(payload)'
+const BLOBS = "placement || header || ifnull(payload, '')"
 const ADDRESS = '(? << 32) | ?'
 const MAX_INDEX = 2 ** 32 - 1
+// Of the largest changes, this many stay within the longest blob that SQLite can make.
+const RANGE_ENTRIES = 128
 
-const BY_ID = `SELECT ${columns('(SELECT id FROM varve_spaces WHERE number = address >> 32)')}
+const BY_ID = `SELECT CAST(${BLOBS} || (SELECT id FROM varve_spaces WHERE number = address >> 32) AS BLOB), ${SIZES}
   FROM varve_log WHERE substr(id, 1, 8) = substr(:id, 1, 8) AND id = :id`
-const BY_RANGE = `SELECT ${columns('id')} FROM varve_log WHERE address BETWEEN ${ADDRESS} AND ${ADDRESS} ORDER BY address`
+// The id is made 32 bytes long, so that a damaged one cannot shift the entries after it.
+const BY_RANGE = `SELECT CAST(group_concat(${BLOBS} || substr(CAST(id || zeroblob(32) AS BLOB), 1, 32), '') AS BLOB), json_group_array(json_array(${SIZES}))
+  FROM (SELECT * FROM varve_log WHERE address BETWEEN ${ADDRESS} AND ${ADDRESS} ORDER BY address LIMIT ${RANGE_ENTRIES})`
 const INSERT = `INSERT OR REPLACE INTO varve_log VALUES (${ADDRESS}, ?, ?, ?, ?, ?)`
 
-/** The row ends with whichever of `id` and `space` is not given. */
-function entryOf(row: Row, id: Id | undefined, space: Id | undefined): LogEntry {
-  const bytes = row[5]
-  const headerEnd = row[2] + row[3]
-  const end = headerEnd + (row[4] ?? 0)
+function lengthOf(sizes: Sizes): number {
+  return sizes[2] + sizes[3] + (sizes[4] ?? 0)
+}
+
+function entryOf(id: Id, space: Id, sizes: Sizes, bytes: Buffer, start: number): LogEntry {
+  const headerStart = start + sizes[2]
+  const payloadStart = headerStart + sizes[3]
   return {
-    id: id ?? toId(bytes, end),
-    space: space ?? toId(bytes, end),
-    index: row[0],
-    time: row[1],
-    header: bytes.subarray(row[2], headerEnd),
-    payload: row[4] === null ? null : bytes.subarray(headerEnd, end),
-    placement: bytes.subarray(0, row[2]),
+    id,
+    space,
+    index: sizes[0],
+    time: sizes[1],
+    header: bytes.subarray(headerStart, payloadStart),
+    payload: sizes[4] === null ? null : bytes.subarray(payloadStart, payloadStart + sizes[4]),
+    placement: bytes.subarray(start, headerStart),
   }
 }
 
@@ -38,20 +46,32 @@ function spaceNumber(connection: Connection, space: Id): number | undefined {
 }
 
 export function readEntries(connection: Connection, ids: readonly Id[]): (LogEntry | undefined)[] {
-  const select = connection.sql<Row>(BY_ID)
+  const select = connection.sql<[Buffer, ...Sizes]>(BY_ID)
   return ids.map((id) => {
     const row = select.get({ id: blob(id) })
-    return row && entryOf(row, id, undefined)
+    if (!row) return undefined
+    const [bytes, ...sizes] = row
+    return entryOf(id, toId(bytes, lengthOf(sizes)), sizes, bytes, 0)
   })
 }
 
 export function readLog(connection: Connection, space: Id, from: number, to: number): LogEntry[] {
   const number = spaceNumber(connection, space)
-  if (number === undefined || from >= to) return []
-  return connection
-    .sql<Row>(BY_RANGE)
-    .all(number, Math.max(from, 0), number, Math.min(to - 1, MAX_INDEX))
-    .map((row) => entryOf(row, undefined, space))
+  const entries: LogEntry[] = []
+  for (let next = Math.max(from, 0); number !== undefined && next < to; next = entries.at(-1)!.index + 1) {
+    const [bytes, json] = connection
+      .sql<[Buffer, string]>(BY_RANGE)
+      .get(number, next, number, Math.min(to - 1, MAX_INDEX))!
+    const page = JSON.parse(json) as Sizes[]
+    let start = 0
+    for (const sizes of page) {
+      const end = start + lengthOf(sizes)
+      entries.push(entryOf(toId(bytes, end), space, sizes, bytes, start))
+      start = end + 32
+    }
+    if (page.length < RANGE_ENTRIES) break
+  }
+  return entries
 }
 
 export function writeLog(connection: Connection, { discard, append, placements, evict }: Commit): void {

@@ -98,7 +98,7 @@ export class EngineIntake implements Intake {
     const work = await Promise.all(
       [...groups].map(async ([id, its]) => {
         const space = await openSpace(transaction, id)
-        await space.load(its.flatMap(({ change }) => [change.id, ...parentsOf(change)]))
+        await loadHeld(space, its)
         return {
           space,
           its,
@@ -136,7 +136,7 @@ export class EngineIntake implements Intake {
     await settle(space)
 
     const footing = footingBefore === 'outsider' ? await this.footing(space) : footingBefore
-    const paths = new Map(fresh.flatMap(({ change, path }) => (path ? [[change.id, path] as const] : [])))
+    const paths = new Map(fresh.filter(({ path }) => path).map(({ change, path }) => [change.id, path]))
     const unwanted = await unwantedAmong(space, added, footing, (id) => paths.get(id))
     for (const id of unwanted) lessons.unwanted.add(id)
     if (unwanted.length > 0) return false
@@ -183,6 +183,19 @@ async function check(
     }
   })
   return { offered, rejected }
+}
+
+/** Loads those of the offered changes and their parents that are held. A change that follows a new one is new too. */
+async function loadHeld(space: Space, offered: readonly Offered[]): Promise<void> {
+  const ids = new Set(offered.map(({ change }) => change.id))
+  const earliest: Id[] = []
+  const outside = new Set<Id>()
+  for (const { change } of offered) {
+    if (!change.deps.some((dep) => ids.has(dep))) earliest.push(change.id)
+    for (const parent of parentsOf(change)) if (!ids.has(parent)) outside.add(parent)
+  }
+  await space.load([...earliest, ...outside])
+  if (earliest.some((id) => space.held(id))) await space.load([...ids])
 }
 
 /** Appends each change whose parents are held, or come to be. */

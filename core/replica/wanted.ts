@@ -25,7 +25,8 @@ async function isWanted(space: Space, change: Held, footing: Footing, path: Uint
   if (footing === 'backup') return true
   // Which keys an identity has named decides verdicts elsewhere, so every peer needs its void changes of signers too.
   if (space.isIdentity) return counts(change) || change.operation!.kind === 'signers'
-  const writer = (await space.scope.get(writerKey(space.id, change)))!
+  const key = writerKey(space.id, change)
+  const writer = space.scope.peek(key) ?? (await space.scope.get(key))!
   if (writer.pending.length > 0 && !writer.named.includes(change.id)) {
     // It would count as unconfirmed, so its sender must show that the cut vouches for it.
     if (!path || !pathLeadsInto(await entriesOver(space, change), change.id, path)) return false

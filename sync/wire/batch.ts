@@ -24,34 +24,35 @@ export interface Batch {
   vouchers: Voucher[]
 }
 
-function layoutOf(change: Change, previous: Change | undefined): [flags: number, ids: Id[], deps: readonly Id[]] {
+interface Layout {
+  flags: number
+  /** The space, author, signer and target that are sent, and then the deps that are. */
+  ids: Id[]
+}
+
+function layoutOf(change: Change, previous: Change | undefined): Layout {
   const noAuthor = change.author === change.id
-  const follows = change.deps.length === 1 && change.deps[0] === previous?.id
-  const optional: [flag: number, present: boolean, id: Id][] = [
-    [NEW_SPACE, !isGenesis(change) && change.space !== previous?.space, change.space],
-    [NEW_AUTHOR, !noAuthor && change.author !== previous?.author, change.author],
-    [NEW_SIGNER, change.signer !== previous?.signer, change.signer],
-    [HAS_TARGET, change.target !== change.space, change.target],
-  ]
-  const present = optional.filter((each) => each[1])
-  const flags =
-    (change.control ? CONTROL : 0) |
-    (isGenesis(change) ? GENESIS : 0) |
-    (noAuthor ? NO_AUTHOR : 0) |
-    (follows ? FOLLOWS_PREVIOUS : 0)
-  return [
-    present.reduce((all, [flag]) => all | flag, flags),
-    present.map((each) => each[2]),
-    follows ? [] : change.deps,
-  ]
+  const layout: Layout = {
+    flags: (change.control ? CONTROL : 0) | (isGenesis(change) ? GENESIS : 0) | (noAuthor ? NO_AUTHOR : 0),
+    ids: [],
+  }
+  if (!isGenesis(change) && change.space !== previous?.space) send(layout, NEW_SPACE, change.space)
+  if (!noAuthor && change.author !== previous?.author) send(layout, NEW_AUTHOR, change.author)
+  if (change.signer !== previous?.signer) send(layout, NEW_SIGNER, change.signer)
+  if (change.target !== change.space) send(layout, HAS_TARGET, change.target)
+  if (change.deps.length === 1 && change.deps[0] === previous?.id) layout.flags |= FOLLOWS_PREVIOUS
+  else layout.ids.push(...change.deps)
+  return layout
+}
+
+function send(layout: Layout, flag: number, id: Id): void {
+  layout.flags |= flag
+  layout.ids.push(id)
 }
 
 export function encodeBatch({ changes, vouchers }: Batch): Uint8Array {
   const layouts = changes.map((change, i) => layoutOf(change, changes[i - 1]))
-  const size = layouts.reduce(
-    (sum, [, ids, deps], i) => sum + FIXED_BYTES + 32 * (ids.length + deps.length) + changes[i]!.payload.length,
-    0,
-  )
+  const size = layouts.reduce((sum, { ids }, i) => sum + FIXED_BYTES + 32 * ids.length + changes[i]!.payload.length, 0)
   const bytes = allocate(vouchers.reduce((sum, { path }) => sum + 34 + path.length, 2 + size))
   const view = new DataView(bytes.buffer, bytes.byteOffset)
   view.setUint16(0, vouchers.length)
@@ -61,13 +62,14 @@ export function encodeBatch({ changes, vouchers }: Batch): Uint8Array {
     bytes.set(path, at + 2)
     at += 2 + path.length
   }
-  layouts.forEach(([flags, ids, deps], i) => {
-    const { time, payload } = changes[i]!
+  layouts.forEach(({ flags, ids }, i) => {
+    const { time, payload, deps } = changes[i]!
     view.setUint8(at, flags)
-    view.setUint8(at + 1, deps.length)
+    view.setUint8(at + 1, flags & FOLLOWS_PREVIOUS ? 0 : deps.length)
     view.setFloat64(at + 2, time)
     view.setUint32(at + 10, payload.length)
-    at = [...ids, ...deps].reduce((offset, id) => writeKey(bytes, offset, id), at + FIXED_BYTES)
+    at += FIXED_BYTES
+    for (const id of ids) at = writeKey(bytes, at, id)
     bytes.set(payload, at)
     at += payload.length
   })
