@@ -33,21 +33,23 @@ export interface SnapshotJob {
 }
 
 const JOBS = 'snapshot '
-const GROUP_ROWS = 4000
+const GROUP_ROWS = 1000
 const GROUP_BYTES = 8 << 20
 
-type Row = [doc: Fields, json: string]
+// A group's rows wait in memory, so they hold no more than is written.
+type Row = [hash: string | null, uid: string | null, parent: string | null, version: number, json: string]
 
-const hexOf = (field: string): Columns<Row>[string] => [
-  'STRING',
-  ([doc]) => (doc[field] ? toHex(doc[field] as Uint8Array) : null),
-]
+function rowOf(doc: Fields): Row {
+  const hexOf = (field: string): string | null => (doc[field] ? toHex(doc[field] as Uint8Array) : null)
+  return [hexOf('hash'), hexOf('uid'), hexOf('parent'), doc.version as number, toJson(doc)]
+}
+
 const COLUMNS: Columns<Row> = {
-  hash: hexOf('hash'),
-  uid: hexOf('uid'),
-  parent: hexOf('parent'),
-  version: ['INT32', ([doc]) => doc.version],
-  doc: ['STRING', ([, json]) => json],
+  hash: ['STRING', (row) => row[0]],
+  uid: ['STRING', (row) => row[1]],
+  parent: ['STRING', (row) => row[2]],
+  version: ['INT32', (row) => row[3]],
+  doc: ['STRING', (row) => row[4]],
 }
 
 /** Records a job, with its row in the audit log. `runSnapshot` does the work. */
@@ -106,9 +108,9 @@ async function produce(
       await breathe()
       signal?.throwIfAborted()
       for (const doc of page) {
-        const json = toJson(doc)
+        const row = rowOf(doc)
         documents++
-        if (rows.push([doc, json]) < GROUP_ROWS && (bytes += json.length) < GROUP_BYTES) continue
+        if (rows.push(row) < GROUP_ROWS && (bytes += row[4].length) < GROUP_BYTES) continue
         yield rows
         ;[rows, bytes] = [[], 0]
       }

@@ -52,7 +52,7 @@ interface View {
   names: Timestamps | undefined
 }
 
-const LOG_PAGE = 1000
+const LOG_PAGE = 256
 
 export class TimeMachine {
   constructor(

@@ -8,7 +8,9 @@ import { ACK, type Ack } from '../wire/messages.js'
 import { WINDOW_BATCHES, WINDOW_BYTES, type Channel } from './channel.js'
 import { sendInPieces } from './pieces.js'
 
-const BATCH_CHANGES = 500
+// A decoded change takes several times its bytes, and one that waits long outlives the receiver's young heap.
+const BATCH_CHANGES = 250
+const WINDOW_CHANGES = 1500
 const BATCH_BYTES = 256 << 10
 // A stock relay cuts a circuit at 128 KiB, and may drop what it had not yet passed on.
 const LIMITED_BYTES = 16 << 10
@@ -19,6 +21,7 @@ export class Outbox {
   progress = 0
   private readonly inFlight = new Set<Promise<void>>()
   private bytesInFlight = 0
+  private changesInFlight = 0
 
   constructor(
     private readonly channel: Channel,
@@ -37,7 +40,12 @@ export class Outbox {
   async send(changes: Change[], choose: (changes: Change[]) => Promise<Change[]>): Promise<void> {
     const vouchers = await this.replica.vouchers(changes)
     const window = this.channel.link.limited ? LIMITED_BYTES : WINDOW_BYTES
-    while (this.bytesInFlight >= window || this.inFlight.size >= WINDOW_BATCHES) await Promise.race(this.inFlight)
+    while (
+      this.bytesInFlight >= window ||
+      this.changesInFlight >= WINDOW_CHANGES ||
+      this.inFlight.size >= WINDOW_BATCHES
+    )
+      await Promise.race(this.inFlight)
     const chosen = await choose(changes)
     if (this.channel.failure) throw this.channel.failure
     if (chosen.length === 0) return
@@ -46,6 +54,7 @@ export class Outbox {
       vouchers: vouchers.filter(({ change }) => chosen.some(({ id }) => id === change)),
     })
     this.bytesInFlight += body.length
+    this.changesInFlight += chosen.length
     this.sent += chosen.length
     const inPieces = this.channel.link.limited && body.length > 2 * LIMITED_BYTES
     const answer = inPieces
@@ -59,6 +68,7 @@ export class Outbox {
       .catch((error: unknown) => this.channel.close(error))
       .finally(() => {
         this.bytesInFlight -= body.length
+        this.changesInFlight -= chosen.length
         this.inFlight.delete(flight)
       })
     this.inFlight.add(flight)

@@ -2,7 +2,7 @@
 
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 
@@ -26,7 +26,11 @@ export async function median(count, work) {
   return percentile(times, 0.5)
 }
 
-export const peakMegabytes = () => process.resourceUsage().maxRSS / 1024
+/** On Linux, `maxRSS` starts at that of the process that started this one. */
+export function peakMegabytes() {
+  const status = process.platform === 'linux' ? readFileSync('/proc/self/status', 'utf8') : ''
+  return (1024 * Number(/VmHWM:\s*(\d+)/.exec(status)?.[1] ?? process.resourceUsage().maxRSS)) / 1e6
+}
 
 /** Runs a module in a fresh process, and gives what it sends back. */
 export async function inFreshProcess(module, ...words) {

@@ -128,7 +128,7 @@ async function runLoad() {
       ['delivery latency at p50, ms', percentile(latencies, 0.5)],
       ['delivery latency at p99, ms', percentile(latencies, 0.99)],
       ["the relay's peak memory, MB", after.megabytes],
-      ['its memory for each connection, kB', (1024 * (connected.megabytes - empty.megabytes)) / PEERS],
+      ['its memory for each connection, kB', (1000 * (connected.megabytes - empty.megabytes)) / PEERS],
       ['its CPU for each new connection, ms', (connected.cpuMs - empty.cpuMs) / PEERS],
       ['its CPU for each change and its deliveries, ms', (after.cpuMs - connected.cpuMs) / plan.length],
     ],
