@@ -3,7 +3,7 @@
 
 import { Fragment, useEffect, useLayoutEffect, useRef, useState, type ReactNode } from 'react'
 import { useQuery } from 'varve/react'
-import { dayOf, hex } from '../model/format.js'
+import { dayOf, hex, same } from '../model/format.js'
 import type { Message } from '../model/schemas.js'
 import { MessageView } from './message.js'
 import { Problem } from './parts.js'
@@ -11,14 +11,21 @@ import { Problem } from './parts.js'
 const WINDOW = 80
 const STEP = 30
 const NEAR_PX = 400
+const SETTLE_MS = 400
 
 export function MessageList({ parent, sent }: { parent: Uint8Array; sent: number }): ReactNode {
   // Each slide back adds the message that the window then starts before.
   const [starts, setStarts] = useState<Message[]>([])
   const query = { where: { parent }, orderBy: { createdAt: 'desc' as const }, limit: WINDOW, after: starts.at(-1) }
-  const { data, loading, error } = useQuery<Message>('message', query)
+  const { data, error } = useQuery<Message>('message', query)
   const [shown, setShown] = useState(data)
-  if (data && data !== shown) setShown(data)
+  useEffect(() => {
+    if (!data) return
+    // A long sync replaces the whole window at every batch. Drawing each would only slow it down.
+    const replaced = shown?.length === WINDOW && !data.some(({ hash }) => shown.some((old) => same(old.hash, hash)))
+    const timer = setTimeout(() => setShown(data), replaced ? SETTLE_MS : 0)
+    return () => clearTimeout(timer)
+  }, [data])
 
   const list = useRef<HTMLDivElement>(null)
   // The message at the top of the view, which must stay where it is. Absent while the list follows its end.
@@ -49,7 +56,7 @@ export function MessageList({ parent, sent }: { parent: Uint8Array; sent: number
     const element = [...box.querySelectorAll('article')].find((each) => each.getBoundingClientRect().bottom > top)
     const follows = !element || (below < 24 && starts.length === 0)
     anchor.current = follows ? undefined : { element, top: element.getBoundingClientRect().top }
-    if (loading || !shown || follows) return
+    if (!shown || shown !== data || follows) return
     if (box.scrollTop < NEAR_PX && shown.length === WINDOW) setStarts([...starts, shown[STEP - 1]!])
     else if (below < NEAR_PX && starts.length > 0) setStarts(starts.slice(0, -1))
   }
