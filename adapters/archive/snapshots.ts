@@ -3,7 +3,7 @@
 import { mkdtemp, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { setImmediate as breathe } from 'node:timers/promises'
+import { setImmediate as breathe, setTimeout as sleep } from 'node:timers/promises'
 import { toHex, toId, type Id } from '../../crypto/bytes.js'
 import { pack } from '../../crypto/cbor.js'
 import { messageOf } from '../../core/errors.js'
@@ -148,6 +148,16 @@ export async function runSnapshot(store: DocumentStore, id: string, signal?: Abo
       if (!signal?.aborted) await writeRecord(store, JOBS + id, { ...job, status: 'failed', error: messageOf(error) })
     }
   })
+}
+
+/** Does a job, or waits for the server on the same store that took it first. */
+export async function finishSnapshot(store: DocumentStore, id: string): Promise<SnapshotJob> {
+  for (;;) {
+    await runSnapshot(store, id)
+    const job = (await findSnapshot(store, id))!
+    if (job.status !== 'in_progress') return job
+    await sleep(200)
+  }
 }
 
 /** Removes the files of snapshots whose time is up, and gives their ids. */

@@ -18,7 +18,7 @@ import {
 import type { FolderOptions } from './options.js'
 import { note } from './output.js'
 
-export function databasePath(dir: string): string {
+function databasePath(dir: string): string {
   return join(dir, 'varve.db')
 }
 
@@ -82,7 +82,7 @@ export async function withStore<T>(
 }
 
 /** The uid that `--uid` names, or else the only one that this folder has a key for, current or not. */
-export async function findUid(store: PortableStore, { uid }: Pick<FolderOptions, 'uid'>): Promise<Bytes | undefined> {
+async function findUid(store: PortableStore, { uid }: Pick<FolderOptions, 'uid'>): Promise<Bytes | undefined> {
   if (uid) return uid
   let uids = (await store.identity.list()).map((identity) => toHex(identity.uid))
   if (uids.length === 0) {

@@ -23,14 +23,7 @@ export const READ_CALLS = [
 export const WRITE_CALLS = ['add', 'addMany', 'edit', 'save', 'restore'] as const
 
 /** A renderer gets these only if the main process names them. */
-export const OPT_IN_CALLS = [
-  'audit',
-  'snapshot',
-  'identity.rotate',
-  'peer.connect',
-  'peer.follow',
-  'peer.unfollow',
-] as const
+export const OPT_IN_CALLS = ['audit', 'identity.rotate', 'peer.connect', 'peer.follow', 'peer.unfollow'] as const
 
 export type BridgeCall = (typeof READ_CALLS | typeof WRITE_CALLS | typeof OPT_IN_CALLS)[number]
 

@@ -11,7 +11,7 @@ import { isFields, type Fields } from '../../core/values/value.js'
 import { layoutOf, readRecords, type FileRecord, type Layout } from './records.js'
 import { lineError } from './text.js'
 
-export const COLLECTION_TYPE = 'collection'
+const COLLECTION_TYPE = 'collection'
 
 export interface RecordImport {
   path: string

@@ -34,13 +34,16 @@ const paging = { limit: { ...integer, maximum: MAX_PAGE, default: 50 }, offset: 
 const SCHEMAS = {
   Event: object(
     {
-      ...{
-        event_id: integer,
-        timestamp: time,
-        actor: hex,
-        operation: { enum: ['CREATE', 'UPDATE', 'DELETE', 'RESTORE', 'VOID'] },
-      },
-      ...{ old_value: fields, new_value: fields, hash: hex, signerId: hex, cursor: text, reason: text },
+      event_id: integer,
+      timestamp: time,
+      actor: hex,
+      operation: { enum: ['CREATE', 'UPDATE', 'DELETE', 'RESTORE', 'VOID'] },
+      old_value: fields,
+      new_value: fields,
+      hash: hex,
+      signerId: hex,
+      cursor: text,
+      reason: text,
     },
     ['event_id', 'timestamp', 'actor', 'operation', 'old_value', 'new_value', 'hash', 'signerId', 'cursor'],
   ),
@@ -52,19 +55,15 @@ const SCHEMAS = {
   Difference: object({ added: fields, changed: fields, removed: fields }),
   Snapshot: object(
     {
-      ...{
-        snapshot_id: text,
-        schema: text,
-        timestamp: time,
-        status: { enum: ['in_progress', 'completed', 'failed', 'expired'] },
-      },
-      ...{
-        expires_at: { ...time, type: ['string', 'null'] },
-        documents: integer,
-        download: text,
-        manifest: text,
-        error: text,
-      },
+      snapshot_id: text,
+      schema: text,
+      timestamp: time,
+      status: { enum: ['in_progress', 'completed', 'failed', 'expired'] },
+      expires_at: { ...time, type: ['string', 'null'] },
+      documents: integer,
+      download: text,
+      manifest: text,
+      error: text,
     },
     ['snapshot_id', 'schema', 'timestamp', 'status', 'expires_at'],
   ),

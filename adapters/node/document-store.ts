@@ -33,16 +33,7 @@ export class DocumentStore<S extends Storage = Storage> extends PortableStore<S>
       import('../archive/snapshots.js'),
       import('../archive/records.js'),
     ])
-    let job = await snapshots.requestSnapshot(this, type, options)
-    // A server on the same store may take the job first.
-    for (
-      ;
-      job.status === 'in_progress';
-      await new Promise((resume) => setTimeout(resume, job.status === 'in_progress' ? 200 : 0))
-    ) {
-      await snapshots.runSnapshot(this, job.id)
-      job = (await snapshots.findSnapshot(this, job.id))!
-    }
+    const job = await snapshots.finishSnapshot(this, (await snapshots.requestSnapshot(this, type, options)).id)
     if (job.status !== 'completed')
       throw new VarveError('SNAPSHOT_FAILED', `the snapshot failed: ${job.error ?? 'it has expired'}`)
     const { id: snapshot_id, at: timestamp, location, result, expiresAt = null } = job

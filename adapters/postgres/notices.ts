@@ -5,6 +5,7 @@
 // commit, because PostgreSQL lets only one notifying transaction commit at a time; a timer covers one that is lost.
 
 import type { Client } from 'pg'
+import { Lane } from '../../sync/session/lane.js'
 import type { Listeners } from '../drivers/listeners.js'
 import { type Connection, ignoreFailure } from './connection.js'
 import type { Place } from './schema.js'
@@ -17,33 +18,18 @@ const PRUNE_EVERY_MS = 60_000
 /** `pg` has these for its pool, and leaves them out of its types. */
 type Socketed = Client & { ref(): void; unref(): void }
 
-/** Runs a task one at a time. Any number of requests made meanwhile lead to one more run. */
-class Coalesced {
-  running: Promise<void> | undefined
-  private wanted = false
-
-  constructor(private readonly task: () => Promise<unknown>) {}
-
-  request(): void {
-    this.wanted = true
-    this.running ??= this.run()
-  }
-
-  private async run(): Promise<void> {
-    while (this.wanted) {
-      this.wanted = false
-      // The timer makes good whatever fails here.
-      await this.task().catch(ignoreFailure)
-    }
-    this.running = undefined
-  }
+/** A lane whose failures the timer makes good. */
+function lane(task: () => Promise<unknown>): Lane {
+  return new Lane(() => task().then(ignoreFailure, ignoreFailure))
 }
 
 export class Notices {
   private readonly channel: string
-  private readonly looking = new Coalesced(() => this.look())
-  private readonly announcing: Coalesced
-  private readonly pruning: Coalesced
+  private readonly looking = lane(() => this.look())
+  private readonly announcing: Lane
+  private readonly pruning: Lane
+  private announced: Promise<void> | undefined
+  private pruned: Promise<void> | undefined
   private client: Socketed | undefined
   private timer: NodeJS.Timeout | undefined
   private snapshot = ''
@@ -61,38 +47,42 @@ export class Notices {
     this.channel = `varve_${place.id.replace(/\W/g, '')}`
     const run = (text: string, values: unknown[]): Promise<unknown> =>
       connection.once((client) => client.query(text, values))
-    this.announcing = new Coalesced(() => run('SELECT pg_notify($1, $2)', [this.channel, handle]))
+    this.announcing = lane(() => run('SELECT pg_notify($1, $2)', [this.channel, handle]))
     const table = `${place.schema}.varve_commits`
     const old = `SELECT token FROM ${table} WHERE at < now() - $1::interval FOR UPDATE SKIP LOCKED`
-    this.pruning = new Coalesced(() => run(`DELETE FROM ${table} WHERE token IN (${old})`, [`${KEEP_COMMITS_MS} ms`]))
+    this.pruning = lane(() => run(`DELETE FROM ${table} WHERE token IN (${old})`, [`${KEEP_COMMITS_MS} ms`]))
   }
 
   async start(): Promise<void> {
     await this.listen()
-    this.timer = setInterval(() => this.looking.request(), LOOK_EVERY_MS).unref()
-    this.looking.request()
+    this.timer = setInterval(() => void this.looking.run(), LOOK_EVERY_MS).unref()
+    void this.looking.run()
+  }
+
+  catchUp(): Promise<void> {
+    return this.looking.run()
   }
 
   committed(withNotice: boolean): void {
     if (this.stopped) return
-    if (withNotice) this.announcing.request()
+    if (withNotice) this.announced = this.announcing.run()
     if (Date.now() - this.prunedAt < PRUNE_EVERY_MS) return
     this.prunedAt = Date.now()
-    this.pruning.request()
+    this.pruned = this.pruning.run()
   }
 
   async stop(): Promise<void> {
     this.stopped = true
     clearInterval(this.timer)
-    await Promise.all([this.hangUp(), this.announcing.running, this.pruning.running])
+    await Promise.all([this.hangUp(), this.announced, this.pruned])
   }
 
   /** The connection is not one of the pool's: it would take one for good, and keep the app from ending the pool. */
   private async listen(): Promise<void> {
     const client = (this.client = this.newClient() as Socketed)
-    client.on('error', () => this.looking.request())
+    client.on('error', () => void this.looking.run())
     client.on('notification', ({ payload }) => {
-      if (payload !== this.handle) this.looking.request()
+      if (payload !== this.handle) void this.looking.run()
     })
     try {
       await client.connect()
@@ -119,7 +109,7 @@ export class Notices {
       // After a crash or a failover, transaction ids are handed out again, and an old snapshot means nothing.
       await this.listen()
       this.listeners.tell(undefined)
-      this.looking.request()
+      void this.looking.run()
       return
     }
     try {

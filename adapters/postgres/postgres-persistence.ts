@@ -177,6 +177,10 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     return this.#listeners.add(listener)
   }
 
+  catchUp(): Promise<void> {
+    return this.#lifetime.use(({ notices }) => notices.catchUp())
+  }
+
   close(): Promise<void> {
     this.#listeners.clear()
     return this.#lifetime.close()

@@ -24,7 +24,12 @@ export async function runRelay(settings: Settings): Promise<void> {
   let monitoring: Awaited<ReturnType<typeof serveMonitoring>> | undefined
   try {
     relay = await createRelay({
-      ...{ dir, store, listen, announce, allow, forwardOnly },
+      dir,
+      store,
+      listen,
+      announce,
+      allow,
+      forwardOnly,
       quota: { bytes: settings.quotaBytes, spaces: settings.quotaSpaces },
       limits: {
         connections: settings.maxConnections,

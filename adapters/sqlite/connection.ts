@@ -100,9 +100,15 @@ export class Connection {
   setUp(durability: 'normal' | 'full', owned: boolean): void {
     const { db } = this
     if (owned) db.pragma(`busy_timeout = ${BUSY_MS}`)
+    // In this order, since another process may make the store between the two.
+    const hasTables = this.sql('SELECT 1 FROM sqlite_schema').get() !== undefined
     const exists = this.checkFormat()
     if (db.pragma('encoding', { simple: true }) !== 'UTF-8')
       throw new VarveError('NOT_A_STORE', `${db.name} holds its text in UTF-16, and Varve needs a database in UTF-8`)
+    if (owned && hasTables && !exists) {
+      const next = "to keep Varve's tables in it, open it yourself and pass the database"
+      throw new VarveError('NOT_A_STORE', `${db.name} is not a Varve database, and was left as it is: ${next}`)
+    }
     if (db.readonly && exists) return
     this.useWal()
     db.pragma(`synchronous = ${durability}`)

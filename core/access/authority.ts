@@ -84,7 +84,7 @@ export function memberItems({ membership, fields }: Pick<Authority, 'membership'
 }
 
 /** Who an item of the members array names. One that names no uid names nobody. */
-export function memberOf(item: Value, membership: MembershipDeclaration): Member | undefined {
+function memberOf(item: Value, membership: MembershipDeclaration): Member | undefined {
   if (!isFields(item)) return undefined
   let member = memberCache.get(item)
   if (!member) {

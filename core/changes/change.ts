@@ -5,11 +5,11 @@ import { sha256Id } from '../../crypto/hash.js'
 import type { SignedMessage } from '../../crypto/signature.js'
 import { VarveError } from '../errors.js'
 import type { Signer } from '../identity/keystore.js'
+import { MAX_TIME } from '../values/time.js'
 
-export const CHANGE_VERSION = 1
+const CHANGE_VERSION = 1
 export const MAX_CHANGE_BYTES = 1 << 20
 export const MAX_DEPS = 64
-export const MAX_TIME = 8.64e15
 export const SIGNATURE_BYTES = 64
 
 const CONTROL = 1

@@ -9,8 +9,9 @@ import { parseSteps, type Keys, type Step } from '../edits/steps.js'
 import { messageOf } from '../errors.js'
 import type { SignerRole } from '../identity/keystore.js'
 import { checkContent } from '../values/normalize.js'
+import { MAX_TIME } from '../values/time.js'
 import { isFields, own, type Fields } from '../values/value.js'
-import { bodyOf, inIdentity, isGenesis, malformed, MAX_TIME, type Change, type Header } from './change.js'
+import { bodyOf, inIdentity, isGenesis, malformed, type Change, type Header } from './change.js'
 import { bytesOf, listOf, recordOf, textOf } from './shape.js'
 
 export const SALT_BYTES = 16

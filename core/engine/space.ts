@@ -155,7 +155,7 @@ export class Space {
 }
 
 /** The spaces that a transaction has opened. */
-export class Spaces implements Part {
+class Spaces implements Part {
   readonly opened: Space[] = []
   private readonly opening = new Map<Id, Promise<Space>>()
 

@@ -5,7 +5,7 @@ import { decode, encode } from '../../crypto/cbor.js'
 import { sha256 } from '../../crypto/hash.js'
 import { bytesOf, listOf } from '../changes/shape.js'
 
-export const PROOF_MAGIC = new TextEncoder().encode('varve-proof\n')
+const PROOF_MAGIC = new TextEncoder().encode('varve-proof\n')
 const PROOF_VERSION = 1
 export const MAX_PROOF_BYTES = 64 << 20
 

@@ -76,7 +76,7 @@ export function nextFrame(info: DocumentInfo, frame: Frame, change: Held): Frame
 
 export type Timestamps = Pick<Rendering, 'createdAt' | 'updatedAt'>
 
-export const DEFAULT_TIMESTAMPS: Timestamps = { createdAt: 'createdAt', updatedAt: 'updatedAt' }
+const DEFAULT_TIMESTAMPS: Timestamps = { createdAt: 'createdAt', updatedAt: 'updatedAt' }
 
 /** The document as an app sees it. It shares its values with `frame`: clone it before handing it out. */
 export function renderDocument(info: DocumentInfo, frame: Frame, names: Timestamps = DEFAULT_TIMESTAMPS): Fields {

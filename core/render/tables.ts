@@ -21,7 +21,7 @@ export function unsearchedKey(type: string, document: Id | ''): RecordKey<true> 
   return PREFIX.unsearched + textKey(type) + document
 }
 
-export function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
+function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
   const doc = renderDocument(info, frame, rendering)
   const { id: hash, owner: uid, parent, createdAt, tick } = info
   const keys = rendering.table.indexes.length > 0 ? indexKeys(rendering.table, doc) : []

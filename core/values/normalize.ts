@@ -15,7 +15,7 @@ export const RESERVED_FIELDS: ReadonlySet<string> = new Set(
 type Trail = (string | number)[]
 
 /** Whether a key is refused at any depth: JavaScript gives the first a meaning, and stored JSON the other two. */
-export function isForbiddenKey(key: string): boolean {
+function isForbiddenKey(key: string): boolean {
   return key === '__proto__' || key === '__buf' || key === '__date'
 }
 

@@ -6,7 +6,7 @@ import { describeInput } from './normalize.js'
 /** Epoch milliseconds, a `Date`, or ISO 8601 text. Text with no offset is UTC. */
 export type TimeInput = number | Date | string
 
-const MAX_TIME = 8.64e15
+export const MAX_TIME = 8.64e15
 const DATE = /^(\d{4}|[+-]\d{6})-(\d\d)-(\d\d)(?:[T ](.+))?$/i
 const COMPACT_DATE = /^(\d{4})(\d\d)(\d\d)T(.+)$/i
 // A URL's query turns the + of an offset into a space, so a space before hh:mm reads as +.

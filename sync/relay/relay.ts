@@ -25,8 +25,8 @@ export interface RelayLimits {
   timeoutMs: number
 }
 
-export const DEFAULT_QUOTA: Quota = { bytes: 2 ** 30, spaces: 100_000 }
-export const DEFAULT_LIMITS: RelayLimits = {
+const DEFAULT_QUOTA: Quota = { bytes: 2 ** 30, spaces: 100_000 }
+const DEFAULT_LIMITS: RelayLimits = {
   connections: 2000,
   connectionsPerSecond: 200,
   requestsPerSecond: 2000,

@@ -6,7 +6,7 @@ import { messageOf } from '../../core/errors.js'
 import type { Voucher } from '../../core/replica/replica.js'
 import { violation } from './frames.js'
 
-export const MAX_BATCH_CHANGES = 1024
+const MAX_BATCH_CHANGES = 1024
 
 const CONTROL = 1
 const GENESIS = 2

@@ -1,4 +1,5 @@
 // `npm run bench -- relay [PEERS [RATE [SECONDS]]]`: one relay process on loopback, with five peers in each space.
+// It is on SQLite, or on the empty PostgreSQL database that VARVE_DATABASE names.
 //
 // The relay is the product's own. Each peer is a real libp2p node that does the real handshake, and sends changes that
 // were signed beforehand; it keeps no store, since 500 whole stores would leave the relay no CPU to be measured on.
@@ -7,9 +8,11 @@ import assert from 'node:assert/strict'
 import { fork } from 'node:child_process'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
+import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
+import { DocumentStore, PostgresPersistence, SqlitePersistence } from 'varve'
 import { createPeer, createRelay } from 'varve/sync'
 import { signChange } from '../../dist/core/changes/change.js'
 import { encodeBody } from '../../dist/core/changes/operation.js'
@@ -27,18 +30,20 @@ const [PEERS = 500, RATE = 1000, SECONDS = 20] = process.argv.slice(2).map(Numbe
 const acknowledgement = ACK.encode({ lacking: [], refused: [] })
 
 async function runRelay() {
-  const relay = await createRelay({ dir: scratch(), listen: ['/ip4/127.0.0.1/tcp/0'] })
-  const report = () => {
+  const [dir, url] = [scratch(), process.env.VARVE_DATABASE]
+  const storage = url ? new PostgresPersistence(url, { keysDir: dir }) : new SqlitePersistence(join(dir, 'varve.db'))
+  const relay = await createRelay({ store: new DocumentStore({ storage }), listen: ['/ip4/127.0.0.1/tcp/0'] })
+  const diskBytes = async () =>
+    url
+      ? Number((await storage.db.query('SELECT pg_database_size(current_database()) AS size')).rows[0].size)
+      : storage.db.prepare('SELECT page_count * page_size FROM pragma_page_count, pragma_page_size').pluck().get()
+  const report = async () => {
     const { user, system } = process.cpuUsage()
-    process.send({
-      address: relay.addresses[0],
-      cpuMs: (user + system) / 1000,
-      megabytes: peakMegabytes(),
-      ...relay.stats(),
-    })
+    const figures = { cpuMs: (user + system) / 1000, megabytes: peakMegabytes(), diskBytes: await diskBytes() }
+    process.send({ address: relay.addresses[0], ...figures, ...relay.stats() })
   }
   process.on('message', report).on('disconnect', () => process.exit())
-  report()
+  await report()
 }
 
 async function connect(address, { uid, signer }, identityLog, onChange) {
@@ -131,6 +136,7 @@ async function runLoad() {
       ['its memory for each connection, kB', (1000 * (connected.megabytes - empty.megabytes)) / PEERS],
       ['its CPU for each new connection, ms', (connected.cpuMs - empty.cpuMs) / PEERS],
       ['its CPU for each change and its deliveries, ms', (after.cpuMs - connected.cpuMs) / plan.length],
+      ['its disk for each change, bytes', (after.diskBytes - connected.diskBytes) / plan.length],
     ],
   )
   process.exit()

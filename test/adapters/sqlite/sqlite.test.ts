@@ -89,6 +89,19 @@ describe('a SQLite store', () => {
     expect(readFileSync(path).equals(before)).toBe(true)
   })
 
+  it("leaves another program's database as it is, unless the app opens it and hands it over", async () => {
+    const path = join(scratchFolder(), 'theirs.db')
+    new Database(path).exec('CREATE TABLE theirs (a)').close()
+    const before = readFileSync(path)
+    expect(() => new SqlitePersistence(path)).toThrow(/is not a Varve database/)
+    expect(readFileSync(path).equals(before)).toBe(true)
+
+    const db = new Database(path)
+    await new SqlitePersistence(db).close()
+    db.close()
+    await new SqlitePersistence(path).close()
+  })
+
   it("refuses an app's database that holds its text in UTF-16", () => {
     const db = new Database(':memory:')
     db.pragma("encoding = 'UTF-16le'")
