@@ -53,7 +53,7 @@ test('a checked-in IndexedDB dump of format 1 opens, and takes new writes', asyn
     return { held, texts: await app.texts(store) }
   }, fixture('indexeddb.dump').toString())
   expect(held).toEqual(expected)
-  expect(texts.sort()).toEqual(['Grüße 🌍', 'Hello', 'New'])
+  expect(texts.sort()).toEqual(['Aside', 'Grüße 🌍', 'Hello', 'New'])
 })
 
 test("two tabs write at once, and each one's live query shows both", async () => {

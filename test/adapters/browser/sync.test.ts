@@ -105,7 +105,9 @@ test('with WebRTC two browsers go direct by themselves, use no STUN server, and 
   await alice.invite(bob)
   await alice.page.evaluate((address) => peer.connect(address), bob.address)
   for (const side of [alice, bob]) await side.links().toEqual([true])
-  for (const { page } of [alice, bob]) expect(await page.evaluate(() => iceServers)).toEqual([[]])
+  // One list for each handshake, and a handshake may be tried again.
+  for (const { page } of [alice, bob])
+    expect(new Set(await page.evaluate(() => iceServers.map((list) => JSON.stringify(list))))).toEqual(new Set(['[]']))
   await relay.stop()
   await alice.page.evaluate(async () => {
     const [{ hash }] = await app.store.query('discussion')
