@@ -1,5 +1,5 @@
-// A browser's first sync of one long discussion through a relay: how long it takes, and how long the page stands still.
-// Usage: node --import tsx test/bench/browser-sync.ts [messages]
+// `npm run bench -- browser [MESSAGES]`: a browser's first sync of one long discussion through a relay: how long it
+// takes, and how long the page stands still.
 
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
