@@ -1,6 +1,5 @@
 // A peer: one store's presence on the network, for one uid. The platform gives it its transports.
 
-import { circuitRelayTransport } from '@libp2p/circuit-relay-v2'
 import type { Libp2p, Libp2pOptions } from 'libp2p'
 import { idToHex, keyToBytes, type Bytes } from '../crypto/bytes.js'
 import { VarveError } from '../core/errors.js'
@@ -9,6 +8,7 @@ import { parseId, type IdInput } from '../core/values/ids.js'
 import { Choices } from './choices.js'
 import type { StreamLink } from './network/link.js'
 import { acceptSessions, Barred, createNode, endSessions, parseAddress, peerIdOf, startNode } from './network/node.js'
+import { circuitTransport } from './network/reservation.js'
 import { Target } from './network/target.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
@@ -94,7 +94,7 @@ export class Peer {
       (await createNode(await replica.secret(`peer ${uid ? idToHex(uid) : ''}`), {
         ...platform,
         addresses: { listen },
-        transports: [...(platform.transports ?? []), circuitRelayTransport()],
+        transports: [...(platform.transports ?? []), circuitTransport()],
         connectionManager: { inboundConnectionThreshold: 100, maxIncomingPendingConnections: 100 },
       }))
     const peer = new Peer(node, !options.libp2p, choices, {

@@ -1,12 +1,13 @@
 // An address that a peer stays connected to: it dials, opens a session, and dials again with backoff when that ends.
 
-import type { Connection, Libp2p, Listener } from '@libp2p/interface'
+import type { Connection, Libp2p } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { Hub } from '../session/hub.js'
 import type { Session } from '../session/session.js'
 import { PROTOCOL_ID } from '../wire/frames.js'
 import { linkOf } from './link.js'
+import { Reservation } from './reservation.js'
 
 const FIRST_DELAY_MS = 200
 const MAX_DELAY_MS = 15_000
@@ -16,11 +17,6 @@ const STEADY_MS = 5000
 // Those that say nothing about the next attempt.
 const PASSING = new Set(['DISCONNECTED', 'STOPPED', 'TIMED_OUT'])
 const FRUITLESS_ATTEMPTS = 3
-
-/** The part of libp2p that can listen after the start. It has no public way to. */
-interface Listening {
-  components: { transportManager: { listen(addresses: Multiaddr[]): Promise<void>; getListeners(): Listener[] } }
-}
 
 function progressOf(session: Session | undefined): number {
   return session ? session.receiver.added + session.receiver.pieces + session.sender.outbox.progress : 0
@@ -38,7 +34,7 @@ export class Target {
   /** The session of the latest attempt, even if it has ended. */
   private last: Session | undefined
   private connectedAt = Infinity
-  private reservation: Listener | undefined
+  private reservation: Reservation | undefined
   private readonly stopping = new AbortController()
 
   constructor(
@@ -129,14 +125,8 @@ export class Target {
 
   /** Makes this peer reachable through the relay. A relay that refuses may still keep spaces. */
   private async reserve(): Promise<void> {
-    const circuit = this.address.encapsulate('/p2p-circuit')
-    const { transportManager } = (this.node as unknown as Listening).components
     try {
-      if (this.reservation) return await this.reservation.listen(circuit)
-      const before = new Set(transportManager.getListeners())
-      const listening = transportManager.listen([circuit])
-      this.reservation = transportManager.getListeners().find((listener) => !before.has(listener))
-      await listening
+      await (this.reservation ??= new Reservation(this.node, this.address)).make()
     } catch (cause) {
       const error = new VarveError(
         'REFUSED',

@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto'
 import { cpSync, readdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
-import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
+import { circuitRelayServer, circuitRelayTransport } from '@libp2p/circuit-relay-v2'
 import { tcp } from '@libp2p/tcp'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { createNode } from '../../sync/network/node.js'
@@ -86,6 +86,17 @@ describe('a relay', () => {
     await eventually(() => circuitOf(peer)).toBeDefined()
     const through = await joined(carol, { addresses: [circuitOf(peer)] })
     expect([await carol.texts(), through.status()[0].direct]).toEqual([['after the backup'], false])
+  })
+
+  it.each(['its own', "the app's"])('is one of several that each give a reservation to %s node', async (whose) => {
+    const [alice] = await people('Alice')
+    const all = await Promise.all([0, 1, 2, 3].map(() => relayIn(undefined, { listen: [TCP], forwardOnly: true })))
+    const relays = all.map(({ addresses }) => addresses[0])
+    const transports = [tcp(), circuitRelayTransport()]
+    const libp2p = whose === 'its own' ? undefined : await createNode(randomBytes(32), { transports })
+    onTestFinished(() => libp2p?.stop())
+    const peer = await online(alice, { relays, libp2p })
+    expect(peer.addresses.map((address) => address.split('/p2p-circuit')[0]).sort()).toEqual(relays.sort())
   })
 
   it('sends nothing back to where it came from, though many write to one space at once', async () => {
