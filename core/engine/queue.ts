@@ -85,7 +85,7 @@ export class WriteQueue {
             continue
           }
           // Its writes cannot be picked out of the transaction, so the others run again.
-          if (error === START_AGAIN) return true
+          if (error === START_AGAIN) return await transaction.isCurrent()
           if (!(await transaction.isCurrent())) return false
           this.jobs.splice(outcomes.length, 1)
           job.reject(error)

@@ -107,13 +107,17 @@ export class EngineIntake implements Intake {
       }),
     )
     const outcome: Outcome = { added: [], known: new Set() }
+    const learnt = { unwanted: new Set(lessons.unwanted), refused: new Map(lessons.refused) }
     // Identities go first, and must be final before their keys are asked about.
     for (const identities of [true, false]) {
       let clean = true
       for (const { space, its, isIdentity } of work) {
-        if (isIdentity === identities && !(await this.trySpace(space, its, lessons, outcome))) clean = false
+        if (isIdentity === identities && !(await this.trySpace(space, its, learnt, outcome))) clean = false
       }
-      if (!clean) throw START_AGAIN
+      if (clean) continue
+      // What was read while another process wrote may not fit together, so it teaches nothing.
+      if (await transaction.isCurrent()) Object.assign(lessons, learnt)
+      throw START_AGAIN
     }
     if (outcome.added.length > 0) {
       await reviewOrphans(
