@@ -12,6 +12,7 @@ import { TransactionLedger } from '../../core/replica/ledger.js'
 import type { DocumentStore } from '../../core/store/document-store.js'
 import { parseDuration } from '../../core/values/duration.js'
 import { fromJson, toJson } from '../../core/values/json.js'
+import { MAX_TIME } from '../../core/values/time.js'
 import type { Fields } from '../../core/values/value.js'
 import { manifestName, signerOf, signManifest } from './manifest.js'
 import { ParquetFile, shelve, type Columns } from './parquet.js'
@@ -75,7 +76,7 @@ export async function requestSnapshot(
       reader,
       location,
       status: 'in_progress',
-      expiresAt: expiresAt < 8.64e15 ? expiresAt : undefined,
+      expiresAt: expiresAt < MAX_TIME ? expiresAt : undefined,
     }
     await transaction.part(TransactionLedger).set(JOBS + id, pack(job))
     return job
