@@ -1,6 +1,7 @@
 // Real Chromium for tests: finds and launches it, and serves it a page that Vite has bundled.
 
 import { accessSync, constants, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { tmpdir } from 'node:os'
@@ -73,7 +74,8 @@ export async function launchBrowser(): Promise<Browser> {
 export async function launchProfile(folder?: string): Promise<BrowserContext> {
   const path = folder ?? mkdtempSync(join(tmpdir(), 'varve-profile-'))
   const context = await chromium.launchPersistentContext(path, { executablePath: await chromiumPath(), args: FLAGS })
-  if (!folder) context.on('close', () => rmSync(path, { recursive: true, force: true, maxRetries: 10 }))
+  // Chromium may still be writing. On a retry `rm` lists the folder again, which `rmSync` does not.
+  if (!folder) context.on('close', () => void rm(path, { recursive: true, force: true, maxRetries: 10 }))
   return context
 }
 
