@@ -1,9 +1,10 @@
 import { builtinModules } from 'node:module'
 import js from '@eslint/js'
 import { defineConfig } from 'eslint/config'
+import { createNodeResolver, importX } from 'eslint-plugin-import-x'
 import ts from 'typescript-eslint'
+import { FLOORS } from './floors.js'
 
-const LAYERS = ['crypto', 'core', 'sync', 'adapters', 'demo-chat', 'test']
 const NODE = { regex: `^(node:|(${builtinModules.join('|')})$)`, message: 'This folder runs in browsers too.' }
 const PLATFORM_GLOBALS = [
   'Buffer',
@@ -17,11 +18,17 @@ const PLATFORM_GLOBALS = [
   'console',
 ]
 
-/** Imports point one way: demo-chat → adapters → sync → core → crypto. */
-function above(layer) {
-  const higher = LAYERS.slice(LAYERS.indexOf(layer) + 1).join('|')
-  return { regex: `^((\\.\\./)+(${higher})/|varve(/|$))`, message: `${layer} may import only what lies below it.` }
-}
+const SELF = { regex: '^varve(/|$)', message: 'The package imports its own files by their paths.' }
+
+/** No entry of a row may import a later one. */
+const zones = Object.entries(FLOORS).flatMap(([folder, row]) => {
+  const entries = row.split(' ').map((entry) => `${folder}/${entry}`)
+  return entries.slice(0, -1).map((target, i) => ({
+    target,
+    from: entries.slice(i + 1),
+    message: `${target} may import only what stands before it in floors.js.`,
+  }))
+})
 
 const restrict = (...patterns) => ({ 'no-restricted-imports': ['error', { patterns }] })
 
@@ -41,15 +48,27 @@ export default defineConfig(
     files: ['{crypto,core,sync,adapters,demo-chat}/**/*.{ts,tsx}'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
-  ...['crypto', 'core', 'sync'].map((layer) => ({
-    files: [`${layer}/**`],
-    rules: { ...restrict(above(layer), NODE), 'no-restricted-globals': ['error', ...PLATFORM_GLOBALS] },
-  })),
   {
-    files: ['crypto/{node,verifier-pool}.ts'],
-    rules: { ...restrict(above('crypto')), 'no-restricted-globals': 'off' },
+    files: ['{crypto,core,sync,adapters,demo-chat}/**/*.{ts,tsx}'],
+    plugins: { 'import-x': importX },
+    settings: { 'import-x/resolver-next': [createNodeResolver({ extensionAlias: { '.js': ['.ts', '.tsx', '.js'] } })] },
+    rules: {
+      'import-x/no-restricted-paths': ['error', { basePath: import.meta.dirname, zones }],
+      'no-restricted-syntax': [
+        'error',
+        {
+          selector: 'TSImportType[source.value=/^\\./]',
+          message: 'Use "import type", which the floor plan can check.',
+        },
+      ],
+    },
   },
-  { files: ['adapters/**'], rules: restrict(above('adapters')) },
+  {
+    files: ['{crypto,core,sync}/**'],
+    rules: { ...restrict(SELF, NODE), 'no-restricted-globals': ['error', ...PLATFORM_GLOBALS] },
+  },
+  { files: ['crypto/{node,verifier-pool}.ts'], rules: { ...restrict(SELF), 'no-restricted-globals': 'off' } },
+  { files: ['adapters/**'], rules: restrict(SELF) },
   {
     files: ['demo-chat/**'],
     rules: restrict({

@@ -1,4 +1,4 @@
-// The two ways that a call fails: a refusal that is returned, and an error that is thrown.
+// The two ways that a call fails: a refusal that is returned, and an error that is thrown. A warning fails nothing.
 
 /** One reason why a write was refused. Nothing was written. */
 export interface WriteError {
@@ -12,6 +12,12 @@ export interface WriteError {
 
 /** What a write returns: `[null, value]`, or the reasons why nothing was written. */
 export type WriteResult<T> = [errors: null, value: T] | [errors: WriteError[], value: null]
+
+export interface Warning {
+  code: string
+  message: string
+  type?: string
+}
 
 /** Misuse, or a failure of storage or the network. `code` is stable; `message` names the cause and the next step. */
 export class VarveError extends Error {

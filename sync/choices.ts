@@ -1,7 +1,7 @@
 // The spaces that a peer's user has followed or unfollowed. They are kept in the store, and hold across restarts.
 
 import type { Id } from '../crypto/bytes.js'
-import type { Replica } from '../core/replica/replica.js'
+import type { Replica } from '../core/ports/replica.js'
 
 export class Choices {
   private constructor(

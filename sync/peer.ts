@@ -1,13 +1,22 @@
 // A peer: one store's presence on the network, for one uid. The platform gives it its transports.
 
-import type { Libp2p, Libp2pOptions } from 'libp2p'
+import type { Libp2p } from 'libp2p'
 import { idToHex, keyToBytes, type Bytes } from '../crypto/bytes.js'
 import { VarveError } from '../core/errors.js'
-import type { Replica } from '../core/replica/replica.js'
+import type { Replica } from '../core/ports/replica.js'
 import { parseId, type IdInput } from '../core/values/ids.js'
 import { Choices } from './choices.js'
 import type { StreamLink } from './network/link.js'
-import { acceptSessions, Barred, createNode, endSessions, parseAddress, peerIdOf, startNode } from './network/node.js'
+import {
+  acceptSessions,
+  Barred,
+  createNode,
+  endSessions,
+  parseAddress,
+  peerIdOf,
+  startNode,
+  type Platform,
+} from './network/node.js'
 import { circuitTransport } from './network/reservation.js'
 import { Target } from './network/target.js'
 import { Hub } from './session/hub.js'
@@ -44,8 +53,6 @@ export interface PeerEvents {
   progress: ConnectionStatus
   error: VarveError
 }
-
-export type Platform = Pick<Libp2pOptions, 'transports' | 'connectionGater'>
 
 const QUIET_ENDS = new Set(['DISCONNECTED', 'STOPPED'])
 

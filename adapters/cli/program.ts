@@ -2,7 +2,6 @@
 
 import { createRequire } from 'node:module'
 import { Command, CommanderError } from 'commander'
-import { VarveError } from '../../core/errors.js'
 import * as archive from './commands/archive.js'
 import * as demo from './commands/demo.js'
 import * as doctor from './commands/doctor.js'
@@ -17,7 +16,9 @@ import * as relay from './commands/relay.js'
 import * as serve from './commands/serve.js'
 import * as sync from './commands/sync.js'
 import * as verify from './commands/verify.js'
-import { note, printable } from './output.js'
+import { VarveError } from '../../core/errors.js'
+import { printable } from '../../core/values/printable.js'
+import { note } from './terminal/output.js'
 
 // In the order of the help. A command loads libp2p, the HTTP server or Parquet only when it runs.
 const COMMANDS = [

@@ -1,7 +1,7 @@
 // The suite's own assertions and sample data, so that it needs no test runner and runs in a browser too.
 
 import { toHex, type Id } from '../../crypto/bytes.js'
-import { emptyCommit, type Commit, type DocumentRow, type LogEntry, type Storage } from '../../core/storage/storage.js'
+import { emptyCommit, type Commit, type DocumentRow, type LogEntry, type Storage } from '../../core/ports/storage.js'
 
 /** One empty store, on which any number of handles can be opened, at once or one after another. */
 export interface StorageHarness {

@@ -1,7 +1,7 @@
 // The contract for records, the log, commits and notices.
 
 import { toKey } from '../../crypto/bytes.js'
-import type { Commit } from '../../core/storage/storage.js'
+import type { Commit } from '../../core/ports/storage.js'
 import { bytes, commit, entry, eventually, fails, id, row, same, storageCase, tryCommit } from './checks.js'
 
 export const logCases = [

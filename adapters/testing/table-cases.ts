@@ -7,7 +7,7 @@ import type {
   IndexBound,
   TemporalRow,
   TemporalTable,
-} from '../../core/storage/storage.js'
+} from '../../core/ports/storage.js'
 import { bytes, commit, id, ODD_TEXT, row, same, storageCase } from './checks.js'
 
 function tupleOf(each: DocumentRow, index: DocumentIndex): (number | string)[] {

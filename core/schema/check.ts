@@ -1,8 +1,8 @@
 // Refuses a bad schema, with the path of the fault.
 
-import { checkWriteRules } from '../access/rules.js'
-import { checkShare } from '../access/share.js'
 import { messageOf, Refusal, VarveError } from '../errors.js'
+import { checkShare } from '../format/shapes/share.js'
+import { checkWriteRules } from '../format/shapes/write-rules.js'
 import { parseDuration } from '../values/duration.js'
 import { checkFieldName, checkKey, describeInput, isPlainObject, normalizeValue } from '../values/normalize.js'
 import { own } from '../values/value.js'

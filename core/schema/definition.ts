@@ -1,9 +1,9 @@
 // What the engine keeps of a registered type, and the names of its tables.
 
-import { IDENTITY_TYPE, type MembershipDeclaration } from '../changes/operation.js'
-import type { Keys } from '../edits/steps.js'
 import { VarveError } from '../errors.js'
-import type { ColumnKind, DocumentTable, TemporalTable } from '../storage/storage.js'
+import { IDENTITY_TYPE, type MembershipDeclaration } from '../format/changes/operation.js'
+import type { Keys } from '../format/edits/steps.js'
+import type { ColumnKind, DocumentTable, TemporalTable } from '../ports/storage.js'
 import { describeInput, isPlainObject, normalizeFields } from '../values/normalize.js'
 import type { Fields } from '../values/value.js'
 import { badSchema, checkSchema } from './check.js'

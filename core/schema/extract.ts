@@ -1,8 +1,8 @@
 // Takes from a schema what each layer needs: rules for a document, capabilities for an interface, and the membership.
 
-import type { Permission, WriteRules } from '../access/rules.js'
-import type { MembershipDeclaration } from '../changes/operation.js'
-import { matchesFilter } from '../edits/compile.js'
+import type { MembershipDeclaration } from '../format/changes/operation.js'
+import { matchesFilter } from '../format/edits/compile.js'
+import type { Permission, WriteRules } from '../format/shapes/write-rules.js'
 import { isPlainObject } from '../values/normalize.js'
 import { own, type Fields } from '../values/value.js'
 import type { DocumentTypeSchema, FieldMap, RuleSchema, RuleSchemas } from './types.js'

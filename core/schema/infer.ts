@@ -1,8 +1,8 @@
 // The types of a schema's documents, inferred from a schema that is declared `as const`.
 
 import type { Bytes } from '../../crypto/bytes.js'
-import type { WriteRules } from '../access/rules.js'
-import type { SharePolicy } from '../access/share.js'
+import type { SharePolicy } from '../format/shapes/share.js'
+import type { WriteRules } from '../format/shapes/write-rules.js'
 import type { IdInput } from '../values/ids.js'
 import type { TimeInput } from '../values/time.js'
 import type { DocumentTypeSchema } from './types.js'

@@ -1,7 +1,7 @@
 // The shape of a schema: the one description of a type's fields, rules, sharing and presentation.
 
-import type { Permission } from '../access/rules.js'
-import type { SharePolicy } from '../access/share.js'
+import type { SharePolicy } from '../format/shapes/share.js'
+import type { Permission } from '../format/shapes/write-rules.js'
 
 /** Text by locale, such as `{ en: 'Name', fi: 'Nimi' }`. */
 export type Localized = Readonly<Record<string, string>>

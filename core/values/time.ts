@@ -1,4 +1,4 @@
-// Reads a time argument. `Date.parse` will not do: it guesses, rolls 30 February over, and uses the local zone.
+// Reads and writes times. `Date.parse` will not do: it guesses, rolls 30 February over, and uses the local zone.
 
 import { VarveError } from '../errors.js'
 import { describeInput } from './normalize.js'
@@ -41,4 +41,8 @@ export function parseTime(input: unknown, name: string): number {
   const problem = typeof time === 'string' ? time : Number.isFinite(time) ? 'is out of range' : 'is not a time'
   const forms = 'ISO 8601 such as 2026-05-19 or 2026-05-19T14:30:00Z, epoch milliseconds, or a Date'
   throw new VarveError('INVALID_ARGUMENT', `${name}: ${describeInput(input)} ${problem}; give ${forms}`)
+}
+
+export function isoTime(time: number): string {
+  return new Date(time).toISOString()
 }

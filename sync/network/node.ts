@@ -107,3 +107,6 @@ export async function endSessions(hub: Hub): Promise<void> {
   await hub.stop(new VarveError('STOPPED', 'it was stopped'))
   await Promise.all(links.map((link) => link.closed))
 }
+
+/** What a platform gives a node. */
+export type Platform = Pick<Libp2pOptions, 'transports' | 'connectionGater'>

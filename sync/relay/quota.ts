@@ -2,7 +2,7 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import { pack, unpack } from '../../crypto/cbor.js'
-import { IDENTITY_TYPE } from '../../core/changes/operation.js'
+import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import type { Addition } from '../session/policy.js'
 
 export interface Quota {

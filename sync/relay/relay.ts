@@ -4,11 +4,18 @@ import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
 import type { Libp2p } from 'libp2p'
 import { idToHex } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import type { Replica } from '../../core/replica/replica.js'
+import type { Replica } from '../../core/ports/replica.js'
 import { parseId, type IdInput } from '../../core/values/ids.js'
 import type { StreamLink } from '../network/link.js'
-import { acceptSessions, Barred, createNode, endSessions, parseAddress, startNode } from '../network/node.js'
-import type { Platform } from '../peer.js'
+import {
+  acceptSessions,
+  Barred,
+  createNode,
+  endSessions,
+  parseAddress,
+  startNode,
+  type Platform,
+} from '../network/node.js'
 import { Hub } from '../session/hub.js'
 import type { Session } from '../session/session.js'
 import { charge, type Quota } from './quota.js'

@@ -2,7 +2,7 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import type { VarveError } from '../../core/errors.js'
-import type { CommitNews } from '../../core/replica/replica.js'
+import type { CommitNews } from '../../core/ports/replica.js'
 import type { Link } from './channel.js'
 import { Lane } from './lane.js'
 import { Pieces } from './pieces.js'

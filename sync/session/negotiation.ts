@@ -1,7 +1,7 @@
 // Finds which changes of some spaces the other side lacks: by heads, and if each has what the other lacks, by probes.
 
 import type { Id } from '../../crypto/bytes.js'
-import type { Replica, SpaceSummary } from '../../core/replica/replica.js'
+import type { Replica, SpaceSummary } from '../../core/ports/replica.js'
 import { Kind } from '../wire/frames.js'
 import { ANSWERS, HELD, MAX_IDS, OFFERS, PROBES } from '../wire/messages.js'
 import type { Channel } from './channel.js'

@@ -1,7 +1,7 @@
 // Sends batches within the credit, and hands on what their acknowledgements say.
 
-import { changeSize, type Change } from '../../core/changes/change.js'
-import type { Replica } from '../../core/replica/replica.js'
+import { changeSize, type Change } from '../../core/format/changes/change.js'
+import type { Replica } from '../../core/ports/replica.js'
 import { encodeBatch } from '../wire/batch.js'
 import { Kind } from '../wire/frames.js'
 import { ACK, type Ack } from '../wire/messages.js'

@@ -1,7 +1,7 @@
 // What differs between a peer and a relay, as a session sees it.
 
 import type { Id } from '../../crypto/bytes.js'
-import type { Replica, Source } from '../../core/replica/replica.js'
+import type { Replica, Source } from '../../core/ports/replica.js'
 import type { ChannelLimits } from './channel.js'
 
 export type Addition = Parameters<NonNullable<Source['admit']>>

@@ -2,8 +2,8 @@
 // answer about one that it had never heard of.
 
 import type { Id } from '../../crypto/bytes.js'
-import { IDENTITY_TYPE } from '../../core/changes/operation.js'
-import type { Access, Intake, OfferResult, Source } from '../../core/replica/replica.js'
+import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
+import type { Access, Intake, OfferResult, Source } from '../../core/ports/replica.js'
 import { decodeBatch } from '../wire/batch.js'
 import { violation } from '../wire/frames.js'
 import { MAX_IDS, type Ack, type Answer, type Offer, type Piece, type Probe } from '../wire/messages.js'

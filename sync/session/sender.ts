@@ -1,11 +1,11 @@
 // The sending half of a session: keeps the other side up to date with each space that it is to have.
 
 import type { Id } from '../../crypto/bytes.js'
-import type { Change } from '../../core/changes/change.js'
-import { IDENTITY_TYPE } from '../../core/changes/operation.js'
 import { VarveError } from '../../core/errors.js'
-import { logPages } from '../../core/replica/log-pages.js'
-import type { Access, CommitNews, Replica, SpaceSummary } from '../../core/replica/replica.js'
+import type { Change } from '../../core/format/changes/change.js'
+import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
+import { logPages } from '../../core/ports/log-pages.js'
+import type { Access, CommitNews, Replica, SpaceSummary } from '../../core/ports/replica.js'
 import { MAX_SPACES, type Ack } from '../wire/messages.js'
 import type { Channel } from './channel.js'
 import { Lane } from './lane.js'

@@ -1,9 +1,9 @@
 // One conversation between two replicas, over any link: the handshake, reconciliation, and then live changes.
 
 import type { Id } from '../../crypto/bytes.js'
-import { IDENTITY_TYPE } from '../../core/changes/operation.js'
 import type { VarveError } from '../../core/errors.js'
-import type { Access, SpaceSummary } from '../../core/replica/replica.js'
+import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
+import type { Access, SpaceSummary } from '../../core/ports/replica.js'
 import { Kind, violation, type Frame } from '../wire/frames.js'
 import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PIECE, PIECES_HELD, PROBES } from '../wire/messages.js'
 import { Channel, type Link } from './channel.js'

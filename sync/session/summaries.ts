@@ -5,7 +5,7 @@
 
 import { keyToBytes, type Id, type Key } from '../../crypto/bytes.js'
 import { sha256 } from '../../crypto/hash.js'
-import type { SpaceSummary } from '../../core/replica/replica.js'
+import type { SpaceSummary } from '../../core/ports/replica.js'
 import { Kind, violation } from '../wire/frames.js'
 import type { Channel } from './channel.js'
 

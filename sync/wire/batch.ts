@@ -1,9 +1,9 @@
 // A batch of changes. What a change shares with the one before it, and its body's hash, are not sent.
 
 import { allocate, concat, toId, writeKey, type Id } from '../../crypto/bytes.js'
-import { assembleChange, isGenesis, type Change } from '../../core/changes/change.js'
 import { messageOf } from '../../core/errors.js'
-import type { Voucher } from '../../core/replica/replica.js'
+import { assembleChange, isGenesis, type Change } from '../../core/format/changes/change.js'
+import type { Voucher } from '../../core/ports/replica.js'
 import { violation } from './frames.js'
 
 const MAX_BATCH_CHANGES = 1024

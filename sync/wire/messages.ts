@@ -2,8 +2,8 @@
 
 import { keyToBytes, toId, toKey, type Id } from '../../crypto/bytes.js'
 import { decode, encode } from '../../crypto/cbor.js'
-import { bytesOf, listOf, textOf } from '../../core/changes/shape.js'
 import { messageOf, VarveError } from '../../core/errors.js'
+import { bytesOf, listOf, textOf } from '../../core/format/shapes/foreign.js'
 import { MAX_FRAME_BYTES, PROTOCOL_VERSION, violation } from './frames.js'
 
 /** How many spaces one offer or probe names, and how many changes it names in each. */

@@ -4,15 +4,15 @@
 import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
-import { DocumentStore, SqlitePersistence } from '../../adapters/node/index.js'
-import { createPeer, createRelay } from '../../adapters/node/sync.js'
-import { ok, startDiscussion, withTypes } from '../adapters/browser/chat.js'
+import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
+import { createPeer, createRelay } from '../../adapters/platform/node/sync.js'
+import { ok, startDiscussion, withTypes } from '../adapters/platform/browser/chat.js'
 import { launchProfile, serveEntry } from '../support/browser.js'
 
 const count = Number(process.argv[2] ?? 10_000)
 const dir = mkdtempSync(join(tmpdir(), 'varve-bench-'))
 const relay = await createRelay({ dir, listen: ['/ip4/127.0.0.1/tcp/0/ws'] })
-const site = await serveEntry(new URL('../adapters/browser/sync-page.ts', import.meta.url))
+const site = await serveEntry(new URL('../adapters/platform/browser/sync-page.ts', import.meta.url))
 const profile = await launchProfile()
 const store = withTypes(new DocumentStore({ storage: new SqlitePersistence(':memory:') }))
 try {

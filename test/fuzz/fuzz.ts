@@ -3,6 +3,12 @@
 
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
+import * as messages from '../../sync/wire/messages.js'
+import { toId } from '../../crypto/bytes.js'
+import { encodeHeader, parseChange, signChange } from '../../core/format/changes/change.js'
+import { parseOperation } from '../../core/format/changes/operation.js'
+import { decodeBatch, encodeBatch } from '../../sync/wire/batch.js'
+import { encodeFrame, FrameReader, Kind } from '../../sync/wire/frames.js'
 import {
   DocumentStore,
   MemoryKeystore,
@@ -10,14 +16,8 @@ import {
   VarveError,
   verifyBundle,
   verifyProof,
-} from '../../adapters/node/index.js'
-import { toId } from '../../crypto/bytes.js'
-import { encodeHeader, parseChange, signChange } from '../../core/changes/change.js'
-import { parseOperation } from '../../core/changes/operation.js'
-import { decodeBatch, encodeBatch } from '../../sync/wire/batch.js'
-import { encodeFrame, FrameReader, Kind } from '../../sync/wire/frames.js'
-import * as messages from '../../sync/wire/messages.js'
-import { examine } from '../../adapters/doctor/examine.js'
+} from '../../adapters/platform/node/index.js'
+import { examine } from '../../adapters/service/doctor/examine.js'
 
 function randomFrom(seed) {
   let count = 0

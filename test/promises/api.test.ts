@@ -3,7 +3,7 @@
 
 import { expect, it } from 'vitest'
 import { createProgram } from '../../adapters/cli/program.js'
-import { describeApi } from '../../adapters/http/openapi.js'
+import { describeApi } from '../../adapters/service/http/openapi.js'
 import { commandsReport, typesReport } from './api-report.js'
 
 it('the exported names and types are those in the report', async () => {

@@ -4,10 +4,10 @@
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { gzipSync } from 'node:zlib'
-import { DocumentStore, SqlitePersistence } from '../../adapters/node/index.js'
-import { FORMAT_VERSION } from '../../core/storage/storage.js'
+import { FORMAT_VERSION } from '../../core/ports/storage.js'
+import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
+import { account, ok, startDiscussion, withTypes } from '../adapters/platform/browser/chat.js'
 import { launchBrowser, serveEntry } from '../support/browser.js'
-import { account, ok, startDiscussion, withTypes } from '../adapters/browser/chat.js'
 
 const folder = new URL(`format-${FORMAT_VERSION}/`, import.meta.url)
 mkdirSync(folder)
@@ -46,7 +46,7 @@ const bundle = await alice.exportBundle()
 
 const [browser, site] = await Promise.all([
   launchBrowser(),
-  serveEntry(new URL('../adapters/browser/store-page.ts', import.meta.url)),
+  serveEntry(new URL('../adapters/platform/browser/store-page.ts', import.meta.url)),
 ])
 const page = await site.open(await browser.newContext())
 const dump = await page.evaluate(`(async () => {

@@ -1,5 +1,5 @@
 // What users stored with a released format opens in every later release. Never make these fixtures again to mend a
-// failure: write a migration. The IndexedDB dump beside them is opened by test/adapters/browser/store.test.ts.
+// failure: write a migration. The IndexedDB dump beside them is opened by test/adapters/platform/browser/store.test.ts.
 
 import { readFileSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
@@ -7,8 +7,8 @@ import { gunzipSync } from 'node:zlib'
 import { DocumentStore, SqlitePersistence } from 'varve'
 import { verifyBundle, verifyProof } from 'varve/verify'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { examine } from '../../adapters/doctor/examine.js'
-import { account, withTypes } from '../adapters/browser/chat.js'
+import { examine } from '../../adapters/service/doctor/examine.js'
+import { account, withTypes } from '../adapters/platform/browser/chat.js'
 import { ok, scratchFolder } from '../support/people.js'
 
 describe.each([1])('format %i', (format) => {

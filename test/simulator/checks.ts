@@ -1,7 +1,7 @@
 // Compares a peer with what the reference makes of the changes that it holds.
 
 import assert from 'node:assert/strict'
-import { heldFrom } from '../../core/order/placement.js'
+import { heldFrom } from '../../core/rules/order/placement.js'
 import { hex, id, type Peer } from './peer.js'
 import { checkPromises } from './promises.js'
 import { plain, readChange } from './reference/log.js'

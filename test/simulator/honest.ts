@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict'
 import { VarveError } from '../../core/errors.js'
-import { verifyProof } from '../../core/proofs/verify-proof.js'
+import { verifyProof } from '../../core/records/proofs/verify-proof.js'
 import { check } from './checks.js'
 import { bytes, hex, type Peer } from './peer.js'
 import { checkPastUnmoved } from './promises.js'

@@ -1,11 +1,11 @@
 // What hostile members and thieves do: they sign whatever they like, with any past, time, flag and target.
 
-import { signChange } from '../../core/changes/change.js'
-import { encodeBody, signerItem } from '../../core/changes/operation.js'
-import { phraseSigner } from '../../core/identity/managing.js'
-import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/edits/steps.js'
 import { toId } from '../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
+import { signChange } from '../../core/format/changes/change.js'
+import { encodeBody, signerItem } from '../../core/format/changes/operation.js'
+import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/format/edits/steps.js'
+import { phraseSigner } from '../../core/fronts/identity/managing.js'
 import { check } from './checks.js'
 import { recover, remove, revoke, setRole, someone } from './honest.js'
 import { bytes, hex, id, type Peer } from './peer.js'

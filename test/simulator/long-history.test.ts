@@ -1,11 +1,11 @@
 // Ordering costs what the concurrent region holds, and a long history overflows nothing.
 
 import { describe, expect, test } from 'vitest'
-import { signChange } from '../../core/changes/change.js'
-import { encodeBody } from '../../core/changes/operation.js'
-import { DROP, PUT, SET } from '../../core/edits/steps.js'
 import { toId } from '../../crypto/bytes.js'
 import { randomBytes } from '../../crypto/random.js'
+import { signChange } from '../../core/format/changes/change.js'
+import { encodeBody } from '../../core/format/changes/operation.js'
+import { DROP, PUT, SET } from '../../core/format/edits/steps.js'
 import { ok, openStore, people, tick } from '../support/people.js'
 
 async function discussion() {

@@ -1,7 +1,7 @@
 // Carries changes between peers through the real gate and intake, in batches that may be late, doubled or lost.
 
 import assert from 'node:assert/strict'
-import { changeBytes, parseChange } from '../../core/changes/change.js'
+import { changeBytes, parseChange } from '../../core/format/changes/change.js'
 import type { Dice } from './dice.js'
 import { id, type Peer } from './peer.js'
 

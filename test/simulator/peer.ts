@@ -1,9 +1,9 @@
 // One device: a real store on SQLite, with a wrong clock, that can restart and go back to a backup.
 
 import Database from 'better-sqlite3'
-import { DocumentStore, SqlitePersistence } from '../../adapters/node/index.js'
-import { MemoryKeystore } from '../../core/identity/memory-keystore.js'
 import type { Id } from '../../crypto/bytes.js'
+import { MemoryKeystore } from '../../core/ports/memory-keystore.js'
+import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
 import { roomSchema, TYPES } from './schemas.js'
 
 export const hex = (value: string | Uint8Array) =>

@@ -7,30 +7,35 @@ import { expect, test } from 'vitest'
 const DIFFERS = /in the reference|differs? from the reference/
 
 const BUGS = {
-  'ordering by clock alone': ['core/order/place.ts', 'this.roster?.rank(principalOf(change))', '0', DIFFERS],
+  'ordering by clock alone': ['core/rules/order/place.ts', 'this.roster?.rank(principalOf(change))', '0', DIFFERS],
   'ignoring precedence': [
-    'core/order/reorder.ts',
+    'core/road/settle/reorder.ts',
     '{ epoch: first, precedence }',
     '{ epoch: first, precedence: [] }',
     DIFFERS,
   ],
   'ignoring cuts': [
-    'core/order/place.ts',
+    'core/rules/order/place.ts',
     "if (change.fault !== 'cut')",
     "if (change.fault === 'cut') return true; else",
     DIFFERS,
   ],
-  'letting a cut erase what a senior built on': ['core/order/place.ts', 'this.calls.some(', '[].some(', DIFFERS],
-  'resuming too late in the log': ['core/order/reorder.ts', 'Math.min(from, change.floor!)', 'from', DIFFERS],
+  'letting a cut erase what a senior built on': ['core/rules/order/place.ts', 'this.calls.some(', '[].some(', DIFFERS],
+  'resuming too late in the log': ['core/road/settle/reorder.ts', 'Math.min(from, change.floor!)', 'from', DIFFERS],
   'listing no key as doubted': [
-    'core/identity/writers.ts',
+    'core/state/keys/writers.ts',
     'doubted.slice(0, 2 * MAX_DOUBTS)',
     '[]',
     /its own write has turned/,
   ],
-  'serving a removed member': ['core/access/gate.ts', 'reader && !reader.removal', 'reader', /the gate differs/],
+  'serving a removed member': [
+    'core/state/audience/gate.ts',
+    'reader && !reader.removal',
+    'reader',
+    /the gate differs/,
+  ],
   'voiding a change in silence': [
-    'core/store/events.ts',
+    'core/fronts/store/events.ts',
     'if (counts(change)) continue',
     'if (counts(change) || change.index < news.from) continue',
     /P6/,

@@ -1,7 +1,7 @@
 // Writes notes to a store without end, and prints the hash of each one that is acknowledged.
 
 import { writeSync } from 'node:fs'
-import { DocumentStore, SqlitePersistence } from '../../adapters/node/index.js'
+import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
 
 const store = new DocumentStore({ storage: new SqlitePersistence(process.argv[2]) })
 store.registerType('note')

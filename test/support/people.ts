@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
-import { DocumentStore, extractWriteRules, SqlitePersistence } from '../../adapters/node/index.js'
+import { DocumentStore, extractWriteRules, SqlitePersistence } from '../../adapters/platform/node/index.js'
 
 export const discussionSchema = {
   type: 'discussion',

@@ -3,12 +3,20 @@
 import type { Command } from 'commander'
 import { VarveError } from '../../../core/errors.js'
 import type { TimeInput } from '../../../core/index.js'
-import { archiveLocation, withStore } from '../folder.js'
-import { archiveOption, jsonOption, parseWhen, schemaOption, withFolder, type FolderOptions } from '../options.js'
-import { isoTime, plural, report } from '../output.js'
+import { isoTime } from '../../../core/values/time.js'
+import { archiveLocation, withStore } from '../folder/folder.js'
+import {
+  archiveOption,
+  jsonOption,
+  parseWhen,
+  schemaOption,
+  withFolder,
+  type FolderOptions,
+} from '../terminal/options.js'
+import { plural, report } from '../terminal/output.js'
 
 async function runArchive(options: FolderOptions): Promise<void> {
-  const { archive, expireSnapshots } = await import('../../archive/index.js')
+  const { archive, expireSnapshots } = await import('../../service/archive/index.js')
   await withStore(options, async (store) => {
     const result = await archive(store, { location: archiveLocation(options) })
     if (!result) throw new VarveError('STORAGE_BUSY', 'another process is archiving this store')

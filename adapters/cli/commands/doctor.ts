@@ -2,11 +2,11 @@
 
 import type { Command } from 'commander'
 import type { DocumentStore } from '../../../core/index.js'
-import { examine } from '../../doctor/examine.js'
-import { repair } from '../../doctor/repair.js'
-import { withStore } from '../folder.js'
-import { jsonOption, withFolder, type FolderOptions } from '../options.js'
-import { plural, ProgressLine, report, shortHex } from '../output.js'
+import { examine } from '../../service/doctor/examine.js'
+import { repair } from '../../service/doctor/repair.js'
+import { withStore } from '../folder/folder.js'
+import { jsonOption, withFolder, type FolderOptions } from '../terminal/options.js'
+import { plural, ProgressLine, report, shortHex } from '../terminal/output.js'
 
 async function doctor(options: FolderOptions & { repair?: boolean }): Promise<void> {
   const progress = new ProgressLine()

@@ -3,10 +3,10 @@
 import { pipeline } from 'node:stream/promises'
 import type { Command } from 'commander'
 import type { Bytes } from '../../../crypto/bytes.js'
-import { writeWhole } from '../../files/write.js'
-import { withStore } from '../folder.js'
-import { jsonOption, parseHash, withFolder, type FolderOptions } from '../options.js'
-import { plural, report } from '../output.js'
+import { writeWhole } from '../../disk/write.js'
+import { withStore } from '../folder/folder.js'
+import { jsonOption, parseHash, withFolder, type FolderOptions } from '../terminal/options.js'
+import { plural, report } from '../terminal/output.js'
 
 async function exportFile(file: string, options: FolderOptions & { for?: Bytes }, command: Command): Promise<void> {
   if (file === '-' && process.stdout.isTTY) command.error('error: a bundle is binary: name a file, or pipe it')

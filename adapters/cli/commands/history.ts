@@ -4,8 +4,10 @@ import type { Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
 import { written } from '../../../core/errors.js'
 import type { DocumentStore, HistoryEvent, When } from '../../../core/index.js'
+import { jsonText } from '../../../core/values/printable.js'
+import { isoTime } from '../../../core/values/time.js'
 import { own } from '../../../core/values/value.js'
-import { requireUid, withStore } from '../folder.js'
+import { requireUid, withStore } from '../folder/folder.js'
 import {
   jsonOption,
   parseCount,
@@ -15,8 +17,8 @@ import {
   uidOption,
   withFolder,
   type FolderOptions,
-} from '../options.js'
-import { isoTime, jsonText, report, shortHex, table } from '../output.js'
+} from '../terminal/options.js'
+import { report, shortHex, table } from '../terminal/output.js'
 
 const WHEN = 'ISO 8601 (UTC unless it has an offset), epoch milliseconds, or the hash of a change'
 

@@ -8,11 +8,19 @@ import { pipeline } from 'node:stream/promises'
 import { Option, type Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
 import type { SharePolicy } from '../../../core/index.js'
-import { importRecords } from '../../files/import-records.js'
-import { kindOfFile } from '../../files/kinds.js'
-import { requireUid, withStore } from '../folder.js'
-import { jsonOption, parseHash, repeated, schemaOption, uidOption, withFolder, type FolderOptions } from '../options.js'
-import { note, plural, ProgressLine, report, shortHex } from '../output.js'
+import { requireUid, withStore } from '../folder/folder.js'
+import { importRecords } from '../input/import-records.js'
+import { kindOfFile } from '../input/kinds.js'
+import {
+  jsonOption,
+  parseHash,
+  repeated,
+  schemaOption,
+  uidOption,
+  withFolder,
+  type FolderOptions,
+} from '../terminal/options.js'
+import { note, plural, ProgressLine, report, shortHex } from '../terminal/output.js'
 
 interface Options extends FolderOptions {
   type: string

@@ -3,9 +3,9 @@
 import type { Command } from 'commander'
 import { toHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
-import { withStore } from '../folder.js'
-import { jsonOption, schemaOption, withFolder, type FolderOptions } from '../options.js'
-import { report } from '../output.js'
+import { withStore } from '../folder/folder.js'
+import { jsonOption, schemaOption, withFolder, type FolderOptions } from '../terminal/options.js'
+import { report } from '../terminal/output.js'
 
 async function init(options: FolderOptions & { name: string; device?: string; another?: boolean }): Promise<void> {
   await withStore(

@@ -7,11 +7,20 @@ import type { Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore, Revocation, When } from '../../../core/index.js'
-import { readText } from '../../files/text.js'
-import { requireUid, withStore } from '../folder.js'
-import { jsonOption, parseHash, parseWhen, repeated, uidOption, withFolder, type FolderOptions } from '../options.js'
-import { isoTime, note, plural, print, report, table } from '../output.js'
-import { syncOnce, withPeers, type PeerOptions } from '../peers.js'
+import { isoTime } from '../../../core/values/time.js'
+import { readText } from '../../disk/text.js'
+import { requireUid, withStore } from '../folder/folder.js'
+import { syncOnce, withPeers, type PeerOptions } from '../folder/peers.js'
+import {
+  jsonOption,
+  parseHash,
+  parseWhen,
+  repeated,
+  uidOption,
+  withFolder,
+  type FolderOptions,
+} from '../terminal/options.js'
+import { note, plural, print, report, table } from '../terminal/output.js'
 
 interface Options extends FolderOptions, PeerOptions {
   name?: string

@@ -5,11 +5,11 @@ import type { Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
 import { written } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/index.js'
-import { digestOf, SIGNED_FILE_TYPE } from '../../files/digest.js'
-import { writeWhole } from '../../files/write.js'
-import { requireUid, withStore } from '../folder.js'
-import { jsonOption, parseHash, uidOption, withFolder, type FolderOptions } from '../options.js'
-import { report } from '../output.js'
+import { digestOf, SIGNED_FILE_TYPE } from '../../disk/digest.js'
+import { writeWhole } from '../../disk/write.js'
+import { requireUid, withStore } from '../folder/folder.js'
+import { jsonOption, parseHash, uidOption, withFolder, type FolderOptions } from '../terminal/options.js'
+import { report } from '../terminal/output.js'
 
 type Options = FolderOptions & { out?: string }
 

@@ -1,13 +1,23 @@
 // `varve query`: prints a type's documents, or the rows of a temporal table.
 
 import type { Command } from 'commander'
-import type { Doc, DocumentStore, Query } from '../../../core/index.js'
 import { VarveError } from '../../../core/errors.js'
+import type { Doc, DocumentStore, Query } from '../../../core/index.js'
 import { reviveJson } from '../../../core/values/json.js'
+import { jsonText } from '../../../core/values/printable.js'
+import { isoTime } from '../../../core/values/time.js'
 import { isFields, own } from '../../../core/values/value.js'
-import { withStore } from '../folder.js'
-import { jsonOption, parseCount, parser, repeated, schemaOption, withFolder, type FolderOptions } from '../options.js'
-import { isoTime, jsonText, note, print, report, table } from '../output.js'
+import { withStore } from '../folder/folder.js'
+import {
+  jsonOption,
+  parseCount,
+  parser,
+  repeated,
+  schemaOption,
+  withFolder,
+  type FolderOptions,
+} from '../terminal/options.js'
+import { note, print, report, table } from '../terminal/output.js'
 
 interface Options extends FolderOptions {
   where?: object[]

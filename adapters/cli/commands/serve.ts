@@ -7,8 +7,9 @@ import type { Command } from 'commander'
 import type { Bytes } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/index.js'
-import { createToken } from '../../http/tokens.js'
-import { archiveLocation, requireUid, withStore } from '../folder.js'
+import { createToken } from '../../service/http/tokens.js'
+import { archiveLocation, requireUid, withStore } from '../folder/folder.js'
+import { startPeer, withPeers, type PeerOptions } from '../folder/peers.js'
 import {
   archiveOption,
   jsonOption,
@@ -20,10 +21,9 @@ import {
   uidOption,
   withFolder,
   type FolderOptions,
-} from '../options.js'
-import { note, plural, print, report } from '../output.js'
-import { startPeer, withPeers, type PeerOptions } from '../peers.js'
-import { untilSignal } from '../signals.js'
+} from '../terminal/options.js'
+import { note, plural, print, report } from '../terminal/output.js'
+import { untilSignal } from '../terminal/signals.js'
 
 interface Options extends FolderOptions, PeerOptions {
   port: number
@@ -41,7 +41,7 @@ async function serveUntil(
 ): Promise<void> {
   const [{ createAdaptorServer }, { createHandler }] = await Promise.all([
     import('@hono/node-server'),
-    import('../../http/handler.js'),
+    import('../../service/http/handler.js'),
   ])
   const { port, host, basePath } = options
   const handler = createHandler({

@@ -3,10 +3,8 @@
 import { Option, type Command } from 'commander'
 import type { Bytes } from '../../../crypto/bytes.js'
 import type { DocumentStore } from '../../../core/index.js'
-import { takeBackSetAside } from '../../doctor/repair.js'
-import { requireUid, withStore } from '../folder.js'
-import { jsonOption, parseHash, repeated, schemaOption, uidOption, withFolder, type FolderOptions } from '../options.js'
-import { note, ProgressLine, report, shortHex } from '../output.js'
+import { takeBackSetAside } from '../../service/doctor/repair.js'
+import { requireUid, withStore } from '../folder/folder.js'
 import {
   addressesFor,
   remember,
@@ -16,8 +14,18 @@ import {
   trafficText,
   withPeers,
   type PeerOptions,
-} from '../peers.js'
-import { untilSignal } from '../signals.js'
+} from '../folder/peers.js'
+import {
+  jsonOption,
+  parseHash,
+  repeated,
+  schemaOption,
+  uidOption,
+  withFolder,
+  type FolderOptions,
+} from '../terminal/options.js'
+import { note, ProgressLine, report, shortHex } from '../terminal/output.js'
+import { untilSignal } from '../terminal/signals.js'
 
 type Options = FolderOptions & PeerOptions & { once?: boolean; watch?: boolean }
 

@@ -3,7 +3,6 @@
 import { createPublicKey, verify } from 'node:crypto'
 import { basename } from 'node:path'
 import { messageOf, written } from '../../../core/errors.js'
-import { importRecords } from '../../files/import-records.js'
 import {
   DocumentStore,
   extractWriteRules,
@@ -11,8 +10,9 @@ import {
   type Doc,
   type Update,
   type VoidEvent,
-} from '../../node/index.js'
-import { createPeer } from '../../node/sync.js'
+} from '../../platform/node/index.js'
+import { createPeer } from '../../platform/node/sync.js'
+import { importRecords } from '../input/import-records.js'
 
 const discussion = {
   type: 'discussion',

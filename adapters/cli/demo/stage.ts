@@ -1,7 +1,8 @@
 // How the demo tells its story: steps, checks, and what each device's own tables hold.
 
 import { VarveError } from '../../../core/errors.js'
-import { isoTime, print, table } from '../output.js'
+import { isoTime } from '../../../core/values/time.js'
+import { print, table } from '../terminal/output.js'
 import type { Device } from './cast.js'
 
 export class Stage {

@@ -112,7 +112,7 @@ const scenarios = {
     const alice = await named('alice')
     const { engine } = alice.store.internals
     const [{ signChange }, { encodeBody }] = await Promise.all(
-      ['change', 'operation'].map((name) => import(`../../../dist/core/changes/${name}.js`)),
+      ['change', 'operation'].map((name) => import(`../../../dist/core/format/changes/${name}.js`)),
     )
     const uids = []
     for (let i = 0; i < 20; i++) uids.push((await alice.store.identity.create({})).uid)

@@ -5,7 +5,7 @@ import {
   extractWriteRules,
   SqlitePersistence,
   type DocumentTypeSchema,
-} from '../../../adapters/node/index.js'
+} from '../../../adapters/platform/node/index.js'
 
 const schema = {
   type: 'task',

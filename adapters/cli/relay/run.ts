@@ -1,0 +1,59 @@
+// Runs a relay as a service, until it is told to stop.
+
+import { pino } from 'pino'
+import { VarveError } from '../../../core/errors.js'
+import { createRelay, type Relay } from '../../platform/node/sync.js'
+import { serveMonitoring } from '../../service/relay/monitoring.js'
+import { openFolder } from '../folder/folder.js'
+import { print } from '../terminal/output.js'
+import { untilSignal } from '../terminal/signals.js'
+import type { Settings } from './settings.js'
+
+const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/4001', '/ip4/127.0.0.1/tcp/4002/ws']
+const ROUTINE = new Set([undefined, 'STOPPED', 'DISCONNECTED'])
+
+export async function runRelay(settings: Settings): Promise<void> {
+  const { dir, database, listen = DEFAULT_LISTEN, announce, allow, forwardOnly, metricsPort } = settings
+  if (forwardOnly && database) throw new VarveError('INVALID_ARGUMENT', 'a relay that only forwards takes no database')
+  const stopped = untilSignal()
+  // Standard output is for the addresses alone.
+  const log = pino({ level: settings.logLevel ?? 'info' }, process.stderr)
+  const onWarning = ({ code, message }: { code: string; message: string }): void => log.warn({ code }, message)
+  const store = forwardOnly ? undefined : await openFolder({ dir, database }, { create: true, onWarning })
+  let relay: Relay | undefined
+  let monitoring: Awaited<ReturnType<typeof serveMonitoring>> | undefined
+  try {
+    relay = await createRelay({
+      dir,
+      store,
+      listen,
+      announce,
+      allow,
+      forwardOnly,
+      quota: { bytes: settings.quotaBytes, spaces: settings.quotaSpaces },
+      limits: {
+        connections: settings.maxConnections,
+        connectionsPerSecond: settings.connectionRate,
+        requestsPerSecond: settings.requestRate,
+      },
+      log: (event, details) =>
+        log[event !== 'refused' && ROUTINE.has(details.code as string) ? 'info' : 'warn'](details, event),
+    })
+    if (metricsPort !== undefined) {
+      monitoring = await serveMonitoring(
+        relay,
+        async () => store?.storage.records(['']),
+        metricsPort,
+        settings.metricsHost ?? '127.0.0.1',
+      )
+    }
+    log.info({ peerId: relay.peerId, addresses: relay.addresses, monitoring: monitoring?.url }, 'ready')
+    print(...relay.addresses)
+    await stopped
+  } finally {
+    monitoring?.close()
+    await relay?.stop()
+    await store?.close()
+  }
+  log.info('stopped')
+}

@@ -1,0 +1,75 @@
+// `varve/sync` in a browser: one peer for all of a store's tabs, over WebSockets and circuits through relays.
+
+import { webSockets } from '@libp2p/websockets'
+import { idToHex } from '../../../crypto/bytes.js'
+import { VarveError } from '../../../core/errors.js'
+import { parseId } from '../../../core/values/ids.js'
+import { Peer, type PeerOptions as CommonOptions } from '../../../sync/peer.js'
+import { IndexedDbPersistence } from '../../storage/indexeddb/indexeddb-persistence.js'
+import { DialList } from './dial-list.js'
+import type { DirectTransport } from './direct.js'
+import { TabPeer, type BrowserPeer } from './tab-peer.js'
+
+export type { ConnectionStatus, PeerEvents } from '../../../sync/peer.js'
+export type { BrowserPeer as Peer }
+
+export interface PeerOptions extends CommonOptions {
+  /** `webRTC()` from `varve/webrtc`, to upgrade relayed connections to direct ones. */
+  direct?: DirectTransport
+}
+
+/**
+ * Puts a store on the network. Call it in every tab: one holds the connections, and the others work through it.
+ *
+ * @example
+ * const peer = await createPeer({ store, uid, relays: [address] })
+ * await peer.synced()
+ */
+export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
+  const storage = (options?.store as { storage?: unknown } | undefined)?.storage
+  // An app's own node has a peer id of its own, so tabs that bring one do not get in each other's way.
+  if (options?.libp2p) return Object.assign(await Peer.start(options, {}), { isLeader: true })
+  if (options?.listen?.length)
+    throw new VarveError('INVALID_ARGUMENT', 'a browser cannot listen: others reach it through its "relays"')
+  const dialList = new DialList()
+  for (const relay of options?.relays ?? []) dialList.allow(relay)
+  const start = (): Promise<Peer> => startPeer(options, dialList)
+  if (!(storage instanceof IndexedDbPersistence)) return Object.assign(await start(), { isLeader: true })
+  if (!navigator.locks) {
+    throw new VarveError(
+      'INSECURE_CONTEXT',
+      'sync needs Web Locks and WebCrypto: serve the page over HTTPS, or from localhost',
+    )
+  }
+  const uid = 'uid' in options ? idToHex(parseId(options.uid, 'uid')) : ''
+  const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start)
+  await peer.start()
+  return peer
+}
+
+async function startPeer(options: PeerOptions, dialList: DialList): Promise<Peer> {
+  const { direct } = options ?? {}
+  const peer = await Peer.start(options, {
+    transports: [webSockets(), ...(direct ? [direct.transport] : [])],
+    connectionGater: { denyDialMultiaddr: (address) => dialList.denies(address) },
+  })
+  direct?.upgrade(peer.libp2p)
+
+  const connect = peer.connect.bind(peer)
+  peer.connect = async (address) => {
+    dialList.allow(address)
+    // An upgrade may close the relayed connection before the session on it has begun.
+    await connect(address).catch((error: VarveError) =>
+      direct && error.code === 'DISCONNECTED' ? connect(address) : Promise.reject(error),
+    )
+  }
+
+  // The browser knows that the network is back well before the next attempt is due.
+  const redial = (): void => {
+    for (const { address, state } of peer.status())
+      if (state === 'disconnected') connect(address).catch(() => undefined)
+  }
+  addEventListener('online', redial)
+  peer.libp2p.addEventListener('stop', () => removeEventListener('online', redial))
+  return peer
+}

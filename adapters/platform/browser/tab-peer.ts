@@ -1,0 +1,274 @@
+// One peer for all the tabs on a store. The tab that holds a Web Lock runs it, and the others reach it over a
+// BroadcastChannel. Every call can be repeated harmlessly, so an open one is simply put to the next leader.
+
+import { messageOf, VarveError } from '../../../core/errors.js'
+import type { IdInput } from '../../../core/values/ids.js'
+import type { Peer, PeerEvents } from '../../../sync/peer.js'
+
+/** What a peer can do from any tab. */
+export interface BrowserPeer extends Pick<
+  Peer,
+  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
+> {
+  /** Whether this tab holds the network just now. */
+  readonly isLeader: boolean
+}
+
+type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow'
+type PeerEvent = keyof PeerEvents
+type Failure = { code: string; message: string }
+type Call = { kind: 'call'; id: string; method: Method; argument: unknown }
+
+interface State {
+  addresses: Peer['addresses']
+  status: ReturnType<Peer['status']>
+  /** What any tab has connected to, for the next leader to dial. */
+  dialled: string[]
+}
+
+type Message =
+  | Call
+  | { kind: 'hello' }
+  | { kind: 'cancel'; id: string }
+  | { kind: 'result'; id: string; error?: Failure }
+  | { kind: 'state'; state: State; leader: string; event?: PeerEvent; detail?: unknown }
+
+const EVENTS: PeerEvent[] = ['status', 'progress', 'error']
+const RETRY_MS = 5000
+/** How long `start` waits to hear from a leader, which may be busy or paused. */
+const GREETING_MS = 2000
+
+const failureOf = (error: unknown): Failure => ({
+  code: error instanceof VarveError ? error.code : 'SYNC_FAILED',
+  message: messageOf(error),
+})
+const errorOf = ({ code, message }: Failure): VarveError => new VarveError(code, message)
+const stoppedError = (): VarveError => new VarveError('STOPPED', 'the peer is stopped')
+
+export class TabPeer implements BrowserPeer {
+  private readonly id = crypto.randomUUID()
+  private readonly channel: BroadcastChannel
+  private readonly stopping = new AbortController()
+  private readonly listeners = new Set<{ event: PeerEvent; listener: (detail: never) => unknown }>()
+  private readonly asked = new Map<string, { call: Call; resolve(): void; reject(error: unknown): void }>()
+  private readonly serving = new Map<string, AbortController>()
+  private state: State = { addresses: [], status: [], dialled: [] }
+  private peer: Peer | undefined
+  private leader: string | undefined
+  private lock: Promise<unknown> = Promise.resolve()
+  private greeted = (): void => undefined
+  private lastCall = 0
+
+  constructor(
+    private readonly name: string,
+    private readonly createPeer: () => Promise<Peer>,
+  ) {
+    this.channel = new BroadcastChannel(name)
+    this.channel.onmessage = ({ data }) => this.receive(data as Message)
+  }
+
+  get isLeader(): boolean {
+    return this.peer !== undefined
+  }
+
+  get addresses(): Peer['addresses'] {
+    return this.peer?.addresses ?? this.state.addresses
+  }
+
+  /** Rejects if this tab is the first and its peer cannot start. A later tab that cannot take over emits `error`. */
+  async start(): Promise<void> {
+    let timer: ReturnType<typeof setTimeout> | undefined
+    try {
+      await new Promise<void>((resolve, reject) => {
+        this.greeted = resolve
+        this.lock = navigator.locks.request(this.name, { ifAvailable: true }, (lock) => {
+          if (lock) return this.lead()
+          timer = setTimeout(resolve, GREETING_MS)
+          this.post({ kind: 'hello' })
+          return this.awaitTurn()
+        })
+        this.lock.catch(reject)
+      })
+    } catch (error) {
+      await this.stop()
+      throw error
+    } finally {
+      clearTimeout(timer)
+    }
+  }
+
+  status(): State['status'] {
+    return this.peer?.status() ?? this.state.status
+  }
+
+  on<E extends PeerEvent>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
+    if (!EVENTS.includes(event) || typeof listener !== 'function') {
+      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
+    }
+    const entry = { event, listener }
+    this.listeners.add(entry)
+    return () => void this.listeners.delete(entry)
+  }
+
+  connect(address: string): Promise<void> {
+    return this.ask('connect', String(address).trim())
+  }
+
+  disconnect(address: string): void {
+    this.ask('disconnect', String(address).trim()).catch((error: unknown) => this.emit('error', error))
+  }
+
+  synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
+    return this.ask('synced', undefined, signal)
+  }
+
+  follow(hash: IdInput): Promise<void> {
+    return this.ask('follow', hash)
+  }
+
+  unfollow(hash: IdInput): Promise<void> {
+    return this.ask('unfollow', hash)
+  }
+
+  /** Stops this tab's share. If it was the leader, another tab takes over. */
+  async stop(): Promise<void> {
+    if (!this.stopping.signal.aborted) {
+      for (const [id, { reject }] of [...this.asked]) {
+        this.post({ kind: 'cancel', id })
+        reject(stoppedError())
+      }
+      if (this.peer) this.post({ kind: 'state', state: { ...this.state, addresses: [], status: [] }, leader: this.id })
+      this.state = { addresses: [], status: [], dialled: [] }
+      this.stopping.abort()
+      this.channel.close()
+    }
+    await this.lock.catch(() => undefined)
+  }
+
+  private async awaitTurn(): Promise<void> {
+    const { signal } = this.stopping
+    while (!signal.aborted) {
+      try {
+        await navigator.locks.request(this.name, { signal }, () => this.lead())
+      } catch (error) {
+        if (signal.aborted) return
+        this.emit('error', error)
+        await aborted(AbortSignal.any([signal, AbortSignal.timeout(RETRY_MS)]))
+      }
+    }
+  }
+
+  /** Runs the peer, and so holds the lock, until this tab stops. */
+  private async lead(): Promise<void> {
+    this.state = { ...this.state, addresses: [], status: [] }
+    this.emit('status', [])
+    const peer = await this.createPeer()
+    try {
+      if (this.stopping.signal.aborted) return
+      this.peer = peer
+      for (const event of EVENTS) peer.on(event, (detail: unknown) => this.publish(event, detail))
+      // A peer goes on dialling after a failure, and reports it in its status.
+      for (const address of this.state.dialled) peer.connect(address).catch(() => undefined)
+      this.publish('status', peer.status())
+      await aborted(this.stopping.signal)
+    } finally {
+      this.peer = undefined
+      for (const call of this.serving.values()) call.abort()
+      await peer.stop()
+    }
+  }
+
+  private publish(event?: PeerEvent, detail?: unknown): void {
+    if (!this.peer) return
+    const state = { addresses: this.peer.addresses, status: this.peer.status(), dialled: this.state.dialled }
+    // An error loses its code when it is cloned.
+    this.post({ kind: 'state', state, leader: this.id, event, detail: event === 'error' ? failureOf(detail) : detail })
+    this.learn(state, this.id)
+    if (event) this.emit(event, detail)
+  }
+
+  private learn(state: State, leader: string): void {
+    this.state = state
+    this.greeted()
+    if (leader === this.leader) return
+    this.leader = leader
+    for (const { call } of this.asked.values()) this.toLeader(call)
+  }
+
+  private ask(method: Method, argument: unknown, signal?: AbortSignal): Promise<void> {
+    const id = `${this.id}:${++this.lastCall}`
+    const cancel = (): void => {
+      this.asked.get(id)?.reject(signal!.reason)
+      this.toLeader({ kind: 'cancel', id })
+    }
+    return new Promise<void>((resolve, reject) => {
+      if (this.stopping.signal.aborted) throw stoppedError()
+      signal?.throwIfAborted()
+      signal?.addEventListener('abort', cancel)
+      const call: Call = { kind: 'call', id, method, argument }
+      this.asked.set(id, { call, resolve, reject })
+      this.toLeader(call)
+    }).finally(() => {
+      this.asked.delete(id)
+      signal?.removeEventListener('abort', cancel)
+    })
+  }
+
+  private receive(message: Message): void {
+    if (message.kind === 'hello') this.publish()
+    else if (message.kind === 'call') void this.serve(message)
+    else if (message.kind === 'cancel') this.serving.get(message.id)?.abort()
+    else if (message.kind === 'result') {
+      const asked = this.asked.get(message.id)
+      if (message.error) asked?.reject(errorOf(message.error))
+      else asked?.resolve()
+    } else if (!this.peer) {
+      const { state, leader, event = 'status', detail = state.status } = message
+      this.learn(state, leader)
+      this.emit(event, event === 'error' ? errorOf(detail as Failure) : detail)
+    }
+  }
+
+  private async serve({ id, method, argument }: Call): Promise<void> {
+    const { peer } = this
+    if (!peer || this.serving.has(id)) return
+    const call = new AbortController()
+    this.serving.set(id, call)
+    let outcome: { error?: Failure } = {}
+    try {
+      if (method === 'connect' && !this.state.dialled.includes(argument as string)) {
+        this.state.dialled.push(argument as string)
+        this.publish()
+      }
+      if (method === 'disconnect') this.state.dialled = this.state.dialled.filter((address) => address !== argument)
+      await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as string))
+    } catch (error) {
+      outcome = { error: failureOf(error) }
+    }
+    this.serving.delete(id)
+    if (call.signal.aborted) return
+    this.publish()
+    this.receive({ kind: 'result', id, ...outcome })
+    this.post({ kind: 'result', id, ...outcome })
+  }
+
+  private toLeader(message: Message): void {
+    if (this.peer) this.receive(message)
+    else this.post(message)
+  }
+
+  private post(message: Message): void {
+    if (!this.stopping.signal.aborted) this.channel.postMessage(message)
+  }
+
+  private emit(event: PeerEvent, detail: unknown): void {
+    for (const entry of this.listeners) {
+      // Each in a task of its own, so that one that throws does not silence the rest.
+      if (entry.event === event) queueMicrotask(() => this.listeners.has(entry) && entry.listener(detail as never))
+    }
+  }
+}
+
+function aborted(signal: AbortSignal): Promise<unknown> {
+  return new Promise((resolve) => (signal.aborted ? resolve(undefined) : signal.addEventListener('abort', resolve)))
+}

@@ -1,0 +1,75 @@
+// `varve/sync` on Node: peers and relays over TCP and WebSockets.
+
+import './polyfills.js'
+import { mkdirSync } from 'node:fs'
+import { join } from 'node:path'
+import { tcp } from '@libp2p/tcp'
+import { webSockets } from '@libp2p/websockets'
+import { useNodeCrypto } from '../../../crypto/node.js'
+import { VarveError } from '../../../core/errors.js'
+import type { Replica } from '../../../core/ports/replica.js'
+import type { Platform } from '../../../sync/network/node.js'
+import { Peer, type PeerOptions } from '../../../sync/peer.js'
+import { startRelay, type Relay, type RelaySettings } from '../../../sync/relay/relay.js'
+import { fileError } from '../../disk/text.js'
+import { DocumentStore, FileKeystore, SqlitePersistence } from './index.js'
+
+export type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../../sync/peer.js'
+export type { Relay, RelayLimits, RelayStats } from '../../../sync/relay/relay.js'
+
+useNodeCrypto()
+
+function platform(): Platform {
+  // Without `noDelay`, each small frame would wait for the acknowledgement of the one before it.
+  return { transports: [tcp({ dialOpts: { noDelay: true }, listenOpts: { noDelay: true } }), webSockets()] }
+}
+
+/**
+ * Puts a store on the network.
+ *
+ * @example
+ * const peer = await createPeer({ store, uid, listen: ['/ip4/127.0.0.1/tcp/0'] })
+ * await peer.connect(address)
+ * await peer.synced()
+ */
+export function createPeer(options: PeerOptions): Promise<Peer> {
+  return Peer.start(options, platform())
+}
+
+export interface RelayOptions extends RelaySettings {
+  /** A folder for its SQLite database and its key. */
+  dir?: string
+  /** A store to use instead, such as one on PostgreSQL. `stop` leaves it open. */
+  store?: { replica: Replica }
+  /** Forward circuits, and store nothing. */
+  forwardOnly?: boolean
+}
+
+/**
+ * Starts a relay. It needs no schemas and no identity.
+ *
+ * @example
+ * const relay = await createRelay({ dir: 'relay-data', listen: ['/ip4/127.0.0.1/tcp/4001'] })
+ */
+export async function createRelay(options: RelayOptions): Promise<Relay> {
+  const { dir, store, forwardOnly } = options ?? {}
+  if (store)
+    return startRelay(forwardOnly ? undefined : store.replica, await store.replica.secret('relay'), options, platform())
+  if (!dir) throw new VarveError('INVALID_ARGUMENT', 'a relay needs "dir", a folder for its data, or "store"')
+  try {
+    mkdirSync(dir, { recursive: true, mode: 0o700 })
+  } catch (error) {
+    throw fileError('write', dir, error)
+  }
+  const path = join(dir, 'varve.db')
+  if (forwardOnly)
+    return startRelay(undefined, await new FileKeystore(`${path}.keys`).secret('relay'), options, platform())
+  const own = new DocumentStore({ storage: new SqlitePersistence(path) })
+  try {
+    const relay = await createRelay({ ...options, store: own })
+    return { ...relay, stop: () => relay.stop().finally(() => own.close()) }
+  } catch (error) {
+    await own.close()
+    throw error
+  }
+}

@@ -1,0 +1,166 @@
+// Checks a store against its own log: every hash and signature, then every table against a rebuild in a scratch file.
+
+import { mkdtemp, rm } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
+import { join } from 'node:path'
+import { isDeepStrictEqual } from 'node:util'
+import { idToHex, keyToBytes, type Id } from '../../../crypto/bytes.js'
+import { unpack } from '../../../crypto/cbor.js'
+import { messageOf, VarveError } from '../../../core/errors.js'
+import { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import type { DocumentRow, DocumentTable, Storage } from '../../../core/ports/storage.js'
+import { heldFrom } from '../../../core/rules/order/placement.js'
+import { defineType } from '../../../core/schema/definition.js'
+import { PREFIX } from '../../../core/state/transactions/record-keys.js'
+import { scanPages } from '../../../core/state/transactions/transaction.js'
+import { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
+import { checkedPages, entryPages, spaceIds, type Problem } from './log-check.js'
+
+export interface Examination {
+  changes: number
+  spaces: number
+  /** The first problem of each table, and every damaged change. */
+  problems: Problem[]
+}
+
+const PAGE = 1000
+// The records that decide access and what `get` gives. What differs between honest nodes is left out of them.
+const COMPARED = {
+  'the heads and audiences of spaces': PREFIX.space,
+  'the authority of documents': PREFIX.authority,
+  'the tokens of readers': PREFIX.reader,
+  'the state of documents': PREFIX.document,
+  'the histories of documents': PREFIX.event,
+}
+
+function shared(record: Uint8Array | undefined): unknown {
+  if (!record) return record
+  const entries = Object.entries(unpack(record) as object)
+  return Object.fromEntries(
+    entries.filter(([key, value]) => value !== undefined && !['revision', 'arrived', 'spans', 'epoch'].includes(key)),
+  )
+}
+
+async function* documentRows(storage: Storage, table: DocumentTable): AsyncGenerator<DocumentRow> {
+  for (let last: DocumentRow | undefined; ;) {
+    const lower = last && { values: [last.createdAt, last.tick, last.hash], open: true }
+    const rows = await storage.scanDocuments(table, { index: 'createdAt', lower }, { limit: PAGE, reverse: false })
+    yield* rows
+    if (rows.length < PAGE) return
+    last = rows.at(-1)
+  }
+}
+
+async function firstWrongRow(actual: Storage, rebuilt: Storage, table: DocumentTable): Promise<Id | undefined> {
+  const rows = documentRows(actual, table)
+  for await (const expected of documentRows(rebuilt, table)) {
+    if (!isDeepStrictEqual((await rows.next()).value, expected)) return expected.hash
+  }
+  return ((await rows.next()).value as DocumentRow | undefined)?.hash
+}
+
+async function firstWrongRecord(actual: Storage, rebuilt: Storage, prefix: string): Promise<Id | undefined> {
+  for await (const page of scanPages(rebuilt, prefix)) {
+    const records = await actual.records(page.map(([key]) => key))
+    const wrong = page.find(([, value], i) => !isDeepStrictEqual(shared(value), shared(records[i])))
+    if (wrong) return wrong[0].slice(1, 33) as Id
+  }
+  return undefined
+}
+
+async function firstWrongVerdict(actual: Storage, rebuilt: Storage): Promise<Id | undefined> {
+  for (const space of await spaceIds(rebuilt)) {
+    for await (const page of entryPages(rebuilt, space)) {
+      const held = (await actual.entries(page.map(({ id }) => id))).map((entry) => heldFrom(entry!))
+      const wrong = page
+        .map(heldFrom)
+        .find((change, i) => (['status', 'epoch', 'ms', 'n'] as const).some((key) => change[key] !== held[i]![key]))
+      if (wrong) return wrong.id
+    }
+  }
+  return undefined
+}
+
+async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[]> {
+  const actual = store.storage
+  const checks: [what: string, firstWrong: () => Promise<Id | undefined>][] = [
+    ['the verdicts', () => firstWrongVerdict(actual, rebuilt)],
+    ...Object.entries(COMPARED).map(([what, prefix]): (typeof checks)[0] => [
+      what,
+      () => firstWrongRecord(actual, rebuilt, prefix),
+    ]),
+  ]
+  for (const { rendering } of await store.internals.types.catalog()) {
+    checks.push([`the table ${rendering.table.name}`, () => firstWrongRow(actual, rebuilt, rendering.table)])
+    for (const { table } of rendering.temporal) {
+      checks.push([
+        `the table ${table.name}`,
+        async () => {
+          const [rows, expected] = await Promise.all([actual.temporalRows(table, {}), rebuilt.temporalRows(table, {})])
+          return (expected.find((row, i) => !isDeepStrictEqual(row, rows[i])) ?? rows[expected.length])?.docHash
+        },
+      ])
+    }
+  }
+  const restores = async (storage: Storage): Promise<unknown> =>
+    storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
+  const problems: Problem[] = []
+  if (!isDeepStrictEqual(await restores(actual), await restores(rebuilt))) {
+    problems.push({ kind: 'table', message: 'the table audit_log: not what the log gives' })
+  }
+  for (const [what, firstWrong] of checks) {
+    try {
+      const id = await firstWrong()
+      if (id)
+        problems.push({
+          kind: 'table',
+          hash: keyToBytes(id),
+          message: `${what}: not what the log gives, first at ${idToHex(id)}`,
+        })
+    } catch (error) {
+      problems.push({ kind: 'table', message: `${what}: cannot be read (${messageOf(error)})` })
+    }
+  }
+  return problems
+}
+
+/** It changes nothing. Nothing else may write to the store meanwhile. */
+export async function examine(store: DocumentStore, onProgress?: (changes: number) => void): Promise<Examination> {
+  const { engine, types } = store.internals
+  const folder = await mkdtemp(join(tmpdir(), 'varve-doctor-'))
+  const scratch = new DocumentStore({
+    storage: new SqlitePersistence(join(folder, 'rebuild.db')),
+    keystore: engine.keystore,
+  })
+  let overtaken = false
+  const stopListening = store.replica.onCommit(() => (overtaken = true))
+  try {
+    for (const { rendering } of await types.catalog()) {
+      await types.rendering(rendering.type)
+      await scratch.internals.types.register({ ...defineType(rendering.type), rendering }, false)
+    }
+    const problems: Problem[] = []
+    let changes = 0
+    let orphans = 0
+    for await (const { good, damaged } of checkedPages(engine)) {
+      problems.push(...damaged.map(([, problem]) => problem))
+      orphans += good.length - (await scratch.replica.intake({ from: 'backup' }).offer(good)).added.length
+      onProgress?.((changes += good.length + damaged.length))
+    }
+    if (orphans > 0)
+      problems.push({ kind: 'change', message: `${orphans} sound changes follow one that is damaged or missing` })
+    // Without every change, a rebuild is no measure of the tables.
+    if (problems.length === 0) problems.push(...(await compare(store, scratch.storage)))
+    if (overtaken && problems.length > 0) {
+      throw new VarveError(
+        'STORAGE_BUSY',
+        'another process wrote to the store during the check: stop it, and try again',
+      )
+    }
+    return { changes, spaces: (await spaceIds(store.storage)).length, problems }
+  } finally {
+    stopListening()
+    await scratch.close()
+    await rm(folder, { recursive: true, force: true })
+  }
+}

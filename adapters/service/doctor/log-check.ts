@@ -1,0 +1,86 @@
+// Reads the whole log straight from storage, trusting nothing that was derived from it, and checks each change.
+
+import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { verifyMany } from '../../../crypto/signature.js'
+import { messageOf } from '../../../core/errors.js'
+import { parseChange, signedMessage, type Change } from '../../../core/format/changes/change.js'
+import { parseOperation } from '../../../core/format/changes/operation.js'
+import type { LogEntry, Storage } from '../../../core/ports/storage.js'
+import type { Engine } from '../../../core/state/engine.js'
+import { loadPayloads } from '../../../core/state/spaces/space.js'
+import { PREFIX } from '../../../core/state/transactions/record-keys.js'
+import { scanPages } from '../../../core/state/transactions/transaction.js'
+
+export interface Problem {
+  /** `change`: its bytes are damaged. `table`: what was derived from the log is not what the log gives. */
+  kind: 'change' | 'table'
+  hash?: Bytes
+  message: string
+}
+
+export interface CheckedPage {
+  good: Change[]
+  damaged: [entry: LogEntry, problem: Problem][]
+}
+
+const PAGE = 1000
+
+/** The id of every space that any record names. Identities come first, so that their keys are known when they sign. */
+export async function spaceIds(storage: Storage): Promise<Id[]> {
+  const ids = new Set<Id>()
+  for (const prefix of [PREFIX.identityKeys, PREFIX.space, PREFIX.epoch]) {
+    for await (const page of scanPages(storage, prefix)) for (const [key] of page) ids.add(key.slice(1, 33) as Id)
+  }
+  return [...ids]
+}
+
+/** A space's entries, through any gap of less than a page. */
+export async function* entryPages(storage: Storage, space: Id): AsyncGenerator<LogEntry[]> {
+  for (let from = 0; ; from += PAGE) {
+    const entries = await storage.log(space, from, from + PAGE)
+    if (entries.length === 0) return
+    yield entries
+  }
+}
+
+function read(entry: LogEntry): Change {
+  const change = parseChange(concat(entry.header, entry.payload!))
+  if (change.id !== entry.id || change.space !== entry.space) throw new Error('its bytes do not match its hash')
+  parseOperation(change)
+  return change
+}
+
+async function checkPage(engine: Engine, entries: LogEntry[]): Promise<CheckedPage> {
+  await loadPayloads(engine, entries)
+  const damaged: CheckedPage['damaged'] = []
+  const fault = (entry: LogEntry, message: string): [] => {
+    damaged.push([entry, { kind: 'change', hash: keyToBytes(entry.id), message }])
+    return []
+  }
+  const parsed = entries.flatMap((entry) => {
+    try {
+      return { entry, change: read(entry) }
+    } catch (error) {
+      return fault(entry, messageOf(error))
+    }
+  })
+  const genuine = await verifyMany(parsed.map(({ change }) => signedMessage(change)))
+  const good = parsed.flatMap(({ entry, change }, i) =>
+    genuine[i] ? change : fault(entry, 'its signature is not genuine'),
+  )
+  return { good, damaged }
+}
+
+/** Small spaces share a page. */
+export async function* checkedPages(engine: Engine): AsyncGenerator<CheckedPage> {
+  let entries: LogEntry[] = []
+  for (const space of await spaceIds(engine.storage)) {
+    for await (const page of entryPages(engine.storage, space)) {
+      entries.push(...page)
+      if (entries.length < PAGE) continue
+      yield checkPage(engine, entries)
+      entries = []
+    }
+  }
+  if (entries.length > 0) yield checkPage(engine, entries)
+}

@@ -1,0 +1,118 @@
+// Rebuilds a store from its own log. The sound changes go to a file first, so that a repair that is cut short loses
+// nothing, and goes on from that file the next time.
+
+import { createReadStream, existsSync } from 'node:fs'
+import { readdir, rename, rm } from 'node:fs/promises'
+import { join } from 'node:path'
+import { idToHex, toHex, type Key } from '../../../crypto/bytes.js'
+import { VarveError } from '../../../core/errors.js'
+import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { emptyCommit, type Commit, type LogEntry } from '../../../core/ports/storage.js'
+import { BundleWriter } from '../../../core/records/bundles/format.js'
+import { PREFIX } from '../../../core/state/transactions/record-keys.js'
+import { scanPages } from '../../../core/state/transactions/transaction.js'
+import { writeWhole } from '../../disk/write.js'
+import { checkedPages, entryPages, spaceIds } from './log-check.js'
+
+export interface Repair {
+  changes: number
+  damaged: number
+  /** Sound changes that follow a damaged one. They wait in a file until a sync has fetched that again. */
+  setAside: number
+}
+
+const SET_ASIDE = /^set-aside-\d+\.varve$/
+
+function journalPath(dir: string): string {
+  return join(dir, 'repair.varve')
+}
+
+/** Throws while a repair is unfinished: the store may be half empty, and must not be written to. */
+export function checkNotRepairing(dir: string): void {
+  if (existsSync(journalPath(dir)))
+    throw new VarveError('STORE_DAMAGED', `a repair of ${dir} was cut short: run "varve doctor --repair"`)
+}
+
+/** Gives the count of damaged changes, whose bytes it keeps in a file of their own. */
+async function saveLog(store: DocumentStore, dir: string): Promise<number> {
+  const damaged: LogEntry[] = []
+  async function* bundle(): AsyncGenerator<Uint8Array> {
+    const writer = new BundleWriter()
+    yield writer.start()
+    for await (const page of checkedPages(store.internals.engine)) {
+      damaged.push(...page.damaged.map(([entry]) => entry))
+      yield writer.batch(page.good, [])
+    }
+    const lines = damaged.map(
+      ({ id, header, payload }) => `${JSON.stringify({ hash: idToHex(id), bytes: toHex(header) + toHex(payload!) })}\n`,
+    )
+    if (lines.length > 0)
+      await writeWhole(
+        join(dir, `damaged-${Date.now()}.jsonl`),
+        lines.map((line) => Buffer.from(line)),
+        0o600,
+      )
+    yield writer.end()
+  }
+  await writeWhole(journalPath(dir), bundle(), 0o600)
+  return damaged.length
+}
+
+/** Empties the log and all that is derived from it. The catalog and this node's own records stay. */
+async function clear(store: DocumentStore): Promise<void> {
+  const { storage, internals } = store
+  const commit = (parts: Partial<Commit>): Promise<boolean> => storage.commit({ ...emptyCommit(), ...parts })
+  const catalog = await internals.types.catalog()
+  const searched = catalog.some(({ search }) => search !== undefined)
+  for (const space of await spaceIds(storage)) {
+    // From the end, so that what is left of a log can always be found from its start.
+    const ends: number[] = []
+    for await (const page of entryPages(storage, space)) ends.unshift(page.at(-1)!.index + 1)
+    for (const [i, end] of ends.entries()) {
+      const discard = await storage.log(space, ends[i + 1] ?? 0, end)
+      await commit({ discard, search: searched ? discard.map(({ id }) => ({ hash: id, sections: [] })) : [] })
+    }
+  }
+  for (const prefix of Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase())) {
+    for await (const page of scanPages(storage, prefix))
+      await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })
+  }
+  const restores = await storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
+  await commit({
+    resetDocuments: catalog.map(({ rendering }) => rendering.table),
+    resetTemporal: catalog.flatMap(({ rendering }) => rendering.temporal.map(({ table }) => table)),
+    audit: { put: [], remove: restores.rows.map(({ id }) => id) },
+  })
+  internals.engine.forgetCache()
+}
+
+/** Nothing else may use the store meanwhile. Changes that were archived come back into the database. */
+export async function repair(
+  store: DocumentStore,
+  dir: string,
+  onProgress?: (changes: number) => void,
+): Promise<Repair> {
+  const journal = journalPath(dir)
+  const damaged = existsSync(journal) ? 0 : await saveLog(store, dir)
+  await clear(store)
+  const { added, rejected } = await store.importBundle(createReadStream(journal), { backup: true, onProgress })
+  await store.storage.commit({
+    ...emptyCommit(),
+    records: [[`${PREFIX.ledger}repaired`, Buffer.from(new Date().toISOString())]],
+    durable: true,
+  })
+  if (rejected > 0) await rename(journal, join(dir, `set-aside-${Date.now()}.varve`))
+  else await rm(journal)
+  return { changes: added, damaged, setAside: rejected }
+}
+
+/** Takes back the changes that a repair set aside, as far as their past is held now. Gives how many. */
+export async function takeBackSetAside(store: DocumentStore, dir: string): Promise<number> {
+  let taken = 0
+  for (const name of (await readdir(dir)).filter((each) => SET_ASIDE.test(each))) {
+    const { added, rejected } = await store.importBundle(createReadStream(join(dir, name)), { backup: true })
+    taken += added
+    if (rejected === 0) await rm(join(dir, name))
+  }
+  return taken
+}

@@ -1,0 +1,44 @@
+// Finds the document that a request names, if the caller may read it now. A forbidden one is an unknown one.
+
+import type { Context } from 'hono'
+import { idToHex, type Id } from '../../../crypto/bytes.js'
+import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { asId } from '../../../core/values/ids.js'
+import { findDocument } from '../../../core/views/render/lookup.js'
+import { findByName } from '../../../core/views/render/names.js'
+import { mayRead } from '../archive/readers.js'
+import type { Caller } from './tokens.js'
+import { HttpError } from './wire.js'
+
+export interface Env {
+  Variables: { caller: Caller }
+}
+
+export function notFound(): HttpError {
+  return new HttpError('NOT_FOUND', 'there is no such document, or you may not read it')
+}
+
+/** `id` is a hash in hex, or the value of the `id` field. A deleted document is found only if no live one has that. */
+export async function requested(
+  store: DocumentStore,
+  c: Context<Env>,
+): Promise<{ hash: string; space: Id; type: string }> {
+  const { type, id } = c.req.param() as Record<'type' | 'id', string>
+  const transaction = store.internals.engine.glance()
+  const hash = asId(id)
+  const [header] = hash ? await store.replica.headers([hash]) : []
+  // The gate comes first: even a failure to read the archive would show that the document exists.
+  const byHash =
+    header && (await mayRead(store, c.var.caller.uid, header.space))
+      ? await findDocument(transaction, header.id)
+      : undefined
+  const isReadable = (space: Id): Promise<boolean> => mayRead(store, c.var.caller.uid, space)
+  const found = byHash?.state.info.type === type ? [byHash] : await findByName(transaction, type, id, isReadable)
+  const live = found.filter(({ state }) => !state.frame.deleted)
+  const matches = (live.length > 0 ? live : found).map(({ state }) => state.info)
+  if (matches.length === 0) throw notFound()
+  const hashes = matches.map((info) => idToHex(info.id))
+  if (hashes.length > 1)
+    throw new HttpError('AMBIGUOUS_ID', `${hashes.length} documents have this id: use one's hash`, { hashes })
+  return { hash: hashes[0]!, space: matches[0]!.space, type }
+}

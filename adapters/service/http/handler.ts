@@ -1,0 +1,132 @@
+// The time machine as a fetch handler.
+
+import { setMaxListeners } from 'node:events'
+import { Hono } from 'hono'
+import { bodyLimit } from 'hono/body-limit'
+import { keyToBytes, type Id } from '../../../crypto/bytes.js'
+import { VarveError, written } from '../../../core/errors.js'
+import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { isoTime } from '../../../core/values/time.js'
+import { startJobs, type JobOptions } from '../archive/jobs.js'
+import { requested, type Env } from './access.js'
+import { describeApi } from './openapi.js'
+import { replayRoute } from './replay.js'
+import { addSnapshotRoutes } from './snapshots.js'
+import { authenticate, nodeIdOf } from './tokens.js'
+import { bodyOf, documentBody, errorResponse, eventBody, HttpError, json, pagingOf, whenOf } from './wire.js'
+
+export interface HandlerOptions extends JobOptions {
+  store: DocumentStore
+  /** `/api` unless given. It may have several segments. */
+  basePath?: string
+  /** For each uid. 200 unless given. */
+  requestsPerSecond?: number
+  /** Open replays, for each uid. 32 unless given. */
+  maxStreams?: number
+}
+
+export interface Handler {
+  (request: Request): Promise<Response>
+  /** The base path, with one slash before it and none after. */
+  readonly basePath: string
+  /** Ends the open streams and the background jobs. The store stays open. */
+  close(): Promise<void>
+}
+
+const MAX_BODY_BYTES = 64 << 10
+
+function rateLimiter(perSecond: number): (uid: Id) => void {
+  let second = 0
+  const counts = new Map<Id, number>()
+  return (uid) => {
+    const now = Math.floor(Date.now() / 1000)
+    if (now !== second) counts.clear()
+    second = now
+    if (counts.set(uid, (counts.get(uid) ?? 0) + 1).get(uid)! <= perSecond) return
+    throw new HttpError('RATE_LIMITED', `you may make ${perSecond} requests a second`)
+  }
+}
+
+function addHistoryRoutes(app: Hono<Env>, store: DocumentStore): void {
+  const shown = async (type: string, doc: Record<string, unknown>): Promise<object> =>
+    documentBody(doc, (await store.internals.types.entry(type))?.rendering)
+
+  app.get('/:type/v1/:id/history', async (c) => {
+    const { hash, type } = await requested(store, c)
+    const at = whenOf(c, 'at')
+    if (at === undefined) {
+      const { data, pagination } = await store.history(hash, { ...pagingOf(c), void: c.req.query('void') === 'true' })
+      return json({ data: data.map(eventBody), pagination })
+    }
+    const doc = await store.at(hash, at)
+    if (!doc) throw new HttpError('NOT_FOUND', 'the document was deleted at that moment')
+    return json({ data: await shown(type, doc) })
+  })
+
+  app.get('/:type/v1/:id/diff', async (c) => {
+    return json({
+      data: await store.diff((await requested(store, c)).hash, { from: whenOf(c, 'from'), to: whenOf(c, 'to') }),
+    })
+  })
+
+  app.post('/:type/v1/:id/restore', async (c) => {
+    const { hash, type } = await requested(store, c)
+    const { at, reason, fields } = await bodyOf(c, ['at', 'reason', 'fields'])
+    const change = written(await store.restore(keyToBytes(c.var.caller.uid), hash, { at: at!, reason, fields }))
+    const doc = await shown(type, (await store.at(hash, change))!)
+    return json({ data: { ...doc, restored_at: isoTime((await store.explain(change)).time) } }, 201)
+  })
+}
+
+/**
+ * The handler also looks after snapshots in the background, and with `archiveEveryMs` the archive.
+ *
+ * @example
+ * const handler = createHandler({ store })
+ * const response = await handler(new Request('http://localhost/api/openapi.json'))
+ */
+export function createHandler(options: HandlerOptions): Handler {
+  const { store, requestsPerSecond = 200, maxStreams = 32 } = options
+  const basePath = `/${options.basePath ?? '/api'}`.replace(/\/+/g, '/').replace(/\/$/, '')
+  if (!/^[\w.~/-]*$/.test(basePath))
+    throw new VarveError('INVALID_ARGUMENT', 'a base path has only letters, digits and . _ ~ - /')
+  const stopping = new AbortController()
+  setMaxListeners(0, stopping.signal)
+  const jobs = startJobs(store, options)
+  const count = rateLimiter(requestsPerSecond)
+  let node: Uint8Array | undefined
+  const nodeId = async (): Promise<Uint8Array> => (node ??= await nodeIdOf(store))
+
+  const app = new Hono<Env>().basePath(basePath || '/') as Hono<Env>
+  app.notFound(() => errorResponse(new HttpError('NOT_FOUND', `there is no such route: see ${basePath}/openapi.json`)))
+  app.onError((error) => {
+    const response = errorResponse(error)
+    if (response.status >= 500) options.onError?.(error)
+    return response
+  })
+  app.get('/openapi.json', () => json(describeApi(basePath)))
+  app.get('/node', async () => json({ data: { node: await nodeId() } }))
+  app.use(async (c, next) => {
+    c.set('caller', await authenticate(store.replica, await nodeId(), c.req.header('authorization')))
+    count(c.var.caller.uid)
+    await next()
+    c.header('cache-control', 'no-store')
+    c.header('x-content-type-options', 'nosniff')
+  })
+  app.post(
+    '*',
+    bodyLimit({
+      maxSize: MAX_BODY_BYTES,
+      onError: () => errorResponse(new HttpError('BODY_TOO_LARGE', 'a body is at most 64 KiB')),
+    }),
+  )
+  addSnapshotRoutes(app, store, jobs, basePath, options.location)
+  addHistoryRoutes(app, store)
+  app.get('/:type/v1/:id/replay', replayRoute(store, maxStreams, stopping.signal))
+
+  const close = (): Promise<void> => {
+    stopping.abort()
+    return jobs.stop()
+  }
+  return Object.assign(async (request: Request) => app.fetch(request), { basePath, close })
+}

@@ -1,0 +1,15 @@
+// How long to keep trying a database, and the pause between two attempts.
+
+import { setTimeout as sleep } from 'node:timers/promises'
+import { VarveError } from '../../../core/errors.js'
+
+/** Checks the option `retryFor`, and gives its default. */
+export function retryTime(retryFor: unknown = 60_000): number {
+  if (typeof retryFor === 'number' && retryFor >= 0) return retryFor
+  throw new VarveError('INVALID_ARGUMENT', 'retryFor must be a number of milliseconds, 0 or more.')
+}
+
+/** Grows with `attempt` (from 0) up to a second. It is random, so that rivals do not collide again. */
+export function backoff(attempt: number): Promise<void> {
+  return sleep(Math.min(1000, 5 * 2 ** attempt) * (0.5 + Math.random() / 2))
+}

@@ -1,0 +1,140 @@
+// One IndexedDB database: opens it on first use, opens it again if the browser closes it, and runs transactions.
+
+import { openDB, type IDBPDatabase, type IDBPTransaction } from 'idb'
+import { messageOf, VarveError } from '../../../core/errors.js'
+import { FORMAT_VERSION } from '../../../core/ports/storage.js'
+
+export type Reading = IDBPTransaction<unknown, string[], 'readonly'>
+export type Writing = IDBPTransaction<unknown, string[], 'readwrite'>
+
+/**
+ * The work of a transaction may await that transaction's requests and nothing else: at any other `await` the browser
+ * commits what has been done so far.
+ */
+export class Connection {
+  private opening: Promise<IDBPDatabase> | undefined
+  private opened: IDBPDatabase | undefined
+  private closing: Promise<void> | undefined
+  private readonly running = new Set<Promise<unknown>>()
+
+  constructor(
+    private readonly name: string,
+    private readonly create: (db: IDBPDatabase) => void,
+  ) {}
+
+  get current(): IDBPDatabase {
+    if (this.opened) return this.opened
+    throw new VarveError('STORAGE_NOT_READY', 'The database is not open yet. First await store.storage.ready().')
+  }
+
+  ready(): Promise<void> {
+    return this.use(async () => void (await this.open()))
+  }
+
+  read<T>(stores: string[], work: (transaction: Reading) => Promise<T>): Promise<T> {
+    const once = (): Promise<T> => this.run((db) => db.transaction(stores, 'readonly'), work)
+    return this.use(() => once().catch((error: unknown) => (isCutShort(error) ? once() : Promise.reject(error))))
+  }
+
+  /** A write that was cut short is not tried again, since a lost connection does not say whether it committed. */
+  write<T>(stores: string[], durable: boolean, work: (transaction: Writing) => Promise<T>): Promise<T> {
+    const durability = durable ? 'strict' : 'relaxed'
+    return this.use(() => this.run((db) => db.transaction(stores, 'readwrite', { durability }), work))
+  }
+
+  /** Waits for the work that has begun. */
+  close(): Promise<void> {
+    return (this.closing ??= Promise.allSettled(this.running).then(() => this.drop(this.opened)))
+  }
+
+  private async use<T>(work: () => Promise<T>): Promise<T> {
+    if (this.closing) throw new VarveError('STORE_CLOSED', 'The storage is closed. Make a new one to open it again.')
+    const result = work()
+    this.running.add(result)
+    try {
+      return await result
+    } catch (error) {
+      throw explain(error, this.name)
+    } finally {
+      this.running.delete(result)
+    }
+  }
+
+  private async run<Tx extends Reading | Writing, T>(
+    begin: (db: IDBPDatabase) => Tx,
+    work: (transaction: Tx) => Promise<T>,
+  ): Promise<T> {
+    let db = await this.open()
+    let transaction: Tx
+    try {
+      transaction = begin(db)
+    } catch {
+      // A connection can be closed with no event, or before its event has come.
+      this.drop(db)
+      transaction = begin((db = await this.open()))
+    }
+    const done = transaction.done
+    done.catch(() => undefined)
+    try {
+      const result = await work(transaction)
+      if (transaction.mode === 'readwrite') await done
+      return result
+    } catch (error) {
+      const cause = transaction.error ?? error
+      try {
+        transaction.abort()
+      } catch {
+        // It has aborted already.
+      }
+      if (isCutShort(cause)) this.drop(db)
+      throw cause
+    }
+  }
+
+  private open(): Promise<IDBPDatabase> {
+    return (this.opening ??= this.connect().catch((error: unknown) => {
+      this.opening = undefined
+      throw error
+    }))
+  }
+
+  private async connect(): Promise<IDBPDatabase> {
+    if (typeof indexedDB === 'undefined') {
+      throw new VarveError('STORAGE_UNAVAILABLE', 'There is no IndexedDB here. On Node, use SqlitePersistence.')
+    }
+    const db: IDBPDatabase = await openDB(this.name, FORMAT_VERSION, {
+      upgrade: this.create,
+      // Another tab is deleting or upgrading the database, and would wait for this one for ever.
+      blocking: () => this.drop(db),
+      terminated: () => this.drop(db),
+    })
+    return (this.opened = db)
+  }
+
+  private drop(db: IDBPDatabase | undefined): void {
+    db?.close()
+    if (db === this.opened) this.opened = this.opening = undefined
+  }
+}
+
+function isCutShort(error: unknown): boolean {
+  return error instanceof DOMException && ['AbortError', 'UnknownError', 'InvalidStateError'].includes(error.name)
+}
+
+function explain(cause: unknown, name: string): VarveError {
+  if (cause instanceof VarveError) return cause
+  const database = `The IndexedDB database ${JSON.stringify(name)}`
+  const error = (code: string, message: string): VarveError => new VarveError(code, message, { cause })
+  switch (cause instanceof DOMException && cause.name) {
+    case 'QuotaExceededError':
+      return error('STORAGE_FULL', "This site's storage quota is full, and nothing was written. Free some space.")
+    case 'VersionError':
+      return error('UNKNOWN_FORMAT', `${database} has a format later than ${FORMAT_VERSION}. Reload, or upgrade varve.`)
+    case 'NotFoundError':
+      return error('NOT_A_STORE', `${database} was not made by Varve. Give the store another name.`)
+    case 'SecurityError':
+      return error('STORAGE_UNAVAILABLE', 'The browser denies this page storage. Allow site data for it.')
+    default:
+      return error('STORAGE_FAILED', `${database} failed: ${messageOf(cause)}`)
+  }
+}

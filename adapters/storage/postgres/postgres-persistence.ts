@@ -1,0 +1,225 @@
+// Storage on a PostgreSQL server, which any number of nodes may share.
+
+import { randomUUID } from 'node:crypto'
+import type { Id, Key } from '../../../crypto/bytes.js'
+import { VarveError } from '../../../core/errors.js'
+import type { Keystore } from '../../../core/ports/keystore.js'
+import type {
+  AuditRow,
+  Commit,
+  DocumentRow,
+  DocumentTable,
+  IndexRange,
+  KeyRange,
+  LogEntry,
+  Storage,
+  TemporalRow,
+  TemporalTable,
+} from '../../../core/ports/storage.js'
+import { wholeBelow } from '../columns/whole-bounds.js'
+import { retryTime } from '../connecting/backoff.js'
+import { Lifetime } from '../connecting/lifetime.js'
+import { Listeners } from '../connecting/listeners.js'
+import { loadDriver } from '../connecting/load-driver.js'
+import { redactor } from '../connecting/redact.js'
+import { serverKeystore } from '../keystore/server-keystore.js'
+import { readAudit } from './audit.js'
+import { Committer } from './commit.js'
+import { Connection, ignoreFailure } from './connection.js'
+import { countDocuments, readDocuments, scanDocuments } from './documents.js'
+import { readLog } from './log.js'
+import { Notices } from './notices.js'
+import type { PostgresPool } from './pool.js'
+import { openStore, type Place } from './schema.js'
+import { search } from './search.js'
+import { bytea, keyOf } from './sql.js'
+import { readTemporal } from './temporal.js'
+
+export type { PostgresPool } from './pool.js'
+
+export interface PostgresOptions {
+  /** The folder of the default keystore. Nodes on one machine each need their own. Default: `~/.local/share/varve/keys`. */
+  keysDir?: string
+  /** How long a call waits for a server that has gone away, in milliseconds. Default: 60,000. */
+  retryFor?: number
+}
+
+interface Open extends Place {
+  db: Connection
+  committer: Committer
+  notices: Notices
+}
+
+type RecordRow = { key: Buffer; value: Buffer }
+
+const TIMEOUTS = { keepAlive: true, keepAliveInitialDelayMillis: 10_000, connectionTimeoutMillis: 10_000 }
+
+/**
+ * Keeps a store in PostgreSQL 14 or later. Needs the package `pg`, which loads on first use.
+ *
+ * @example
+ * const store = new DocumentStore({ storage: new PostgresPersistence('postgres://app@localhost/app') })
+ */
+export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> implements Storage {
+  // A true private field, so that printing the storage does not print a password.
+  readonly #source: string | Pool
+  readonly #listeners = new Listeners()
+  readonly #lifetime: Lifetime<Open>
+  readonly #keystore: Keystore
+
+  /** `source` is a `postgres://` URL or a `pg.Pool`. A pool stays the app's: `close` does not end it. */
+  constructor(source: string | Pool, options: PostgresOptions = {}) {
+    const usable = typeof source === 'string' ? /^postgres(ql)?:\/\//.test(source) : isPool(source)
+    if (!usable) throw new VarveError('INVALID_ARGUMENT', 'PostgresPersistence takes a postgres:// URL or a pg.Pool.')
+    const retryFor = retryTime(options.retryFor)
+    this.#source = source
+    this.#lifetime = new Lifetime(
+      () => this.#open(retryFor),
+      async ({ db, notices }) => {
+        await notices.stop()
+        await this.#release(db.pool)
+      },
+    )
+    this.#keystore = serverKeystore(options.keysDir, () => this.#lifetime.use(({ id }) => id))
+  }
+
+  /** The `pg` pool, for an app's own queries. Given a URL, it is there once `ready()` or any other call has resolved. */
+  get db(): Pool {
+    return typeof this.#source === 'string' ? (this.#lifetime.current.db.pool as Pool) : this.#source
+  }
+
+  ready(): Promise<void> {
+    return this.#lifetime.use(() => undefined)
+  }
+
+  defaultKeystore(): Keystore {
+    return this.#keystore
+  }
+
+  records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
+    return this.#lifetime.use(async ({ db, schema }) => {
+      if (keys.length === 0) return []
+      const text = `SELECT key, value FROM ${schema}.varve_records WHERE key = ANY ($1::bytea[]) AND value IS NOT NULL`
+      const { rows } = await db.query<RecordRow>(text, [keys.map(bytea)])
+      const found = new Map(rows.map(({ key, value }) => [keyOf(key), value]))
+      return keys.map((key) => found.get(key))
+    })
+  }
+
+  scanRecords({ from, to, limit, reverse }: KeyRange): Promise<[Key, Uint8Array][]> {
+    return this.#lifetime.use(async ({ db, schema }) => {
+      const { rows } = await db.query<RecordRow>(
+        `SELECT key, value FROM ${schema}.varve_records WHERE key >= $1 AND key < $2 AND value IS NOT NULL
+          ORDER BY key ${reverse ? 'DESC' : ''} LIMIT $3`,
+        [bytea(from), bytea(to), wholeBelow(limit)],
+      )
+      return rows.map(({ key, value }): [Key, Uint8Array] => [keyOf(key), value])
+    })
+  }
+
+  entries(ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
+    return this.#lifetime.use(async ({ db, schema }) => {
+      if (ids.length === 0) return []
+      const entries = await readLog(db, schema, 'id = ANY ($1::bytea[])', [ids.map(bytea)])
+      const found = new Map(entries.map((entry) => [entry.id, entry]))
+      return ids.map((id) => found.get(id))
+    })
+  }
+
+  log(space: Id, from: number, to: number): Promise<LogEntry[]> {
+    const where = 'space = $1 AND index >= $2 AND index < $3 ORDER BY index'
+    return this.#lifetime.use(({ db, schema }) =>
+      readLog(db, schema, where, [bytea(space), wholeBelow(from), wholeBelow(to)]),
+    )
+  }
+
+  documents(table: DocumentTable, hashes: readonly Id[]): Promise<(DocumentRow | undefined)[]> {
+    return this.#lifetime.use(async ({ db, schema }) => {
+      if (hashes.length === 0) return []
+      const found = new Map((await readDocuments(db, schema, table, hashes)).map((row) => [row.hash, row]))
+      return hashes.map((hash) => found.get(hash))
+    })
+  }
+
+  scanDocuments(
+    table: DocumentTable,
+    range: IndexRange,
+    page: { limit: number; reverse: boolean },
+  ): Promise<DocumentRow[]> {
+    return this.#lifetime.use(({ db, schema }) => scanDocuments(db, schema, table, range, page))
+  }
+
+  countDocuments(table: DocumentTable, range: IndexRange): Promise<number> {
+    return this.#lifetime.use(({ db, schema }) => countDocuments(db, schema, table, range))
+  }
+
+  temporalRows(table: TemporalTable, filter: { docHash?: Id; at?: number }): Promise<TemporalRow[]> {
+    return this.#lifetime.use(({ db, schema }) => readTemporal(db, schema, table, filter))
+  }
+
+  search(prefixes: readonly string[], section: string | undefined): Promise<Id[]> {
+    return this.#lifetime.use(({ db, schema }) => search(db, schema, prefixes, section))
+  }
+
+  audit(filter: { operation?: string; limit: number; offset: number }): Promise<{ rows: AuditRow[]; total: number }> {
+    return this.#lifetime.use(({ db, schema }) => readAudit(db, schema, filter))
+  }
+
+  commit(commit: Commit): Promise<boolean> {
+    return this.#lifetime.use(async ({ committer, notices }) => {
+      const done = await committer.commit(commit)
+      if (done) notices.committed(commit.notice !== undefined)
+      return done
+    })
+  }
+
+  subscribe(listener: (notice: Uint8Array | undefined) => void): () => void {
+    return this.#listeners.add(listener)
+  }
+
+  catchUp(): Promise<void> {
+    return this.#lifetime.use(({ notices }) => notices.catchUp())
+  }
+
+  close(): Promise<void> {
+    this.#listeners.clear()
+    return this.#lifetime.close()
+  }
+
+  async #open(retryFor: number): Promise<Open> {
+    const { default: pg } = await loadDriver(
+      { user: 'PostgresPersistence', name: 'pg', install: 'pg' },
+      () => import('pg'),
+    )
+    const source = this.#source
+    const pool: PostgresPool =
+      typeof source === 'string'
+        ? new pg.Pool({ ...TIMEOUTS, connectionString: source, allowExitOnIdle: true })
+        : source
+    pool.on('error', ignoreFailure)
+    // The pool hides its password from a spread.
+    const { connectionString, password } = pool.options as { connectionString?: string; password?: string }
+    const settings = { ...TIMEOUTS, ...pool.options, password, query_timeout: 30_000 }
+    const db = new Connection(pool, retryFor, redactor(connectionString, password))
+    try {
+      const place = await db.retry(() => db.once(openStore))
+      const handle = randomUUID()
+      const notices = new Notices(db, () => new pg.Client(settings), place, handle, this.#listeners)
+      await db.retry(() => notices.start())
+      return { ...place, db, notices, committer: new Committer(db, place.schema, handle) }
+    } catch (error) {
+      await this.#release(pool)
+      throw error
+    }
+  }
+
+  async #release(pool: PostgresPool): Promise<void> {
+    if (pool === this.#source) pool.off('error', ignoreFailure)
+    else await pool.end()
+  }
+}
+
+function isPool(source: unknown): boolean {
+  const { connect, options } = (source ?? {}) as Partial<PostgresPool>
+  return typeof connect === 'function' && typeof options === 'object'
+}

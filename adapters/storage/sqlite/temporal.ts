@@ -1,0 +1,87 @@
+// Temporal tables in SQLite.
+
+import { toId, toKey, type Id } from '../../../crypto/bytes.js'
+import type { ColumnKind, Commit, TemporalRow, TemporalTable } from '../../../core/ports/storage.js'
+import { fromJson, toJson } from '../../../core/values/json.js'
+import type { Value } from '../../../core/values/value.js'
+import { blob, quote, type Connection } from './connection.js'
+
+type Row = [
+  docHash: Buffer,
+  rowKey: Buffer,
+  addedAt: number,
+  addedBy: Buffer,
+  removedAt: number | null,
+  removedBy: Buffer | null,
+  ...Value[],
+]
+
+function columnsOf({ columns }: TemporalTable): string[] {
+  return [
+    'docHash',
+    'varve_row',
+    'addedAt',
+    'addedBy',
+    'removedAt',
+    'removedBy',
+    ...columns.map(({ name }) => quote(name)),
+  ]
+}
+
+function toCell(value: Value | undefined, kind: ColumnKind): unknown {
+  if (value === undefined) return null
+  return kind === 'json' ? toJson(value) : kind === 'boolean' ? Number(value) : value
+}
+
+function fromCell(cell: Value, kind: ColumnKind): Value | undefined {
+  if (cell === null) return undefined
+  return kind === 'json' ? fromJson(cell as string) : kind === 'boolean' ? cell === 1 : cell
+}
+
+export function readTemporal(
+  connection: Connection,
+  table: TemporalTable,
+  { docHash, at }: { docHash?: Id; at?: number },
+): TemporalRow[] {
+  const ofDocument = docHash === undefined ? 'TRUE' : 'docHash = ?'
+  const active = at === undefined ? 'TRUE' : 'addedAt <= ? AND (removedAt IS NULL OR removedAt > ?)'
+  return connection
+    .sql<Row>(
+      `SELECT ${columnsOf(table).join(', ')} FROM ${quote(table.name)} WHERE ${ofDocument} AND ${active} ORDER BY addedAt, docHash, varve_row`,
+    )
+    .all(...(docHash === undefined ? [] : [blob(docHash)]), ...(at === undefined ? [] : [at, at]))
+    .map(([document, rowKey, addedAt, addedBy, removedAt, removedBy, ...cells]) => ({
+      docHash: toId(document),
+      rowKey: toKey(rowKey),
+      addedAt,
+      addedBy: toId(addedBy),
+      removedAt: removedAt ?? undefined,
+      removedBy: removedBy ? toId(removedBy) : undefined,
+      values: cells.map((cell, i) => fromCell(cell, table.columns[i]!.kind)),
+    }))
+}
+
+export function writeTemporal(connection: Connection, { temporal }: Commit): void {
+  for (const { table, put, remove } of temporal) {
+    const name = quote(table.name)
+    const columns = columnsOf(table)
+    for (const { docHash, rowKey } of remove) {
+      connection.sql(`DELETE FROM ${name} WHERE docHash = ? AND varve_row = ?`).run(blob(docHash), blob(rowKey))
+    }
+    const insert = connection.sql(
+      `INSERT OR REPLACE INTO ${name} (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})`,
+    )
+    for (const { docHash, rowKey, addedAt, addedBy, removedAt, removedBy, values } of put) {
+      const cells = table.columns.map(({ kind }, i) => toCell(values[i], kind))
+      insert.run(
+        blob(docHash),
+        blob(rowKey),
+        addedAt,
+        blob(addedBy),
+        removedAt ?? null,
+        removedBy ? blob(removedBy) : null,
+        ...cells,
+      )
+    }
+  }
+}

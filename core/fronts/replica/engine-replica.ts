@@ -1,0 +1,195 @@
+// The engine as sync, bundles and the HTTP API see it.
+
+import type { Id, Key } from '../../../crypto/bytes.js'
+import { unpack } from '../../../crypto/cbor.js'
+import {
+  changeId,
+  matchesBodyHash,
+  parentsOf,
+  readChange,
+  signatureOf,
+  type Change,
+  type Header,
+} from '../../format/changes/change.js'
+import type {
+  Access,
+  CommitNews,
+  Intake,
+  KeyStanding,
+  Ledger,
+  Replica,
+  Source,
+  SpaceSummary,
+  Voucher,
+} from '../../ports/replica.js'
+import type { LogEntry } from '../../ports/storage.js'
+import { EngineIntake } from '../../road/intake/intake.js'
+import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audience/gate.js'
+import { identityOfKey } from '../../state/audience/tokens.js'
+import type { Engine } from '../../state/engine.js'
+import { connectionSigner } from '../../state/keys/device-keys.js'
+import { standingOf } from '../../state/keys/keys.js'
+import { findPath } from '../../state/keys/vouching.js'
+import { writerKey, type Writer } from '../../state/keys/writers.js'
+import { damaged, loadPayloads, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
+import { walkBetween } from '../../state/spaces/walk.js'
+import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
+import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
+import { shortId } from '../../values/ids.js'
+
+type Indexed = Header & { index: number }
+
+function headerOf(entry: LogEntry): Indexed {
+  return Object.assign(readChange(entry.id, entry.header, null), { index: entry.index })
+}
+
+/** A peer that is sent a damaged change drops the sender, so damage must be caught here, where it stops one space only. */
+function changeOf({ id, header, payload }: LogEntry): Change {
+  const parts = { header, payload: payload! }
+  if (changeId(header, signatureOf(parts)) === id && matchesBodyHash(parts)) {
+    return readChange(id, header, parts.payload)
+  }
+  throw damaged(`the change ${shortId(id)} does not match its hash`)
+}
+
+export class EngineReplica implements Replica {
+  constructor(private readonly engine: Engine) {}
+
+  async spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]> {
+    const records = await this.engine.records(ids.map(spaceKey))
+    return records.map((record, i) => record && summaryOf(ids[i]!, unpack(record) as SpaceRecord))
+  }
+
+  async listSpaces({ after, limit }: { after?: Id; limit: number }): Promise<SpaceSummary[]> {
+    const from = after ? spaceKey(after) + '\0' : PREFIX.space
+    const records = await this.engine.storage.scanRecords({ from, to: prefixEnd(PREFIX.space), limit })
+    return records.map(([key, record]) =>
+      summaryOf(key.slice(PREFIX.space.length) as Id, unpack(record) as SpaceRecord),
+    )
+  }
+
+  async access(uid: Id, spaces: readonly Id[]): Promise<Access[]> {
+    const transaction = this.engine.glance()
+    return Promise.all(spaces.map((space) => accessOf(transaction, uid, space)))
+  }
+
+  async sharedWith(uid: Id): ReturnType<Replica['sharedWith']> {
+    return sharedWith(this.engine.glance(), uid)
+  }
+
+  async audienceOf(space: Id): Promise<Id[]> {
+    return audienceOf(this.engine.glance(), space)
+  }
+
+  async dependentsOf(space: Id): Promise<Id[]> {
+    return dependentsOf(this.engine.glance(), [space])
+  }
+
+  async identitiesOf(space: Id, upTo?: Id): Promise<Id[]> {
+    const last = upTo ? ((await this.headers([upTo]))[0]?.index ?? -1) : Infinity
+    const named = await this.engine.glance().scan(identityOfKey(space, ''))
+    return named.flatMap(([uid, index]) => (index <= last ? (uid as Id) : []))
+  }
+
+  async headers(ids: readonly Id[]): Promise<(Indexed | undefined)[]> {
+    return (await this.engine.storage.entries(ids)).map((entry) => entry && headerOf(entry))
+  }
+
+  async logHeaders(space: Id, from: number, to: number): Promise<Indexed[]> {
+    return (await this.engine.storage.log(space, from, to)).map(headerOf)
+  }
+
+  async changes(ids: readonly Id[]): Promise<(Change | undefined)[]> {
+    const entries = await this.engine.storage.entries(ids)
+    await loadPayloads(
+      this.engine,
+      entries.filter((entry) => entry !== undefined),
+    )
+    return entries.map((entry) => entry && changeOf(entry))
+  }
+
+  async log(space: Id, from: number, to: number): Promise<Change[]> {
+    const entries = await this.engine.storage.log(space, from, to)
+    await loadPayloads(this.engine, entries)
+    return entries.map(changeOf)
+  }
+
+  // A log only grows, so this needs no consistent view beyond the length that it starts from.
+  async between(id: Id, known: readonly Id[], tips: readonly Id[]): Promise<[from: number, to: number][]> {
+    const space = await openSpace(this.engine.glance(), id)
+    if (!space.record) return []
+    const [had, wanted] = (await Promise.all([space.load(known), space.load(tips)])).map((found) =>
+      found.filter((change) => change !== undefined),
+    )
+    if (had!.length === 0 && space.record.heads.every((head) => tips.includes(head))) return [[0, space.length]]
+    const top = [...had!, ...wanted!].reduce((max, change) => Math.max(max, change.index + 1), 0)
+    const runs: [number, number][] = []
+    await walkBetween(space, { known: had!.map((c) => c.id), tips: wanted!.map((c) => c.id), top }, ({ index }) => {
+      const run = runs.at(-1)
+      if (run?.[0] === index + 1) run[0] = index
+      else runs.push([index, index + 1])
+    })
+    return runs.reverse()
+  }
+
+  async vouchers(changes: readonly Change[]): Promise<Voucher[]> {
+    const transaction = this.engine.glance()
+    const writers = new Map<RecordKey<Writer>, Change>()
+    for (const change of changes) writers.set(writerKey(change.space, change), change)
+    const removed = new Set<Key>()
+    await Promise.all(
+      [...writers].map(async ([key, change]) => {
+        const { scope } = await openSpace(transaction, change.space)
+        if ((await scope.get(key))?.standing === 'removed') removed.add(key)
+      }),
+    )
+    const vouchers: Voucher[] = []
+    const covered = new Set<Id>()
+    for (const change of removed.size > 0 ? changes.toReversed() : []) {
+      if (!covered.has(change.id)) {
+        if (!removed.has(writerKey(change.space, change))) continue
+        const found = await findPath(await openSpace(transaction, change.space), change)
+        if (!found) continue
+        vouchers.push({ change: change.id, path: found.path })
+      }
+      for (const parent of parentsOf(change)) covered.add(parent)
+    }
+    return vouchers
+  }
+
+  intake(source: Source): Intake {
+    return new EngineIntake(this.engine, source)
+  }
+
+  onCommit(listener: (news: CommitNews | undefined) => void): () => void {
+    return this.engine.observe({ prepare: (report) => () => report?.spaces.length !== 0 && listener(report) })
+  }
+
+  catchUp(): Promise<void> {
+    return this.engine.catchUp()
+  }
+
+  async keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding> {
+    const standing = await this.engine.read(async (transaction) =>
+      standingOf(await openSpace(transaction, uid), publicKey),
+    )
+    return standing === 'unlisted' ? 'unknown' : standing
+  }
+
+  async signAsDevice(uid: Id, message: Uint8Array): Promise<{ publicKey: Id; signature: Uint8Array }> {
+    const signer = await this.engine.read((transaction) => connectionSigner(transaction, this.engine.keystore, uid))
+    return { publicKey: signer.publicKey, signature: await signer.sign(message) }
+  }
+
+  secret(name: string): Promise<Uint8Array> {
+    return this.engine.keystore.secret(name)
+  }
+
+  updateLedger<T>(work: (ledger: Ledger) => Promise<T>): Promise<T> {
+    return this.engine.write((transaction) => work(transaction.part(TransactionLedger)))
+  }
+
+  readLedger(prefix: Key): Promise<[name: Key, value: Uint8Array][]> {
+    return readLedger(this.engine.storage, prefix)
+  }
+}

@@ -1,0 +1,328 @@
+// The front of the engine: it reads an app's arguments, and hands each call to the part that does the work.
+
+import { concatAll, keyToBytes, type Bytes } from '../../../crypto/bytes.js'
+import { randomBytes } from '../../../crypto/random.js'
+import { messageOf, refuse, VarveError, type WriteResult } from '../../errors.js'
+import type { PayloadArchive } from '../../ports/archive.js'
+import type { Keystore } from '../../ports/keystore.js'
+import type { Replica } from '../../ports/replica.js'
+import type { Storage } from '../../ports/storage.js'
+import { exportBundle } from '../../records/bundles/export.js'
+import { importBundle, type ImportOptions, type ImportResult } from '../../records/bundles/import.js'
+import { auditPage, type AuditEntry } from '../../records/history/audit.js'
+import type { HistoryEvent } from '../../records/history/events.js'
+import { explain, type Explanation } from '../../records/history/explain.js'
+import type { ReplayOptions } from '../../records/history/replay.js'
+import { takeSnapshot, type Snapshot, type SnapshotOptions } from '../../records/history/snapshot.js'
+import { TimeMachine, type Difference, type Page, type Paging } from '../../records/history/time-machine.js'
+import { exportProof } from '../../records/proofs/export-proof.js'
+import { defineType, IDENTITY, type TypeOptions } from '../../schema/definition.js'
+import type { DocumentTypeSchema } from '../../schema/types.js'
+import type { SchemaValidator } from '../../schema/validator.js'
+import { Engine } from '../../state/engine.js'
+import type { Work } from '../../state/transactions/queue.js'
+import { asId, parseId, type IdInput } from '../../values/ids.js'
+import { parseMoment, type When } from '../../values/moment.js'
+import { cloneValue } from '../../values/normalize.js'
+import type { TimeInput } from '../../values/time.js'
+import { runCount, runQuery, type Query } from '../../views/query/query.js'
+import { find } from '../../views/query/search.js'
+import { readTemporal } from '../../views/query/temporal.js'
+import { renderDocument } from '../../views/render/fold.js'
+import { findDocument } from '../../views/render/lookup.js'
+import { catchUpSearch } from '../../views/types/fill.js'
+import { Types } from '../../views/types/types.js'
+import { Identities } from '../identity/identities.js'
+import { EngineReplica } from '../replica/engine-replica.js'
+import { addDrafts, checkAddable, draft, draftMany, warnIfUnshared } from './adding.js'
+import { bindType, type TypedStore } from './bound.js'
+import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
+import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
+import { Events, type StoreEvents } from './events.js'
+import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
+import { watch } from './watch.js'
+import { attempt, attemptHash, authorOf } from './writing.js'
+
+export interface StoreOptions<S extends Storage = Storage> {
+  storage: S
+  /** Checks local writes, besides the registered schemas. */
+  schemaValidator?: SchemaValidator
+  /** Where private keys live. The storage chooses one unless this is given. */
+  keystore?: Keystore
+  /** Gives the time in epoch milliseconds. */
+  clock?: () => number
+  /** Where changes that have left the database are read from. */
+  archive?: PayloadArchive
+  /** Gives secret random bytes. Replace it only to make a simulation repeatable. */
+  random?: (length: number) => Uint8Array
+}
+
+/**
+ * Documents, their history and the identities that sign them, on one storage.
+ *
+ * @example
+ * const store = new DocumentStore({ storage: new SqlitePersistence('app.db') })
+ * const { uid } = await store.identity.create({ name: 'Alice' })
+ * store.registerType('note')
+ * const [errors, hash] = await store.add('note', { uid, text: 'Hello' })
+ */
+export class DocumentStore<S extends Storage = Storage> {
+  readonly storage: S
+  readonly identity: Identities
+  /** What sync, bundles and the HTTP API work through. It is no part of the stable API. */
+  readonly replica: Replica
+  /** For Varve's own adapters. It is no part of the stable API. */
+  readonly internals: { engine: Engine; types: Types; timeMachine: TimeMachine }
+
+  private readonly engine: Engine
+  private readonly types: Types
+  private readonly timeMachine: TimeMachine
+  private readonly events = new Events(() => this.engine)
+  private readonly warnedTypes = new Set<string>()
+
+  constructor(options: StoreOptions<S>) {
+    if (typeof options?.storage?.commit !== 'function') {
+      throw new VarveError('INVALID_ARGUMENT', `a store needs "storage", such as new SqlitePersistence('app.db')`)
+    }
+    const { storage, keystore = storage.defaultKeystore(), clock = Date.now, random = randomBytes, archive } = options
+    const warn = (warning: StoreEvents['warning']): void => this.events.emit('warning', warning)
+    this.storage = storage
+    this.engine = new Engine({ storage, keystore, clock, random, archive, validator: options.schemaValidator, warn })
+    this.types = new Types(this.engine)
+    this.timeMachine = new TimeMachine(this.engine, this.types)
+    this.replica = new EngineReplica(this.engine)
+    this.identity = new Identities(this.engine, this.replica, (docHash) =>
+      this.temporal('identity_signers', { docHash }),
+    )
+    this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine }
+    void this.types.register(IDENTITY, true)
+  }
+
+  /**
+   * Gives a type its tables, and fills them from the log. It needs no `await`: later calls wait for it. By name alone,
+   * it keeps the tables that the type already has.
+   */
+  registerType(schemaOrName: DocumentTypeSchema | string, options?: TypeOptions): Promise<void> {
+    return this.types.register(defineType(schemaOrName, options), typeof schemaOrName === 'string' && !options)
+  }
+
+  /** The same calls, bound to one type. It registers the type if need be, and infers its documents' type from a schema. */
+  type<const Schema extends DocumentTypeSchema>(schemaOrName: Schema | string): TypedStore<Schema> {
+    const name = typeof schemaOrName === 'string' ? schemaOrName : schemaOrName?.type
+    const known = this.engine.definitions.get(name)
+    if (!known || (name !== schemaOrName && known.schema !== schemaOrName)) void this.registerType(schemaOrName)
+    return bindType(this, name, async (hash) => {
+      const id = asId(hash)
+      return id && (await findDocument(this.engine.glance(), id))?.state.info.type
+    })
+  }
+
+  /** Creates a document, and gives its hash. */
+  async add(type: string, document: NewDocument): Promise<WriteResult<Bytes>> {
+    checkAddable(type)
+    return attemptHash(async () => {
+      const drafts = [draft(this.engine, type, document)]
+      const [id] = await this.write(type, (transaction) => addDrafts(this.engine, transaction, drafts, false))
+      warnIfUnshared(this.engine, drafts, this.warnedTypes)
+      return id!
+    })
+  }
+
+  /** Creates all the documents in one commit, or none. Each error has the `index` of its document. */
+  async addMany(type: string, documents: readonly NewDocument[]): Promise<WriteResult<Bytes[]>> {
+    checkAddable(type)
+    return attempt(async () => {
+      const drafts = draftMany(this.engine, type, documents)
+      const ids = await this.write(type, (transaction) => addDrafts(this.engine, transaction, drafts, true))
+      warnIfUnshared(this.engine, drafts, this.warnedTypes)
+      return ids.map(keyToBytes)
+    })
+  }
+
+  /** Applies operators to the document that `filter` names and matches, and gives the change's hash. */
+  edit(uid: IdInput, filter: EditFilter, update: Update, options?: EditOptions): Promise<WriteResult<Bytes>> {
+    return attemptHash(() => {
+      const request = editRequest(this.engine, uid, filter, update, options)
+      return this.write(undefined, (transaction) => edit(this.engine, transaction, request))
+    })
+  }
+
+  /** Writes the smallest edit that gives a document this content. If it has it already, gives its last change's hash. */
+  save(uid: IdInput, hash: IdInput, content: object, options?: EditOptions): Promise<WriteResult<Bytes>> {
+    return attemptHash(() => {
+      const request = saveRequest(this.engine, uid, hash, content, options)
+      return this.write(undefined, (transaction) => save(this.engine, transaction, request))
+    })
+  }
+
+  /** The rendered document, or `null` if there is none or it is deleted. */
+  async get<T = Doc>(hash: IdInput): Promise<T | null> {
+    const id = parseId(hash, 'hash')
+    const catalog = await this.types.catalog()
+    // What has left for the archive is still in its table, and reading it there is quick even if the file is cold.
+    const transaction = this.engine.glance()
+    const [entry] = await transaction.entries([id])
+    for (const { rendering } of entry?.payload === null ? catalog : []) {
+      const [row] = await this.storage.documents(rendering.table, [id])
+      if (row) return row.doc as T
+    }
+    const state = entry && (await findDocument(transaction, id))?.state
+    if (!state || state.frame.deleted) return null
+    const names = catalog.find(({ rendering }) => rendering.type === state.info.type)?.rendering
+    return cloneValue(renderDocument(state.info, state.frame, names)) as T
+  }
+
+  async query<T = Doc>(type: string, query: Query = {}): Promise<T[]> {
+    return (await runQuery(this.storage, await this.types.rendering(type), query)) as T[]
+  }
+
+  async count(type: string, query: Pick<Query, 'where'> = {}): Promise<number> {
+    return runCount(this.storage, await this.types.rendering(type), query)
+  }
+
+  /** The rows of a temporal table, oldest first; with `at`, those that were active then. */
+  async temporal<T = Doc>(table: string, filter: { docHash?: IdInput; at?: TimeInput } = {}): Promise<T[]> {
+    return (await readTemporal(this.storage, await this.types.temporalTable(table), filter)) as T[]
+  }
+
+  /** The hashes of the documents whose `search` keywords have a word that starts with each word of `text`. */
+  async find(text: string, section?: string): Promise<Bytes[]> {
+    await this.types.catalog()
+    for (const { name, search } of this.engine.definitions.values()) if (search) await catchUpSearch(this.engine, name)
+    return (await find(this.storage, text, section)).map(keyToBytes)
+  }
+
+  /**
+   * Calls `listener` with a query's result now, and after each commit that alters it. Gives the function that stops
+   * it. If the query fails, `onError` is called, or else there is a `warning`.
+   */
+  watch<T = Doc>(
+    type: string,
+    query: Query,
+    listener: (docs: T[]) => unknown,
+    onError?: (error: unknown) => void,
+  ): () => void {
+    const warn = (error: unknown): void => this.engine.warn({ code: 'WATCH_FAILED', message: messageOf(error), type })
+    return watch(this.engine, type, {
+      run: () => this.query(type, query),
+      onResult: (docs) => this.events.guard('watch', () => listener(docs as T[])),
+      onError: (error) => this.events.guard('watch', () => (onError ?? warn)(error)),
+    })
+  }
+
+  /** Listens for events, which come after the commit. Gives the function that stops it. */
+  on<E extends keyof StoreEvents>(event: E, listener: (event: StoreEvents[E]) => unknown): () => void {
+    return this.events.on(event, listener)
+  }
+
+  off<E extends keyof StoreEvents>(event: E, listener: (event: StoreEvents[E]) => unknown): void {
+    this.events.off(event, listener)
+  }
+
+  /** Whether the rules and the registered schemas let a uid do something to a document now. */
+  async can(uid: IdInput, hash: IdInput, action: Action): Promise<boolean> {
+    const [who, id] = [parseId(uid, 'uid'), parseId(hash, 'hash')]
+    if (typeof action !== 'string' && typeof action?.$create !== 'string') {
+      throw new VarveError('INVALID_ARGUMENT', `an action is a field's name, '$delete' or { $create: type }`)
+    }
+    return this.engine.read((transaction) => can(this.engine, transaction, who, id, action))
+  }
+
+  /** A page of a document's history, oldest first. With `void`, of its changes that do not count. */
+  async history(hash: IdInput, options: Paging & { void?: boolean } = {}): Promise<Page<HistoryEvent>> {
+    return this.timeMachine.history(parseId(hash, 'hash'), options)
+  }
+
+  /** A document at a time or at one of its changes, with its `version` then; `null` if it was deleted then. */
+  async at<T = Doc>(hash: IdInput, when: When): Promise<(T & { version: number }) | null> {
+    return (await this.timeMachine.at(parseId(hash, 'hash'), parseMoment(when, 'at'))) as
+      (T & { version: number }) | null
+  }
+
+  /** How a document's fields differ between two moments: its creation and the present, unless given. */
+  async diff(hash: IdInput, { from, to }: { from?: When; to?: When } = {}): Promise<Difference> {
+    const [start, end] = [
+      from === undefined ? from : parseMoment(from, 'from'),
+      to === undefined ? to : parseMoment(to, 'to'),
+    ]
+    return this.timeMachine.diff(parseId(hash, 'hash'), start, end)
+  }
+
+  /** Writes a change that takes a document, or some of its fields, back to a moment. It also undoes a delete. */
+  restore(uid: IdInput, hash: IdInput, options: RestoreOptions): Promise<WriteResult<Bytes>> {
+    return attemptHash(async () => {
+      const author = authorOf(this.engine, uid, hash)
+      const request = restoreRequest(options)
+      await this.timeMachine.viewOf(author.hash)
+      return this.write(undefined, (transaction) => restore(this.engine, transaction, author, request))
+    })
+  }
+
+  /** A document's events, oldest first. */
+  async *replay(hash: IdInput, options: ReplayOptions = {}): AsyncGenerator<HistoryEvent> {
+    yield* this.timeMachine.replay(parseId(hash, 'hash'), options)
+  }
+
+  /** Every document of a type at a time. The audit log records it. */
+  snapshot(type: string, options: SnapshotOptions = {}): Promise<Snapshot> {
+    return takeSnapshot(this.internals, type, options)
+  }
+
+  /** The restores that count and this node's snapshots, newest first. */
+  async audit(options: Paging & { operation?: string } = {}): Promise<Page<AuditEntry>> {
+    return auditPage(this.engine, options)
+  }
+
+  /** Who signed a change, with which key, in which role, and why it counts or not. */
+  async explain(changeHash: IdInput): Promise<Explanation> {
+    const id = parseId(changeHash, 'changeHash')
+    return this.engine.read((transaction) => explain(transaction, id))
+  }
+
+  /** What `verifyProof` needs to check a change with no store and no network. */
+  async exportProof(changeHash: IdInput): Promise<Bytes> {
+    const id = parseId(changeHash, 'changeHash')
+    return this.engine.read((transaction) => exportProof(transaction, id))
+  }
+
+  /** What a uid may pull, or without `for` everything that is held. */
+  async exportBundle(options: { for?: IdInput } = {}): Promise<Bytes> {
+    const chunks: Uint8Array[] = []
+    for await (const chunk of this.streamBundle(options)) chunks.push(chunk)
+    return concatAll(chunks)
+  }
+
+  /** As `exportBundle`, a piece at a time. */
+  streamBundle(options: { for?: IdInput } = {}): AsyncGenerator<Uint8Array> {
+    // A uid that is given but missing by mistake must not turn into "everything".
+    return exportBundle(this.replica, 'for' in options ? parseId(options.for, 'for') : undefined)
+  }
+
+  /** Verifies and judges a bundle's changes as sync does. With `backup`, it keeps even those that sync would decline. */
+  async importBundle(
+    bundle: Uint8Array | Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
+    options?: ImportOptions,
+  ): Promise<ImportResult> {
+    if (typeof bundle !== 'object' || bundle === null)
+      refuse('INVALID_ARGUMENT', 'a bundle is bytes, or a stream of bytes')
+    await this.types.catalog()
+    const whole = bundle instanceof ArrayBuffer ? new Uint8Array(bundle) : bundle
+    return importBundle(this.replica, whole instanceof Uint8Array ? [whole] : whole, options)
+  }
+
+  /** Finishes the writes that were asked for, then closes the storage. */
+  async close(): Promise<void> {
+    await this.types.pending
+    await this.engine.close()
+  }
+
+  /** A write joins the queue at once, to keep its turn, and resolves when the tables are whole. */
+  private async write<T>(type: string | undefined, work: Work<T>): Promise<T> {
+    const result = await this.engine.write((transaction) => {
+      if (type !== undefined) this.types.check(type)
+      return work(transaction)
+    })
+    if (this.types.pending) await this.types.pending
+    return result
+  }
+}

@@ -1,0 +1,228 @@
+// `edit`, `save` and `can`: from an app's input to an edit that counts.
+
+import { keyToBytes, type Id } from '../../../crypto/bytes.js'
+import { refuse, type WriteError } from '../../errors.js'
+import type { Edit } from '../../format/changes/operation.js'
+import { applySteps } from '../../format/edits/apply.js'
+import { compileUpdate, matchesFilter } from '../../format/edits/compile.js'
+import { diffSteps } from '../../format/edits/diff.js'
+import { setStep, stepField, type Step } from '../../format/edits/steps.js'
+import { shareOf } from '../../format/shapes/share.js'
+import { checkWriteRules } from '../../format/shapes/write-rules.js'
+import { writeChange } from '../../road/author/authoring.js'
+import { settle } from '../../road/settle/settle.js'
+import { isAuthorityField, isGuardedField, namedFields, Reach, type Authority } from '../../rules/access/authority.js'
+import { denyCreate, denyEdit } from '../../rules/access/permit.js'
+import { altersAuthority, denyEntry } from '../../rules/verdicts/judge.js'
+import { blockedAction, validateContent } from '../../schema/validate.js'
+import { loadAuthorities } from '../../state/audience/stored-authority.js'
+import type { Engine } from '../../state/engine.js'
+import { deviceSigner } from '../../state/keys/device-keys.js'
+import { doubtsToList } from '../../state/keys/writers.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
+import { asId, shortId } from '../../values/ids.js'
+import { checkContent, normalizeFields, normalizeValue } from '../../values/normalize.js'
+import type { TimeInput } from '../../values/time.js'
+import { isFields, own, type Fields } from '../../values/value.js'
+import { catalogEntry } from '../../views/render/catalog.js'
+import { renderDocument } from '../../views/render/fold.js'
+import { findDocument, requireDocument, type Found } from '../../views/render/lookup.js'
+import { checkParentFields } from './adding.js'
+import { linkIfShared } from './linking.js'
+import { authorOf, refuseAll, requireCounts, requireLive, type Author } from './writing.js'
+
+/** What the registered schemas say against an action on a document: `immutable` and `unless`. */
+function schemaObjection(
+  engine: Engine,
+  { state }: Found,
+  parent: Authority | undefined,
+  action: string,
+): WriteError | undefined {
+  const [mine, parents] = [state.info.type, parent?.type].map((type) =>
+    type === undefined ? type : engine.definitions.get(type),
+  )
+  if (!mine?.schema && !parents?.schema) return undefined
+  const doc = renderDocument(state.info, state.frame)
+  return blockedAction(mine, doc, action) ?? blockedAction(parents, doc, { $child: state.info.type, action })
+}
+
+/** A field that a rule names for the first time becomes authority, so its value must travel with the rule. */
+function withNamedFields(document: Authority, steps: Step[], after: Fields): Step[] {
+  if (own(after, 'write') === undefined || !steps.some((step) => stepField(step) === 'write')) return steps
+  checkWriteRules(after.write!)
+  const fresh = [...namedFields(after)].filter((field) => !isAuthorityField(document, field))
+  checkContent(Object.fromEntries(fresh.map((field) => [field, null])))
+  return [...steps, ...fresh.map((field) => setStep(field, own(after, field)))]
+}
+
+/** Writes an edit of a document, if the rules and the registered schemas allow it. Gives the change's id. */
+export async function writeEdit(
+  engine: Engine,
+  found: Found,
+  { uid, time }: Author,
+  parts: Pick<Edit, 'steps' | 'deleted' | 'restore'>,
+): Promise<Id> {
+  const { space, state } = found
+  const { id: target, type, keys } = state.info
+  const pen = { engine, uid, time, signer: await deviceSigner(space.transaction, engine.keystore, uid) }
+  if (space.isIdentity && uid !== space.id) refuse('FORBIDDEN', `only ${shortId(space.id)} may edit their own identity`)
+  const authorities = await loadAuthorities(space, [target])
+  const document = authorities.documents.get(target)!
+  const parent = document.parent && authorities.documents.get(document.parent)
+  const before = state.frame.content
+  const after = applySteps(before, parts.steps, keys)
+
+  const edit: Edit = { kind: 'edit', ...parts, steps: withNamedFields(document, parts.steps, after) }
+  const control = altersAuthority(edit, document)
+  const { doubted, kept } = control ? await doubtsToList(space) : { doubted: [], kept: [] }
+  if (doubted.length > 0) edit.doubted = doubted.map(keyToBytes)
+  if (kept.length > 0) edit.kept = kept.map(keyToBytes)
+  requireCounts(authorities, pen, edit, { target, control })
+
+  const actions = new Set([...parts.steps.map(stepField), ...(parts.deleted ? ['$delete'] : [])])
+  if (parent && actions.has('write')) checkParentFields(parent, after)
+  if (actions.has('share') && shareOf(after).ref && !document.lineage) {
+    refuse('INVALID_SHARE', `share: { ref: 'parent' } needs a parent`, 'share')
+  }
+  refuseAll([
+    ...[...actions].map((action) => schemaObjection(engine, found, parent, action)),
+    ...validateContent(engine.definitions.get(type), engine.validator, type, after, before),
+  ])
+
+  const change = await writeChange(space, pen, edit, { target, control })
+  await settle(space)
+  if (control && document.lineage && document.reach < Reach.others) await linkIfShared(space, pen)
+  return change.id
+}
+
+export interface EditOptions {
+  /** The time that the change claims. Now, unless given. */
+  updatedAt?: TimeInput
+}
+
+export interface EditRequest extends Author {
+  match: Fields
+  update: unknown
+}
+
+/** Copies an edit's arguments, since the caller may change them before the write has its turn. */
+export function editRequest(
+  engine: Engine,
+  uid: unknown,
+  filter: unknown,
+  update: unknown,
+  options?: EditOptions,
+): EditRequest {
+  if (!isFields(filter)) refuse('INVALID_ARGUMENT', 'the filter must be an object, such as { hash }', 'hash')
+  const { hash, ...match } = filter
+  return {
+    ...authorOf(engine, uid, hash, options?.updatedAt),
+    match: normalizeFields(match),
+    update: copyUpdate(update),
+  }
+}
+
+/** Each operand is copied under its own path, so that an error names the field and not the operator. */
+function copyUpdate(update: unknown): unknown {
+  if (!isFields(update)) return update
+  const copy = ([operator, operands]: [string, unknown]): [string, unknown] => {
+    if (!isFields(operands)) return [operator, operands]
+    const entries = Object.entries(operands).map(([path, value]) => [
+      path,
+      value === undefined ? value : normalizeValue(value, path),
+    ])
+    return [operator, Object.fromEntries(entries)]
+  }
+  return Object.fromEntries(Object.entries(update).map(copy))
+}
+
+export function saveRequest(
+  engine: Engine,
+  uid: unknown,
+  hash: unknown,
+  content: unknown,
+  options?: EditOptions,
+): Author & { given: Fields } {
+  return { ...authorOf(engine, uid, hash, options?.updatedAt), given: normalizeFields(content) }
+}
+
+export async function edit(engine: Engine, transaction: Transaction, request: EditRequest): Promise<Id> {
+  const { hash, match, update } = request
+  const found = await requireDocument(transaction, hash, 'hash')
+  requireLive(found, 'hash')
+  const { info, frame } = found.state
+  if (Object.keys(match).length > 0) {
+    const names = (await catalogEntry(transaction, info.type))?.rendering
+    if (!matchesFilter(renderDocument(info, frame, names), match)) {
+      refuse('NO_MATCH', `the document does not match ${JSON.stringify(Object.keys(match))}`, Object.keys(match)[0])
+    }
+  }
+  const compiled = compileUpdate(update, match, frame.content, info.keys)
+  return writeEdit(
+    engine,
+    found,
+    request,
+    compiled.delete ? { steps: compiled.steps, deleted: true } : { steps: compiled.steps },
+  )
+}
+
+/** Writes the difference to `given`, which may be a document as `get` returns it. With none, gives the last change. */
+export async function save(engine: Engine, transaction: Transaction, request: Author & { given: Fields }): Promise<Id> {
+  const found = await requireDocument(transaction, request.hash, 'hash')
+  requireLive(found, 'hash')
+  const { info, frame } = found.state
+  const { hash, uid, parent, ...content } = request.given
+  for (const [field, value, fixed] of [
+    ['hash', hash, info.id],
+    ['uid', uid, info.owner],
+    ['parent', parent, info.parent],
+  ] as const) {
+    if (value !== undefined && asId(value) !== fixed)
+      refuse('IMMUTABLE', `a document's "${field}" never changes`, field)
+  }
+  const names = (await catalogEntry(transaction, info.type))?.rendering
+  for (const stamp of ['createdAt', 'updatedAt', names?.createdAt, names?.updatedAt]) if (stamp) delete content[stamp]
+  // Leaving these out must not unshare a document or remove its members: that takes an empty value, or `$unset`.
+  const root = (await loadAuthorities(found.space, [info.id])).documents.get(info.id)!
+  for (const [field, value] of Object.entries(frame.content)) {
+    if (isGuardedField(root, field) && own(content, field) === undefined) content[field] = value
+  }
+  checkContent(content)
+  const steps = diffSteps(frame.content, content, info.keys)
+  return steps.length === 0 ? frame.change : writeEdit(engine, found, request, { steps })
+}
+
+/** A field name, `'$delete'`, or the creation of a child of a type. */
+export type Action = string | { $create: string }
+
+export async function can(
+  engine: Engine,
+  transaction: Transaction,
+  uid: Id,
+  hash: Id,
+  action: Action,
+): Promise<boolean> {
+  const found = await findDocument(transaction, hash)
+  if (!found || found.state.frame.deleted) return false
+  const { space, state } = found
+  const authorities = await loadAuthorities(space, [hash])
+  const document = authorities.documents.get(hash)!
+  if (typeof action !== 'string') {
+    const blocked = blockedAction(
+      engine.definitions.get(document.type),
+      renderDocument(state.info, state.frame),
+      action,
+    )
+    return !(blocked ?? denyEntry(authorities, uid) ?? denyCreate(authorities, document, uid, action.$create))
+  }
+  const field = action.split('.')[0]!
+  if (['hash', 'uid', 'parent', 'createdAt', 'updatedAt'].includes(field)) return false
+  if (space.isIdentity) return uid === space.id && field !== '$delete' && !isGuardedField(document, field)
+  const parent = document.parent && authorities.documents.get(document.parent)
+  if (parent && field === 'share') return false
+  return !(
+    denyEntry(authorities, uid) ??
+    denyEdit(authorities, document, uid, field) ??
+    schemaObjection(engine, found, parent, field)
+  )
+}

@@ -1,0 +1,50 @@
+// Live results: runs a query again after each commit that touches its type, and tells only of real differences.
+
+import type { Engine } from '../../state/engine.js'
+import { equalValues } from '../../values/equal.js'
+import { cloneValue } from '../../values/normalize.js'
+import type { Fields } from '../../values/value.js'
+
+export interface Watcher {
+  run(): Promise<Fields[]>
+  onResult(docs: Fields[]): void
+  onError(error: unknown): void
+}
+
+export function watch(engine: Engine, type: string, watcher: Watcher): () => void {
+  let shown: Fields[] | undefined
+  let stale = true
+  let running = false
+  let stopped = false
+
+  async function refresh(): Promise<void> {
+    running = true
+    while (stale && !stopped && !engine.isClosed) {
+      stale = false
+      try {
+        const docs = await watcher.run()
+        if (!stopped && !equalValues(shown, docs)) watcher.onResult(cloneValue((shown = docs)))
+      } catch (error) {
+        if (!stopped && !engine.isClosed) watcher.onError(error)
+      }
+      // Commits that come in a burst are answered by one run.
+      if (stale) await new Promise((resume) => setTimeout(resume))
+    }
+    running = false
+  }
+
+  const unobserve = engine.observe({
+    prepare: (report) => () => {
+      if (report && !report.types.includes(type)) return
+      stale = true
+      if (running) return
+      running = true
+      setTimeout(() => void refresh())
+    },
+  })
+  void refresh()
+  return () => {
+    stopped = true
+    unobserve()
+  }
+}

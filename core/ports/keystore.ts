@@ -1,0 +1,27 @@
+// Where private keys live. They never enter the log or the app's database.
+
+import type { Id } from '../../crypto/bytes.js'
+import type { Signer } from '../format/changes/change.js'
+
+/** What a keystore knows of one key, besides its secret. */
+export interface StoredKey {
+  publicKey: Id
+  role: 'manager' | 'device'
+  /** The identity that the key is for; `undefined` while that is not known yet. */
+  uid: Id | undefined
+}
+
+/** Several processes or tabs may share a keystore: each call sees what the others did, and loses none of it. */
+export interface Keystore {
+  /** Makes a key, and resolves once it would survive a power cut. */
+  generate(role: StoredKey['role'], uid: Id | undefined): Promise<Id>
+  /** Says which identity a key is for. */
+  assign(publicKey: Id, uid: Id): Promise<void>
+  /** Oldest first. */
+  list(): Promise<StoredKey[]>
+  signer(publicKey: Id): Promise<Signer | undefined>
+  /** Destroys a key. A key that is not there is no error. */
+  remove(publicKey: Id): Promise<void>
+  /** 32 random bytes, made on first use and the same ever after, such as the seed of a peer id. */
+  secret(name: string): Promise<Uint8Array>
+}

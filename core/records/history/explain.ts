@@ -1,0 +1,61 @@
+// Who signed a change, in which role, and why it counts or not.
+
+import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { signatureOf, signedBytes } from '../../format/changes/change.js'
+import { signerIdOf } from '../../format/changes/operation.js'
+import type { Held } from '../../rules/order/placement.js'
+import { writerKey } from '../../state/keys/writers.js'
+import { loadPayloads, requireChange, type Space } from '../../state/spaces/space.js'
+import { pastOf } from '../../state/spaces/walk.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
+
+export interface Explanation {
+  /** All but `void` count. */
+  status: 'valid' | 'unconfirmed' | 'disowned' | 'void'
+  /** Given unless it is `valid`. */
+  reason?: string
+  uid: Bytes
+  signerId: Bytes
+  /** The key that `signature` verifies against, over `signedBytes`. */
+  publicKey: Bytes
+  /** The author's role in the space at that point of its order, if they had one. */
+  role?: string
+  /** The time that the change claims. */
+  time: number
+  /** The hash of its space's root. */
+  space: Bytes
+  signedBytes: Bytes
+  signature: Bytes
+}
+
+const REASONS = {
+  unconfirmed:
+    'its key was removed, and the changes that would show whether the removal vouches for it are not held yet',
+  disowned: 'its author has cut it from their key, but a senior had already built on it',
+}
+
+async function isUnconfirmed(space: Space, change: Held): Promise<boolean> {
+  const writer = await space.scope.get(writerKey(space.id, change))
+  if (!writer || writer.pending.length === 0) return false
+  const named = (await space.load(writer.named)) as Held[]
+  return (await pastOf(space, named, change.index, ({ id }) => id === change.id)).length === 0
+}
+
+export async function explain(transaction: Transaction, id: Id): Promise<Explanation> {
+  const { space, change } = await requireChange(transaction, id)
+  await loadPayloads(transaction.environment, [change])
+  const status = change.status === 'valid' && (await isUnconfirmed(space, change)) ? 'unconfirmed' : change.status
+  const reason = status === 'unconfirmed' || status === 'disowned' ? REASONS[status] : change.reason
+  return {
+    status,
+    ...(reason !== undefined && { reason }),
+    uid: keyToBytes(change.author),
+    signerId: signerIdOf(change.signer),
+    publicKey: keyToBytes(change.signer),
+    ...(change.role !== undefined && { role: change.role }),
+    time: change.time,
+    space: keyToBytes(space.id),
+    signedBytes: signedBytes(change.header),
+    signature: concat(signatureOf({ payload: change.payload! })),
+  }
+}

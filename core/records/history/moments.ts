@@ -1,0 +1,63 @@
+// A document at a moment of its history: at one of its changes, or at a time.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { refuse } from '../../errors.js'
+import { byPosition, counts } from '../../rules/order/placement.js'
+import { shortId } from '../../values/ids.js'
+import type { Moment } from '../../values/moment.js'
+import { nextFrame, type Frame } from '../../views/render/fold.js'
+import type { Found } from '../../views/render/lookup.js'
+import { checkpointAt, loadChanges, loadEvents, type Event } from '../../views/render/timeline.js'
+
+const PAGE = 512
+
+/** The last version whose event passes a test that, once failed, no later one passes. 1 if none does. */
+export async function lastVersion({ space, state }: Found, passes: (event: Event) => boolean): Promise<number> {
+  let low = 1
+  for (let high = state.frame.version; low < high;) {
+    const middle = Math.ceil((low + high) / 2)
+    if (passes((await loadEvents(space, state.info.id, middle, middle))[0]!)) low = middle
+    else high = middle - 1
+  }
+  return low
+}
+
+export async function frameOf({ space, state }: Found, version: number): Promise<Frame> {
+  return version === state.frame.version ? state.frame : (await checkpointAt(space, state.info, version)).frame
+}
+
+/** The fold of the changes that are stamped no later than `time`. It is flat in cost where stamps rise. */
+async function frameAtTime(found: Found, time: number): Promise<Frame> {
+  const { space, state } = found
+  if (time >= state.latest) return state.frame
+  const version = await lastVersion(found, (event) => event.latest <= time)
+  let frame = await frameOf(found, version)
+  // Past the first later stamp, only a change whose stamp dips below an earlier one's can still be early enough.
+  for (let from = version + 1; from <= state.dip; from += PAGE) {
+    const events = await loadEvents(space, state.info.id, from, Math.min(from + PAGE - 1, state.dip))
+    const early = events.filter((event) => event.stamp <= time).map((event) => event.id)
+    for (const change of await loadChanges(space, early)) frame = nextFrame(state.info, frame, change)
+  }
+  return frame
+}
+
+async function frameAtChange(found: Found, id: Id, name: string): Promise<Frame> {
+  const [change] = await found.space.load([id])
+  if (change && !counts(change)) refuse('VOID_CHANGE', `the change ${shortId(id)} is void: ${change.reason}`, name)
+  const frame = change && (await frameOf(found, await lastVersion(found, (event) => byPosition(event, change) <= 0)))
+  if (frame?.change === id) return frame
+  return refuse(
+    'NOT_FOUND',
+    `the history of ${shortId(found.state.info.id)} has no change with the hash ${shortId(id)}`,
+    name,
+  )
+}
+
+/** `name` is the argument that gave the moment, for errors. */
+export async function frameAt(found: Found, moment: Moment, name: string): Promise<Frame> {
+  if ('change' in moment) return frameAtChange(found, moment.change, name)
+  const { createdAt } = found.state.info
+  if (moment.time >= createdAt) return frameAtTime(found, moment.time)
+  const [asked, created] = [moment.time, createdAt].map((time) => new Date(time).toISOString())
+  return refuse('BEFORE_CREATION', `"${name}" is ${asked}, before the document was created at ${created}`, name)
+}

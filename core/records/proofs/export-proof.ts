@@ -1,0 +1,42 @@
+// Gathers what shows, with no store and no network, who signed a change.
+
+import { concat, equalBytes, toKey, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { inIdentity, signatureOf } from '../../format/changes/change.js'
+import { cutTag, entriesIn, entriesTree, entryDigest } from '../../format/changes/cuts.js'
+import { byClock, type Held } from '../../rules/order/placement.js'
+import { requireIdentity } from '../../state/keys/device-keys.js'
+import { depOperations } from '../../state/keys/keys.js'
+import { findPath } from '../../state/keys/vouching.js'
+import { loadPayloads, openSpace, requireChange, type Space } from '../../state/spaces/space.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
+import { encodeProof, type CutPath } from './proof-format.js'
+
+async function cutPath(space: Space, change: Held): Promise<CutPath | undefined> {
+  const found = inIdentity(change) ? undefined : await findPath(space, change)
+  if (!found) return undefined
+  const { cut, root } = found.entry
+  const identity = await openSpace(space.transaction, change.author)
+  const entries = entriesIn(await depOperations(identity, (await identity.load([cut]))[0]!), change.signer)
+  const tag = cutTag(change.signer, space.id, space.record!.salt)
+  const position = entries.findLastIndex((entry) => toKey(entry[0]) === tag && equalBytes(entry[2], root))
+  return {
+    cut,
+    toEntry: found.path,
+    entryDigest: entryDigest(entries[position]!),
+    toCut: entriesTree(entries).path(position),
+  }
+}
+
+export async function exportProof(transaction: Transaction, id: Id): Promise<Bytes> {
+  const { space, change } = await requireChange(transaction, id)
+  const { space: identity } = await requireIdentity(transaction, change.author)
+  const log = (await identity.slice(0, identity.length)).sort(byClock)
+  await loadPayloads(transaction.environment, [change, ...log])
+  return encodeProof({
+    change: concat(change.header, change.payload!),
+    identity: log.map(({ header, payload, control }) =>
+      concat(header, control ? payload! : signatureOf({ payload: payload! })),
+    ),
+    path: await cutPath(space, change),
+  })
+}

@@ -1,0 +1,158 @@
+// Checks a whole bundle, with no store and no network.
+
+import { equalBytes, keyToBytes, toId, toKey, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
+import { rootFromPath } from '../../../crypto/merkle.js'
+import { verifyMany } from '../../../crypto/signature.js'
+import { messageOf } from '../../errors.js'
+import {
+  inIdentity,
+  isGenesis,
+  parentsOf,
+  parseChange,
+  signedMessage,
+  type Change,
+  type Header,
+} from '../../format/changes/change.js'
+import { cutName, cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
+import { parseOperation, saltOf, type CutEntry, type Operation } from '../../format/changes/operation.js'
+import { cutsOfKey } from '../../rules/verdicts/signers.js'
+import { shortId } from '../../values/ids.js'
+import { readBundle, type Chunks } from '../bundles/format.js'
+import { IdentityLog } from './identity-log.js'
+
+export interface BundleResult {
+  /** It is intact, and every change's key is current or vouches for it. */
+  valid: boolean
+  /** It is whole, every signature is genuine, and every change's past is in it. */
+  intact: boolean
+  reason?: string
+  changes: number
+  /** Besides identities. */
+  spaces: number
+  identities: { uid: Bytes; name: string; heads: Bytes[] }[]
+  /** The changes whose key is not its author's, or was removed without vouching for them. */
+  unvouched: Bytes[]
+}
+
+type Signed = Pick<Header, 'id' | 'space' | 'author' | 'signer'> & { parents: readonly Id[] }
+
+interface Contents {
+  /** Parents first. */
+  changes: Map<Id, Signed>
+  identities: Map<Id, [Change, Operation][]>
+  salts: Map<Id, Uint8Array>
+  paths: Map<Id, Uint8Array>
+}
+
+const BATCH = 500
+
+async function read(chunks: Chunks): Promise<Contents> {
+  const contents: Contents = { changes: new Map(), identities: new Map(), salts: new Map(), paths: new Map() }
+  const batch: Change[] = []
+  const verifyBatch = async (): Promise<void> => {
+    const forged = batch[(await verifyMany(batch.map(signedMessage))).indexOf(false)]
+    if (forged) throw new Error(`the signature of the change ${shortId(forged.id)} is not genuine`)
+    batch.length = 0
+  }
+  for await (const item of readBundle(chunks)) {
+    if ('damage' in item) throw new Error(item.damage)
+    if ('voucher' in item) {
+      contents.paths.set(item.voucher.change, item.voucher.path)
+      continue
+    }
+    const change = parseChange(item.change)
+    const operation = parseOperation(change)
+    const { id, space, author, signer } = change
+    const parents = parentsOf(change)
+    if (parents.some((parent) => contents.changes.get(parent)?.space !== space))
+      throw new Error(`the past of ${shortId(id)} is missing`)
+    contents.changes.set(id, { id, space, author, signer, parents })
+    if (isGenesis(change) && inIdentity(change)) contents.identities.set(id, [])
+    else if (isGenesis(change)) contents.salts.set(id, saltOf(change))
+    contents.identities.get(space)?.push([change, operation])
+    if (batch.push(change) === BATCH) await verifyBatch()
+  }
+  await verifyBatch()
+  return contents
+}
+
+/** A removed key's entries, by tag. */
+function entriesOf(identity: IdentityLog, key: Id): Map<Key, CutEntry[]> {
+  const byTag = new Map<Key, CutEntry[]>()
+  for (const { deps, operation } of cutsOfKey(identity.authority, key).map((id) => identity.changes.get(id)!)) {
+    const entries = entriesIn(
+      deps.map((dep) => identity.changes.get(dep)!.operation!),
+      key,
+    )
+    const cut = operation!.kind === 'signers' ? operation!.cuts.find(({ signer }) => toId(signer) === key) : undefined
+    if (!cut || !equalBytes(entriesTree(entries).root, cut.root)) continue
+    for (const entry of entries) byTag.set(toKey(entry[0]), [...(byTag.get(toKey(entry[0])) ?? []), entry])
+  }
+  return byTag
+}
+
+function findUnvouched({ changes, salts, paths }: Contents, identities: Map<Id, IdentityLog>): Id[] {
+  const standings = new Map<Key, 'current' | Map<Key, CutEntry[]>>()
+  // For each change, the keys that vouch for it by a descendant.
+  const covered = new Map<Id, Set<Key>>()
+  const unvouched: Id[] = []
+  for (const { id, space, author, signer, parents } of [...changes.values()].reverse()) {
+    const salt = salts.get(space)
+    if (!salt) continue
+    let standing = standings.get(author + signer)
+    if (!standing) {
+      const identity = identities.get(author)
+      const isDevice = identity?.window(signer)?.role === 'device'
+      standings.set(
+        author + signer,
+        (standing = !isDevice ? new Map() : identity.isCurrent(signer) ? 'current' : entriesOf(identity, signer)),
+      )
+    }
+    const keys = covered.get(id) ?? new Set()
+    covered.delete(id)
+    if (standing !== 'current' && !keys.has(author + signer)) {
+      const [name, root] = [cutName(id, salt), paths.has(id) && rootFromPath(keyToBytes(id), paths.get(id)!)]
+      const vouches = (entry: CutEntry): boolean =>
+        entry[1].some((each) => toKey(each) === name) || (!!root && equalBytes(root, entry[2]))
+      if (standing.get(cutTag(signer, space, salt))?.some(vouches)) keys.add(author + signer)
+      else unvouched.push(id)
+    }
+    for (const parent of keys.size > 0 ? parents : [])
+      covered.set(parent, new Set([...(covered.get(parent) ?? []), ...keys]))
+  }
+  return unvouched.reverse()
+}
+
+/** Checks that a bundle is whole, and who signed what is in it. It never throws: bad input gives `valid: false`. */
+export async function verifyBundle(bundle: Uint8Array | Chunks): Promise<BundleResult> {
+  try {
+    const contents = await read(bundle instanceof Uint8Array ? [bundle] : bundle)
+    const logs = new Map([...contents.identities].map(([uid, log]) => [uid, new IdentityLog(uid, log)]))
+    const unvouched = findUnvouched(contents, logs).map(keyToBytes)
+    return {
+      valid: unvouched.length === 0,
+      intact: true,
+      ...(unvouched.length > 0 && {
+        reason: `every signature is genuine, but no identity vouches for ${unvouched.length} of the changes`,
+      }),
+      changes: contents.changes.size,
+      spaces: contents.salts.size,
+      identities: [...logs.values()].map(({ uid, name, heads }) => ({
+        uid: keyToBytes(uid),
+        name,
+        heads: heads.map(keyToBytes),
+      })),
+      unvouched,
+    }
+  } catch (error) {
+    return {
+      valid: false,
+      intact: false,
+      reason: messageOf(error),
+      changes: 0,
+      spaces: 0,
+      identities: [],
+      unvouched: [],
+    }
+  }
+}

@@ -1,0 +1,131 @@
+// The ordering rule, made incremental: finds the part of a space that new facts can move, and places only that again.
+
+import type { Id } from '../../../crypto/bytes.js'
+import type { Authority } from '../../rules/access/authority.js'
+import type { Authorities } from '../../rules/access/permit.js'
+import { doubts, keptBy, place } from '../../rules/order/place.js'
+import { counts, type Held, type Move } from '../../rules/order/placement.js'
+import { applyUndo, undoFor, type Undo } from '../../rules/order/undo.js'
+import { authorityKey, loadAuthorities } from '../../state/audience/stored-authority.js'
+import { changedReaders, noteIdentities, readerKey, updateAudience, type Reader } from '../../state/audience/tokens.js'
+import { doubtsKey } from '../../state/keys/writers.js'
+import { loadOperations, type Space } from '../../state/spaces/space.js'
+import { countKey, PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
+
+/** What is kept of an epoch that has ended: enough to resume after it, and to take it back. */
+interface Epoch {
+  precedence: readonly Id[]
+  /** The document whose authority its control change altered, and the way back. */
+  altered?: [document: Id, undo: Undo]
+  /** The readers that it altered, as they were before. */
+  readers: [uid: Id, was: Reader | null][]
+}
+
+function epochKey(space: Id, epoch: number): RecordKey<Epoch> {
+  return PREFIX.epoch + space + countKey(epoch)
+}
+
+/**
+ * The shortest end of the log that starts at `from` or before, and whose control changes all have the rest of the log
+ * in their past. The rest then keeps its order and its verdicts, whatever happens in the region.
+ */
+async function closedRegion(space: Space, from: number): Promise<Held[]> {
+  let region: Held[] = []
+  for (let start = space.length; from < start;) {
+    const page = (await space.slice(from, start)).map((change) => space.keep(change))
+    region = page.concat(region)
+    start = from
+    for (const change of page) if (change.control) from = Math.min(from, change.floor!)
+  }
+  await loadOperations(space.transaction.environment, region)
+  return region
+}
+
+/** As `closedRegion`, and back to every cut change that one of its control changes may make count. */
+async function findRegion(space: Space): Promise<Held[]> {
+  for (let from = space.unsettled; ;) {
+    const region = await closedRegion(space, from)
+    const controls = region.filter((change) => change.control)
+    if (controls.length === 0) return region
+    const start = (from = region[0]!.index)
+    const kept = await space.load([...new Set(controls.flatMap(keptBy))])
+    const sparing = new Set(kept.flatMap((change) => (change?.fault === 'cut' ? change.signer : [])))
+    for (const { signer, fault, first } of (await space.scope.get(doubtsKey(space.id))) ?? []) {
+      if (fault !== 'cut' || (!sparing.has(signer) && controls.every((control) => doubts(control, signer)))) continue
+      // Precedence cannot tell when a cut control change would have been chosen, so only the whole log can.
+      from = Math.min(
+        from,
+        controls.some((control) => control.fault === 'cut' && control.signer === signer) ? 0 : first,
+      )
+    }
+    if (from === start) return region
+  }
+}
+
+/** Takes back every epoch from `first` on, and gives the authority as it stood before them. */
+async function rewind(space: Space, region: readonly Held[], first: number): Promise<Authorities> {
+  const { scope } = space
+  const keys = Array.from({ length: space.record!.epoch - first }, (_, i) => epochKey(space.id, first + i))
+  const epochs = keys.length > 0 ? await scope.getMany(keys) : []
+  for (const [i, epoch] of [...epochs.entries()].reverse()) {
+    scope.put(keys[i]!, undefined)
+    for (const [uid, was] of epoch!.readers) scope.put(readerKey(uid, space.id), was ?? undefined)
+    if (!epoch!.altered) continue
+    const key = authorityKey(epoch!.altered[0])
+    scope.put(key, applyUndo(await scope.get(key), epoch!.altered[1]) as Authority | undefined)
+  }
+  return loadAuthorities(
+    space,
+    region.map((change) => change.target),
+    region[0]!.index,
+  )
+}
+
+/** Places what is unsettled in a space, and updates its authority and tokens. Gives the changes that moved. */
+export async function reorder(space: Space): Promise<Move[]> {
+  const { scope, placed } = space
+  const region = await findRegion(space)
+  const before = region.filter((change) => change.index < placed).map((change) => ({ ...change }))
+  const open = space.record!.epoch
+  const first = region.reduce((min, change) => (change.index < placed ? Math.min(min, change.epoch) : min), open)
+  const authorities = await rewind(space, region, first)
+  const hasControl = region.some((change) => change.control)
+  const precedence = (hasControl && first > 0 && (await scope.get(epochKey(space.id, first - 1)))!.precedence) || []
+
+  const epochs: (Omit<Epoch, 'readers'> & { readers: [Id, Reader][]; index: number })[] = []
+  place(region, authorities, { epoch: first, precedence }, ({ control, precedence, altered }) => {
+    if (!altered) return void epochs.push({ precedence, readers: [], index: control.index })
+    const { before, after } = altered
+    const readers = after.id === space.id && !space.isIdentity ? changedReaders(before, after, control.id) : []
+    epochs.push({ precedence, readers, index: control.index, altered: [after.id, undoFor(before, after)] })
+    scope.put(authorityKey(after.id), after)
+  })
+
+  for (const [i, { readers, index, ...epoch }] of epochs.entries()) {
+    const uids = readers.map(([uid]) => uid)
+    const was = await scope.getMany(uids.map((uid) => readerKey(uid, space.id)))
+    for (const [uid, reader] of readers) scope.put(readerKey(uid, space.id), reader)
+    await noteIdentities(space, uids, index)
+    scope.put(epochKey(space.id, first + i), { ...epoch, readers: uids.map((uid, n) => [uid, was[n] ?? null]) })
+  }
+  if (hasControl) {
+    space.update({ epoch: first + epochs.length })
+    if (!space.isIdentity) updateAudience(space, authorities.documents.get(space.id))
+  }
+  space.unsettled = Infinity
+  space.placed = space.length
+
+  const moves: Move[] = []
+  region.forEach((change, i) => {
+    const old = before[i]!
+    if (change.index >= placed || counts(old) !== counts(change)) change.turn = space.record!.revision + 1
+    if (change.index >= placed) return void moves.push({ change, was: undefined })
+    const moved = old.epoch !== change.epoch || counts(old) !== counts(change)
+    if (moved) moves.push({ change, was: { epoch: old.epoch, counted: counts(old) } })
+    if (moved || old.status !== change.status || old.role !== change.role || old.reason !== change.reason) {
+      space.moved.add(change)
+    }
+  })
+  if (space.moved.size > 0) scope.touch()
+  return moves
+}

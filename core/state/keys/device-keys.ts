@@ -1,0 +1,84 @@
+// Finds, among this device's keys, the one that an identity's log lets it sign with.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { refuse } from '../../errors.js'
+import type { Signer } from '../../format/changes/change.js'
+import type { Keystore, StoredKey } from '../../ports/keystore.js'
+import type { Authority } from '../../rules/access/authority.js'
+import { roleOfKey } from '../../rules/verdicts/signers.js'
+import { shortId } from '../../values/ids.js'
+import { rootAuthority } from '../audience/stored-authority.js'
+import { openSpace, type Space } from '../spaces/space.js'
+import type { Transaction } from '../transactions/transaction.js'
+import { namedRoles } from './keys.js'
+
+export async function identityAuthority(identity: Space): Promise<Authority | undefined> {
+  return identity.isIdentity ? rootAuthority(identity) : undefined
+}
+
+export interface HeldIdentity {
+  space: Space
+  authority: Authority
+}
+
+export async function requireIdentity(transaction: Transaction, uid: Id): Promise<HeldIdentity> {
+  const space = await openSpace(transaction, uid)
+  const authority = await identityAuthority(space)
+  if (authority) return { space, authority }
+  return refuse(
+    'UNKNOWN_IDENTITY',
+    `the log of the identity ${shortId(uid)} is not held here: sync it or import it first`,
+  )
+}
+
+/** The newest key in a keystore that holds a role in an identity now. */
+export async function heldSigner(
+  keystore: Keystore,
+  identity: Authority | undefined,
+  role: StoredKey['role'],
+): Promise<Signer | undefined> {
+  const key = identity && (await keystore.list()).findLast(({ publicKey }) => roleOfKey(identity, publicKey) === role)
+  return key && keystore.signer(key.publicKey)
+}
+
+/** Says why this device has no current key for an identity. */
+export async function refuseSigning(keystore: Keystore, identity: Space): Promise<never> {
+  const uid = shortId(identity.id)
+  for (const { publicKey, role } of await keystore.list()) {
+    if (role !== 'device' || (await namedRoles(identity, publicKey)).length === 0) continue
+    refuse(
+      'KEY_REVOKED',
+      `this device's key for ${uid} was revoked: link the device again, or recover from the phrase`,
+      'uid',
+    )
+  }
+  const next = identity.isIdentity
+    ? 'restore its key file, link this device, or recover from the phrase'
+    : 'use the uid from identity.create, or link this device'
+  return refuse('NO_KEY', `this device holds no current key for ${uid}: ${next}`, 'uid')
+}
+
+// An identity's authority is a new object after any change of signers, so nothing here outlives a key.
+const signers = new WeakMap<Authority, Signer>()
+
+/** This device's current key for a uid. Throws a `Refusal` if it has none. */
+export async function deviceSigner(transaction: Transaction, keystore: Keystore, uid: Id): Promise<Signer> {
+  const identity = await openSpace(transaction, uid)
+  const authority = await identityAuthority(identity)
+  const signer = (authority && signers.get(authority)) ?? (await heldSigner(keystore, authority, 'device'))
+  if (!signer) return refuseSigning(keystore, identity)
+  signers.set(authority!, signer)
+  return signer
+}
+
+/** As `deviceSigner`, but a key that the held log does not name yet will do: the database may be older than the keys. */
+export async function connectionSigner(transaction: Transaction, keystore: Keystore, uid: Id): Promise<Signer> {
+  const identity = await openSpace(transaction, uid)
+  const authority = await identityAuthority(identity)
+  const keys = (await keystore.list()).filter((key) => key.role === 'device').reverse()
+  let key = keys.find(({ publicKey }) => authority && roleOfKey(authority, publicKey) === 'device')
+  for (const each of keys) {
+    if (!key && each.uid === uid && (await namedRoles(identity, each.publicKey)).length === 0) key = each
+  }
+  return (key && (await keystore.signer(key.publicKey))) ?? refuseSigning(keystore, identity)
+}

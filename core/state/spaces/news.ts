@@ -1,0 +1,68 @@
+// What a transaction has to tell, once it has committed: to this process's listeners, and to other processes.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { pack, unpack } from '../../../crypto/cbor.js'
+import type { Change } from '../../format/changes/change.js'
+import type { CommitNews } from '../../ports/replica.js'
+import type { Space } from './space.js'
+
+export type SpaceNews = CommitNews['spaces'][number] & {
+  /** Changes from before this commit that began or ceased to count, or whose document was shown or hidden. */
+  turned: Id[]
+}
+
+export interface Report {
+  spaces: SpaceNews[]
+  /** The types whose tables changed. */
+  types: string[]
+}
+
+export class News {
+  readonly types = new Set<string>()
+  private readonly spaces = new Map<Space, SpaceNews>()
+
+  of(space: Space): SpaceNews {
+    let news = this.spaces.get(space)
+    if (!news) {
+      news = {
+        space: space.id,
+        isIdentity: space.isIdentity,
+        from: space.stored,
+        to: space.stored,
+        accessChanged: false,
+        newIdentities: [],
+        turned: [],
+      }
+      this.spaces.set(space, news)
+    }
+    return news
+  }
+
+  report(): Report {
+    for (const [space, news] of this.spaces) {
+      news.to = space.length
+      news.changes = space.appended as Change[]
+    }
+    return { spaces: [...this.spaces.values()], types: [...this.types] }
+  }
+}
+
+type Notice = [types: string[], spaces: [Id, boolean, number, number, boolean, Id[], Id[]][]]
+
+export function encodeNotice({ types, spaces }: Report): Uint8Array {
+  const notice: Notice = [
+    types,
+    spaces.map((s) => [s.space, s.isIdentity, s.from, s.to, s.accessChanged, s.newIdentities, s.turned]),
+  ]
+  return pack(notice)
+}
+
+export function decodeNotice(bytes: Uint8Array): Report {
+  const [types, spaces] = unpack(bytes) as Notice
+  return {
+    types,
+    spaces: spaces.map(([space, isIdentity, from, to, accessChanged, newIdentities, turned]) => {
+      return { space, isIdentity, from, to, accessChanged, newIdentities, turned }
+    }),
+  }
+}

@@ -1,0 +1,235 @@
+// One space as a transaction sees it: its record, its log, and what the transaction has added to them.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { refuse, VarveError } from '../../errors.js'
+import { readOperation } from '../../format/changes/operation.js'
+import type { Group } from '../../format/shapes/share.js'
+import type { SpaceSummary } from '../../ports/replica.js'
+import { encodePlacement, heldFrom, type Held } from '../../rules/order/placement.js'
+import { shortId } from '../../values/ids.js'
+import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
+import type { Environment, Guard, Part, Scope, ScopeCache, Transaction } from '../transactions/transaction.js'
+
+/** The guard of everything that is stored about a space. */
+export interface SpaceRecord extends Guard, Omit<SpaceSummary, 'id'> {
+  /** The salt of the genesis, which only readers know. */
+  salt: Uint8Array
+  /** The number of the open epoch. */
+  epoch: number
+  /** Whose members may read it. */
+  groups: Group[]
+  /** The space whose readers may read it. */
+  inherits: Id | undefined
+}
+
+export function spaceKey(id: Id): RecordKey<SpaceRecord> {
+  return PREFIX.space + id
+}
+
+export function summaryOf(id: Id, { type, owner, heads, length, bytes, exposure }: SpaceRecord): SpaceSummary {
+  return { id, type, owner, heads, length, bytes, exposure }
+}
+
+// The next write will name the heads, and should not have to read them back.
+const lastHeads = new WeakMap<ScopeCache, Held[]>()
+const MAX_KEPT_BYTES = 65_536
+const MAX_PAGE = 1024
+
+export class Space {
+  /** The changes that this transaction has added, by index. */
+  readonly appended: Held[] = []
+  /** Those of them that were signed here. */
+  readonly authored = new Set<Held>()
+  /** Stored changes whose placement this transaction has altered. */
+  readonly moved = new Set<Held>()
+  /** The length of the log when the transaction began. */
+  readonly stored: number
+  /** The lowest index whose placement is out of date. */
+  unsettled = Infinity
+  /** The first index that has never been placed. */
+  placed: number
+
+  private readonly known = new Map<Id, Held | undefined>()
+
+  constructor(
+    readonly transaction: Transaction,
+    readonly id: Id,
+    readonly scope: Scope<SpaceRecord>,
+  ) {
+    this.placed = this.stored = this.length
+    for (const head of lastHeads.get(scope.cache) ?? []) this.known.set(head.id, head)
+  }
+
+  /** `undefined` while the space is not held. */
+  get record(): SpaceRecord | undefined {
+    return this.scope.guard
+  }
+
+  get length(): number {
+    return this.record?.length ?? 0
+  }
+
+  get isIdentity(): boolean {
+    return this.record?.owner === this.id
+  }
+
+  update(changed: Partial<SpaceRecord>): void {
+    // In place: a transaction that does not commit has its scopes forgotten.
+    this.scope.touch(Object.assign(this.record!, changed))
+  }
+
+  /** Counts one more change in the log. */
+  grow(heads: readonly Id[], bytes: number): void {
+    const record = this.record!
+    record.heads = heads
+    record.length++
+    record.bytes += bytes
+    this.scope.touch()
+  }
+
+  /** A change that `load` has looked for, or that is new. */
+  held(id: Id): Held | undefined {
+    return this.known.get(id)
+  }
+
+  /** The change with each id, if it is held in this space. */
+  async load(ids: readonly Id[]): Promise<(Held | undefined)[]> {
+    const missing = this.stored === 0 ? [] : [...new Set(ids.filter((id) => !this.known.has(id)))]
+    if (missing.length > 0) {
+      const entries = await this.transaction.entries(missing)
+      missing.forEach((id, i) => {
+        const entry = entries[i]
+        const isOurs = entry?.space === this.id && entry.index < this.stored
+        if (!this.known.has(id)) this.known.set(id, isOurs ? heldFrom(entry) : undefined)
+      })
+    }
+    return ids.map((id) => this.known.get(id))
+  }
+
+  /** The changes with `from <= index < to`. They are not kept: `keep` any whose placement will change. */
+  async slice(from: number, to: number): Promise<Held[]> {
+    const fresh = this.appended.slice(Math.max(from - this.stored, 0), Math.max(to - this.stored, 0))
+    const end = Math.min(to, this.stored)
+    if (from >= end) return fresh
+    const entries = await this.transaction.environment.storage.log(this.id, from, end)
+    if (entries.length !== end - from) throw damaged(`the log of ${shortId(this.id)} has a gap`)
+    return [...entries.map((entry) => this.known.get(entry.id) ?? heldFrom(entry)), ...fresh]
+  }
+
+  /** Pages of the log from `from` on, oldest first. */
+  async *forward(from: number): AsyncGenerator<Held[]> {
+    for (const { length } = this; from < length; from += MAX_PAGE)
+      yield this.slice(from, Math.min(from + MAX_PAGE, length))
+  }
+
+  /** Pages of the log below `top`, each newest first. They start small, since most walks end soon. */
+  async *backward(top = this.length): AsyncGenerator<Held[]> {
+    for (let size = 8; top > 0; size = Math.min(size * 4, MAX_PAGE)) {
+      const from = Math.max(top - size, top > this.stored ? this.stored : 0)
+      yield (await this.slice(from, top)).reverse()
+      top = from
+    }
+  }
+
+  keep(change: Held): Held {
+    this.known.set(change.id, change)
+    return change
+  }
+
+  /** Adds to the commit what has changed in the log. */
+  flush(): void {
+    const { append, placements } = this.transaction.commit
+    for (const change of this.appended) {
+      const { id, space, index, time, header, payload } = change
+      append.push({ id, space, index, time, header, payload, placement: encodePlacement(change) })
+    }
+    for (const change of this.moved) {
+      const { id, space, index } = change
+      if (index < this.stored) placements.push({ id, space, index, placement: encodePlacement(change) })
+    }
+    const heads = this.record?.heads.flatMap((id) => this.known.get(id) ?? []) ?? []
+    // A head's bytes may be large, or a view of a whole frame: such a one is read again instead.
+    const small = heads.filter((head) => (head.payload ?? head.header).buffer.byteLength <= MAX_KEPT_BYTES)
+    lastHeads.set(this.scope.cache, small)
+  }
+}
+
+/** The spaces that a transaction has opened. */
+class Spaces implements Part {
+  readonly opened: Space[] = []
+  private readonly opening = new Map<Id, Promise<Space>>()
+
+  constructor(private readonly transaction: Transaction) {}
+
+  open(id: Id): Promise<Space> {
+    let space = this.opening.get(id)
+    if (!space) {
+      space = this.transaction.scope(spaceKey(id)).then((scope) => {
+        this.opened.push(new Space(this.transaction, id, scope))
+        return this.opened.at(-1)!
+      })
+      this.opening.set(id, space)
+    }
+    return space
+  }
+
+  /** The space that holds a change. */
+  async holding(id: Id): Promise<Space | undefined> {
+    if (this.transaction.knows(spaceKey(id))) {
+      const space = await this.open(id)
+      if (space.record) return space
+    }
+    const space = this.opened.find((each) => each.held(id))
+    if (space) return space
+    const [entry] = await this.transaction.entries([id])
+    return entry && this.open(entry.space)
+  }
+
+  flush(): void {
+    for (const space of this.opened) space.flush()
+  }
+}
+
+export function openSpace(transaction: Transaction, id: Id): Promise<Space> {
+  return transaction.part(Spaces).open(id)
+}
+
+export function spaceHolding(transaction: Transaction, id: Id): Promise<Space | undefined> {
+  return transaction.part(Spaces).holding(id)
+}
+
+export async function requireChange(transaction: Transaction, id: Id): Promise<{ space: Space; change: Held }> {
+  const space = await spaceHolding(transaction, id)
+  const [change] = space ? await space.load([id]) : []
+  return space && change ? { space, change } : refuse('NOT_FOUND', `no change has the hash ${shortId(id)}`)
+}
+
+export function damaged(what: string): VarveError {
+  return new VarveError('STORE_DAMAGED', `${what}: run "varve doctor --repair"`)
+}
+
+/** Fills in the payloads that have moved to the archive. */
+export async function loadPayloads(
+  environment: Pick<Environment, 'archive'>,
+  changes: readonly Pick<Held, 'id' | 'space' | 'index' | 'time' | 'payload'>[],
+): Promise<void> {
+  const archived = changes.filter((change) => change.payload === null)
+  if (archived.length === 0) return
+  if (!environment.archive) {
+    const message = `the change ${shortId(archived[0]!.id)} is in the archive: open the store with its archive`
+    throw new VarveError('ARCHIVE_NEEDED', message)
+  }
+  const payloads = await environment.archive.payloads(archived)
+  archived.forEach((change, i) => (change.payload = payloads[i]!))
+}
+
+/** Fills in each change's `operation`. */
+export async function loadOperations(
+  environment: Pick<Environment, 'archive'>,
+  changes: readonly Held[],
+): Promise<void> {
+  const unread = changes.filter((change) => change.operation === undefined)
+  if (unread.length === 0) return
+  await loadPayloads(environment, unread)
+  for (const change of unread) change.operation = readOperation({ payload: change.payload! })
+}

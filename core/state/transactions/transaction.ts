@@ -1,0 +1,194 @@
+// One unit of work over storage: it reads through a cache, gathers writes, and commits them if nothing it read moved.
+//
+// Records belong to a scope, and each scope has one guard record that changes whenever any of them does. A transaction
+// reads the guard first and expects it at commit, so neither a stale cache nor another process can make it write on a
+// false premise: it fails, and runs again.
+
+import { equalBytes, type Id, type Key } from '../../../crypto/bytes.js'
+import { pack, unpack } from '../../../crypto/cbor.js'
+import type { Warning } from '../../errors.js'
+import type { PayloadArchive } from '../../ports/archive.js'
+import type { Keystore } from '../../ports/keystore.js'
+import { emptyCommit, type Commit, type LogEntry, type Storage } from '../../ports/storage.js'
+import type { TypeDefinition } from '../../schema/definition.js'
+import { batched, type BatchedRead } from './batched.js'
+import { prefixEnd, type RecordKey } from './record-keys.js'
+
+/** What a transaction needs of the store around it. */
+export interface Environment {
+  readonly storage: Storage
+  /** Reads records. All transactions share it, so sessions that ask the same at once cost one read. */
+  readonly records: BatchedRead<Key, Uint8Array | undefined>
+  readonly archive: PayloadArchive | undefined
+  readonly keystore: Keystore
+  /** The types that this process has registered. */
+  readonly definitions: ReadonlyMap<string, TypeDefinition>
+  warn(warning: Warning): void
+}
+
+/** State that gathers during a transaction, and may add writes at the end. */
+export interface Part {
+  flush?(): void | Promise<void>
+}
+
+export interface Guard {
+  revision: number
+}
+
+/** What is known of one scope. It outlives a transaction only if that transaction commits. */
+export interface ScopeCache {
+  guardBytes: Uint8Array | undefined
+  values: Map<Key, unknown>
+}
+
+const SCAN_PAGE = 2000
+
+export class Scope<G extends Guard = Guard> {
+  changed = false
+
+  constructor(
+    private readonly transaction: Transaction,
+    readonly key: Key,
+    readonly cache: ScopeCache,
+  ) {}
+
+  get guard(): G | undefined {
+    return this.cache.values.get(this.key) as G | undefined
+  }
+
+  /** Marks the scope as written to, and replaces its guard if one is given. */
+  touch(guard?: G): void {
+    this.changed = true
+    this.transaction.mutations++
+    if (guard) this.cache.values.set(this.key, guard)
+  }
+
+  /** A record that has been read already, which a loop over many changes need not wait for. */
+  peek<T>(key: RecordKey<T>): T | undefined {
+    return this.cache.values.get(key) as T | undefined
+  }
+
+  async get<T>(key: RecordKey<T>): Promise<T | undefined> {
+    const { values } = this.cache
+    return (values.has(key) ? values.get(key) : (await this.getMany([key]))[0]) as T | undefined
+  }
+
+  async getMany<T>(keys: readonly RecordKey<T>[]): Promise<(T | undefined)[]> {
+    const { values } = this.cache
+    const missing = keys.filter((key) => !values.has(key))
+    const found = await this.transaction.records(missing)
+    missing.forEach((key, i) => {
+      if (!values.has(key)) values.set(key, found[i] && unpack(found[i]))
+    })
+    return keys.map((key) => values.get(key) as T | undefined)
+  }
+
+  /** `undefined` deletes. The value must not be changed afterwards. */
+  put<T>(key: RecordKey<T>, value: T | undefined): void {
+    this.cache.values.set(key, value)
+    this.transaction.written.set(key, value)
+    this.touch()
+  }
+}
+
+export class Transaction {
+  readonly commit: Commit = emptyCommit()
+  readonly written = new Map<Key, unknown>()
+  readonly records: BatchedRead<Key, Uint8Array | undefined>
+  readonly entries: BatchedRead<Id, LogEntry | undefined>
+  /** Rises with every write, so that a caller can tell whether failed work left anything behind. */
+  mutations = 0
+
+  private readonly opening = new Map<Key, Promise<Scope>>()
+  private readonly scopes: Scope[] = []
+  private readonly parts = new Map<unknown, object>()
+
+  constructor(
+    readonly environment: Environment,
+    private readonly cached: ReadonlyMap<Key, ScopeCache> = new Map(),
+  ) {
+    this.records = environment.records
+    this.entries = batched((ids) => environment.storage.entries(ids))
+  }
+
+  scope<G extends Guard>(key: RecordKey<G>): Promise<Scope<G>> {
+    let scope = this.opening.get(key)
+    if (!scope) this.opening.set(key, (scope = this.openScope(key)))
+    return scope as Promise<Scope<G>>
+  }
+
+  /** Whether opening a scope would cost no read. */
+  knows(key: Key): boolean {
+    return this.opening.has(key) || this.cached.has(key)
+  }
+
+  private async openScope(key: Key): Promise<Scope> {
+    let cache = this.cached.get(key)
+    if (!cache) {
+      const [guardBytes] = await this.records([key])
+      cache = { guardBytes, values: new Map([[key, guardBytes && unpack(guardBytes)]]) }
+    }
+    const scope = new Scope(this, key, cache)
+    this.scopes.push(scope)
+    this.commit.expect.push([key, cache.guardBytes])
+    return scope
+  }
+
+  /** This transaction's one instance of a part. */
+  part<T extends object>(kind: new (transaction: Transaction) => T): T {
+    let part = this.parts.get(kind)
+    if (!part) this.parts.set(kind, (part = new kind(this)))
+    return part as T
+  }
+
+  /** The records under a prefix, this transaction's own among them, each with the rest of its key. In key order. */
+  async scan<T>(prefix: RecordKey<T>): Promise<[rest: Key, value: T][]> {
+    const found = new Map<Key, unknown>()
+    for await (const page of scanPages(this.environment.storage, prefix)) {
+      for (const [key, value] of page) found.set(key, unpack(value))
+    }
+    for (const [key, value] of this.written) if (key.startsWith(prefix)) found.set(key, value)
+    return [...found]
+      .filter(([, value]) => value !== undefined)
+      .sort(([a], [b]) => (a < b ? -1 : 1))
+      .map(([key, value]) => [key.slice(prefix.length), value as T])
+  }
+
+  /** Whether all that was read still stands. */
+  async isCurrent(): Promise<boolean> {
+    const { expect } = this.commit
+    const now = await this.records(expect.map(([key]) => key))
+    return expect.every(([, then], i) => (then && now[i] ? equalBytes(then, now[i]) : then === now[i]))
+  }
+
+  /** Writes everything. `false` means that something it read has moved, and nothing was written. */
+  async finish(): Promise<boolean> {
+    if (this.mutations === 0) return this.isCurrent()
+    for (const part of this.parts.values()) await (part as Part).flush?.()
+    const { records } = this.commit
+    for (const [key, value] of this.written) records.push([key, value === undefined ? undefined : pack(value)])
+    for (const scope of this.scopes) {
+      if (!scope.changed) continue
+      const guard = { ...scope.guard, revision: (scope.guard?.revision ?? 0) + 1 }
+      scope.touch(guard)
+      records.push([scope.key, (scope.cache.guardBytes = pack(guard))])
+    }
+    return this.environment.storage.commit(this.commit)
+  }
+
+  /** The scopes that were read, for the next transaction to keep or to forget. */
+  used(): readonly Scope[] {
+    return this.scopes
+  }
+}
+
+/** Pages through the committed records under a prefix, starting after the key `after` if one is given. */
+export async function* scanPages(storage: Storage, prefix: Key, after?: Key): AsyncGenerator<[Key, Uint8Array][]> {
+  const to = prefixEnd(prefix)
+  for (let from = after === undefined ? prefix : after + '\0'; ;) {
+    const page = await storage.scanRecords({ from, to, limit: SCAN_PAGE })
+    if (page.length > 0) yield page
+    if (page.length < SCAN_PAGE) return
+    from = page.at(-1)![0] + '\0'
+  }
+}

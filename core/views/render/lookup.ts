@@ -1,0 +1,24 @@
+// Finds a document by its hash alone.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { refuse } from '../../errors.js'
+import { spaceHolding, type Space } from '../../state/spaces/space.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
+import { shortId } from '../../values/ids.js'
+import { loadDocument, type DocumentState } from './timeline.js'
+
+export interface Found {
+  space: Space
+  state: DocumentState
+}
+
+/** A document that counts and is shown, deleted or not. */
+export async function findDocument(transaction: Transaction, id: Id): Promise<Found | undefined> {
+  const space = await spaceHolding(transaction, id)
+  const state = space && (await loadDocument(space, id))
+  return state && !state.hidden ? { space, state } : undefined
+}
+
+export async function requireDocument(transaction: Transaction, id: Id, field: string): Promise<Found> {
+  return (await findDocument(transaction, id)) ?? refuse('NOT_FOUND', `no document has the hash ${shortId(id)}`, field)
+}

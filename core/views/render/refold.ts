@@ -1,0 +1,145 @@
+// Brings one document's history, state and rows up to date, folding again only from the first change that moved.
+
+import type { Id } from '../../../crypto/bytes.js'
+import type { Create } from '../../format/changes/operation.js'
+import { byPosition, counts, type Held, type Move, type Position } from '../../rules/order/placement.js'
+import type { Space } from '../../state/spaces/space.js'
+import { catalogEntry, type CatalogEntry } from './catalog.js'
+import { stampOf } from './fold.js'
+import { noteName } from './names.js'
+import { Tables } from './tables.js'
+import { openRows, type TemporalField } from './temporal.js'
+import {
+  advance,
+  CHECKPOINT_INTERVAL,
+  checkpointAt,
+  checkpointKey,
+  documentKey,
+  eventKey,
+  firstState,
+  foldFrom,
+  loadChanges,
+  loadEvents,
+  type Checkpoint,
+  type DocumentState,
+  type Event,
+} from './timeline.js'
+
+const NO_FIELDS: TemporalField[] = []
+
+function store(space: Space, entry: CatalogEntry | undefined, state: DocumentState, hadRecord: boolean): void {
+  const { id } = state.info
+  if (hadRecord || id === space.id || state.frame.version > 1) space.scope.put(documentKey(id), state)
+  if (entry) space.transaction.part(Tables).putDocument(entry, id, state)
+}
+
+function forgetVersions(space: Space, id: Id, from: number, to: number): void {
+  for (let version = Math.max(from, 2); version <= to; version++) {
+    space.scope.put(eventKey(id, version), undefined)
+    if (version % CHECKPOINT_INTERVAL === 0) space.scope.put(checkpointKey(id, version), undefined)
+  }
+}
+
+/** The events at the end of a history that stand at `position` or after it. */
+async function eventsFrom(space: Space, state: DocumentState, position: Position): Promise<Event[]> {
+  let tail: Event[] = []
+  for (let to = state.frame.version, size = 1; to > 1; to -= size, size *= 4) {
+    const page = await loadEvents(space, state.info.id, Math.max(to - size + 1, 2), to)
+    const later = page.filter((event) => byPosition(event, position) >= 0)
+    tail = later.concat(tail)
+    if (later.length < page.length) break
+  }
+  return tail
+}
+
+/** Renders a document whose genesis has begun to count, and that has no other change yet. */
+export function renderNew(space: Space, genesis: Held, entry: CatalogEntry | undefined): DocumentState {
+  const fields = entry?.rendering.temporal ?? NO_FIELDS
+  const state = firstState(genesis, { fields, emit: space.transaction.part(Tables).putRow })
+  store(space, entry, state, false)
+  noteName(space, state)
+  return state
+}
+
+/** Folds in the edits of a document that counts, that are new or have moved. */
+export async function refold(space: Space, id: Id, moves: readonly Move[]): Promise<void> {
+  const { scope, transaction } = space
+  const record = await scope.get(documentKey(id))
+  const genesis = record ? undefined : (await loadChanges(space, [id]))[0]!
+  const entry = await catalogEntry(transaction, record?.info.type ?? (genesis!.operation as Create).type)
+  const fields = entry?.rendering.temporal ?? NO_FIELDS
+  const old = record ?? firstState(genesis!, { fields })
+  const { info, hidden } = old
+  const tables = transaction.part(Tables)
+
+  const positions = moves.flatMap(({ change, was }): Position[] => [
+    ...(counts(change) ? [change] : []),
+    ...(was?.counted ? [{ ...change, epoch: was.epoch }] : []),
+  ])
+  const tail = await eventsFrom(
+    space,
+    old,
+    positions.reduce((a, b) => (byPosition(a, b) <= 0 ? a : b)),
+  )
+  let state: Checkpoint = old
+  const changes = new Set(moves.map((move) => move.change))
+  if (tail.length > 0) {
+    state = await checkpointAt(space, info, old.frame.version - tail.length, fields)
+    const undone = await loadChanges(
+      space,
+      tail.map((event) => event.id),
+    )
+    for (const change of undone) changes.add(change)
+    if (fields.length > 0 && !hidden) {
+      // Every row that the old end of the history touched goes; those that were open before it come back as they were.
+      undone.reduce((from, change) => advance(info, from, change, { fields, emit: tables.removeRow }), state)
+      openRows(fields, state.spans, id, state.frame.content, (table, row) => {
+        if (tables.removesRow(table, row)) tables.putRow(table, row)
+      })
+    }
+  }
+
+  const tracking = hidden ? { fields } : { fields, emit: tables.putRow }
+  for (const change of [...changes].filter(counts).sort(byPosition)) {
+    state = advance(info, state, change, tracking)
+    const { latest, arrived, frame } = state
+    const { epoch, ms, n } = change
+    const event = { id: change.id, epoch, ms, n, stamp: stampOf(info, change), latest, arrived }
+    scope.put(eventKey(id, frame.version), event)
+    if (frame.version % CHECKPOINT_INTERVAL === 0) scope.put(checkpointKey(id, frame.version), state)
+  }
+  forgetVersions(space, id, state.frame.version + 1, old.frame.version)
+  const next = { ...state, info, hidden }
+  store(space, entry, next, record !== undefined)
+  noteName(space, next, old)
+}
+
+/**
+ * Writes all of a document's rows afresh, or takes them away if it is to be `hidden`. Its temporal fields may be new,
+ * so its checkpoints are made again too.
+ */
+export async function redraw(space: Space, old: DocumentState, hidden: boolean): Promise<void> {
+  const { scope, transaction } = space
+  const { info } = old
+  const entry = await catalogEntry(transaction, info.type)
+  const fields = entry?.rendering.temporal ?? NO_FIELDS
+  let state: Checkpoint = old
+  if (fields.length > 0) {
+    const tables = transaction.part(Tables)
+    const tracking = { fields, emit: hidden ? tables.removeRow : tables.putRow }
+    state = firstState((await loadChanges(space, [info.id]))[0]!, tracking)
+    for await (const [, after] of foldFrom(space, info, state, old.frame.version, tracking)) {
+      state = after
+      if (after.frame.version % CHECKPOINT_INTERVAL === 0) scope.put(checkpointKey(info.id, after.frame.version), after)
+    }
+  }
+  store(space, entry, { ...state, info, hidden }, (await scope.get(documentKey(info.id))) !== undefined)
+}
+
+/** Takes away all that was rendered of a document whose genesis no longer counts. */
+export async function erase(space: Space, genesis: Held): Promise<void> {
+  const old = (await space.scope.get(documentKey(genesis.id))) ?? firstState(genesis)
+  await redraw(space, old, true)
+  forgetVersions(space, genesis.id, 2, old.frame.version)
+  space.scope.put(documentKey(genesis.id), undefined)
+}

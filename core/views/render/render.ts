@@ -1,0 +1,82 @@
+// Makes everything that is rendered follow the changes that have moved, within the same transaction.
+
+import { idToHex, type Id } from '../../../crypto/bytes.js'
+import type { Link } from '../../format/changes/operation.js'
+import { counts, type Held, type Move } from '../../rules/order/placement.js'
+import { News } from '../../state/spaces/news.js'
+import type { Space } from '../../state/spaces/space.js'
+import { countKey, PREFIX, textKey, type RecordKey } from '../../state/transactions/record-keys.js'
+import { catalogOf } from './catalog.js'
+import { documentOf } from './fold.js'
+import { renderLink, reviewLinkedRoot } from './links.js'
+import { erase, refold, renderNew } from './refold.js'
+import { Tables } from './tables.js'
+import { voidedKey } from './timeline.js'
+
+/** Marks a space that has documents of a type: with the log index of the first child, or `null` for its root alone. */
+export function typeInKey(type: string, space: Id | ''): RecordKey<number | null> {
+  return PREFIX.typeIn + textKey(type) + space
+}
+
+async function noteType(space: Space, type: string, genesis: Held): Promise<void> {
+  const key = typeInKey(type, space.id)
+  const first = await space.scope.get(key)
+  if (genesis.id === space.id ? first === undefined : genesis.index < (first ?? Infinity)) {
+    space.scope.put(key, genesis.id === space.id ? null : genesis.index)
+  }
+}
+
+function auditRestore(space: Space, change: Held, reason: string | undefined): void {
+  const id = countKey(change.n) + change.id
+  const entity_id = idToHex(change.target)
+  const row = { id, actor: idToHex(change.author), operation: 'RESTORE', entity_id, reason: reason ?? null }
+  space.transaction.part(Tables).putAudit(id, counts(change) ? { ...row, timestamp: change.time } : undefined)
+}
+
+export async function render(space: Space, moves: readonly Move[]): Promise<void> {
+  const news = space.transaction.part(News).of(space)
+  const catalog = await catalogOf(space.transaction)
+  const edits = new Map<Id, Move[]>()
+  const erased = new Set<Id>()
+  const links: [Held, Link][] = []
+  let notedType: string | undefined
+
+  // In log order, so a genesis comes before its document's edits.
+  for (const move of moves) {
+    const { change, was } = move
+    const operation = change.operation!
+    const document = documentOf(change)
+    const turned = counts(change) !== (was?.counted ?? false)
+    if (turned && was && change.index < space.stored) news.turned.push(change.id)
+    if (document && (was ? turned : !counts(change))) {
+      space.scope.put(voidedKey(document, change.index), counts(change) ? undefined : change.id)
+    }
+    if (operation.kind === 'link') {
+      if (turned) links.push([change, operation])
+    } else if (operation.kind === 'create') {
+      if (turned && counts(change)) {
+        const { type } = operation
+        if (type !== notedType) await noteType(space, type, change)
+        if (change.id !== space.id) notedType = type
+        renderNew(
+          space,
+          change,
+          catalog.find((entry) => entry.rendering.type === type),
+        )
+      } else if (turned) {
+        await erase(space, change)
+        erased.add(change.id)
+      }
+    } else if (document && (counts(change) || was?.counted)) {
+      if (turned && operation.kind === 'edit' && operation.restore)
+        auditRestore(space, change, operation.restore.reason)
+      if (!edits.has(document)) edits.set(document, [])
+      edits.get(document)!.push(move)
+    }
+  }
+
+  const edited = [...edits].filter(([id]) => !erased.has(id))
+  await Promise.all(edited.map(([id, its]) => refold(space, id, its)))
+  if (moves.some(({ change }) => change.control)) await reviewLinkedRoot(space)
+  for (const [change, link] of links) await renderLink(space, change, link)
+}

@@ -1,0 +1,114 @@
+// Gathers a transaction's writes to the rendered tables, so that each row is written once, in its last state.
+
+import type { Id, Key } from '../../../crypto/bytes.js'
+import { messageOf } from '../../errors.js'
+import type { AuditRow, DocumentRow, SearchEntry, TemporalRow, TemporalTable } from '../../ports/storage.js'
+import type { Rendering } from '../../schema/definition.js'
+import { News } from '../../state/spaces/news.js'
+import { PREFIX, textKey, type RecordKey } from '../../state/transactions/record-keys.js'
+import type { Part, Transaction } from '../../state/transactions/transaction.js'
+import { cloneValue } from '../../values/normalize.js'
+import type { Fields } from '../../values/value.js'
+import { indexKeys } from '../query/keys.js'
+import { searchEntry } from '../query/search.js'
+import type { CatalogEntry } from './catalog.js'
+import { renderDocument } from './fold.js'
+import type { RowSink } from './temporal.js'
+import type { DocumentState } from './timeline.js'
+
+/** Marks a document that was rendered by a process without its type's `search` function. */
+export function unsearchedKey(type: string, document: Id | ''): RecordKey<true> {
+  return PREFIX.unsearched + textKey(type) + document
+}
+
+function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
+  const doc = renderDocument(info, frame, rendering)
+  const { id: hash, owner: uid, parent, createdAt, tick } = info
+  const keys = rendering.table.indexes.length > 0 ? indexKeys(rendering.table, doc) : []
+  return { hash, uid, parent, createdAt, updatedAt: frame.updatedAt, tick, keys, doc }
+}
+
+export class Tables implements Part {
+  private readonly documents = new Map<string, { entry: CatalogEntry; states: Map<Id, DocumentState | undefined> }>()
+  private readonly temporal = new Map<string, { table: TemporalTable; rows: Map<Key, TemporalRow | undefined> }>()
+  private readonly audit = new Map<Key, AuditRow | undefined>()
+
+  constructor(private readonly transaction: Transaction) {}
+
+  /** Renders a document, or takes its row away if it is absent, deleted or hidden. */
+  putDocument(entry: CatalogEntry, id: Id, state: DocumentState | undefined): void {
+    const { type } = entry.rendering
+    let pending = this.documents.get(type)
+    if (!pending) this.documents.set(type, (pending = { entry, states: new Map() }))
+    pending.states.set(id, state && !state.hidden && !state.frame.deleted ? state : undefined)
+    this.transaction.part(News).types.add(type)
+    this.transaction.mutations++
+  }
+
+  readonly putRow: RowSink = (table, row) => this.rowsOf(table).set(row.docHash + row.rowKey, row)
+
+  readonly removeRow: RowSink = (table, row) => this.rowsOf(table).set(row.docHash + row.rowKey, undefined)
+
+  removesRow(table: TemporalTable, row: TemporalRow): boolean {
+    const rows = this.rowsOf(table)
+    return rows.has(row.docHash + row.rowKey) && !rows.get(row.docHash + row.rowKey)
+  }
+
+  /** `undefined` takes the row away. */
+  putAudit(id: Key, row: AuditRow | undefined): void {
+    this.audit.set(id, row)
+    this.transaction.mutations++
+  }
+
+  /** Forgets the rows of a type whose tables are about to be filled afresh. */
+  forget({ type, temporal }: Rendering): void {
+    this.documents.delete(type)
+    for (const { table } of temporal) this.temporal.delete(table.name)
+  }
+
+  async flush(): Promise<void> {
+    const { commit } = this.transaction
+    for (const { entry, states } of this.documents.values()) {
+      const put: DocumentRow[] = []
+      const remove: Id[] = []
+      for (const [id, state] of states) {
+        const row = state && documentRow(state, entry.rendering)
+        if (row) put.push(row)
+        else remove.push(id)
+        if (entry.search !== undefined) await this.index(entry.rendering.type, id, row?.doc)
+      }
+      commit.documents.push({ table: entry.rendering.table, put, remove })
+    }
+    for (const { table, rows } of this.temporal.values()) {
+      const gone = [...rows].flatMap(([key, row]) =>
+        row ? [] : { docHash: key.slice(0, 32) as Id, rowKey: key.slice(32) },
+      )
+      commit.temporal.push({ table, put: [...rows.values()].filter((row) => row !== undefined), remove: gone })
+    }
+    for (const [id, row] of this.audit) {
+      if (row) commit.audit.put.push(row)
+      else commit.audit.remove.push(id)
+    }
+  }
+
+  private rowsOf(table: TemporalTable): Map<Key, TemporalRow | undefined> {
+    let pending = this.temporal.get(table.name)
+    if (!pending) this.temporal.set(table.name, (pending = { table, rows: new Map() }))
+    return pending.rows
+  }
+
+  private async index(type: string, hash: Id, doc: Fields | undefined): Promise<void> {
+    const { commit, environment, written } = this.transaction
+    const search = environment.definitions.get(type)?.search
+    let entry: SearchEntry = { hash, sections: [] }
+    if (doc && !search) written.set(unsearchedKey(type, hash), true)
+    try {
+      if (doc && search) entry = searchEntry(hash, await search(cloneValue(doc)))
+    } catch (error) {
+      // Another peer's document may be of any shape, and must not be able to stop sync.
+      const message = `the search function of ${JSON.stringify(type)} failed, so a document is not indexed: ${messageOf(error)}`
+      environment.warn({ code: 'SEARCH_FAILED', message, type })
+    }
+    commit.search.push(entry)
+  }
+}

@@ -1,0 +1,27 @@
+// The floor plan. Each row lists what a folder holds, lowest first: an entry may import those before it, and none after
+// it, types included. The linter holds this, and docs/architecture.md says what each floor is for.
+
+// prettier-ignore
+export const FLOORS = {
+  '.':                 'crypto core sync adapters demo-chat test',
+
+  'core':              'errors.ts values format ports rules schema state views road records fronts index.ts',
+  'core/format':       'shapes edits changes',
+  'core/rules':        'access verdicts order',
+  'core/state':        'transactions spaces audience keys engine.ts',
+  'core/views':        'query render types',
+  'core/road':         'settle author intake',
+  'core/records':      'history bundles proofs',
+  'core/fronts':       'replica identity store',
+
+  'sync':              'wire session network relay choices.ts status.ts peer.ts',
+
+  'adapters':          'disk storage service platform ui verify.ts cli testing',
+  'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',
+  'adapters/service':  'archive http doctor relay',
+  'adapters/platform': 'node browser webrtc electron',
+  'adapters/ui':       'react',
+  'adapters/cli':      'terminal input folder relay demo commands program.ts main.ts',
+
+  'demo-chat':         'model views main.tsx',
+}

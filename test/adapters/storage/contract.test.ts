@@ -1,0 +1,72 @@
+import { join } from 'node:path'
+import { afterAll, beforeAll, describe, expect, it } from 'vitest'
+import { FileKeystore, MemoryKeystore, PostgresPersistence, SqlitePersistence, SurrealdbPersistence } from 'varve'
+import { keystoreContract, storageContract } from 'varve/testing'
+import { expected, vectors } from '../../crypto/vectors.js'
+import { launchBrowser, serveEntry } from '../../support/browser.js'
+import { scratchFolder } from '../../support/people.js'
+import { startPostgres } from '../../support/postgres.js'
+
+function keepsTheContract(contract, create) {
+  for (const { name, run } of contract) it(name, async () => run({ open: await create(scratchFolder()) }))
+}
+
+describe('SQLite', () =>
+  keepsTheContract(storageContract, (folder) => () => new SqlitePersistence(join(folder, 'a.db'))))
+
+describe('SurrealDB', () =>
+  keepsTheContract(storageContract, (folder) => () => new SurrealdbPersistence(`surrealkv://${join(folder, 'data')}`)))
+
+describe('PostgreSQL', () => {
+  let server
+  beforeAll(async () => void (server = await startPostgres()))
+  afterAll(() => server?.stop())
+  keepsTheContract(storageContract, async (keysDir) => {
+    const url = await server.createDatabase()
+    return () => new PostgresPersistence(url, { keysDir })
+  })
+})
+
+describe('the file keystore', () =>
+  keepsTheContract(keystoreContract, (folder) => () => new FileKeystore(join(folder, 'keys'))))
+
+describe('the memory keystore', () =>
+  keepsTheContract(keystoreContract, () => {
+    const keystore = new MemoryKeystore()
+    return () => keystore
+  }))
+
+describe('in Chromium', () => {
+  let browser, site, page
+  beforeAll(async () => {
+    ;[browser, site] = await Promise.all([launchBrowser(), serveEntry(new URL('contract-page.ts', import.meta.url))])
+    page = await site.open(await browser.newContext())
+  })
+  afterAll(() => Promise.all([browser?.close(), site?.close()]))
+
+  for (const [i, { name }] of storageContract.entries()) {
+    it(`IndexedDB: ${name}`, () =>
+      page.evaluate((i) => app.storageContract[i].run({ open: () => new app.IndexedDbPersistence(`store ${i}`) }), i))
+  }
+  for (const [i, { name }] of keystoreContract.entries()) {
+    it(`the keystore: ${name}`, () =>
+      page.evaluate(
+        (i) => app.keystoreContract[i].run({ open: () => new app.IndexedDbPersistence(`keys ${i}`).defaultKeystore() }),
+        i,
+      ))
+  }
+  it('the vectors give the answers that they give on Node', async () => {
+    expect(await page.evaluate((vectors) => app.answers(vectors), vectors)).toEqual(expected)
+  })
+})
+
+describe('the suite', () => {
+  it('fails an adapter that ignores what a commit expects', async () => {
+    const careless = new SqlitePersistence(':memory:')
+    const commit = careless.commit.bind(careless)
+    careless.commit = (parts) => commit({ ...parts, expect: [] })
+    await expect(
+      storageContract.find(({ name }) => /expects/.test(name)).run({ open: () => careless }),
+    ).rejects.toThrow(/a stale commit/)
+  })
+})
