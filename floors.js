@@ -14,7 +14,7 @@ export const FLOORS = {
   'core/records':      'history bundles proofs',
   'core/fronts':       'replica identity store',
 
-  'sync':              'wire session network relay choices.ts status.ts peer.ts',
+  'sync':              'wire session network relay choices.ts peer-policy.ts status.ts peer.ts',
 
   'adapters':          'disk storage service platform ui verify.ts cli testing',
   'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',

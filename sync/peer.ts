@@ -1,7 +1,7 @@
 // A peer: one store's presence on the network, for one uid. The platform gives it its transports.
 
 import type { Libp2p } from 'libp2p'
-import { idToHex, keyToBytes, type Bytes } from '../crypto/bytes.js'
+import { idToHex, type Bytes } from '../crypto/bytes.js'
 import { VarveError } from '../core/errors.js'
 import type { Replica } from '../core/ports/replica.js'
 import { parseId, type IdInput } from '../core/values/ids.js'
@@ -19,6 +19,7 @@ import {
 } from './network/node.js'
 import { circuitTransport } from './network/reservation.js'
 import { Target } from './network/target.js'
+import { peerPolicy } from './peer-policy.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
 import { NOBODY } from './session/receiver.js'
@@ -104,26 +105,10 @@ export class Peer {
         transports: [...(platform.transports ?? []), circuitTransport()],
         connectionManager: { inboundConnectionThreshold: 100, maxIncomingPendingConnections: 100 },
       }))
-    const peer = new Peer(node, !options.libp2p, choices, {
-      replica,
-      uid,
-      maxWaitingBytes,
-      silenceMs: timeoutMs,
-      requestsPerSecond: Infinity,
-      follows: async () => choices.followed(),
-      entrusts: (remotePeer) => relayIds.includes(remotePeer),
-      welcome: () => {},
-      shuns: (space) => choices.of(space) === false,
-      accepts: async ({ space, type, owner }) => {
-        if (choices.of(space) || !accept) return true
-        try {
-          return (await accept({ hash: keyToBytes(space), type, owner: keyToBytes(owner) })) !== false
-        } catch (cause) {
-          peer.changed(new VarveError('LISTENER_FAILED', 'accept threw, so a space was declined', { cause }))
-          return false
-        }
-      },
-    })
+    const policy = peerPolicy(replica, { uid, choices, relayIds, accept, timeoutMs, maxWaitingBytes }, (error) =>
+      peer.changed(error),
+    )
+    const peer: Peer = new Peer(node, !options.libp2p, choices, policy)
     try {
       await acceptSessions(node, peer.hub, (id) => peer.barred.has(id))
       if (node.status !== 'started') await startNode(node)

@@ -18,7 +18,8 @@ import {
 } from '../network/node.js'
 import { Hub } from '../session/hub.js'
 import type { Session } from '../session/session.js'
-import { charge, type Quota } from './quota.js'
+import { relayPolicy } from './policy.js'
+import type { Quota } from './quota.js'
 
 export interface RelayLimits {
   connections: number
@@ -121,7 +122,6 @@ export async function startRelay(
   const ended: RelayStats['ended'] = {}
   let past: Traffic = { changesReceived: 0, changesStored: 0, changesSent: 0, bytesReceived: 0, bytesSent: 0 }
   let quotaRefusals = 0
-  let turn: Promise<void> | undefined
   const about = ({ channel, uid }: Session): Record<string, string | undefined> => ({
     peer: channel.link.remotePeer,
     uid: uid && idToHex(uid),
@@ -130,28 +130,10 @@ export async function startRelay(
   const hub =
     replica &&
     new Hub(
-      {
-        replica,
-        uid: undefined,
-        maxWaitingBytes: limits.waitingBytes,
-        silenceMs: limits.timeoutMs,
-        requestsPerSecond: limits.requestsPerSecond,
-        gather: () => (turn ??= new Promise<void>((resume) => setTimeout(resume)).then(() => (turn = undefined))),
-        follows: async () => [],
-        entrusts: () => false,
-        shuns: () => false,
-        accepts: async () => true,
-        welcome(uid) {
-          if (allowed && !(uid && allowed.has(uid)))
-            throw new VarveError('REFUSED', "this uid is not on the relay's allow-list")
-        },
-        async charge(uid, addition, ledger) {
-          const refusal = await charge(quota, uid, addition, ledger)
-          if (refusal) quotaRefusals++
-          if (refusal) log('refused', { uid: uid && idToHex(uid), reason: refusal })
-          return refusal
-        },
-      },
+      relayPolicy(replica, { allowed, quota, limits }, (uid, reason) => {
+        quotaRefusals++
+        log('refused', { uid: uid && idToHex(uid), reason })
+      }),
       {
         onProven: (session) => log('connected', about(session)),
         onFailure: (session, { code, message }) => log('failed', { ...about(session), code, reason: message }),

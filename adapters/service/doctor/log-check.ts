@@ -7,7 +7,7 @@ import { parseChange, signedMessage, type Change } from '../../../core/format/ch
 import { parseOperation } from '../../../core/format/changes/operation.js'
 import type { LogEntry, Storage } from '../../../core/ports/storage.js'
 import type { Engine } from '../../../core/state/engine.js'
-import { loadPayloads } from '../../../core/state/spaces/space.js'
+import { loadPayloads } from '../../../core/state/spaces/payloads.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { scanPages } from '../../../core/state/transactions/transaction.js'
 

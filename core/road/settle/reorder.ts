@@ -9,7 +9,8 @@ import { applyUndo, undoFor, type Undo } from '../../rules/order/undo.js'
 import { authorityKey, loadAuthorities } from '../../state/audience/stored-authority.js'
 import { changedReaders, noteIdentities, readerKey, updateAudience, type Reader } from '../../state/audience/tokens.js'
 import { doubtsKey } from '../../state/keys/writers.js'
-import { loadOperations, type Space } from '../../state/spaces/space.js'
+import { loadOperations } from '../../state/spaces/payloads.js'
+import type { Space } from '../../state/spaces/space.js'
 import { countKey, PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
 
 /** What is kept of an epoch that has ended: enough to resume after it, and to take it back. */

@@ -4,7 +4,8 @@ import type { Id } from '../../../crypto/bytes.js'
 import { genesisAuthority, type Authority } from '../../rules/access/authority.js'
 import type { Authorities } from '../../rules/access/permit.js'
 import { counts, type Held } from '../../rules/order/placement.js'
-import { loadOperations, type Space } from '../spaces/space.js'
+import { loadOperations } from '../spaces/payloads.js'
+import type { Space } from '../spaces/space.js'
 import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
 
 /** A root has this record while it counts. A child gets one only when its genesis no longer tells all. */

@@ -6,7 +6,8 @@ import type { Operation, SignerRole } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import { addedSigners, cutsOfKey, roleOfKey } from '../../rules/verdicts/signers.js'
 import { rootAuthority } from '../audience/stored-authority.js'
-import { loadOperations, type Space } from '../spaces/space.js'
+import { loadOperations } from '../spaces/payloads.js'
+import type { Space } from '../spaces/space.js'
 import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
 
 /**

@@ -2,13 +2,12 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse, VarveError } from '../../errors.js'
-import { readOperation } from '../../format/changes/operation.js'
 import type { Group } from '../../format/shapes/share.js'
 import type { SpaceSummary } from '../../ports/replica.js'
 import { encodePlacement, heldFrom, type Held } from '../../rules/order/placement.js'
 import { shortId } from '../../values/ids.js'
 import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
-import type { Environment, Guard, Part, Scope, ScopeCache, Transaction } from '../transactions/transaction.js'
+import type { Guard, Part, Scope, ScopeCache, Transaction } from '../transactions/transaction.js'
 
 /** The guard of everything that is stored about a space. */
 export interface SpaceRecord extends Guard, Omit<SpaceSummary, 'id'> {
@@ -206,30 +205,4 @@ export async function requireChange(transaction: Transaction, id: Id): Promise<{
 
 export function damaged(what: string): VarveError {
   return new VarveError('STORE_DAMAGED', `${what}: run "varve doctor --repair"`)
-}
-
-/** Fills in the payloads that have moved to the archive. */
-export async function loadPayloads(
-  environment: Pick<Environment, 'archive'>,
-  changes: readonly Pick<Held, 'id' | 'space' | 'index' | 'time' | 'payload'>[],
-): Promise<void> {
-  const archived = changes.filter((change) => change.payload === null)
-  if (archived.length === 0) return
-  if (!environment.archive) {
-    const message = `the change ${shortId(archived[0]!.id)} is in the archive: open the store with its archive`
-    throw new VarveError('ARCHIVE_NEEDED', message)
-  }
-  const payloads = await environment.archive.payloads(archived)
-  archived.forEach((change, i) => (change.payload = payloads[i]!))
-}
-
-/** Fills in each change's `operation`. */
-export async function loadOperations(
-  environment: Pick<Environment, 'archive'>,
-  changes: readonly Held[],
-): Promise<void> {
-  const unread = changes.filter((change) => change.operation === undefined)
-  if (unread.length === 0) return
-  await loadPayloads(environment, unread)
-  for (const change of unread) change.operation = readOperation({ payload: change.payload! })
 }

@@ -30,6 +30,8 @@ export const PREFIX = {
   typeIn: 'Y', // type, NUL, space
   named: 'H', // a hash of a type and an `id` field, document
   unsearched: 'U', // type, NUL, document
+  unwritten: 'B', // table, NUL, document
+  deleted: 'T', // type, NUL, document
   catalog: 'c',
   ledger: 'l', // name
 } as const

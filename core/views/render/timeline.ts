@@ -2,7 +2,8 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { counts, type Held, type Position } from '../../rules/order/placement.js'
-import { damaged, loadOperations, type Space } from '../../state/spaces/space.js'
+import { loadOperations } from '../../state/spaces/payloads.js'
+import { damaged, type Space } from '../../state/spaces/space.js'
 import { countKey, PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
 import { shortId } from '../../values/ids.js'
 import { firstFrame, infoOf, nextFrame, stampOf, type DocumentInfo, type Frame } from './fold.js'

@@ -1,0 +1,33 @@
+// Reads the bodies of held changes, from the archive where they have moved there.
+
+import { VarveError } from '../../errors.js'
+import { readOperation } from '../../format/changes/operation.js'
+import type { Held } from '../../rules/order/placement.js'
+import { shortId } from '../../values/ids.js'
+import type { Environment } from '../transactions/transaction.js'
+
+/** Fills in the payloads that have moved to the archive. */
+export async function loadPayloads(
+  environment: Pick<Environment, 'archive'>,
+  changes: readonly Pick<Held, 'id' | 'space' | 'index' | 'time' | 'payload'>[],
+): Promise<void> {
+  const archived = changes.filter((change) => change.payload === null)
+  if (archived.length === 0) return
+  if (!environment.archive) {
+    const message = `the change ${shortId(archived[0]!.id)} is in the archive: open the store with its archive`
+    throw new VarveError('ARCHIVE_NEEDED', message)
+  }
+  const payloads = await environment.archive.payloads(archived)
+  archived.forEach((change, i) => (change.payload = payloads[i]!))
+}
+
+/** Fills in each change's `operation`. */
+export async function loadOperations(
+  environment: Pick<Environment, 'archive'>,
+  changes: readonly Held[],
+): Promise<void> {
+  const unread = changes.filter((change) => change.operation === undefined)
+  if (unread.length === 0) return
+  await loadPayloads(environment, unread)
+  for (const change of unread) change.operation = readOperation({ payload: change.payload! })
+}
