@@ -5,14 +5,14 @@ import { VarveError } from '../../errors.js'
 import type { Engine } from '../../state/engine.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { normalizeValue } from '../../values/normalize.js'
-import { parseTime, type TimeInput } from '../../values/time.js'
+import { isoTime, parseTime, type TimeInput } from '../../values/time.js'
 import type { Fields } from '../../values/value.js'
 import { Tables } from '../../views/render/tables.js'
 import type { Types } from '../../views/types/types.js'
 import type { TimeMachine } from './time-machine.js'
 
 export interface SnapshotOptions {
-  /** Now, unless given. */
+  /** Now, unless given. A time in the future is refused. */
   at?: TimeInput
   reason?: string
   /** On Node: a folder, or `s3://bucket/prefix`. Unless given, the folder `archive` beside a SQLite database. */
@@ -45,6 +45,12 @@ export async function recordSnapshot<T>(
 ): Promise<T> {
   const timestamp = engine.now()
   const time = at === undefined ? timestamp : parseTime(at, 'at')
+  if (time > timestamp) {
+    throw new VarveError(
+      'INVALID_ARGUMENT',
+      `"at" is in the future, since it is ${isoTime(timestamp)} here: give an earlier time, or none for now`,
+    )
+  }
   if (reason !== undefined && typeof normalizeValue(reason, 'reason') !== 'string') {
     throw new VarveError('INVALID_ARGUMENT', '"reason" must be text')
   }
