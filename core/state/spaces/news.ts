@@ -9,6 +9,8 @@ import type { Space } from './space.js'
 export type SpaceNews = CommitNews['spaces'][number] & {
   /** Changes from before this commit that began or ceased to count, or whose document was shown or hidden. */
   turned: Id[]
+  /** Edits that count, and have just come to do nothing, since their document is deleted at their place in the order. */
+  passedOver: Id[]
 }
 
 export interface Report {
@@ -32,6 +34,7 @@ export class News {
         accessChanged: false,
         newIdentities: [],
         turned: [],
+        passedOver: [],
       }
       this.spaces.set(space, news)
     }
@@ -47,12 +50,13 @@ export class News {
   }
 }
 
-type Notice = [types: string[], spaces: [Id, boolean, number, number, boolean, Id[], Id[]][]]
+// An earlier release neither sends nor reads a space's last part.
+type Notice = [types: string[], spaces: [Id, boolean, number, number, boolean, Id[], Id[], Id[]?][]]
 
 export function encodeNotice({ types, spaces }: Report): Uint8Array {
   const notice: Notice = [
     types,
-    spaces.map((s) => [s.space, s.isIdentity, s.from, s.to, s.accessChanged, s.newIdentities, s.turned]),
+    spaces.map((s) => [s.space, s.isIdentity, s.from, s.to, s.accessChanged, s.newIdentities, s.turned, s.passedOver]),
   ]
   return pack(notice)
 }
@@ -61,8 +65,8 @@ export function decodeNotice(bytes: Uint8Array): Report {
   const [types, spaces] = unpack(bytes) as Notice
   return {
     types,
-    spaces: spaces.map(([space, isIdentity, from, to, accessChanged, newIdentities, turned]) => {
-      return { space, isIdentity, from, to, accessChanged, newIdentities, turned }
+    spaces: spaces.map(([space, isIdentity, from, to, accessChanged, newIdentities, turned, passedOver = []]) => {
+      return { space, isIdentity, from, to, accessChanged, newIdentities, turned, passedOver }
     }),
   }
 }

@@ -59,12 +59,22 @@ export function firstFrame(info: DocumentInfo, genesis: Held): Frame {
   return { version: 1, content, deleted: false, updatedAt: info.createdAt, change: info.id }
 }
 
+/** Whether a change does nothing because it finds its document deleted, and leaves it so. */
+function findsDeleted(frame: Pick<Frame, 'deleted'>, { control, operation }: Held): boolean {
+  // Authority does not know of deletion, so a control change applies regardless, and the two stay in step.
+  return frame.deleted && !control && !(operation!.kind === 'edit' && operation!.deleted === false)
+}
+
+/** Whether a change that follows `frame` is an edit whose steps are lost to a delete. */
+export function isPassedOver(frame: Pick<Frame, 'deleted'>, change: Held): boolean {
+  return findsDeleted(frame, change) && change.operation!.kind === 'edit' && change.operation!.steps.length > 0
+}
+
 export function nextFrame(info: DocumentInfo, frame: Frame, change: Held): Frame {
   const operation = change.operation!
   const steps = operation.kind === 'signers' ? signerSteps(operation) : operation.kind === 'edit' ? operation.steps : []
   const deleted = (operation.kind === 'edit' ? operation.deleted : undefined) ?? frame.deleted
-  // Authority does not know of deletion, so a control change applies regardless, and the two stay in step.
-  const applies = change.control || !(deleted && frame.deleted)
+  const applies = !findsDeleted(frame, change)
   return {
     version: frame.version + 1,
     content: applies ? applySteps(frame.content, steps, info.keys) : frame.content,

@@ -3,9 +3,10 @@
 import type { Id } from '../../../crypto/bytes.js'
 import type { Create } from '../../format/changes/operation.js'
 import { byPosition, counts, type Held, type Move, type Position } from '../../rules/order/placement.js'
+import { News } from '../../state/spaces/news.js'
 import type { Space } from '../../state/spaces/space.js'
 import { catalogEntry, type CatalogEntry } from './catalog.js'
-import { stampOf } from './fold.js'
+import { isPassedOver, stampOf } from './fold.js'
 import { noteName } from './names.js'
 import { Tables } from './tables.js'
 import { openRows, type TemporalField } from './temporal.js'
@@ -83,13 +84,19 @@ export async function refold(space: Space, id: Id, moves: readonly Move[]): Prom
   )
   let state: Checkpoint = old
   const changes = new Set(moves.map((move) => move.change))
+  const passedBefore = new Set<Held>()
   if (tail.length > 0) {
     state = await checkpointAt(space, info, old.frame.version - tail.length, fields)
     const undone = await loadChanges(
       space,
       tail.map((event) => event.id),
     )
-    for (const change of undone) changes.add(change)
+    let { deleted } = state.frame
+    for (const change of undone) {
+      changes.add(change)
+      if (isPassedOver({ deleted }, change)) passedBefore.add(change)
+      if (change.operation!.kind === 'edit') deleted = change.operation!.deleted ?? deleted
+    }
     if (fields.length > 0 && !hidden) {
       // Every row that the old end of the history touched goes; those that were open before it come back as they were.
       undone.reduce((from, change) => advance(info, from, change, { fields, emit: tables.removeRow }), state)
@@ -101,6 +108,9 @@ export async function refold(space: Space, id: Id, moves: readonly Move[]): Prom
 
   const tracking = hidden ? { fields } : { fields, emit: tables.putRow }
   for (const change of [...changes].filter(counts).sort(byPosition)) {
+    if (isPassedOver(state.frame, change) && !passedBefore.has(change)) {
+      transaction.part(News).of(space).passedOver.push(change.id)
+    }
     state = advance(info, state, change, tracking)
     const { latest, arrived, frame } = state
     const { epoch, ms, n } = change
