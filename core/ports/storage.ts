@@ -91,8 +91,18 @@ export interface AuditRow {
   actor: string | null
   operation: string
   entity_id: string
+  /** The `id` field of the document that `entity_id` names, if it has one. At most 256 characters. */
+  record_id?: string
   reason: string | null
   timestamp: number
+}
+
+export interface AuditFilter {
+  operation?: string
+  /** Only rows that have this as their `entity_id` or their `record_id`. */
+  entity_id?: string
+  limit: number
+  offset: number
 }
 
 /** The words that find one document, by section. They are already split and folded; an adapter matches prefixes. */
@@ -122,6 +132,11 @@ export interface Commit {
   evict: LogAddress[]
   /** Entries that leave the log altogether. Only a repair does this. Applied before `append`. */
   discard: LogAddress[]
+  /**
+   * Tables to drop, by name, after which a table of either kind may take the name. Applied before the resets. A name
+   * that no reset made is passed over. An adapter may be older than this member, and ignore it.
+   */
+  dropTables?: { documents: string[]; temporal: string[] }
   /** Tables to create, or to empty and give a new shape. Applied before any row. */
   resetDocuments: DocumentTable[]
   resetTemporal: TemporalTable[]
@@ -153,6 +168,11 @@ export function emptyCommit(): Commit {
     notice: undefined,
     durable: false,
   }
+}
+
+/** The names of the tables, of either kind, that a commit drops. */
+export function droppedTables({ dropTables }: Commit): string[] {
+  return dropTables ? [...dropTables.documents, ...dropTables.temporal] : []
 }
 
 /**
@@ -226,8 +246,13 @@ export interface Storage {
    */
   search(prefixes: readonly string[], section: string | undefined): Promise<Id[]>
 
+  /** What the search index holds for each hash, in the order asked. Sections and words come in no set order. */
+  searchEntries?(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]>
+  /** The hashes that the search index holds, rising, from the first above `after`. */
+  searchHashes?(page: { after?: Id; limit: number }): Promise<Id[]>
+
   /** Newest first, by `timestamp` and then `id`. */
-  audit(filter: { operation?: string; limit: number; offset: number }): Promise<{ rows: AuditRow[]; total: number }>
+  audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }>
 
   /** Writes all of a commit or none of it. Resolves to `false`, with nothing written, if an `expect` does not hold. */
   commit(commit: Commit): Promise<boolean>

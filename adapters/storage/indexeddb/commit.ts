@@ -2,22 +2,24 @@
 
 import { unwrap, wrap } from 'idb'
 import { concat, equalBytes } from '../../../crypto/bytes.js'
-import type { Commit, LogAddress, LogEntry } from '../../../core/ports/storage.js'
+import { droppedTables, type Commit, type LogAddress, type LogEntry } from '../../../core/ports/storage.js'
 import { cloneValue } from '../../../core/values/normalize.js'
 import type { Writing } from './connection.js'
-import { sortKeys, startingWith, type StoredDocument } from './layout.js'
+import { AUDIT_INDEX, auditSorts, sortKeys, startingWith, type StoredDocument } from './layout.js'
 import { addNotice } from './notices.js'
 import { getEach, SLICE } from './reads.js'
 
 /** A transaction holds up the readers of each store that it names, so it names only those that it needs. */
 export function storesOf(commit: Commit): string[] {
+  const audit = commit.audit.put.length + commit.audit.remove.length
+  const dropped = droppedTables(commit).length
   const needs = {
     records: 1,
     log: commit.append.length + commit.placements.length + commit.evict.length + commit.discard.length,
-    documents: commit.resetDocuments.length + commit.documents.length,
-    temporal: commit.resetTemporal.length + commit.temporal.length,
+    documents: commit.resetDocuments.length + commit.documents.length + dropped + audit,
+    temporal: commit.resetTemporal.length + commit.temporal.length + dropped,
     search: commit.search.length,
-    audit: commit.audit.put.length + commit.audit.remove.length,
+    audit,
     notices: commit.notice ? 1 : 0,
   }
   return Object.entries(needs).flatMap(([store, count]) => (count > 0 ? [store] : []))
@@ -55,6 +57,9 @@ function* writes(transaction: IDBTransaction, commit: Commit): Generator<IDBRequ
     const bytes = { header: exact(header), payload: payload && exact(payload), placement: exact(placement) }
     yield store('log').put({ id, space, index, time, ...bytes } satisfies LogEntry)
   }
+  for (const name of droppedTables(commit)) {
+    for (const kind of ['documents', 'temporal']) yield store(kind).delete(startingWith(name))
+  }
   for (const { name } of commit.resetDocuments) yield store('documents').delete(startingWith(name))
   for (const { name } of commit.resetTemporal) yield store('temporal').delete(startingWith(name))
   for (const { table, put, remove } of commit.documents) {
@@ -75,8 +80,14 @@ function* writes(transaction: IDBTransaction, commit: Commit): Generator<IDBRequ
     const words = sections.flatMap(({ name, words }) => words.map((word) => [name, word]))
     yield words.length > 0 ? store('search').put({ words }, hash) : store('search').delete(hash)
   }
-  for (const id of commit.audit.remove) yield store('audit').delete(id)
-  for (const row of commit.audit.put) yield store('audit').put(row)
+  for (const id of commit.audit.remove) {
+    yield store('audit').delete(id)
+    yield store('documents').delete([AUDIT_INDEX, id])
+  }
+  for (const row of commit.audit.put) {
+    yield store('audit').put(row)
+    yield store('documents').put({ row, sorts: auditSorts(row) }, [AUDIT_INDEX, row.id])
+  }
 }
 
 async function amend<A extends LogAddress>(

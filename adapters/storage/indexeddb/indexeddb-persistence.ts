@@ -5,6 +5,7 @@ import type { Id, Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import type {
+  AuditFilter,
   AuditRow,
   Commit,
   DocumentRow,
@@ -12,6 +13,7 @@ import type {
   IndexRange,
   KeyRange,
   LogEntry,
+  SearchEntry,
   Storage,
   TemporalRow,
   TemporalTable,
@@ -21,7 +23,7 @@ import { Connection } from './connection.js'
 import { IndexedDbKeystore } from './indexeddb-keystore.js'
 import { between, createStores, sortRange, type StoredDocument } from './layout.js'
 import { Notices } from './notices.js'
-import { auditRows, getEach, scan, search, temporalRows } from './reads.js'
+import { auditRows, getEach, scan, search, searchEntries, searchHashes, temporalRows } from './reads.js'
 
 export interface IndexedDbOptions {
   /** `strict` flushes every commit to disk, so that it survives a power cut as well as a crash. */
@@ -137,8 +139,16 @@ export class IndexedDbPersistence implements Storage {
     return this.connection.read(['search'], (transaction) => search(transaction, prefixes, section))
   }
 
-  audit(filter: { operation?: string; limit: number; offset: number }): Promise<{ rows: AuditRow[]; total: number }> {
-    return this.connection.read(['audit'], (transaction) => auditRows(transaction, filter))
+  searchEntries(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+    return this.connection.read(['search'], (transaction) => searchEntries(transaction, hashes))
+  }
+
+  searchHashes(page: { after?: Id; limit: number }): Promise<Id[]> {
+    return this.connection.read(['search'], (transaction) => searchHashes(transaction, page))
+  }
+
+  audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }> {
+    return this.connection.read(['audit', 'documents'], (transaction) => auditRows(transaction, filter))
   }
 
   async commit(commit: Commit): Promise<boolean> {

@@ -10,10 +10,12 @@
 // | audit     | id                       | an AuditRow                                             |
 // | notices   | a number from 1          | bytes; under 0, the last number used                    |
 //
+// The audit log's index by entity is in `documents`, as the table `varve_audit`: { row, sorts } for each row.
+//
 // A `Key` is a string whose code units are its bytes, so IndexedDB sorts it in byte order as it stands.
 
 import type { IDBPDatabase } from 'idb'
-import type { DocumentRow, IndexRange } from '../../../core/ports/storage.js'
+import type { AuditRow, DocumentRow, IndexRange } from '../../../core/ports/storage.js'
 
 export interface StoredDocument {
   row: DocumentRow
@@ -64,4 +66,17 @@ export function sortRange(table: string, { index, lower, upper }: IndexRange): I
   const from = [table, index, ...(lower?.values ?? [])]
   const to = [table, index, ...(upper?.values ?? [])]
   return between(lower?.open ? after(from) : from, upper?.open ? to : after(to))
+}
+
+export const AUDIT_INDEX = 'varve_audit'
+
+/** Where the rows of an entity start, of one operation or of all. */
+export function auditPrefix(entity: string, operation: string | undefined): IDBValidKey[] {
+  return [AUDIT_INDEX, entity, operation ?? 0]
+}
+
+export function auditSorts({ entity_id, record_id = entity_id, operation, timestamp }: AuditRow): IDBValidKey[] {
+  return [entity_id, record_id].flatMap((entity) =>
+    [undefined, operation].map((each) => [...auditPrefix(entity, each), timestamp]),
+  )
 }

@@ -2,9 +2,10 @@
 
 import { unwrap, wrap, type IDBPIndex, type IDBPObjectStore } from 'idb'
 import type { Id } from '../../../crypto/bytes.js'
-import type { AuditRow, TemporalRow } from '../../../core/ports/storage.js'
+import type { AuditFilter, AuditRow, SearchEntry, TemporalRow } from '../../../core/ports/storage.js'
+import { gatherWords } from '../columns/search-words.js'
 import type { Reading } from './connection.js'
-import { after, startingWith } from './layout.js'
+import { after, auditPrefix, startingWith } from './layout.js'
 
 type Source = Pick<IDBPIndex, 'getAll' | 'getAllKeys'> & {
   openCursor(query: IDBKeyRange, direction: 'prev'): Promise<Cursor | null>
@@ -97,17 +98,36 @@ export async function search(
   return found ?? []
 }
 
+export async function searchEntries(transaction: Reading, hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+  const found = await getEach<{ words: [string, string][] }>(unwrap(transaction.objectStore('search')), hashes)
+  return found.map((stored, at) => stored && gatherWords(hashes[at]!, stored.words))
+}
+
+export async function searchHashes(transaction: Reading, page: { after?: Id; limit: number }): Promise<Id[]> {
+  if (page.limit < 1) return []
+  const range = IDBKeyRange.lowerBound(page.after ?? '', true)
+  return (await transaction.objectStore('search').getAllKeys(range, Math.min(page.limit, MAX_COUNT))) as Id[]
+}
+
 /** Equal index keys are ordered by the primary key, which is the row's `id`. */
 export async function auditRows(
   transaction: Reading,
-  { operation, limit, offset }: { operation?: string; limit: number; offset: number },
+  { operation, entity_id, limit, offset }: AuditFilter,
 ): Promise<{ rows: AuditRow[]; total: number }> {
-  const index = transaction.objectStore('audit').index(operation === undefined ? 'time' : 'operation')
-  const range = operation === undefined ? null : startingWith(operation)
+  const [store, name, prefix] =
+    entity_id !== undefined
+      ? ['documents', 'sorts', auditPrefix(entity_id, operation)]
+      : operation !== undefined
+        ? ['audit', 'operation', [operation]]
+        : ['audit', 'time', undefined]
+  const index = transaction.objectStore(store).index(name)
+  const range = prefix && startingWith(...prefix)
+  const rowOf = (value: unknown): AuditRow =>
+    store === 'audit' ? (value as AuditRow) : (value as { row: AuditRow }).row
   const total = await index.count(range)
   const rows: AuditRow[] = []
   let cursor = offset < total && limit > 0 ? await index.openCursor(range, 'prev') : null
   if (cursor && offset > 0) cursor = await cursor.advance(offset)
-  while (cursor && rows.push(cursor.value as AuditRow) < limit) cursor = await cursor.continue()
+  while (cursor && rows.push(rowOf(cursor.value)) < limit) cursor = await cursor.continue()
   return { rows, total }
 }

@@ -3,7 +3,7 @@
 import { randomUUID } from 'node:crypto'
 import { equalBytes, type Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import type { Commit } from '../../../core/ports/storage.js'
+import { droppedTables, type Commit } from '../../../core/ports/storage.js'
 import { writeAudit } from './audit.js'
 import { stateOf, type Connection } from './connection.js'
 import { documentShape, writeDocuments } from './documents.js'
@@ -11,7 +11,8 @@ import { deleteReplaced, discard, evict, payloadsAt, writeLog, type Filed, type 
 import { KEEP_COMMITS_MS } from './notices.js'
 import { monthOf, Partitions } from './partitions.js'
 import type { PostgresQueryable } from './pool.js'
-import { resetTable } from './rendered-tables.js'
+import { dropTable, resetTable } from './rendered-tables.js'
+import type { Place } from './schema.js'
 import { writeSearch } from './search.js'
 import { bytea, Statement } from './sql.js'
 import { temporalShape, writeTemporal } from './temporal.js'
@@ -53,13 +54,15 @@ function claimsOf({ expect, records }: Commit): unknown[] | undefined {
 
 export class Committer {
   private readonly partitions: Partitions
+  private readonly schema: string
 
   constructor(
     private readonly connection: Connection,
-    private readonly schema: string,
+    private readonly place: Place,
     private readonly handle: string,
   ) {
-    this.partitions = new Partitions(connection, schema)
+    this.schema = place.schema
+    this.partitions = new Partitions(connection, place.schema)
   }
 
   /**
@@ -93,6 +96,7 @@ export class Committer {
         await client.query('ROLLBACK')
         return outcome === 'done'
       }
+      for (const name of droppedTables(commit)) await dropTable(client, schema, name)
       for (const shape of [...commit.resetDocuments.map(documentShape), ...commit.resetTemporal.map(temporalShape)]) {
         await resetTable(client, schema, shape)
       }
@@ -136,7 +140,7 @@ export class Committer {
     for (const write of commit.documents) writeDocuments(statement, this.schema, write)
     for (const write of commit.temporal) writeTemporal(statement, this.schema, write)
     writeSearch(statement, this.schema, commit.search)
-    writeAudit(statement, this.schema, commit.audit)
+    writeAudit(statement, this.place, commit.audit)
     if (statement.empty) return undefined
     return { text: statement.text(payloadsAt(statement, this.schema, commit.append)), values: statement.values }
   }

@@ -5,6 +5,7 @@ import type { Id, Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import type {
+  AuditFilter,
   AuditRow,
   Commit,
   DocumentRow,
@@ -12,6 +13,7 @@ import type {
   IndexRange,
   KeyRange,
   LogEntry,
+  SearchEntry,
   Storage,
   TemporalRow,
   TemporalTable,
@@ -31,7 +33,7 @@ import { readLog } from './log.js'
 import { Notices } from './notices.js'
 import type { PostgresPool } from './pool.js'
 import { openStore, type Place } from './schema.js'
-import { search } from './search.js'
+import { search, searchEntries, searchHashes } from './search.js'
 import { bytea, keyOf } from './sql.js'
 import { readTemporal } from './temporal.js'
 
@@ -161,8 +163,16 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     return this.#lifetime.use(({ db, schema }) => search(db, schema, prefixes, section))
   }
 
-  audit(filter: { operation?: string; limit: number; offset: number }): Promise<{ rows: AuditRow[]; total: number }> {
-    return this.#lifetime.use(({ db, schema }) => readAudit(db, schema, filter))
+  searchEntries(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+    return this.#lifetime.use(({ db, schema }) => searchEntries(db, schema, hashes))
+  }
+
+  searchHashes(page: { after?: Id; limit: number }): Promise<Id[]> {
+    return this.#lifetime.use(({ db, schema }) => searchHashes(db, schema, page))
+  }
+
+  audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }> {
+    return this.#lifetime.use((open) => readAudit(open.db, open, filter))
   }
 
   commit(commit: Commit): Promise<boolean> {
@@ -206,7 +216,7 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
       const handle = randomUUID()
       const notices = new Notices(db, () => new pg.Client(settings), place, handle, this.#listeners)
       await db.retry(() => notices.start())
-      return { ...place, db, notices, committer: new Committer(db, place.schema, handle) }
+      return { ...place, db, notices, committer: new Committer(db, place, handle) }
     } catch (error) {
       await this.#release(pool)
       throw error

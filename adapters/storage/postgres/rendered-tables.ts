@@ -37,3 +37,10 @@ export async function resetTable(client: PostgresQueryable, schema: string, shap
     COMMENT ON TABLE ${table} IS '${MARK}';
     ${shape.indexes.map((columns, n) => `CREATE INDEX ${prefix}_${n} ON ${table} (${columns})`).join(';')}`)
 }
+
+export async function dropTable(client: PostgresQueryable, schema: string, name: string): Promise<void> {
+  const table = tableName(schema, { name })
+  await client.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [table])
+  const ours = await client.query(`SELECT WHERE obj_description(to_regclass($1), 'pg_class') = $2`, [table, MARK])
+  if (ours.rowCount !== 0) await client.query(`DROP TABLE ${table}`)
+}

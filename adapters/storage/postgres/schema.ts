@@ -5,6 +5,7 @@ import { VarveError } from '../../../core/errors.js'
 import { FORMAT_VERSION } from '../../../core/ports/storage.js'
 import type { PostgresQueryable } from './pool.js'
 import { quote } from './sql.js'
+import { upgrade } from './upgrade.js'
 
 /** How much of a word its index holds. A B-tree refuses long keys. */
 export const STEM_BYTES = 128
@@ -14,6 +15,8 @@ export interface Place {
   /** The quoted name of its schema. Every name is qualified, so that a type called `pg_class` is a type like any other. */
   schema: string
   id: string
+  /** It has what `upgrade` adds. */
+  upgraded: boolean
 }
 
 /**
@@ -139,15 +142,20 @@ export async function openStore(client: PostgresQueryable): Promise<Place> {
   }
   const schema = quote(name)
   if (!made) {
+    if ((await client.query('SELECT WHERE to_regtype($1) IS NOT NULL', [`${schema}.audit_log`])).rowCount === 1) {
+      const next = 'Give the store a schema of its own with search_path.'
+      throw new VarveError('TABLE_TAKEN', `The database has an "audit_log" of its own. ${next}`)
+    }
     await client.query([tables(schema), claim(schema), evict(schema)].join(';'))
     await client.query(`INSERT INTO ${schema}.varve_store VALUES ($1, $2)`, [FORMAT_VERSION, randomUUID()])
   }
   const [store] = (await client.query<{ format: number; id: string }>(`SELECT * FROM ${schema}.varve_store`)).rows
-  await client.query('COMMIT')
   if (!store) throw new VarveError('STORE_DAMAGED', 'The table varve_store is empty. Restore it from a backup.')
   if (store.format > FORMAT_VERSION) {
     const message = `The store has format ${store.format}, and this release reads up to ${FORMAT_VERSION}. Upgrade varve.`
     throw new VarveError('UNKNOWN_FORMAT', message)
   }
-  return { schema, id: store.id }
+  const upgraded = await upgrade(client, schema)
+  await client.query('COMMIT')
+  return { schema, id: store.id, upgraded }
 }

@@ -2,6 +2,8 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { SearchEntry } from '../../../core/ports/storage.js'
+import { gatherWords } from '../columns/search-words.js'
+import { wholeBelow } from '../columns/whole-bounds.js'
 import type { PostgresQueryable } from './pool.js'
 import { STEM_BYTES } from './schema.js'
 import { bytea, keyOf, Statement } from './sql.js'
@@ -39,5 +41,31 @@ export async function search(
       AND substr(word, 1, ${bytes.length}) = ${statement.bind(bytes, 'bytea')} ${inSection}`
   })
   const { rows } = await db.query<{ hash: Buffer }>(matches.join(' INTERSECT '), statement.values)
+  return rows.map((row) => keyOf<Id>(row.hash))
+}
+
+export async function searchEntries(
+  db: PostgresQueryable,
+  schema: string,
+  hashes: readonly Id[],
+): Promise<(SearchEntry | undefined)[]> {
+  const { rows } = await db.query<Record<'hash' | 'section' | 'word', Buffer>>(
+    `SELECT hash, section, word FROM ${schema}.varve_search WHERE hash = ANY ($1::bytea[])`,
+    [hashes.map(bytea)],
+  )
+  const pairs = new Map(hashes.map((hash): [Id, [string, string][]] => [hash, []]))
+  for (const { hash, section, word } of rows) pairs.get(keyOf(hash))!.push([section.toString(), word.toString()])
+  return hashes.map((hash) => gatherWords(hash, pairs.get(hash)!))
+}
+
+export async function searchHashes(
+  db: PostgresQueryable,
+  schema: string,
+  { after, limit }: { after?: Id; limit: number },
+): Promise<Id[]> {
+  const { rows } = await db.query<{ hash: Buffer }>(
+    `SELECT DISTINCT hash FROM ${schema}.varve_search WHERE hash > $1 ORDER BY hash LIMIT $2`,
+    [bytea(after ?? ''), wholeBelow(limit)],
+  )
   return rows.map((row) => keyOf<Id>(row.hash))
 }

@@ -70,3 +70,8 @@ export function resetTable(connection: Connection, shape: Shape): void {
   if (storedShape(connection, shape.name) === shape.sql) connection.db.exec(`DELETE FROM ${quote(shape.name)}`)
   else createTable(connection, shape)
 }
+
+export function dropTable(connection: Connection, name: string): void {
+  if (connection.sql('DELETE FROM varve_tables WHERE name = ?').run(name).changes > 0)
+    connection.db.exec(`DROP TABLE IF EXISTS ${quote(name)}`)
+}

@@ -5,6 +5,7 @@ import { equalBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import { MemoryKeystore } from '../../../core/ports/memory-keystore.js'
+import { droppedTables } from '../../../core/ports/storage.js'
 import type {
   Commit,
   DocumentRow,
@@ -12,18 +13,19 @@ import type {
   IndexRange,
   KeyRange,
   LogEntry,
+  SearchEntry,
   Storage,
   TemporalRow,
   TemporalTable,
 } from '../../../core/ports/storage.js'
 import { FileKeystore } from '../keystore/file-keystore.js'
-import { readAudit, writeAudit } from './audit.js'
+import { addRecordIds, readAudit, writeAudit } from './audit.js'
 import { blob, Connection, storageError } from './connection.js'
 import { countDocuments, readDocuments, scanDocuments, writeDocuments } from './documents.js'
 import { readEntries, readLog, writeLog } from './log.js'
 import { Notices } from './notices.js'
-import { search, writeSearch } from './search.js'
-import { createTable, documentShape, resetTable, storedShape, temporalShape } from './shapes.js'
+import { search, searchEntries, searchHashes, writeSearch } from './search.js'
+import { createTable, documentShape, dropTable, resetTable, storedShape, temporalShape } from './shapes.js'
 import { readTemporal, writeTemporal } from './temporal.js'
 
 export interface SqliteOptions {
@@ -60,6 +62,7 @@ export class SqlitePersistence implements Storage {
       this.db = db = typeof source === 'string' ? new Database(source) : source
       this.connection = new Connection(db)
       this.connection.setUp(durability, this.owned)
+      addRecordIds(this.connection)
     } catch (error) {
       if (this.owned) db?.close()
       throw storageError(typeof source === 'string' ? source : source.name, error)
@@ -126,6 +129,14 @@ export class SqlitePersistence implements Storage {
 
   async search(prefixes: readonly string[], section: string | undefined): Promise<Id[]> {
     return this.run((connection) => search(connection, prefixes, section))
+  }
+
+  async searchEntries(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+    return this.run((connection) => searchEntries(connection, hashes))
+  }
+
+  async searchHashes(page: { after?: Id; limit: number }): Promise<Id[]> {
+    return this.run((connection) => searchHashes(connection, page))
   }
 
   async audit(filter: Parameters<Storage['audit']>[0]): ReturnType<Storage['audit']> {
@@ -195,6 +206,7 @@ export class SqlitePersistence implements Storage {
       if (value) connection.sql('INSERT OR REPLACE INTO varve_records VALUES (?, ?)').run(blob(key), value)
       else connection.sql('DELETE FROM varve_records WHERE key = ?').run(blob(key))
     }
+    for (const name of droppedTables(commit)) dropTable(connection, name)
     for (const table of commit.resetDocuments) resetTable(connection, documentShape(table))
     for (const table of commit.resetTemporal) resetTable(connection, temporalShape(table))
     for (const write of [writeLog, writeDocuments, writeTemporal, writeSearch, writeAudit]) write(connection, commit)

@@ -1,7 +1,7 @@
-// The table `audit_log`, and pointers to its rows, newest first: all of them, and those of each operation.
+// The table `audit_log`, and pointers to its rows, newest first: all of them, and those of each operation and entity.
 
 import { idToHex } from '../../../crypto/bytes.js'
-import type { AuditRow, Commit } from '../../../core/ports/storage.js'
+import type { AuditFilter, AuditRow, Commit } from '../../../core/ports/storage.js'
 import type { Batch } from './batch.js'
 import { digest, falling, startingWith } from './keys.js'
 import { count, follow } from './pointers.js'
@@ -13,12 +13,17 @@ export const AUDIT_TABLES = [AUDIT, NEWEST]
 
 type Stored = { _exact: string }
 
-function prefixOf(operation: string | undefined): string {
-  return operation === undefined ? 'all<' : `${digest(operation)}<`
+function prefixOf(operation: string | undefined, entity: string | undefined): string {
+  return `${entity === undefined ? '' : `of-${digest(entity)}-`}${operation === undefined ? 'all' : digest(operation)}<`
 }
 
 function pointersOf(row: AuditRow): Ref[] {
-  return [undefined, row.operation].map((operation) => [NEWEST, prefixOf(operation) + falling(row.timestamp, row.id)])
+  return [...new Set([undefined, row.entity_id, row.record_id])].flatMap((entity) =>
+    [undefined, row.operation].map((operation): Ref => [
+      NEWEST,
+      prefixOf(operation, entity) + falling(row.timestamp, row.id),
+    ]),
+  )
 }
 
 function toRow(row: Stored): AuditRow {
@@ -39,9 +44,9 @@ export async function writeAudit(batch: Batch, { put, remove }: Commit['audit'])
 
 export async function readAudit(
   session: Session,
-  { operation, limit, offset }: { operation?: string; limit: number; offset: number },
+  { operation, entity_id, limit, offset }: AuditFilter,
 ): Promise<{ rows: AuditRow[]; total: number }> {
-  const range = startingWith(NEWEST, prefixOf(operation))
+  const range = startingWith(NEWEST, prefixOf(operation, entity_id))
   const [rows, total] = await Promise.all([follow<Stored>(session, range, limit, offset), count(session, range)])
   return { rows: rows.map(toRow), total }
 }

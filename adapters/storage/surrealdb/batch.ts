@@ -14,12 +14,17 @@ export class Batch {
   private readonly records = new Map<string, Map<string, Content | undefined>>()
   private readonly patches: { id: RecordId; fields: Content }[] = []
   private readonly resets = new Map<string, { existed: boolean }>()
+  private readonly drops = new Set<string>()
 
   constructor(readonly session: Session) {}
 
   /** Makes a table, or empties it. */
   reset(table: string, existed: boolean): void {
     this.resets.set(table, { existed })
+  }
+
+  drop(table: string): void {
+    this.drops.add(table)
   }
 
   resetting(table: string): boolean {
@@ -67,9 +72,9 @@ export class Batch {
         else gone.push(id)
       }
     }
-    const tables = [...this.resets.keys()]
+    const tables = [...new Set([...this.drops, ...this.resets.keys()])]
     return {
-      surrealql: `${tables.map((_, n) => `REMOVE TABLE IF EXISTS $table${n}; DEFINE TABLE $table${n} SCHEMALESS;`).join('')}
+      surrealql: `${tables.map((table, n) => `REMOVE TABLE IF EXISTS $table${n}; ${this.resetting(table) ? `DEFINE TABLE $table${n} SCHEMALESS;` : ''}`).join('')}
         DELETE $gone;
         FOR $row IN $puts {
           IF record::exists($row.id) { UPDATE $row.id CONTENT $row.content RETURN NONE }

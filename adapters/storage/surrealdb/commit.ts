@@ -4,7 +4,7 @@
 import { randomUUID } from 'node:crypto'
 import { equalBytes } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import type { Commit } from '../../../core/ports/storage.js'
+import { droppedTables, type Commit } from '../../../core/ports/storage.js'
 import { writeAudit } from './audit.js'
 import { Batch } from './batch.js'
 import { indexTable, writeDocuments } from './documents.js'
@@ -84,6 +84,7 @@ async function expectationsHold(session: Session, { expect }: Commit): Promise<b
 
 async function batchOf(session: Session, commit: Commit): Promise<Batch> {
   const batch = new Batch(session)
+  await dropTables(batch, droppedTables(commit))
   await resetTables(batch, commit)
   writeRecords(batch, commit.records)
   for (const write of commit.temporal) writeTemporal(batch, write)
@@ -94,6 +95,15 @@ async function batchOf(session: Session, commit: Commit): Promise<Batch> {
     ...commit.documents.map((write) => writeDocuments(batch, write)),
   ])
   return batch
+}
+
+async function dropTables(batch: Batch, names: string[]): Promise<void> {
+  const marks = await batch.session.fetch(RENDERED, names.map(digest))
+  for (const name of names.filter((_, n) => marks[n])) {
+    batch.drop(name)
+    batch.drop(indexTable({ name }))
+    batch.remove([RENDERED, digest(name)])
+  }
 }
 
 /** The database may be shared with the app, so only a table that a type rendered is emptied or written. */

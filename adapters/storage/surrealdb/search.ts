@@ -1,9 +1,11 @@
 // Text search: a record for each word of each document, whose id begins with the word.
 
-import { idToHex, keyToBytes, type Id } from '../../../crypto/bytes.js'
+import { idToHex, keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
 import type { SearchEntry } from '../../../core/ports/storage.js'
+import { gatherWords } from '../columns/search-words.js'
 import type { Batch } from './batch.js'
-import { digest, keyOf, RANGE, startingWith } from './keys.js'
+import { AFTER, digest, keyOf, RANGE, startingWith } from './keys.js'
+import { page } from './pointers.js'
 import type { Session } from './session.js'
 
 const WORDS = 'varve_words'
@@ -56,4 +58,28 @@ export async function search(
     if (found.size === 0) break
   }
   return [...(found ?? [])]
+}
+
+export async function searchEntries(session: Session, hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+  const lists = await session.fetch<{ ids: string[] }>(INDEXED, hashes.map(idToHex))
+  const rows = await session.fetch<{ section: string; word: string }>(
+    WORDS,
+    lists.flatMap((list) => list?.ids ?? []),
+  )
+  const text = (digits: string): string => Buffer.from(digits, 'hex').toString()
+  let at = 0
+  return hashes.map((hash, n) => {
+    const own = rows.slice(at, (at += lists[n]?.ids.length ?? 0)).filter((row) => row !== undefined)
+    return gatherWords(
+      hash,
+      own.map(({ section, word }) => [text(section), text(word)]),
+    )
+  })
+}
+
+export async function searchHashes(session: Session, { after, limit }: { after?: Id; limit: number }): Promise<Id[]> {
+  if (limit <= 0) return []
+  const range = { table: INDEXED, from: after === undefined ? '' : `${idToHex(after)}-`, to: AFTER }
+  const [ids] = await session.query<[string[]]>(`SELECT VALUE record::id(id) FROM ${RANGE} ${page(limit)}`, range)
+  return ids.map((id) => toId(Buffer.from(id, 'hex')))
 }

@@ -5,6 +5,7 @@ import { VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import { MemoryKeystore } from '../../../core/ports/memory-keystore.js'
 import type {
+  AuditFilter,
   AuditRow,
   Commit,
   DocumentRow,
@@ -12,6 +13,7 @@ import type {
   IndexRange,
   KeyRange,
   LogEntry,
+  SearchEntry,
   Storage,
   TemporalRow,
   TemporalTable,
@@ -29,7 +31,7 @@ import { countDocuments, readDocuments, scanDocuments } from './documents.js'
 import type { SurrealHandle } from './handle.js'
 import { readEntries, readLog } from './log.js'
 import { readRecords, scanRecords } from './records.js'
-import { search } from './search.js'
+import { search, searchEntries, searchHashes } from './search.js'
 import { readTemporal } from './temporal.js'
 
 export type { SurrealHandle } from './handle.js'
@@ -137,7 +139,15 @@ export class SurrealdbPersistence implements Storage {
     return this.#lifetime.use(({ session }) => search(session, prefixes, section))
   }
 
-  audit(filter: { operation?: string; limit: number; offset: number }): Promise<{ rows: AuditRow[]; total: number }> {
+  searchEntries(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+    return this.#lifetime.use(({ session }) => searchEntries(session, hashes))
+  }
+
+  searchHashes(page: { after?: Id; limit: number }): Promise<Id[]> {
+    return this.#lifetime.use(({ session }) => searchHashes(session, page))
+  }
+
+  audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }> {
     return this.#lifetime.use(({ session }) => readAudit(session, filter))
   }
 

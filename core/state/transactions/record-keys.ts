@@ -33,6 +33,7 @@ export const PREFIX = {
   unwritten: 'B', // table, NUL, document
   deleted: 'T', // type, NUL, document
   catalog: 'c',
+  migrated: 'm', // name
   ledger: 'l', // name
 } as const
 

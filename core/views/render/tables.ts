@@ -1,25 +1,20 @@
 // Gathers a transaction's writes to the rendered tables, so that each row is written once, in its last state.
 
 import type { Id, Key } from '../../../crypto/bytes.js'
-import { messageOf } from '../../errors.js'
-import type { AuditRow, DocumentRow, SearchEntry, TemporalRow, TemporalTable } from '../../ports/storage.js'
+import type { AuditRow, DocumentRow, TemporalRow, TemporalTable } from '../../ports/storage.js'
 import type { Rendering } from '../../schema/definition.js'
 import { News } from '../../state/spaces/news.js'
-import { PREFIX, textKey, type RecordKey } from '../../state/transactions/record-keys.js'
 import type { Part, Transaction } from '../../state/transactions/transaction.js'
-import { cloneValue } from '../../values/normalize.js'
-import type { Fields } from '../../values/value.js'
 import { indexKeys } from '../query/keys.js'
-import { searchEntry } from '../query/search.js'
 import type { CatalogEntry } from './catalog.js'
 import { renderDocument } from './fold.js'
+import { withRecordId } from './record-ids.js'
+import { indexDocument } from './search-index.js'
 import type { RowSink } from './temporal.js'
 import type { DocumentState } from './timeline.js'
+import { noteDeleted } from './trash.js'
 
-/** Marks a document that was rendered by a process without its type's `search` function. */
-export function unsearchedKey(type: string, document: Id | ''): RecordKey<true> {
-  return PREFIX.unsearched + textKey(type) + document
-}
+export { unsearchedKey } from './search-index.js'
 
 function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
   const doc = renderDocument(info, frame, rendering)
@@ -40,7 +35,7 @@ export class Tables implements Part {
     const { type } = entry.rendering
     let pending = this.documents.get(type)
     if (!pending) this.documents.set(type, (pending = { entry, states: new Map() }))
-    pending.states.set(id, state && !state.hidden && !state.frame.deleted ? state : undefined)
+    pending.states.set(id, state)
     this.transaction.part(News).types.add(type)
     this.transaction.mutations++
   }
@@ -72,10 +67,11 @@ export class Tables implements Part {
       const put: DocumentRow[] = []
       const remove: Id[] = []
       for (const [id, state] of states) {
-        const row = state && documentRow(state, entry.rendering)
+        const row = state && !state.hidden && !state.frame.deleted ? documentRow(state, entry.rendering) : undefined
         if (row) put.push(row)
         else remove.push(id)
-        if (entry.search !== undefined) await this.index(entry.rendering.type, id, row?.doc)
+        if (entry.search !== undefined) await indexDocument(this.transaction, entry, id, row?.doc)
+        await noteDeleted(this.transaction, entry, id, state)
       }
       commit.documents.push({ table: entry.rendering.table, put, remove })
     }
@@ -86,7 +82,7 @@ export class Tables implements Part {
       commit.temporal.push({ table, put: [...rows.values()].filter((row) => row !== undefined), remove: gone })
     }
     for (const [id, row] of this.audit) {
-      if (row) commit.audit.put.push(row)
+      if (row) commit.audit.put.push(await withRecordId(this.transaction, row))
       else commit.audit.remove.push(id)
     }
   }
@@ -95,20 +91,5 @@ export class Tables implements Part {
     let pending = this.temporal.get(table.name)
     if (!pending) this.temporal.set(table.name, (pending = { table, rows: new Map() }))
     return pending.rows
-  }
-
-  private async index(type: string, hash: Id, doc: Fields | undefined): Promise<void> {
-    const { commit, environment, written } = this.transaction
-    const search = environment.definitions.get(type)?.search
-    let entry: SearchEntry = { hash, sections: [] }
-    if (doc && !search) written.set(unsearchedKey(type, hash), true)
-    try {
-      if (doc && search) entry = searchEntry(hash, await search(cloneValue(doc)))
-    } catch (error) {
-      // Another peer's document may be of any shape, and must not be able to stop sync.
-      const message = `the search function of ${JSON.stringify(type)} failed, so a document is not indexed: ${messageOf(error)}`
-      environment.warn({ code: 'SEARCH_FAILED', message, type })
-    }
-    commit.search.push(entry)
   }
 }

@@ -1,5 +1,5 @@
 // The page that runs the contract suite and the vectors in Chromium.
 
 export { IndexedDbPersistence } from '../../../adapters/platform/browser/index.js'
-export { keystoreContract, storageContract } from '../../../adapters/testing/index.js'
+export { keystoreContract, optionalStorageContract, storageContract } from '../../../adapters/testing/index.js'
 export { answers } from '../../crypto/answers.js'

@@ -1,11 +1,13 @@
 import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { FileKeystore, MemoryKeystore, PostgresPersistence, SqlitePersistence, SurrealdbPersistence } from 'varve'
-import { keystoreContract, storageContract } from 'varve/testing'
+import { keystoreContract, optionalStorageContract, storageContract as required } from 'varve/testing'
 import { expected, vectors } from '../../crypto/vectors.js'
 import { launchBrowser, serveEntry } from '../../support/browser.js'
 import { scratchFolder } from '../../support/people.js'
 import { startPostgres } from '../../support/postgres.js'
+
+const storageContract = [...required, ...optionalStorageContract]
 
 function keepsTheContract(contract, create) {
   for (const { name, run } of contract) it(name, async () => run({ open: await create(scratchFolder()) }))
@@ -46,7 +48,13 @@ describe('in Chromium', () => {
 
   for (const [i, { name }] of storageContract.entries()) {
     it(`IndexedDB: ${name}`, () =>
-      page.evaluate((i) => app.storageContract[i].run({ open: () => new app.IndexedDbPersistence(`store ${i}`) }), i))
+      page.evaluate(
+        (i) =>
+          [...app.storageContract, ...app.optionalStorageContract][i].run({
+            open: () => new app.IndexedDbPersistence(`store ${i}`),
+          }),
+        i,
+      ))
   }
   for (const [i, { name }] of keystoreContract.entries()) {
     it(`the keystore: ${name}`, () =>
