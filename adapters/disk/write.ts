@@ -1,8 +1,9 @@
 // Writes a file so that it is either whole and on disk, or not there.
 
 import { randomUUID } from 'node:crypto'
-import { open, rename, rm, type FileHandle } from 'node:fs/promises'
+import { open, rm, type FileHandle } from 'node:fs/promises'
 import { dirname } from 'node:path'
+import { renameFile } from './rename.js'
 import { fileError } from './text.js'
 
 export async function writeWhole(
@@ -21,7 +22,7 @@ export async function writeWhole(
     }
     await file.sync()
     await file.close()
-    await rename(partial, path)
+    await renameFile(partial, path)
     // Until its folder is on disk too, a power cut can take the name away. Windows needs no such step.
     if (process.platform !== 'win32') {
       file = await open(dirname(path))

@@ -1,6 +1,6 @@
 // Private keys in a file of mode 0600, replaced whole at each change.
 
-import { closeSync, fsyncSync, openSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
+import { closeSync, fsyncSync, openSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
 import Database from 'better-sqlite3'
 import { idToHex, toHex, toId } from '../../../crypto/bytes.js'
@@ -8,6 +8,7 @@ import { keyPairFromSeed } from '../../../crypto/signature.js'
 import { VarveError } from '../../../core/errors.js'
 import { SeedKeystore, type Seeds } from '../../../core/ports/memory-keystore.js'
 import { parseId } from '../../../core/values/ids.js'
+import { renameFile } from '../../disk/rename.js'
 import { fileError } from '../../disk/text.js'
 
 const VERSION = 1
@@ -39,6 +40,9 @@ function syncPath(path: string, write?: (descriptor: number) => void): void {
   }
 }
 
+// Waiting for the lock blocks the thread, so no update may start while another of this thread holds one.
+let updates: Promise<unknown> = Promise.resolve()
+
 /** The file is made when it is first needed. Several processes may share it. */
 export class FileKeystore extends SeedKeystore {
   readonly path: string
@@ -52,10 +56,17 @@ export class FileKeystore extends SeedKeystore {
   }
 
   protected async read(): Promise<Seeds> {
+    await updates
     return this.load()
   }
 
-  protected async update<T>(change: (seeds: Seeds) => T): Promise<T> {
+  protected update<T>(change: (seeds: Seeds) => T): Promise<T> {
+    const result = updates.then(() => this.updateLocked(change))
+    updates = result.catch(() => {})
+    return result
+  }
+
+  private async updateLocked<T>(change: (seeds: Seeds) => T): Promise<T> {
     let lock: Database.Database | undefined
     try {
       // Node has no file lock of its own. SQLite's ends with its process, so a kill leaves none behind.
@@ -63,7 +74,7 @@ export class FileKeystore extends SeedKeystore {
       lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE')
       const seeds = this.load()
       const result = change(seeds)
-      this.store(seeds)
+      await this.store(seeds)
       return result
     } catch (error) {
       throw fileError('write', this.path, error)
@@ -107,7 +118,7 @@ export class FileKeystore extends SeedKeystore {
     }
   }
 
-  private store({ keys, secrets }: Seeds): void {
+  private async store({ keys, secrets }: Seeds): Promise<void> {
     const file: KeyFile = {
       varveKeys: VERSION,
       keys: keys.map(({ publicKey, role, uid, seed }) => ({
@@ -120,7 +131,7 @@ export class FileKeystore extends SeedKeystore {
     }
     const text = `${JSON.stringify(file, null, 2)}\n`
     syncPath(`${this.path}.new`, (descriptor) => writeFileSync(descriptor, this.sealing?.seal(text) ?? text))
-    renameSync(`${this.path}.new`, this.path)
+    await renameFile(`${this.path}.new`, this.path)
     // Windows cannot open a folder, and needs no such step.
     if (process.platform !== 'win32') syncPath(dirname(this.path))
   }
