@@ -6,6 +6,7 @@ import { DocumentStore as PortableStore, type StoreOptions } from '../../../core
 import type { PayloadArchive } from '../../../core/ports/archive.js'
 import type { Storage } from '../../../core/ports/storage.js'
 import type { Snapshot, SnapshotOptions } from '../../../core/records/history/snapshot.js'
+import { beginClosing } from '../../service/archive/closing.js'
 
 export interface SnapshotFile extends Snapshot {
   /** Where the Parquet file is. Its signed manifest is beside it. */
@@ -25,6 +26,12 @@ export class DocumentStore<S extends Storage = Storage> extends PortableStore<S>
         return (await reader).payloads(changes)
       },
     }
+  }
+
+  /** Finishes the writes that were asked for, then closes the storage. It gives a bucket two seconds at most. */
+  override close(): Promise<void> {
+    const hangUp = beginClosing(this)
+    return super.close().finally(hangUp)
   }
 
   /** Writes every document of a type at a time to an immutable Parquet file, with a signed manifest. */

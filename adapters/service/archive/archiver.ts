@@ -20,7 +20,7 @@ import { locationOf, readRecords, shelfAt, withLease, writeRecord } from './reco
 export interface ArchiveOptions {
   /** A folder, or `s3://bucket/prefix`. Unless given, the folder `archive` beside a SQLite database. */
   location?: string
-  /** Stops it between two files. */
+  /** Stops it, even in a call to a bucket. The report then tells what was done. */
   signal?: AbortSignal
 }
 
@@ -71,8 +71,13 @@ function groupsBySpace(changes: readonly Held[]): Map<Id, Run['groups']> {
   return groups
 }
 
-async function moveOut(store: DocumentStore, location: string, { type, month, changes }: Due): Promise<string> {
-  const shelf = shelfAt(store, location)
+async function moveOut(
+  store: DocumentStore,
+  location: string,
+  { type, month, changes }: Due,
+  signal?: AbortSignal,
+): Promise<string> {
+  const shelf = shelfAt(store, location, signal)
   async function* groups(): AsyncGenerator<Held[]> {
     for (let at = 0; at < changes.length; at += GROUP_ROWS) yield breathe(changes.slice(at, at + GROUP_ROWS))
   }
@@ -102,29 +107,38 @@ async function moveOut(store: DocumentStore, location: string, { type, month, ch
   return shelf.describe(name)
 }
 
+async function run(store: DocumentStore, location: string, report: ArchiveReport, signal?: AbortSignal): Promise<void> {
+  const now = store.internals.engine.now()
+  const kept = await retentions(store)
+  for await (const due of dueChanges(store, kept, now)) {
+    if (signal?.aborted) return
+    report.files.push(await moveOut(store, location, due, signal))
+    report.changes += due.changes.length
+  }
+  const listings = new Map<string, Set<string>>()
+  for (const file of await readRecords<ArchivedFile>(store, FILES)) {
+    const shelf = shelfAt(store, file.location, signal)
+    if (!listings.has(file.location)) listings.set(file.location, new Set(await shelf.list('changes/')))
+    if (!listings.get(file.location)!.has(file.name)) {
+      report.missing.push(shelf.describe(file.name))
+    } else if (!file.cold && isPast(file.month, kept.get(file.type)?.warm ?? Infinity, now)) {
+      await shelf.freeze(file.name)
+      await writeRecord(store, recordName(file), { ...file, cold: true })
+      report.frozen.push(shelf.describe(file.name))
+    }
+  }
+}
+
 /** Does what each type's `timeMachine` settings call for now. `undefined` if another node or process is doing so. */
 export async function archive(store: DocumentStore, options: ArchiveOptions = {}): Promise<ArchiveReport | undefined> {
   const location = locationOf(store, options.location)
+  const { signal } = options
   return withLease(store, 'archive', async () => {
-    const now = store.internals.engine.now()
-    const kept = await retentions(store)
     const report: ArchiveReport = { changes: 0, files: [], frozen: [], missing: [] }
-    for await (const due of dueChanges(store, kept, now)) {
-      if (options.signal?.aborted) return report
-      report.files.push(await moveOut(store, location, due))
-      report.changes += due.changes.length
-    }
-    const listings = new Map<string, Set<string>>()
-    for (const file of await readRecords<ArchivedFile>(store, FILES)) {
-      const shelf = shelfAt(store, file.location)
-      if (!listings.has(file.location)) listings.set(file.location, new Set(await shelf.list('changes/')))
-      if (!listings.get(file.location)!.has(file.name)) {
-        report.missing.push(shelf.describe(file.name))
-      } else if (!file.cold && isPast(file.month, kept.get(file.type)?.warm ?? Infinity, now)) {
-        await shelf.freeze(file.name)
-        await writeRecord(store, recordName(file), { ...file, cold: true })
-        report.frozen.push(shelf.describe(file.name))
-      }
+    try {
+      await run(store, location, report, signal)
+    } catch (error) {
+      if (!signal?.aborted || error !== signal.reason) throw error
     }
     return report
   })

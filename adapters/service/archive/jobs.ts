@@ -1,5 +1,6 @@
 // A node's background work: snapshots as they are asked for, and the archive on a schedule.
 
+import { setMaxListeners } from 'node:events'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import { Lane } from '../../../sync/session/lane.js'
 import { archive, type ArchiveReport } from './archiver.js'
@@ -23,6 +24,8 @@ export interface Jobs {
 
 // To pick up the jobs of a node that has died.
 const LOOK_MS = 15_000
+// A job's own calls to a bucket end at once. Those that the store makes for it do not, and are left to end alone.
+const STOP_MS = 1000
 
 export function startJobs(
   store: DocumentStore,
@@ -30,9 +33,12 @@ export function startJobs(
 ): Jobs {
   const stopping = new AbortController()
   const { signal } = stopping
+  setMaxListeners(0, signal)
   const snapshots = new Lane(async () => {
     for (const { id } of signal.aborted ? [] : await pendingSnapshots(store)) await runSnapshot(store, id, signal)
-    if (!signal.aborted) await expireSnapshots(store)
+  })
+  const expiring = new Lane(async () => {
+    if (!signal.aborted) await expireSnapshots(store, { signal })
   })
   let archivedAt = -Infinity
   const archiving = new Lane(async () => {
@@ -42,7 +48,11 @@ export function startJobs(
     if (report) onArchived?.(report)
   })
   const look = (): Promise<unknown> =>
-    Promise.all([snapshots, archiving].map((lane) => lane.run().catch((error: unknown) => onError?.(error))))
+    Promise.all(
+      [snapshots, expiring, archiving].map((lane) =>
+        lane.run().catch((error: unknown) => signal.aborted || onError?.(error)),
+      ),
+    )
   const timer = setInterval(() => void look(), Math.min(LOOK_MS, archiveEveryMs)).unref()
   void look()
   return {
@@ -50,7 +60,9 @@ export function startJobs(
     async stop() {
       stopping.abort()
       clearInterval(timer)
-      await look()
+      let patience: NodeJS.Timeout | undefined
+      await Promise.race([look(), new Promise((resolve) => (patience = setTimeout(resolve, STOP_MS)))])
+      clearTimeout(patience)
     },
   }
 }

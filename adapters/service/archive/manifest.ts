@@ -33,8 +33,11 @@ export async function signerOf(store: DocumentStore): Promise<Bytes> {
   throw new VarveError('NO_KEY', 'a snapshot is signed, so this node needs an identity: run "varve init"')
 }
 
-export async function signManifest(store: DocumentStore, statement: Statement): Promise<string> {
-  const change = written(await store.add(TYPE, { uid: await signerOf(store), statement, share: { self: true } }))
+/** `readAt` is when the documents began to be read: the time that the signed change claims. */
+export async function signManifest(store: DocumentStore, statement: Statement, readAt: number): Promise<string> {
+  const change = written(
+    await store.add(TYPE, { uid: await signerOf(store), statement, share: { self: true }, createdAt: readAt }),
+  )
   return `${JSON.stringify({ ...statement, proof: (await store.exportProof(change)).toString('base64') }, null, 2)}\n`
 }
 
@@ -51,6 +54,8 @@ export async function verifySnapshot(path: string): Promise<ProofResult> {
     if (!result.valid) return result
     if (result.type !== TYPE || !equalValues(result.content.statement, statement))
       return invalid('the manifest is not what was signed')
+    if (Date.parse(String(statement.timestamp)) > result.time)
+      return invalid('it was signed before the time that it claims to show')
     return toHex((await digestOf(parquet)).sha256) === statement.sha256
       ? result
       : invalid(`${parquet} is not the file that was signed`)

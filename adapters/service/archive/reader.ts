@@ -57,13 +57,17 @@ export class ArchiveReader implements PayloadArchive {
   /** A change may be in several files, so one that cannot be read matters only if no other has it. */
   private async gather(runs: Run[], wanted: Wanted, found: Map<Id, Uint8Array>): Promise<void> {
     const failures: [first: number, last: number, error: VarveError][] = []
+    // A shelf that fails is asked once, or a silent one would cost a deadline for each group.
+    const down = new Map<string, VarveError>()
     for (const run of runs) {
       for (const [first, last, rowStart, rowEnd] of run.groups) {
         if (!wanted.some(({ id, index }) => index >= first && index <= last && !found.has(id))) continue
         try {
+          if (down.has(run.location)) throw down.get(run.location)
           for (const [id, payload] of await payloadsIn(this.open(run), rowStart, rowEnd)) found.set(id, payload)
         } catch (error) {
-          const known = error instanceof VarveError && error.code.startsWith('ARCHIVE_')
+          const known = error instanceof VarveError && /^(ARCHIVE_|STORE_CLOSED$)/.test(error.code)
+          if (known && error.code === 'ARCHIVE_FAILED') down.set(run.location, error)
           const damage = `the archived file ${run.name} cannot be read (${messageOf(error)}): put it back from a backup`
           failures.push([first, last, known ? error : new VarveError('ARCHIVE_DAMAGED', damage)])
         }

@@ -8,6 +8,7 @@ import { randomBytes } from '../../../crypto/random.js'
 import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
+import { closingSignal } from './closing.js'
 import { FolderShelf } from './folder-shelf.js'
 import { S3Shelf } from './s3-shelf.js'
 import type { Shelf } from './shelf.js'
@@ -28,8 +29,9 @@ export function locationOf(store: DocumentStore, given: string | undefined): str
   return store.storage.db.memory ? join(tmpdir(), `varve-${toHex(randomBytes(8))}`) : ''
 }
 
-export function shelfAt(store: DocumentStore, location: string): Shelf {
-  if (/^s3:/i.test(location)) return new S3Shelf(location)
+/** A bucket's calls end when the store closes, or at `signal`. */
+export function shelfAt(store: DocumentStore, location: string, signal?: AbortSignal): Shelf {
+  if (/^s3:/i.test(location)) return new S3Shelf(location, [closingSignal(store), ...(signal ? [signal] : [])])
   return new FolderShelf(location || resolve(dirname((store.storage as SqlitePersistence).db.name), 'archive'))
 }
 

@@ -1,13 +1,20 @@
 // A shelf in an S3 bucket, or in anything that speaks its API.
 
-import { openAsBlob } from 'node:fs'
-import { AwsClient } from 'aws4fetch'
+import { createHash } from 'node:crypto'
+import { createReadStream } from 'node:fs'
+import { AwsV4Signer } from 'aws4fetch'
 import { messageOf, VarveError } from '../../../core/errors.js'
+import { parseDuration } from '../../../core/values/duration.js'
 import { backoff } from '../../storage/connecting/backoff.js'
+import { exchange, type Answer } from './exchange.js'
+import { findCredentials } from './s3-credentials.js'
 import { cold, missing, type Shelf } from './shelf.js'
 
 const ATTEMPTS = 6
-const REQUEST_MS = 600_000
+const MAX_SILENCE_MS = 3_600_000
+// Refusals that may pass: the bytes were harmed on the way, or the token is just being renewed.
+const EXPIRED = ['ExpiredToken', 'TokenRefreshRequired']
+const PASSING = ['RequestTimeout', 'BadDigest', 'XAmzContentSHA256Mismatch', ...EXPIRED]
 const ENTITIES: Record<string, string> = { amp: '&', lt: '<', gt: '>', quot: '"', apos: "'" }
 
 function elements(xml: string, tag: string): string[] {
@@ -19,38 +26,52 @@ function encodeKey(key: string): string {
   return key.split('/').map(encodeURIComponent).join('/')
 }
 
+/** Object Lock refuses an upload with no checksum. MD5 is the one that every S3 takes; the signature covers both. */
+async function uploadHeaders(path: string): Promise<Record<string, string>> {
+  const [md5, sha256] = [createHash('md5'), createHash('sha256')]
+  let size = 0
+  for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
+    md5.update(chunk)
+    sha256.update(chunk)
+    size += chunk.length
+  }
+  return {
+    'content-type': 'application/octet-stream',
+    'content-length': String(size),
+    'content-md5': md5.digest('base64'),
+    'x-amz-content-sha256': sha256.digest('hex'),
+  }
+}
+
 interface Call {
   method: string
   headers?: Record<string, string>
-  body?: () => Promise<Blob>
+  upload?: string
 }
 
-/**
- * `s3://bucket/prefix`, with the options `region`, `endpoint` and `coldClass` as a query. Credentials come from
- * AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_SESSION_TOKEN, and are never stored.
- */
+/** `s3://bucket/prefix`, with the options `region`, `endpoint`, `coldClass` and `timeout` as a query. */
 export class S3Shelf implements Shelf {
-  private readonly client: AwsClient
+  private readonly region: string
+  private readonly silenceMs: number
   private readonly bucket: string
   private readonly prefix: string
   private readonly base: string
   private readonly coldClass: string
 
-  constructor(location: string) {
+  /** Any of `signals` cuts its calls short. */
+  constructor(
+    location: string,
+    private readonly signals: readonly AbortSignal[],
+  ) {
     const url = URL.canParse(location) ? new URL(location) : undefined
     if (!url?.hostname || url.username || url.password) {
       throw new VarveError('INVALID_ARGUMENT', 'a bucket is given as s3://bucket/prefix, with no credentials in it')
     }
-    const {
-      AWS_ACCESS_KEY_ID: accessKeyId,
-      AWS_SECRET_ACCESS_KEY: secretAccessKey,
-      AWS_SESSION_TOKEN: sessionToken,
-    } = process.env
-    if (!accessKeyId || !secretAccessKey)
-      throw new VarveError('ARCHIVE_FAILED', `set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY to use ${location}`)
-    const region = url.searchParams.get('region') ?? process.env.AWS_REGION ?? 'us-east-1'
-    const endpoint = url.searchParams.get('endpoint') ?? `https://s3.${region}.amazonaws.com`
-    this.client = new AwsClient({ accessKeyId, secretAccessKey, sessionToken, region, service: 's3' })
+    this.region = url.searchParams.get('region') ?? process.env.AWS_REGION ?? 'us-east-1'
+    const endpoint = url.searchParams.get('endpoint') ?? `https://s3.${this.region}.amazonaws.com`
+    this.silenceMs = parseDuration(url.searchParams.get('timeout') ?? '15s', "a bucket's timeout")
+    if (this.silenceMs === 0 || this.silenceMs > MAX_SILENCE_MS)
+      throw new VarveError('INVALID_ARGUMENT', "a bucket's timeout must be from 1s to 1h")
     this.bucket = url.hostname
     this.prefix = decodeURIComponent(url.pathname)
       .replace(/^\/|\/$/g, '')
@@ -64,11 +85,7 @@ export class S3Shelf implements Shelf {
   }
 
   async put(name: string, localPath: string): Promise<void> {
-    await this.onObject(name, {
-      method: 'PUT',
-      headers: { 'content-type': 'application/octet-stream' },
-      body: () => openAsBlob(localPath),
-    })
+    await this.onObject(name, { method: 'PUT', headers: await uploadHeaders(localPath), upload: localPath })
   }
 
   async read(name: string, start: number, end: number): Promise<Uint8Array> {
@@ -88,7 +105,13 @@ export class S3Shelf implements Shelf {
       const query = `list-type=2&prefix=${encodeURIComponent(this.prefix + prefix)}${from}`
       const xml = new TextDecoder().decode((await this.call(`${this.base}?${query}`, prefix, { method: 'GET' })).bytes)
       names.push(...elements(xml, 'Key').map((key) => key.slice(this.prefix.length)))
-      token = elements(xml, 'IsTruncated')[0] === 'true' ? elements(xml, 'NextContinuationToken')[0] : undefined
+      const next = elements(xml, 'IsTruncated')[0] === 'true' ? elements(xml, 'NextContinuationToken')[0] : undefined
+      if (next !== undefined && next === token)
+        throw new VarveError(
+          'ARCHIVE_FAILED',
+          `the listing of ${this.describe(prefix)} repeats a page: check the endpoint`,
+        )
+      token = next
     } while (token !== undefined)
     return names
   }
@@ -108,38 +131,64 @@ export class S3Shelf implements Shelf {
     await this.onObject(name, { method: 'DELETE' })
   }
 
-  private onObject(name: string, call: Call): Promise<{ status: number; bytes: Uint8Array }> {
+  private onObject(name: string, call: Call): Promise<Answer> {
     return this.call(`${this.base}/${encodeKey(this.prefix + name)}`, name, call)
   }
 
-  /** Every call here can be repeated harmlessly. */
-  private async call(
-    url: string,
-    name: string,
-    { method, headers, body }: Call,
-  ): Promise<{ status: number; bytes: Uint8Array }> {
-    let cause = ''
-    for (let attempt = 0; attempt < ATTEMPTS; await backoff(3 + attempt++)) {
-      let status: number
-      let bytes: Uint8Array
-      try {
-        const signed = await this.client.sign(url, { method, headers })
-        const init = { method, headers: signed.headers, body: await body?.(), signal: AbortSignal.timeout(REQUEST_MS) }
-        const response = await fetch(signed.url, { ...init, redirect: 'error' })
-        ;[status, bytes] = [response.status, new Uint8Array(await response.arrayBuffer())]
-      } catch (error) {
-        cause = messageOf((error as Error).cause ?? error)
-        continue
-      }
-      // A copy that fails midway says so in the body of a 200.
-      const [code] = status >= 300 || method === 'PUT' ? elements(new TextDecoder().decode(bytes), 'Code') : []
-      if (status < 300 && code === undefined) return { status, bytes }
-      if (code === 'NoSuchKey') throw missing(this.describe(name))
-      if (code === 'InvalidObjectState' || code === 'ObjectNotInActiveTierError')
-        throw cold(this.describe(name), 'restore it with RestoreObject')
-      cause = `${status} ${code ?? ''}`.trim()
-      if (status >= 300 && status < 500 && status !== 429 && code !== 'RequestTimeout') break
+  /** Every call here can be repeated harmlessly, and is, for one timeout after it first fails. */
+  private async call(url: string, name: string, call: Call): Promise<Answer> {
+    let giveUpAt: number | undefined
+    for (let attempt = 1; ; attempt++) {
+      const answer = await this.send(url, call)
+      const failure = typeof answer === 'string' ? { cause: answer, mayPass: true } : this.failureIn(answer, name, call)
+      if (!failure) return answer as Answer
+      giveUpAt ??= performance.now() + this.silenceMs
+      if (!failure.mayPass || attempt === ATTEMPTS || performance.now() >= giveUpAt)
+        throw new VarveError('ARCHIVE_FAILED', `${call.method} of ${this.describe(name)} failed: ${failure.cause}`)
+      await backoff(2 + attempt)
     }
-    throw new VarveError('ARCHIVE_FAILED', `${method} of ${this.describe(name)} failed: ${cause}`)
+  }
+
+  /** The answer, or why there was none. */
+  private async send(url: string, { method, headers, upload }: Call): Promise<Answer | string> {
+    const signing = { ...(await findCredentials()), region: this.region, service: 's3' }
+    try {
+      const signed = await new AwsV4Signer({ ...signing, url, method, headers }).sign()
+      const question = { url: signed.url, method, headers: Object.fromEntries(signed.headers), upload }
+      return await exchange(question, this.silenceMs, this.signals)
+    } catch (error) {
+      for (const signal of this.signals) signal.throwIfAborted()
+      // A refusal from each of a host's addresses has a code, and no message.
+      return `${messageOf(error) || (error as NodeJS.ErrnoException).code}; check the endpoint and the network`
+    }
+  }
+
+  private failureIn(
+    { status, headers, bytes }: Answer,
+    name: string,
+    { method }: Call,
+  ): { cause: string; mayPass: boolean } | undefined {
+    // A copy that fails midway says so in the body of a 200.
+    const xml = status >= 300 || method === 'PUT' ? bytes.toString() : ''
+    const code =
+      elements(xml, 'Code')[0]
+        ?.replace(/[^\w.]/g, '')
+        .slice(0, 64) ?? ''
+    if (status < 300 && !code) return undefined
+    if (code === 'NoSuchKey') throw missing(this.describe(name))
+    if (code === 'InvalidObjectState' || code === 'ObjectNotInActiveTierError')
+      throw cold(this.describe(name), 'restore it with RestoreObject')
+
+    const said = `${status} ${code}`.trim()
+    const region = String(headers['x-amz-bucket-region'] ?? elements(xml, 'Region')[0] ?? '')
+    if (status >= 300 && status <= 400 && /^[\w-]{1,40}$/.test(region) && region !== this.region) {
+      const advice = `give the location region=${region}, or if it names none set AWS_REGION`
+      return { cause: `${said}; the bucket is in ${region}, not ${this.region}: ${advice}`, mayPass: false }
+    }
+    if (status >= 300 && status < 400)
+      return { cause: `${said}; the bucket is elsewhere: check the location's region and endpoint`, mayPass: false }
+    const advice = '; renew the session token, in AWS_SESSION_TOKEN or in the credentials file'
+    const mayPass = status < 300 || status >= 500 || status === 429 || PASSING.includes(code)
+    return { cause: EXPIRED.includes(code) ? said + advice : said, mayPass }
   }
 }

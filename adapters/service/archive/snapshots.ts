@@ -6,18 +6,19 @@ import { join } from 'node:path'
 import { setImmediate as breathe, setTimeout as sleep } from 'node:timers/promises'
 import { toHex, toId, type Id } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
-import { messageOf } from '../../../core/errors.js'
+import { messageOf, VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import { recordSnapshot, type SnapshotOptions } from '../../../core/records/history/snapshot.js'
 import { TransactionLedger } from '../../../core/state/transactions/ledger.js'
 import { parseDuration } from '../../../core/values/duration.js'
 import { fromJson, toJson } from '../../../core/values/json.js'
-import { MAX_TIME } from '../../../core/values/time.js'
+import { isoTime, MAX_TIME } from '../../../core/values/time.js'
 import type { Fields } from '../../../core/values/value.js'
 import { manifestName, signerOf, signManifest } from './manifest.js'
 import { ParquetFile, shelve, type Columns } from './parquet.js'
-import { mayRead } from './readers.js'
+import { mayRead, timeMachineFor } from './readers.js'
 import { locationOf, readRecords, shelfAt, withLease, writeRecord } from './records.js'
+import { forgetSources, noteSources } from './snapshot-sources.js'
 
 export interface SnapshotJob {
   id: string
@@ -36,6 +37,7 @@ export interface SnapshotJob {
 const JOBS = 'snapshot '
 const GROUP_ROWS = 1000
 const GROUP_BYTES = 8 << 20
+const CLOCK_SKEW_MS = 5000
 
 // A group's rows wait in memory, so they hold no more than is written.
 type Row = [hash: string | null, uid: string | null, parent: string | null, version: number, json: string]
@@ -93,19 +95,37 @@ export async function pendingSnapshots(store: DocumentStore): Promise<SnapshotJo
   return (await readRecords<SnapshotJob>(store, JOBS)).filter(({ status }) => status === 'in_progress')
 }
 
+/** The present, once it is no earlier than `at`. The job may be from a node whose clock is ahead, or that did not check. */
+async function timeAfter(store: DocumentStore, at: number, signal: AbortSignal | undefined): Promise<number> {
+  const { engine } = store.internals
+  const early = at - engine.now()
+  if (early > 0 && early <= CLOCK_SKEW_MS) await sleep(early + 10, undefined, { signal })
+  const now = engine.now()
+  if (now >= at) return now
+  throw new VarveError('INVALID_ARGUMENT', `${isoTime(at)} is in the future: ask again once it has passed`)
+}
+
 async function produce(
   store: DocumentStore,
   job: SnapshotJob,
   signal: AbortSignal | undefined,
 ): Promise<SnapshotJob['result']> {
   const { id, type, at, reader } = job
-  const shelf = shelfAt(store, job.location)
-  const isReadable = reader && ((space: Id): Promise<boolean> => mayRead(store, reader, space))
+  const readAt = await timeAfter(store, at, signal)
+  const shelf = shelfAt(store, job.location, signal)
+  const timeMachine = reader ? timeMachineFor(store, reader) : store.internals.timeMachine
+  const sources = new Set<Id>()
+  const isReadable =
+    reader &&
+    (async (space: Id): Promise<boolean> => {
+      if (await mayRead(store, reader, space)) sources.add(space)
+      return sources.has(space)
+    })
   let documents = 0
   async function* groups(): AsyncGenerator<Row[]> {
     let rows: Row[] = []
     let bytes = 0
-    for await (const page of store.internals.timeMachine.documentsAt(type, at, isReadable)) {
+    for await (const page of timeMachine.documentsAt(type, at, isReadable)) {
       await breathe()
       signal?.throwIfAborted()
       for (const doc of page) {
@@ -119,6 +139,7 @@ async function produce(
     yield rows
   }
   const { name, size, sha256 } = await shelve(shelf, () => `snapshots/${id}.parquet`, COLUMNS, groups())
+  if (reader) await noteSources(store, id, [...sources])
   const statement = {
     snapshot_id: id,
     schema: type,
@@ -127,7 +148,7 @@ async function produce(
     size,
     sha256: toHex(sha256),
   }
-  const manifest = await signManifest(store, statement)
+  const manifest = await signManifest(store, statement, readAt)
   const folder = await mkdtemp(join(tmpdir(), 'varve-manifest-'))
   try {
     await writeFile(join(folder, 'manifest'), manifest)
@@ -138,7 +159,7 @@ async function produce(
   return { name, size, documents, manifest }
 }
 
-/** Does a job, unless another node is doing it. One that `signal` stops stays in progress. */
+/** Does a job, unless another node is doing it. One that `signal` or the store's closing stops stays in progress. */
 export async function runSnapshot(store: DocumentStore, id: string, signal?: AbortSignal): Promise<void> {
   await withLease(store, JOBS + id, async () => {
     const job = await findSnapshot(store, id)
@@ -146,7 +167,9 @@ export async function runSnapshot(store: DocumentStore, id: string, signal?: Abo
     try {
       await writeRecord(store, JOBS + id, { ...job, result: await produce(store, job, signal), status: 'completed' })
     } catch (error) {
-      if (!signal?.aborted) await writeRecord(store, JOBS + id, { ...job, status: 'failed', error: messageOf(error) })
+      if (signal?.aborted) return
+      if (error instanceof VarveError && error.code === 'STORE_CLOSED') throw error
+      await writeRecord(store, JOBS + id, { ...job, status: 'failed', error: messageOf(error) })
     }
   })
 }
@@ -162,14 +185,18 @@ export async function finishSnapshot(store: DocumentStore, id: string): Promise<
 }
 
 /** Removes the files of snapshots whose time is up, and gives their ids. */
-export async function expireSnapshots(store: DocumentStore): Promise<string[]> {
+export async function expireSnapshots(
+  store: DocumentStore,
+  { signal }: { signal?: AbortSignal } = {},
+): Promise<string[]> {
   const now = store.internals.engine.now()
   const due = (await readRecords<SnapshotJob>(store, JOBS)).filter(
     ({ status, expiresAt = Infinity }) => status !== 'expired' && expiresAt <= now,
   )
   for (const job of due) {
     const name = `snapshots/${job.id}.parquet`
-    for (const each of [name, manifestName(name)]) await shelfAt(store, job.location).remove(each)
+    for (const each of [name, manifestName(name)]) await shelfAt(store, job.location, signal).remove(each)
+    await forgetSources(store, job.id)
     await writeRecord(store, JOBS + job.id, { ...job, status: 'expired', result: undefined })
   }
   return due.map(({ id }) => id)

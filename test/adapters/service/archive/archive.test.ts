@@ -6,6 +6,8 @@ import { describe, expect, it, onTestFinished, vi } from 'vitest'
 import { DocumentStore, PostgresPersistence } from 'varve'
 import { archive, expireSnapshots, verifySnapshot } from 'varve/archive'
 import { toJson } from '../../../../core/values/json.js'
+import { signManifest } from '../../../../adapters/service/archive/manifest.js'
+import { finishSnapshot, requestSnapshot } from '../../../../adapters/service/archive/snapshots.js'
 import { examine } from '../../../../adapters/service/doctor/examine.js'
 import { joined, listening } from '../../../support/network.js'
 import { ok, openStore, person, scratchFolder } from '../../../support/people.js'
@@ -225,6 +227,24 @@ describe('a snapshot', () => {
     expect([expires_at, await expireSnapshots(store)]).toEqual([day(407), []])
     clock.now = day(407)
     expect([await expireSnapshots(store), existsSync(file)]).toEqual([[snapshot_id], false])
+  })
+
+  it('of the future is refused, fails as a job from a node whose clock is ahead, and does not verify if it was signed', async () => {
+    const clock = { now: day(9) }
+    const { store } = await person('Alice', { clock: () => clock.now })
+    await expect(store.snapshot('message', { at: day(9) + 1 })).rejects.toThrow(/in the future/)
+    const { file } = await store.snapshot('message', { at: day(9) })
+    expect(await verifySnapshot(file)).toMatchObject({ valid: true })
+
+    const { id } = await requestSnapshot(store, 'message', {})
+    clock.now = day(8)
+    expect(await finishSnapshot(store, id)).toMatchObject({ status: 'failed', error: expect.stringMatching(/future/) })
+
+    const { proof: _proof, ...statement } = JSON.parse(readFileSync(file.replace('.parquet', '.manifest.json'), 'utf8'))
+    const copy = join(scratchFolder(), 'a.parquet')
+    copyFileSync(file, copy)
+    writeFileSync(copy.replace('.parquet', '.manifest.json'), await signManifest(store, statement, clock.now))
+    expect(await verifySnapshot(copy)).toMatchObject({ valid: false, reason: expect.stringMatching(/signed before/) })
   })
 
   it('of nothing is a Parquet file too', async () => {
