@@ -5,6 +5,7 @@ import { Validator } from '@cfworker/json-schema'
 import { expect, it } from 'vitest'
 import { createHandler, createToken, nodeIdOf } from 'varve/http'
 import { requestSnapshot } from '../../adapters/service/archive/snapshots.js'
+import { mockBucket } from '../adapters/service/archive/mock-bucket.js'
 import { eventually, joined, TCP } from '../support/network.js'
 import { ok, person, scratchFolder } from '../support/people.js'
 import { start, varve } from '../support/processes.js'
@@ -214,6 +215,33 @@ it('a caller sees only what the gate lets them, while the node syncs, and a stre
   await alice.store.identity.rotate(alice.uid)
   const hers = eventsOf(await alices.text())
   expect([hers[1], hers.at(-1)]).toMatchObject([{ new_value: { name: 'Synced' } }, { error: { code: 'UNAUTHORIZED' } }])
+})
+
+it('varve serve allows a named origin, and ends at SIGTERM while requests and a job wait for a silent bucket', async () => {
+  const [alice, bucket] = [await person('Alice', { clock: Date.now }), await mockBucket('&timeout=1h')]
+  const hash = await ok(alice.store.add('purchase-order', { uid: alice.uid, id: 'PO-7', createdAt: '2020-05-19' }))
+  await alice.edit(hash, { $set: { status: 'sent' } })
+  const origin = 'https://app.example'
+  const { server, ask } = await serving(alice, '--archive', bucket.location, '--cors-origin', origin)
+  await eventually(() => server.stderr).toContain('Archived 1 change')
+  expect(Object.fromEntries((await ask('/audit', { method: 'OPTIONS', headers: { origin } })).headers)).toMatchObject({
+    'access-control-allow-origin': origin,
+    'access-control-allow-headers': expect.stringMatching(/authorization.*last-event-id/),
+  })
+  expect(
+    await varve(['snapshot', 'purchase-order', '--dir', join(alice.path, '..'), '--at', '2999-01-01']),
+  ).toMatchObject({
+    code: 1,
+    stderr: expect.stringContaining('in the future'),
+  })
+
+  bucket.stall()
+  await ask('/purchase-order/v1/history/snapshot', { body: {} })
+  await eventually(() => bucket.stalled.size).toBe(1)
+  const restoring = ask('/purchase-order/v1/PO-7/restore', { body: { at: '2020-06-01' } }).catch(() => {})
+  await eventually(() => bucket.stalled.size).toBe(2)
+  expect(await server.kill('SIGTERM')).toMatchObject({ code: 0 })
+  await restoring
 })
 
 it('the handler limits the rate of each uid, and serves no history of a type that turns it off', async () => {

@@ -58,7 +58,7 @@ export function register(program: Command): void {
       .addOption(jsonOption())
   command('snapshot', 'write every document of a type, at a time, to a signed Parquet file')
     .argument('<type>', 'the type')
-    .option('--at <time>', 'now unless told', parseWhen)
+    .option('--at <time>', 'now unless told; not in the future', parseWhen)
     .option('--reason <text>', 'for the audit log')
     .action(snapshot)
   command('archive', "move history that is past its type's retention to Parquet, and remove expired snapshots").action(

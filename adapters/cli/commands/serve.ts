@@ -7,6 +7,8 @@ import type { Command } from 'commander'
 import type { Bytes } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/index.js'
+import { beginClosing } from '../../service/archive/closing.js'
+import { parseOrigin } from '../../service/http/origins.js'
 import { createToken } from '../../service/http/tokens.js'
 import { archiveLocation, requireUid, withStore } from '../folder/folder.js'
 import { startPeer, withPeers, type PeerOptions } from '../folder/peers.js'
@@ -15,6 +17,7 @@ import {
   jsonOption,
   parseCount,
   parseHash,
+  parser,
   parseSpan,
   repeated,
   schemaOption,
@@ -31,6 +34,7 @@ interface Options extends FolderOptions, PeerOptions {
   basePath: string
   archiveEvery?: number
   requestRate?: number
+  corsOrigin?: string[]
 }
 
 async function serveUntil(
@@ -50,6 +54,7 @@ async function serveUntil(
     location: archiveLocation(options),
     archiveEveryMs: options.archiveEvery ?? 86_400_000,
     requestsPerSecond: options.requestRate,
+    corsOrigins: options.corsOrigin,
     onError: (error) => note(`error: ${messageOf(error)}`),
     onArchived({ changes, missing }) {
       if (changes > 0) note(`Archived ${plural(changes, 'change')}.`)
@@ -75,8 +80,9 @@ async function serveUntil(
 }
 
 async function serve(options: Options): Promise<void> {
-  const stopped = untilSignal()
   await withStore(options, async (store) => {
+    // Not before: opening may fill a table from a bucket, and a signal then ends the process, which loses nothing.
+    const stopped = untilSignal().then(() => void beginClosing(store))
     const syncs = options.peer ?? options.relay ?? options.listen
     const peer = syncs && (await startPeer(store, await requireUid(store, options), options))
     peer?.on('error', ({ message }) => note(`sync: ${message}`))
@@ -105,6 +111,11 @@ export function register(program: Command): void {
     .option('--listen <address>', 'also listen for peers here (may be repeated)', repeated(String))
     .option('--archive-every <duration>', 'how often to archive: 1d unless told, or none', parseSpan)
     .option('--request-rate <n>', 'requests a second for each uid; 200 unless told', parseCount)
+    .option(
+      '--cors-origin <origin>',
+      'let pages of this origin call it (may be repeated)',
+      repeated(parser(parseOrigin)),
+    )
     .addOption(archiveOption())
     .addOption(schemaOption())
     .addOption(uidOption())

@@ -6,12 +6,16 @@ import type { DocumentStore } from '../../../core/fronts/store/document-store.js
 import { asId } from '../../../core/values/ids.js'
 import { findDocument } from '../../../core/views/render/lookup.js'
 import { findByName } from '../../../core/views/render/names.js'
-import { mayRead } from '../archive/readers.js'
+import { mayRead, seenBy } from '../archive/readers.js'
 import type { Caller } from './tokens.js'
 import { HttpError } from './wire.js'
 
 export interface Env {
-  Variables: { caller: Caller }
+  Variables: {
+    caller: Caller
+    /** Aborts if the client leaves. */
+    gone: AbortSignal
+  }
 }
 
 export function notFound(): HttpError {
@@ -19,12 +23,9 @@ export function notFound(): HttpError {
 }
 
 /** `id` is a hash in hex, or the value of the `id` field. A deleted document is found only if no live one has that. */
-export async function requested(
-  store: DocumentStore,
-  c: Context<Env>,
-): Promise<{ hash: string; space: Id; type: string }> {
+export async function requested(store: DocumentStore, c: Context<Env>): Promise<{ id: Id; space: Id; type: string }> {
   const { type, id } = c.req.param() as Record<'type' | 'id', string>
-  const transaction = store.internals.engine.glance()
+  const transaction = seenBy(store, c.var.caller.uid, store.internals.engine.glance())
   const hash = asId(id)
   const [header] = hash ? await store.replica.headers([hash]) : []
   // The gate comes first: even a failure to read the archive would show that the document exists.
@@ -40,5 +41,5 @@ export async function requested(
   const hashes = matches.map((info) => idToHex(info.id))
   if (hashes.length > 1)
     throw new HttpError('AMBIGUOUS_ID', `${hashes.length} documents have this id: use one's hash`, { hashes })
-  return { hash: hashes[0]!, space: matches[0]!.space, type }
+  return { id: matches[0]!.id, space: matches[0]!.space, type }
 }

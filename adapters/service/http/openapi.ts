@@ -67,13 +67,17 @@ const SCHEMAS = {
     },
     ['snapshot_id', 'schema', 'timestamp', 'status', 'expires_at'],
   ),
-  AuditEntry: object({
-    actor: hex,
-    operation: { enum: ['RESTORE', 'SNAPSHOT'] },
-    entity_id: text,
-    reason: { type: ['string', 'null'] },
-    timestamp: time,
-  }),
+  AuditEntry: object(
+    {
+      actor: hex,
+      operation: { enum: ['RESTORE', 'SNAPSHOT'] },
+      entity_id: text,
+      record_id: text,
+      reason: { type: ['string', 'null'] },
+      timestamp: time,
+    },
+    ['actor', 'operation', 'entity_id', 'reason', 'timestamp'],
+  ),
   Error: object({
     error: object({ code: text, message: text, hashes: { type: 'array', items: hex } }, ['code', 'message']),
   }),
@@ -148,7 +152,13 @@ const ROUTES: [method: string, path: string, summary: string, status: number, re
     "The restores of documents that the caller may read, and the caller's snapshots",
     200,
     content(page('AuditEntry')),
-    { parameters: query({ ...paging, operation: { enum: ['RESTORE', 'SNAPSHOT'] } }) },
+    {
+      parameters: query({
+        ...paging,
+        operation: { enum: ['RESTORE', 'SNAPSHOT'] },
+        entity_id: { ...text, description: "A document's hash or its own id, or a snapshot's id" },
+      }),
+    },
   ],
   [
     'get',

@@ -1,69 +1,43 @@
-// Replay as server-sent events. A stream ends when its caller's access does.
+// Replay as server-sent events.
 
 import type { Context } from 'hono'
-import { streamSSE } from 'hono/streaming'
-import type { Id } from '../../../crypto/bytes.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import { jsonText } from '../../../core/values/printable.js'
-import { mayRead } from '../archive/readers.js'
+import { mayRead, timeMachineFor } from '../archive/readers.js'
 import { notFound, requested, type Env } from './access.js'
+import { HUNG_UP, type Streams } from './streams.js'
 import { checkCaller } from './tokens.js'
-import { errorBody, eventBody, HttpError } from './wire.js'
+import { errorBody, eventBody } from './wire.js'
 
-// Keeps proxies from closing a quiet stream, and notices a token that has expired.
-const HEARTBEAT_MS = 15_000
+const HEADERS = { 'content-type': 'text/event-stream', 'transfer-encoding': 'chunked', connection: 'keep-alive' }
 
-export function replayRoute(
-  store: DocumentStore,
-  maxStreams: number,
-  stopping: AbortSignal,
-): (c: Context<Env>) => Promise<Response> {
-  const open = new Map<Id, number>()
+export function replayRoute(store: DocumentStore, streams: Streams): (c: Context<Env>) => Promise<Response> {
   return async (c) => {
     const { caller } = c.var
-    const { hash, space } = await requested(store, c)
+    const { id, space } = await requested(store, c)
+    const timeMachine = timeMachineFor(store, caller.uid)
     const after = c.req.header('last-event-id') || c.req.query('after')
     const follow = ['', 'true', '1'].includes(c.req.query('follow') ?? 'false')
-    // So that a bad cursor is an ordinary error, while there can still be one.
-    const probe = store.replay(hash, { after })
-    await probe.next().finally(() => probe.return(undefined))
-    if ((open.get(caller.uid) ?? 0) >= maxStreams)
-      throw new HttpError('RATE_LIMITED', `you have ${maxStreams} streams open, which is the limit`)
-    open.set(caller.uid, (open.get(caller.uid) ?? 0) + 1)
-
-    return streamSSE(c, async (stream) => {
-      const ending = new AbortController()
-      const end = (): void => ending.abort(null)
-      const check = async (): Promise<void> => {
-        await checkCaller(store.replica, caller)
-        if (!(await mayRead(store, caller.uid, space))) throw notFound()
-      }
-      const review = (): void => void check().catch((error: unknown) => ending.abort(error))
-      const stopListening = store.replica.onCommit((news) => {
-        if (!news || news.spaces.some((each) => each.accessChanged || each.space === caller.uid)) review()
-      })
-      const beat = (): void => {
-        review()
-        void stream.write(':\n\n')
-      }
-      const heartbeat = setInterval(beat, HEARTBEAT_MS)
-      stream.onAbort(end)
-      stopping.addEventListener('abort', end)
-      try {
-        for await (const event of store.replay(hash, { after, follow, signal: ending.signal })) {
-          if (ending.signal.aborted) break
-          await check()
-          await stream.writeSSE({ id: event.cursor, data: jsonText(eventBody(event)) })
+    const checkAccess = async (): Promise<void> => {
+      if (!(await mayRead(store, caller.uid, space))) throw notFound()
+    }
+    return streams.respond(c, {
+      headers: HEADERS,
+      filler: Buffer.from(':\n\n'),
+      checkAccess,
+      probe() {
+        const events = timeMachine.replay(id, { after })
+        return events.next().finally(() => events.return(undefined))
+      },
+      async *chunks(signal) {
+        for await (const event of timeMachine.replay(id, { after, follow, signal })) {
+          // Another process's commit can be read before it is heard of, so each event is checked.
+          await checkCaller(store.replica, caller).then(checkAccess)
+          yield Buffer.from(`data: ${jsonText(eventBody(event))}\nid: ${event.cursor}\n\n`)
         }
-        if (ending.signal.reason) throw ending.signal.reason
-      } catch (error) {
-        await stream.writeSSE({ event: 'error', data: jsonText(errorBody(error)) })
-      } finally {
-        clearInterval(heartbeat)
-        stopListening()
-        stopping.removeEventListener('abort', end)
-        if (open.set(caller.uid, open.get(caller.uid)! - 1).get(caller.uid) === 0) open.delete(caller.uid)
-      }
+      },
+      farewell: (reason) =>
+        reason === HUNG_UP ? undefined : Buffer.from(`event: error\ndata: ${jsonText(errorBody(reason))}\n\n`),
     })
   }
 }

@@ -1,30 +1,32 @@
-// The routes of snapshots and the audit log. A snapshot is shown only to whoever asked for it.
+// The routes of snapshots. One is shown only to whoever asked for it, and only while they may read all that it holds.
 
-import { Readable } from 'node:stream'
 import type { Context, Hono } from 'hono'
-import { keyToBytes, toId } from '../../../crypto/bytes.js'
+import { keyToBytes } from '../../../crypto/bytes.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import type { AuditEntry } from '../../../core/records/history/audit.js'
-import { asId } from '../../../core/values/ids.js'
 import { isoTime } from '../../../core/values/time.js'
 import type { Jobs } from '../archive/jobs.js'
-import { mayRead } from '../archive/readers.js'
 import { shelfAt } from '../archive/records.js'
 import { piecesOf } from '../archive/shelf.js'
+import { mayReadSources } from '../archive/snapshot-sources.js'
 import { findSnapshot, pendingSnapshots, requestSnapshot, type SnapshotJob } from '../archive/snapshots.js'
 import type { Env } from './access.js'
-import { bodyOf, HttpError, json, MAX_PAGE, pagingOf } from './wire.js'
+import type { Streams } from './streams.js'
+import { bodyOf, HttpError, json } from './wire.js'
 
+interface Parts {
+  store: DocumentStore
+  jobs: Jobs
+  downloads: Streams
+  base: string
+  location: string | undefined
+}
+
+// Small enough that a slow client is seen to be reading.
+const CHUNK_BYTES = 64 << 10
 const MAX_PENDING = 24
 const ROUTE = '/:type/v1/history/snapshot'
 
-export function addSnapshotRoutes(
-  app: Hono<Env>,
-  store: DocumentStore,
-  jobs: Jobs,
-  base: string,
-  location: string | undefined,
-): void {
+export function addSnapshotRoutes(app: Hono<Env>, { store, jobs, downloads, base, location }: Parts): void {
   const pathOf = ({ type, id }: SnapshotJob): string => `${base}/${encodeURIComponent(type)}/v1/history/snapshot/${id}`
   const describe = (job: SnapshotJob): object => ({
     snapshot_id: job.id,
@@ -39,10 +41,16 @@ export function addSnapshotRoutes(
       manifest: `${pathOf(job)}/manifest`,
     }),
   })
+  const checkAccess = async ({ id, reader, location, result }: SnapshotJob): Promise<void> => {
+    if (await mayReadSources(store, reader!, { id, location, ...result! })) return
+    throw new HttpError('NOT_FOUND', 'the snapshot holds documents that you may no longer read: ask for a new one')
+  }
   const ownJob = async (c: Context<Env>): Promise<SnapshotJob> => {
     const job = await findSnapshot(store, c.req.param('snapshot')!)
-    if (job?.reader === c.var.caller.uid && job.type === c.req.param('type')) return job
-    throw new HttpError('NOT_FOUND', 'you have no such snapshot')
+    if (job?.reader !== c.var.caller.uid || job.type !== c.req.param('type'))
+      throw new HttpError('NOT_FOUND', 'you have no such snapshot')
+    if (job.status === 'completed') await checkAccess(job)
+    return job
   }
   const finished = async (c: Context<Env>): Promise<SnapshotJob> => {
     const job = await ownJob(c)
@@ -68,40 +76,20 @@ export function addSnapshotRoutes(
   )
 
   app.get(`${ROUTE}/:snapshot/download`, async (c) => {
-    const { id, location, result } = await finished(c)
-    const shelf = shelfAt(store, location)
-    await shelf.read(result!.name, 0, 1)
-    return c.body(
-      Readable.toWeb(
-        Readable.from(piecesOf(shelf, result!.name, result!.size), { objectMode: false }),
-      ) as ReadableStream,
-      200,
-      {
+    const job = await finished(c)
+    const { name, size } = job.result!
+    return downloads.respond(c, {
+      headers: {
         'content-type': 'application/vnd.apache.parquet',
-        'content-length': String(result!.size),
-        'content-disposition': `attachment; filename="${id}.parquet"`,
+        'content-length': String(size),
+        'content-disposition': `attachment; filename="${job.id}.parquet"`,
       },
-    )
-  })
-
-  app.get('/audit', async (c) => {
-    const { limit, offset } = pagingOf(c)
-    const { caller } = c.var
-    const isVisible = async ({ operation, actor, entity_id }: AuditEntry): Promise<boolean> => {
-      if (operation !== 'RESTORE') return actor !== null && toId(actor) === caller.uid
-      const [header] = await store.replica.headers([asId(entity_id)!])
-      return header !== undefined && mayRead(store, caller.uid, header.space)
-    }
-    const data: object[] = []
-    let total = 0
-    for (let from = 0, more = true; more; from += MAX_PAGE) {
-      const page = await store.audit({ operation: c.req.query('operation'), limit: MAX_PAGE, offset: from })
-      for (const entry of page.data) {
-        if ((await isVisible(entry)) && total++ >= offset && data.length < limit)
-          data.push({ ...entry, timestamp: isoTime(entry.timestamp) })
-      }
-      more = page.data.length === MAX_PAGE
-    }
-    return json({ data, pagination: { limit, offset, total } })
+      probe: (signal) => shelfAt(store, job.location, signal).read(name, 0, 1),
+      checkAccess: () => checkAccess(job),
+      async *chunks(signal) {
+        for await (const piece of piecesOf(shelfAt(store, job.location, signal), name, size))
+          for (let at = 0; at < piece.length; at += CHUNK_BYTES) yield piece.subarray(at, at + CHUNK_BYTES)
+      },
+    })
   })
 }

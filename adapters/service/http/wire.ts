@@ -2,7 +2,8 @@
 
 import type { Context } from 'hono'
 import { VarveError } from '../../../core/errors.js'
-import type { HistoryEvent, Paging, When } from '../../../core/index.js'
+import type { HistoryEvent, Paging } from '../../../core/index.js'
+import { parseMoment, type Moment } from '../../../core/values/moment.js'
 import { isPlainObject } from '../../../core/values/normalize.js'
 import { jsonText } from '../../../core/values/printable.js'
 import { isoTime } from '../../../core/values/time.js'
@@ -49,9 +50,9 @@ export function errorResponse(error: unknown): Response {
   )
 }
 
-export function whenOf(c: Context, name: string): When | undefined {
+export function momentOf(c: Context, name: string): Moment | undefined {
   const text = c.req.query(name)
-  return text !== undefined && /^-?\d{9,16}$/.test(text) ? Number(text) : text
+  return text === undefined ? text : parseMoment(/^-?\d{9,16}$/.test(text) ? Number(text) : text, name)
 }
 
 export function pagingOf(c: Context): Required<Paging> {
