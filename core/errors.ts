@@ -52,3 +52,8 @@ export function written<T>([errors, value]: WriteResult<T>): T {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error)
 }
+
+/** Whether an error says that some of what is stored cannot be read, while the rest may be. */
+export function isUnreadable(error: unknown): error is VarveError {
+  return error instanceof VarveError && /^(STORE_DAMAGED|ARCHIVE_)/.test(error.code)
+}

@@ -67,7 +67,8 @@ export function verify(signed: SignedMessage): boolean {
 // noble takes about a millisecond for each, and a page or a relay has other things to do.
 const DECISIONS_PER_TURN = 16
 
-export async function verifyMany(signed: readonly SignedMessage[]): Promise<boolean[]> {
+/** With `strict`, once one is false, so is each later one that the platform does not accept. */
+export async function verifyMany(signed: readonly SignedMessage[], strict = false): Promise<boolean[]> {
   let checked: Uint8Array | undefined
   const isAsked = signed.map((each) => {
     const wellFormed = each.publicKey === checked ? each.signature.length === 64 : isWellFormed(each)
@@ -79,6 +80,7 @@ export async function verifyMany(signed: readonly SignedMessage[]): Promise<bool
   for (let i = valid.indexOf(false), decisions = 1; i >= 0; i = valid.indexOf(false, i + 1), decisions++) {
     if (decisions % DECISIONS_PER_TURN === 0) await new Promise((resume) => setTimeout(resume))
     valid[i] = decide(asked[i]!)
+    if (strict && !valid[i]) break
   }
   let next = 0
   return isAsked.map((was) => was && valid[next++] === true)

@@ -20,6 +20,14 @@ export function peerPolicy(
   { uid, choices, relayIds, accept, timeoutMs, maxWaitingBytes }: Terms,
   onError: (error: VarveError) => void,
 ): Policy {
+  async function ask({ space, type, owner }: Parameters<Policy['accepts']>[0]): Promise<boolean> {
+    try {
+      return (await accept!({ hash: keyToBytes(space), type, owner: keyToBytes(owner) })) !== false
+    } catch (cause) {
+      onError(new VarveError('LISTENER_FAILED', 'accept threw, so a space was declined', { cause }))
+      return false
+    }
+  }
   return {
     replica,
     uid,
@@ -30,14 +38,6 @@ export function peerPolicy(
     entrusts: (remotePeer) => relayIds.includes(remotePeer),
     welcome: () => {},
     shuns: (space) => choices.of(space) === false,
-    accepts: async ({ space, type, owner }) => {
-      if (choices.of(space) || !accept) return true
-      try {
-        return (await accept({ hash: keyToBytes(space), type, owner: keyToBytes(owner) })) !== false
-      } catch (cause) {
-        onError(new VarveError('LISTENER_FAILED', 'accept threw, so a space was declined', { cause }))
-        return false
-      }
-    },
+    accepts: (offer) => choices.of(offer.space) || !accept || ask(offer),
   }
 }

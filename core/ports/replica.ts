@@ -2,6 +2,8 @@
 
 import type { Id, Key } from '../../crypto/bytes.js'
 import type { Change, Header } from '../format/changes/change.js'
+import type { SignerRole } from '../format/changes/operation.js'
+import { Pool } from './pool.js'
 
 export interface SpaceSummary {
   id: Id
@@ -41,25 +43,53 @@ export interface Ledger {
   set(name: Key, value: Uint8Array | undefined): Promise<void>
 }
 
+/** The uid of one who has proved none. No identity has it. */
+export const NOBODY = '\0'.repeat(32) as Id
+
+/** The part of an addition that one author signed. */
+export interface Share {
+  /** Absent where the key that signed is not known to be the author's. */
+  author: Id | undefined
+  /** The role of that key. Outside an identity it is always `device`. */
+  role: SignerRole
+  /** What it takes on disk: its changes, and its part of what was derived from the addition. */
+  bytes: number
+  hasGenesis: boolean
+  onlyControl: boolean
+}
+
+/** What an offer would add to one space. */
+export interface Addition {
+  isIdentity: boolean
+  shares: Share[]
+  /** Whether it holds, or its source has shown that it leads up to, a change that takes some access away. */
+  leadsToRemoval(): Promise<boolean>
+}
+
 /** Who offers changes, which decides what is taken. */
 export interface Source {
   /**
-   * - `{ uid }`: a peer that proved this uid. What it may not read, it may not add to, but for changes that count.
+   * - `{ uid }`: a peer that proved this uid. Where it may not read, it may only carry the work of those who may.
    * - `carrier`: a configured relay or a bundle, which may add to any space.
    * - `backup`: an export of one's own, of which every well-formed change is taken, void or not.
    */
   from: { uid: Id } | 'carrier' | 'backup'
-  /** How many bytes of changes may wait for their deps or for a reason to be taken. 16 MiB unless given. */
+  /** How much memory the changes that wait may take. 16 MiB unless given. */
   maxWaitingBytes?: number
+  /** Given for a connection: a bound that the waiting changes of all connections share. */
+  pool?: Pool
+  /** Whether a space's changes are to be passed over unread, their signatures too. */
+  ignores?(space: Id): boolean
+  /** Whatever it brings of any other kind of space is treated as if that were not held. */
+  onlyIdentities?: boolean
+  /** Whether a new space may be stored. It is asked without `type` before the genesis is decoded, and then with it. */
+  expects?(space: Id, owner: Id, type?: string): boolean
   /**
-   * Asked once for each space that an offer would add to, inside the transaction, after the changes are placed. It may
-   * be asked again if the transaction is retried. Resolve to a reason to refuse all that is offered for the space.
-   * What it writes to `ledger` is committed with the changes, and holds across processes.
+   * Resolve to a reason to refuse an addition. It is asked inside the transaction: before any work, from the headers
+   * alone and with a `ledger` that keeps nothing, and again once the changes are placed. What it then writes is
+   * committed with the changes, and holds across processes.
    */
-  admit?(
-    addition: { space: SpaceSummary; isNew: boolean; onlyControl: boolean; bytes: number },
-    ledger: Ledger,
-  ): Promise<string | undefined>
+  charge?(addition: Addition, ledger: Ledger): Promise<string | undefined>
 }
 
 export interface Rejection {
@@ -67,10 +97,12 @@ export interface Rejection {
   space: Id
   /**
    * - `invalid`: a bad signature or encoding. No honest peer sends one.
-   * - `refused`: `admit` said no.
+   * - `excess`: it is past a limit on what one change may cost.
+   * - `quota`: `charge` said no.
+   * - `failed`: this node's copy of its space cannot be read.
    * - `overflow`: it had to wait, and there was no room.
    */
-  kind: 'invalid' | 'refused' | 'overflow'
+  kind: 'invalid' | 'excess' | 'quota' | 'failed' | 'overflow'
   reason: string
 }
 
@@ -80,6 +112,8 @@ export interface OfferResult {
   /** How many were held already. */
   known: number
   rejected: Rejection[]
+  /** The spaces in which a change lacks a parent, or could not wait for one. */
+  lacking: Id[]
 }
 
 /** A change that is verified but not stored. */
@@ -90,7 +124,7 @@ export interface Waiting {
   why: 'deps' | 'unwanted'
 }
 
-/** The way in for one source's changes: decode, verify, order, judge, render, commit, notify. */
+/** The way in for one source's changes: verify, screen, decode, order, judge, render, commit, notify. */
 export interface Intake {
   /**
    * Takes changes of any spaces, in any order. Offer an identity's log before, or with, the changes that its keys
@@ -98,8 +132,12 @@ export interface Intake {
    */
   offer(changes: readonly Change[], vouchers?: readonly Voucher[]): Promise<OfferResult>
   waiting(): Waiting[]
-  /** Tries all that waits again. */
-  retry(): Promise<OfferResult>
+  /** Tries again what waits: all of it, or that of these spaces, and of the spaces where these uids' changes wait. */
+  retry(concerning?: ReadonlySet<Id>): Promise<OfferResult>
+  /** The spaces of which it had no room to keep all that waited. Its owner deletes those that it has asked for again. */
+  readonly dropped: Set<Id>
+  /** Forgets what waits, and keeps nothing more. */
+  close(): void
 }
 
 /** What one commit did, in this process or another on the same store. */

@@ -4,11 +4,9 @@ import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Replica } from '../../core/ports/replica.js'
 import type { Policy } from '../session/policy.js'
-import { charge, type Quota } from './quota.js'
+import { charge, type Tariff } from './quota.js'
 
-interface Terms {
-  allowed: ReadonlySet<Id> | undefined
-  quota: Quota
+interface Terms extends Tariff {
   limits: { waitingBytes: number; timeoutMs: number; requestsPerSecond: number }
 }
 
@@ -28,14 +26,16 @@ export function relayPolicy(
     follows: async () => [],
     entrusts: () => false,
     shuns: () => false,
-    accepts: async () => true,
+    accepts: () => true,
     welcome(uid) {
       if (allowed && !(uid && allowed.has(uid)))
         throw new VarveError('REFUSED', "this uid is not on the relay's allow-list")
     },
-    async charge(uid, addition, ledger) {
-      const refusal = await charge(quota, uid, addition, ledger)
-      if (refusal) onRefusal(uid, refusal)
+    async charge(sender, addition, ledger) {
+      const refusal = sender
+        ? await charge({ quota, allowed }, sender, addition, ledger)
+        : 'the relay stores nothing for a peer with no uid'
+      if (refusal) onRefusal(sender?.uid, refusal)
       return refusal
     },
   }

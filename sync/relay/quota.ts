@@ -1,9 +1,17 @@
 // What each uid has added to a relay. It is counted in the transaction that stores it, so it holds across nodes.
+//
+// A change goes on the first account that has room for it. Only its author's signature can draw on the first two, so
+// nobody spends another's quota, or the reserve that a revocation needs.
+//
+//   quota     its author's, if that is known and may use the relay
+//   reserve   its author's, for changes of keys and of members; one for each role of key
+//   carried   its sender's, for what others wrote
+//   removal   its sender's, for all that a removal follows
 
-import type { Id } from '../../crypto/bytes.js'
+import type { Id, Key } from '../../crypto/bytes.js'
 import { pack, unpack } from '../../crypto/cbor.js'
-import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
-import type { Addition } from '../session/policy.js'
+import type { Addition, Ledger, Share } from '../../core/ports/replica.js'
+import type { Payer } from '../session/policy.js'
 
 export interface Quota {
   bytes: number
@@ -11,26 +19,61 @@ export interface Quota {
   spaces: number
 }
 
-// A revocation or a removal must get through even when its author's quota is spent, so those have this much more.
+export interface Tariff {
+  quota: Quota
+  allowed: ReadonlySet<Id> | undefined
+}
+
 const RESERVE_BYTES = 16 << 20
 
-export async function charge(
-  quota: Quota,
-  uid: Id | undefined,
-  ...[addition, ledger]: Addition
-): Promise<string | undefined> {
-  if (!uid) return 'the relay stores nothing for a peer with no uid'
-  const { space, isNew, bytes, onlyControl } = addition
-  const isIdentity = space.type === IDENTITY_TYPE
-  const name = `quota ${uid}`
-  const stored = await ledger.get(name)
-  const used = stored ? (unpack(stored) as Quota) : { bytes: 0, spaces: 0 }
-  const next = { bytes: used.bytes + bytes, spaces: used.spaces + Number(isNew && !isIdentity) }
-  if (next.spaces > used.spaces && next.spaces > quota.spaces)
-    return `this uid is over the relay's quota of ${quota.spaces} spaces`
-  if (next.bytes > quota.bytes + (isIdentity || (onlyControl && !isNew) ? RESERVE_BYTES : 0)) {
-    return `this uid is over the relay's quota of ${quota.bytes} bytes`
+async function* accountsFor(
+  { quota, allowed }: Tariff,
+  sender: Payer,
+  addition: Addition,
+  { author, role, hasGenesis, onlyControl }: Share,
+): AsyncGenerator<[name: Key, limit: Quota]> {
+  const own = author && (allowed?.has(author) ?? true) ? author : undefined
+  const isUrgent = addition.isIdentity || (onlyControl && !hasGenesis)
+  const reserve = { bytes: RESERVE_BYTES, spaces: 0 }
+  if (own) yield [`quota ${own}`, quota]
+  if (own && isUrgent) yield [`reserve ${addition.isIdentity ? role : 'members'} ${own}`, reserve]
+  if (own !== sender.uid) yield [`${sender.proven ? 'carried' : 'unproven'} ${sender.uid}`, quota]
+  if (sender.proven && (isUrgent || (await addition.leadsToRemoval()))) {
+    const bytes = Math.max(RESERVE_BYTES, quota.bytes)
+    yield isUrgent && !(await addition.leadsToRemoval())
+      ? [`reserve carried ${sender.uid}`, reserve]
+      : [`removal ${sender.uid}`, { bytes, spaces: 0 }]
   }
-  await ledger.set(name, pack(next))
+}
+
+/** Resolves to why not, if any part of the addition fits no account. Then nothing is charged. */
+export async function charge(
+  tariff: Tariff,
+  sender: Payer,
+  addition: Addition,
+  ledger: Ledger,
+): Promise<string | undefined> {
+  const balances = new Map<Key, Quota>()
+  const balanceOf = async (name: Key): Promise<Quota> => {
+    const stored = await ledger.get(name)
+    return balances.get(name) ?? (stored ? (unpack(stored) as Quota) : { bytes: 0, spaces: 0 })
+  }
+  shares: for (const share of addition.shares) {
+    const spaces = Number(share.hasGenesis && !addition.isIdentity)
+    let passed: string | undefined
+    for await (const [name, limit] of accountsFor(tariff, sender, addition, share)) {
+      const used = await balanceOf(name)
+      const next = { bytes: used.bytes + share.bytes, spaces: used.spaces + spaces }
+      const isCrowded = spaces > 0 && next.spaces > limit.spaces
+      if (!isCrowded && next.bytes <= limit.bytes) {
+        balances.set(name, next)
+        continue shares
+      }
+      passed ??= isCrowded ? `${limit.spaces} spaces` : `${limit.bytes} bytes`
+    }
+    const who = share.author === sender.uid ? 'this uid' : 'what this uid carries for others'
+    return `${who} is over the relay's quota of ${passed}`
+  }
+  for (const [name, balance] of balances) await ledger.set(name, pack(balance))
   return undefined
 }

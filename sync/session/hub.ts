@@ -2,11 +2,15 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import type { VarveError } from '../../core/errors.js'
+import { changeSize, type Change } from '../../core/format/changes/change.js'
+import { Pool } from '../../core/ports/pool.js'
 import type { CommitNews } from '../../core/ports/replica.js'
 import type { Link } from './channel.js'
 import { Lane } from './lane.js'
 import { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
+import { Questions } from './questions.js'
+import { MAX_FRESH } from './sender.js'
 import { Session, type SessionHost } from './session.js'
 
 export interface HubEvents {
@@ -41,12 +45,30 @@ class Index {
   }
 }
 
+const POOL_BYTES = 96 << 20
+const MAX_FRESH_BYTES = 64 << 10
+
+/** A commit's changes as senders may keep them at hand: only a few small ones, and without their decoded bodies. */
+function atHand(changes: readonly Change[] | undefined): Change[] | undefined {
+  if (
+    !changes ||
+    changes.length > MAX_FRESH ||
+    changes.reduce((sum, change) => sum + changeSize(change), 0) > MAX_FRESH_BYTES
+  )
+    return undefined
+  return changes.map(({ id, space, author, target, signer, time, control, deps, header, payload }) => {
+    return { id, space, author, target, signer, time, control, deps, header, payload }
+  })
+}
+
 export class Hub {
   readonly sessions = new Set<Session>()
 
   private readonly bySpace = new Index()
   private readonly byReader = new Index()
   private readonly reshared = new Set<Id>()
+  /** Identities whose logs have grown. */
+  private readonly grown = new Set<Id>()
   private readonly resharing = new Lane(() => this.reshare())
   private readonly host: SessionHost
   private readonly stopListening: () => void
@@ -59,6 +81,8 @@ export class Hub {
     this.stopListening = policy.replica.onCommit((news) => this.hear(news))
     this.host = {
       pieces: new Pieces(),
+      questions: new Questions(policy),
+      pool: new Pool(POOL_BYTES),
       watch: (session, space) => this.bySpace.add(space, session),
       caughtUp: () => policy.replica.catchUp().then(() => this.resharing.run()),
       onProgress: (session) => events.onProgress?.(session),
@@ -91,7 +115,8 @@ export class Hub {
 
   private hear(news: CommitNews | undefined): void {
     this.newsLost ||= !news
-    for (const each of news?.spaces ?? []) {
+    for (const told of news?.spaces ?? []) {
+      const each = { ...told, changes: atHand(told.changes) }
       for (const session of this.bySpace.get(each.space)) {
         const { arrivals = [] } = each
         const theirs = arrivals.filter(({ via }) => via === session.receiver.intake)
@@ -100,6 +125,7 @@ export class Hub {
         if (each.isIdentity) session.reviewKeys(each.space)
       }
       if (each.accessChanged) this.reshared.add(each.space)
+      if (each.isIdentity) this.grown.add(each.space)
     }
     if (news && !news.spaces.some(({ accessChanged, isIdentity }) => accessChanged || isIdentity)) return
     this.resharing.run().catch((error: unknown) => this.sessions.forEach((session) => session.channel.close(error)))
@@ -108,7 +134,8 @@ export class Hub {
   /** Follows up changes of who may read what. */
   private async reshare(): Promise<void> {
     const { replica } = this.policy
-    const [changed, lost] = [[...this.reshared], this.newsLost]
+    const [changed, grown, lost] = [[...this.reshared], [...this.grown], this.newsLost]
+    this.grown.clear()
     this.reshared.clear()
     this.newsLost = false
     if (this.sessions.size === 0) return
@@ -125,8 +152,10 @@ export class Hub {
       session.sender.markAll()
       if (session.uid) session.reviewKeys(session.uid)
     }
+    const concerning = lost ? undefined : new Set([...spaces, ...grown])
+    if (concerning?.size === 0) return
     const retries = [...this.sessions].map((session) =>
-      session.receiver.retry().catch((error: unknown) => session.channel.close(error)),
+      session.receiver.retry(concerning).catch((error: unknown) => session.channel.close(error)),
     )
     await Promise.all(retries)
   }

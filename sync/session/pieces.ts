@@ -9,6 +9,8 @@ import { PIECE, PIECE_BYTES, PIECES_HELD, type Ack, type Piece } from '../wire/m
 import type { Channel } from './channel.js'
 
 const MAX_UNFINISHED = 8
+// One for its identities, and one for its spaces.
+const MAX_PER_PEER = 2
 
 export async function sendInPieces(channel: Channel, batch: Uint8Array, onProgress: () => void): Promise<Ack> {
   const hash = sha256Id(batch)
@@ -24,11 +26,11 @@ export async function sendInPieces(channel: Channel, batch: Uint8Array, onProgre
 }
 
 export class Pieces {
-  private readonly unfinished = new Map<Key, Uint8Array[]>()
+  private readonly unfinished = new Map<Key, { peer: string; proven: boolean; held: Uint8Array[] }>()
 
   /** Gives the index of the piece that is wanted next, or the batch once it is whole. */
-  add(peer: string, { hash, index, bytes }: Piece): number | Uint8Array {
-    const held = this.unfinished.get(hash + peer) ?? []
+  add(peer: string, proven: boolean, { hash, index, bytes }: Piece): number | Uint8Array {
+    const held = this.unfinished.get(hash + peer)?.held ?? []
     if (index !== held.length) return held.length
     held.push(bytes)
     this.unfinished.delete(hash + peer)
@@ -37,8 +39,11 @@ export class Pieces {
       if (sha256Id(batch) !== hash) throw violation('pieces that do not make their batch')
       return batch
     }
-    if (this.unfinished.size === MAX_UNFINISHED) this.unfinished.delete(this.unfinished.keys().next().value!)
-    this.unfinished.set(hash + peer, held)
+    this.unfinished.set(hash + peer, { peer, proven, held })
+    const all = [...this.unfinished]
+    const its = all.filter(([, each]) => each.peer === peer)
+    if (its.length > MAX_PER_PEER) this.unfinished.delete(its[0]![0])
+    else if (all.length > MAX_UNFINISHED) this.unfinished.delete((all.find(([, each]) => !each.proven) ?? all[0]!)[0])
     return held.length
   }
 }

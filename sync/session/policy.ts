@@ -1,10 +1,15 @@
 // What differs between a peer and a relay, as a session sees it.
 
 import type { Id } from '../../crypto/bytes.js'
-import type { Replica, Source } from '../../core/ports/replica.js'
+import type { Addition, Ledger, Replica } from '../../core/ports/replica.js'
 import type { ChannelLimits } from './channel.js'
 
-export type Addition = Parameters<NonNullable<Source['admit']>>
+/** Who sends an addition. */
+export interface Payer {
+  uid: Id
+  /** `false` during its handshake, when only its identity's log is taken. */
+  proven: boolean
+}
 
 export interface Policy extends ChannelLimits {
   replica: Replica
@@ -21,8 +26,8 @@ export interface Policy extends ChannelLimits {
   welcome(uid: Id | undefined): void
   /** Whether nothing more is to be taken of a space. */
   shuns(space: Id): boolean
-  /** Whether to take a space that is not held. */
-  accepts(offer: { space: Id; type: string; owner: Id }): Promise<boolean>
-  /** Counts what a uid adds, within its transaction. It resolves to why not, if that would pass a quota. */
-  charge?(uid: Id | undefined, ...addition: Addition): Promise<string | undefined>
+  /** Whether to take a space that is not held. It may take as long as a person does. */
+  accepts(offer: { space: Id; type: string; owner: Id }): boolean | Promise<boolean>
+  /** Counts what a peer adds, within its transaction. It resolves to why not, if that would pass a quota. */
+  charge?(sender: Payer | undefined, addition: Addition, ledger: Ledger): Promise<string | undefined>
 }

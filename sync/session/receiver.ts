@@ -3,11 +3,22 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
-import type { Access, Intake, OfferResult, Source } from '../../core/ports/replica.js'
+import { Pool } from '../../core/ports/pool.js'
+import { NOBODY, type Access, type Intake, type OfferResult, type Source } from '../../core/ports/replica.js'
 import { decodeBatch } from '../wire/batch.js'
 import { violation } from '../wire/frames.js'
-import { MAX_IDS, type Ack, type Answer, type Offer, type Piece, type Probe } from '../wire/messages.js'
-import type { Addition, Policy } from './policy.js'
+import {
+  MAX_ACKED,
+  MAX_IDS,
+  MAX_SPACES,
+  type Ack,
+  type Answer,
+  type Offer,
+  type Piece,
+  type Probe,
+} from '../wire/messages.js'
+import type { Payer, Policy } from './policy.js'
+import { Questions } from './questions.js'
 
 export interface ReceiverHost {
   /** What the other side may know of each space. */
@@ -16,16 +27,18 @@ export interface ReceiverHost {
   handshakeIdentities(): readonly Id[]
   /** As `Pieces.add`. */
   keep(piece: Piece): number | Uint8Array
+  /** Asks the other side to offer these spaces again. */
+  recall(spaces: readonly Id[]): Promise<void>
+  readonly questions: Questions
+  readonly pool: Pool
 }
 
-/** The uid of one who has proved none. No identity has it. */
-export const NOBODY = '\0'.repeat(32) as Id
+export { NOBODY }
 
 const NOTHING_HELD: Answer = { held: [], heads: [] }
 const MAX_ACCEPTED = 4096
 const MAX_UNPROVEN_BYTES = 32 << 20
-// Never sent: to say that a space is shunned would be to say that it is known.
-const QUIETLY = 'not wanted'
+const UNPROVEN_WAITING_BYTES = 1 << 20
 
 export class Receiver {
   intake: Intake
@@ -36,9 +49,12 @@ export class Receiver {
 
   /** New spaces that were offered and accepted, with the type and owner that were claimed. */
   private readonly accepted = new Map<Id, string>()
+  /** Spaces that were offered before the proof, and are asked for after it. */
+  private readonly early = new Set<Id>()
   private proven: { uid: Id | undefined } | undefined
   private unprovenBytes = 0
   private last: Promise<unknown> = Promise.resolve()
+  private recalling: Promise<unknown> = Promise.resolve()
 
   constructor(
     private readonly policy: Policy,
@@ -47,9 +63,16 @@ export class Receiver {
     this.intake = this.open({ uid: NOBODY })
   }
 
+  /** How many spaces it keeps something about. */
+  get noted(): number {
+    return this.accepted.size
+  }
+
   /** From now on the other side is `uid`, or a configured relay. */
   trust(uid: Id | undefined, entrusted: boolean): void {
     this.proven = { uid }
+    this.intake.close()
+    this.recall([...this.early])
     this.intake = this.open(entrusted ? 'carrier' : { uid: uid ?? NOBODY })
   }
 
@@ -63,24 +86,20 @@ export class Receiver {
     const access = asIdentities
       ? spaces.map((space): Access => ({ kind: space?.type === IDENTITY_TYPE ? 'all' : 'none' }))
       : await this.host.gate(ids)
+    const isTaken = await Promise.all(
+      offers.map(
+        (offer, i) => !(spaces[i] && access[i]!.kind === 'all') && access[i]!.kind !== 'past' && this.takes(offer),
+      ),
+    )
     const answers: Answer[] = []
     for (const [i, offer] of offers.entries()) {
       const [space, may] = [spaces[i], access[i]!]
-      if (space && may.kind === 'all') {
-        answers.push(
-          policy.shuns(space.id)
-            ? undefined
-            : { held: await this.holds(space.id, offer.heads), heads: space.heads.slice(0, MAX_IDS) },
-        )
+      if (space && may.kind === 'all' && !policy.shuns(space.id)) {
+        answers.push({ held: await this.holds(space.id, offer.heads), heads: space.heads.slice(0, MAX_IDS) })
       } else if (may.kind === 'past') {
         answers.push({ held: [], heads: [may.removal] })
-      } else if (offer.type === IDENTITY_TYPE || (await policy.accepts(offer))) {
-        this.accepted.delete(offer.space)
-        this.accepted.set(offer.space, offer.owner + offer.type)
-        if (this.accepted.size > MAX_ACCEPTED) this.accepted.delete(this.accepted.keys().next().value!)
-        answers.push(NOTHING_HELD)
       } else {
-        answers.push(undefined)
+        answers.push(isTaken[i] ? NOTHING_HELD : undefined)
       }
     }
     return answers
@@ -88,7 +107,9 @@ export class Receiver {
 
   async answerProbes(probes: readonly Probe[]): Promise<boolean[][]> {
     const readable = await this.readable(probes.map(({ space }) => space))
-    return Promise.all(probes.map(({ space, ids }) => (readable.includes(space) ? this.holds(space, ids) : [])))
+    const answers: boolean[][] = []
+    for (const { space, ids } of probes) answers.push(readable.includes(space) ? await this.holds(space, ids) : [])
+    return answers
   }
 
   async takePiece(piece: Piece): Promise<{ next: number; ack: Ack | undefined }> {
@@ -107,34 +128,69 @@ export class Receiver {
     const offer = (): Promise<OfferResult> => intake.offer(changes, vouchers)
     const taking = this.policy.gather?.().then(offer) ?? offer()
     this.last = taking.catch(() => {})
-    const { added, known, rejected } = await taking
+    const { added, rejected, lacking } = await taking
     this.added += added.length
-    const bad = rejected.find(({ kind }) => kind !== 'refused')
+    const bad = rejected.find(({ kind }) => kind === 'invalid')
     if (bad) throw violation(`it sent a change that cannot be taken: ${bad.reason}`)
-    const refusals = new Map(
-      rejected.filter(({ reason }) => reason !== QUIETLY).map(({ space, reason }) => [space, reason]),
-    )
-    const waiting = added.length + known < changes.length ? intake.waiting() : []
-    const orphaned = new Set(waiting.filter(({ why }) => why === 'deps').map(({ space }) => space))
+    const refusals = new Map(rejected.filter(({ kind }) => kind !== 'overflow').map((each) => [each.space, each]))
     return {
-      lacking: await this.readable(
-        [...new Set(changes.map(({ space }) => space))].filter((space) => orphaned.has(space)),
-      ),
-      refused: [...refusals].slice(0, 1024).map(([space, message]) => ({ space, code: 'OVER_QUOTA', message })),
+      lacking: await this.readable(lacking.slice(0, MAX_ACKED)),
+      refused: [...refusals.values()].slice(0, MAX_ACKED).map(({ space, kind, reason }) => {
+        return { space, code: kind === 'quota' ? 'OVER_QUOTA' : 'REFUSED', message: reason }
+      }),
     }
   }
 
-  /** Tries again what waits, since what decided it may have changed. */
-  async retry(): Promise<void> {
-    const retrying = this.intake.retry()
+  /** Tries again what waits, since what decided it may have changed, and asks for what there was no room to keep. */
+  async retry(concerning: ReadonlySet<Id> | undefined): Promise<void> {
+    const { intake } = this
+    const retrying = intake.retry(concerning)
     this.last = Promise.allSettled([this.last, retrying]).then(() => {})
     const { added } = await retrying
     this.added += added.length
+    const dropped = [...intake.dropped].filter((space) => concerning?.has(space) ?? true)
+    if (dropped.length === 0 || !this.proven) return
+    // The gate may wait for the other side, and other sessions wait for this call.
+    this.recall(this.readable(dropped).then((spaces) => spaces.filter((space) => intake.dropped.delete(space))))
   }
 
   /** Resolves once all that has come is dealt with. */
   async settled(): Promise<void> {
     await this.last
+  }
+
+  /** Resolves once the other side has been asked again for whatever this one has come to want. */
+  async recalled(): Promise<void> {
+    await this.host.questions.settled(this)
+    await this.recalling
+  }
+
+  close(): void {
+    this.intake.close()
+    this.host.questions.forget(this)
+  }
+
+  private recall(spaces: Id[] | Promise<Id[]>): void {
+    this.recalling = Promise.allSettled([
+      this.recalling,
+      Promise.resolve(spaces).then((ids) => this.host.recall(ids)),
+    ]).then(() => {})
+  }
+
+  /** Whether to take a space that is not held, or that the other side must not learn is held. */
+  private async takes(offer: Offer): Promise<boolean> {
+    const { space, type, owner } = offer
+    if (!this.proven && (type !== IDENTITY_TYPE || !this.host.handshakeIdentities().includes(space))) {
+      if (this.early.size < MAX_SPACES) this.early.add(space)
+      return false
+    }
+    const onLateYes = (): void => this.recall([space])
+    if (type !== IDENTITY_TYPE && !(await this.host.questions.ask({ space, type, owner }, this, onLateYes)))
+      return false
+    this.accepted.delete(space)
+    this.accepted.set(space, owner + type)
+    if (this.accepted.size > MAX_ACCEPTED) this.accepted.delete(this.accepted.keys().next().value!)
+    return true
   }
 
   private async readable(ids: readonly Id[]): Promise<Id[]> {
@@ -146,24 +202,31 @@ export class Receiver {
   }
 
   private async holds(space: Id, ids: readonly Id[]): Promise<boolean[]> {
-    return (await this.policy.replica.headers(ids)).map((header) => header?.space === space)
+    const distinct = [...new Set(ids)]
+    const headers = await this.policy.replica.headers(distinct)
+    const held = new Set(distinct.filter((_, i) => headers[i]?.space === space))
+    return ids.map((id) => held.has(id))
   }
 
   private open(from: Source['from']): Intake {
-    return this.policy.replica.intake({
+    const { policy, host, proven } = this
+    const { charge, maxWaitingBytes } = policy
+    // Only the identity itself can have signed what its log takes, so before the proof it is the one to charge.
+    const payer = (): Payer | undefined => {
+      const uid = proven ? proven.uid : host.handshakeIdentities().at(-1)
+      return uid && { uid, proven: proven !== undefined }
+    }
+    return policy.replica.intake({
       from,
-      maxWaitingBytes: this.policy.maxWaitingBytes,
-      admit: (...addition) => this.admit(...addition),
+      pool: host.pool,
+      maxWaitingBytes: proven ? maxWaitingBytes : Math.min(maxWaitingBytes ?? Infinity, UNPROVEN_WAITING_BYTES),
+      ignores: (space) => policy.shuns(space) || (!proven && !host.handshakeIdentities().includes(space)),
+      expects: (space, owner, type) => {
+        const offered = this.accepted.get(space)
+        return type === undefined ? offered?.startsWith(owner) === true : offered === owner + type
+      },
+      charge: charge && ((addition, ledger) => charge(payer(), addition, ledger)),
+      onlyIdentities: !proven,
     })
-  }
-
-  private async admit(...[addition, ledger]: Addition): Promise<string | undefined> {
-    const { space, isNew } = addition
-    if (this.policy.shuns(space.id) || (isNew && this.accepted.get(space.id) !== space.owner + space.type))
-      return QUIETLY
-    if (this.proven) return this.policy.charge?.(this.proven.uid, addition, ledger)
-    // Only the identity itself can have signed what its log takes, so it is the one to charge.
-    if (space.type !== IDENTITY_TYPE || !this.host.handshakeIdentities().includes(space.id)) return QUIETLY
-    return this.policy.charge?.(space.id, addition, ledger)
   }
 }

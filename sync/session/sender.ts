@@ -1,7 +1,7 @@
 // The sending half of a session: keeps the other side up to date with each space that it is to have.
 
 import type { Id } from '../../crypto/bytes.js'
-import { VarveError } from '../../core/errors.js'
+import { isUnreadable, VarveError } from '../../core/errors.js'
 import type { Change } from '../../core/format/changes/change.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import { logPages } from '../../core/ports/log-pages.js'
@@ -11,6 +11,7 @@ import type { Channel } from './channel.js'
 import { Lane } from './lane.js'
 import { negotiate, without, type Goal, type Runs } from './negotiation.js'
 import { Outbox } from './outbox.js'
+import { formerTips, rootControls } from './selections.js'
 
 /** What is known of the other side's copy of one space. */
 interface Track {
@@ -27,6 +28,8 @@ interface Track {
   unasked?: boolean
   /** The newest entries, if they are at hand. */
   fresh?: { from: number; changes: readonly Change[] } | undefined
+  /** While it is over a quota: the length of the log when that was last searched for removals. */
+  pressed?: number
   /** Its identities are tracked. */
   known?: boolean
 }
@@ -34,13 +37,15 @@ interface Track {
 export interface SenderHost {
   /** What the other side may have of each space now. It waits while that side's key is in doubt. */
   gate(spaces: readonly Id[]): Promise<Access[]>
+  /** For a configured relay: this side's uid, whose access `gate` gives. */
+  standsIn: Id | undefined
   /** The news of this space concerns the session from now on. */
   watch(space: Id): void
   onProgress(): void
   onFailure(error: VarveError): void
 }
 
-const MAX_FRESH = 64
+export const MAX_FRESH = 64
 
 export class Sender {
   readonly outbox: Outbox
@@ -113,7 +118,7 @@ export class Sender {
     }
     if (offerFirst) track.cursor = undefined
     else if (track.cursor === news.to) track.fresh = undefined
-    else if (changes && changes.length <= MAX_FRESH) {
+    else if (changes) {
       const { fresh } = track
       const joins = fresh && fresh.from + fresh.changes.length === from && fresh.changes.length < MAX_FRESH
       track.fresh = joins ? { from: fresh.from, changes: [...fresh.changes, ...changes] } : { from, changes }
@@ -132,6 +137,7 @@ export class Sender {
   retry(): void {
     for (const id of [...this.failures.keys()]) {
       this.failures.delete(id)
+      this.tracks.get(id)!.pressed = 0
       this.mark(id, true, true)
     }
   }
@@ -167,17 +173,52 @@ export class Sender {
   private fail(space: Id, error: VarveError): void {
     if (!this.failures.has(space)) this.host.onFailure(error)
     this.failures.set(space, error)
+    if (error.code === 'OVER_QUOTA') this.mark(space, true)
   }
 
   private async round(dirty: Set<Id>): Promise<void> {
     const ids = [...dirty].filter((id) => !this.failures.has(id) && !this.tracks.get(id)!.declined)
+    const overQuota = [...dirty].filter((id) => this.failures.get(id)?.code === 'OVER_QUOTA')
     dirty.clear()
     for (let at = 0; at < ids.length && !this.channel.failure; at += MAX_SPACES) {
       const spaces = (await this.replica.spaces(ids.slice(at, at + MAX_SPACES))).filter((space) => space !== undefined)
       const onlyIdentities = dirty === this.dirty.identities
       await this.bringUp(spaces.filter(({ type }) => !onlyIdentities || type === IDENTITY_TYPE))
     }
+    if (dirty === this.dirty.spaces) for (const id of overQuota) await this.press(id)
     if (ids.length > 0) this.host.onProgress()
+  }
+
+  /**
+   * A removal must get through a spent quota, and so must its past. So the control changes that the other side lacks go
+   * ahead, to wait there as the reason for what follows. It is tried once for each new control change.
+   */
+  private async press(id: Id): Promise<void> {
+    const { replica, channel, outbox } = this
+    const track = this.tracks.get(id)!
+    const [space] = await replica.spaces([id])
+    const since = track.pressed ?? 0
+    if (!space || since === (track.pressed = space.length) || (await this.accessTo([space]))[0]!.kind !== 'all') return
+    if (since > 0 && (await rootControls(replica, id, [[since, space.length]])).length === 0) return
+    await outbox.acknowledged()
+    const goal = { space, tips: space.heads }
+    const controls = await rootControls(replica, id, (await negotiate(channel, replica, [goal]))[0] ?? [])
+    if (controls.length === 0) return
+    this.failures.delete(id)
+    const ahead = (await replica.changes(controls)) as Change[]
+    while (ahead.length > 0)
+      await outbox.send(ahead.splice(0, outbox.fit(ahead)), (changes) =>
+        this.stillAllowed(changes, new Map([[id, goal]])),
+      )
+    await outbox.acknowledged()
+    this.failures.delete(id)
+    // What follows the last of them goes apart, since it comes under the quota again.
+    for (const tips of [controls, space.heads]) {
+      if (!this.failures.has(id))
+        await this.transfer([[goal, (await negotiate(channel, replica, [{ space, tips }]))[0]]])
+      await outbox.acknowledged()
+    }
+    this.mark(id, false, true)
   }
 
   private async accessTo(spaces: readonly SpaceSummary[]): Promise<Access[]> {
@@ -199,14 +240,19 @@ export class Sender {
     for (const [i, space] of spaces.entries()) {
       const track = this.tracks.get(space.id)!
       const may = access[i]!
-      if (may.kind === 'none' || (may.kind === 'past' && track.removal === may.removal)) {
+      const { standsIn } = this.host
+      if (may.kind === 'none' || (may.kind === 'past' && track.removal === may.removal && !standsIn)) {
         track.fresh = undefined
         continue
       }
       const goal = { space, tips: may.kind === 'past' ? [may.removal] : space.heads }
+      if (may.kind === 'past' && standsIn) goal.tips = await formerTips(this.replica, space, standsIn, may.removal)
       if (!track.known && space.type !== IDENTITY_TYPE) {
         track.known = may.kind === 'all'
-        for (const uid of await this.replica.identitiesOf(space.id, may.kind === 'past' ? may.removal : undefined)) {
+        for (const uid of await this.replica.identitiesOf(
+          space.id,
+          may.kind === 'past' && !standsIn ? may.removal : undefined,
+        )) {
           if (!this.tracks.has(uid)) this.mark(uid, true)
         }
       }
@@ -256,7 +302,7 @@ export class Sender {
     try {
       yield* logPages(this.replica, space, runs)
     } catch (error) {
-      if (!(error instanceof VarveError) || !/^(STORE_DAMAGED|ARCHIVE_)/.test(error.code)) throw error
+      if (!isUnreadable(error)) throw error
       this.fail(space, error)
     }
   }

@@ -1,9 +1,10 @@
 // One conversation between two replicas, over any link: the handshake, reconciliation, and then live changes.
 
 import type { Id } from '../../crypto/bytes.js'
-import type { VarveError } from '../../core/errors.js'
+import { VarveError } from '../../core/errors.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
-import type { Access, SpaceSummary } from '../../core/ports/replica.js'
+import { Pool, type Holder } from '../../core/ports/pool.js'
+import { NOBODY, type Access, type SpaceSummary } from '../../core/ports/replica.js'
 import { Kind, violation, type Frame } from '../wire/frames.js'
 import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PIECE, PIECES_HELD, PROBES } from '../wire/messages.js'
 import { Channel, type Link } from './channel.js'
@@ -11,13 +12,17 @@ import { Credentials } from './credentials.js'
 import { Lane } from './lane.js'
 import type { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
-import { NOBODY, Receiver } from './receiver.js'
+import { Questions } from './questions.js'
+import { Receiver } from './receiver.js'
 import { Sender } from './sender.js'
 import { differingSpaces } from './summaries.js'
 
 export interface SessionHost {
   /** They outlast a session. */
   readonly pieces: Pieces
+  readonly questions: Questions
+  /** Bounds what all sessions together keep at the other sides' asking. */
+  readonly pool: Pool
   watch(session: Session, space: Id): void
   /** The other side is known now, so changes of access can concern the session. */
   onProven(session: Session): void
@@ -27,9 +32,13 @@ export interface SessionHost {
   onFailure(session: Session, error: VarveError): void
 }
 
+const ALL: Access = { kind: 'all' }
 const NONE: Access = { kind: 'none' }
 
-export class Session {
+// The memory that it takes to track one space.
+const TRACKED_BYTES = 600
+
+export class Session implements Holder {
   readonly channel: Channel
   readonly sender: Sender
   readonly receiver: Receiver
@@ -46,7 +55,10 @@ export class Session {
   private readonly followed = new Set<Id>()
   private readonly syncing = new Lane(() => this.sync())
   private readonly flushing = new Lane(() => this.flush())
+  private readonly recalling = new Lane(() => this.sendRecalls())
+  private readonly wanted = new Set<Id>()
   private reconciled = false
+  private recalls = 0
 
   constructor(
     link: Link,
@@ -58,18 +70,28 @@ export class Session {
     this.credentials = new Credentials(channel, policy, (uids) => this.sender.sendIdentities(uids))
     this.sender = new Sender(channel, policy.replica, {
       gate: (spaces) => this.gate(spaces),
+      standsIn: this.entrusted ? policy.uid : undefined,
       watch: (space) => host.watch(this, space),
       onProgress: () => host.onProgress(this),
       onFailure: (error) => host.onFailure(this, error),
     })
     this.receiver = new Receiver(policy, {
-      gate: (spaces) => this.gate(spaces),
+      // A configured relay is told what is held of a space that this side's uid once could read, too.
+      gate: async (spaces) =>
+        (await this.gate(spaces)).map((may) => (this.entrusted && may.kind === 'past' ? ALL : may)),
       handshakeIdentities: () => this.credentials.identities,
-      keep: (piece) => host.pieces.add(link.remotePeer, piece),
+      keep: (piece) => host.pieces.add(link.remotePeer, this.proven, piece),
+      recall: (spaces) => this.recall(spaces),
+      questions: host.questions,
+      pool: host.pool,
     })
     this.greeted = this.credentials.greet()
     this.ready = this.start()
     this.ready.catch((error: unknown) => channel.close(error))
+    void channel.ended.then(() => {
+      this.receiver.close()
+      host.pool.report(this, 0)
+    })
     channel.start()
   }
 
@@ -85,6 +107,11 @@ export class Session {
   /** Resolves once each side has dealt with all that the other held at the call. */
   synced(): Promise<void> {
     return this.syncing.run()
+  }
+
+  shed(): void {
+    this.host.pool.report(this, 0)
+    this.channel.close(new VarveError('REFUSED', 'it is short of memory, and this connection names the most spaces'))
   }
 
   /** Asks for spaces by name. */
@@ -145,9 +172,7 @@ export class Session {
   private async gate(spaces: readonly Id[]): Promise<Access[]> {
     if (!this.proven) return spaces.map(() => NONE)
     await this.credentials.confirm()
-    const access = await this.policy.replica.access(this.reader, spaces)
-    // A former member's own last control changes may yet win, so its relay is offered all that it holds.
-    return this.entrusted ? access.map((each) => (each.kind === 'past' ? { kind: 'all' } : each)) : access
+    return this.policy.replica.access(this.reader, spaces)
   }
 
   private async sendFollows(ids: readonly Id[]): Promise<void> {
@@ -158,10 +183,25 @@ export class Session {
     if (named.length > 0) await this.channel.request(Kind.follow, FOLLOW.encode(named))
   }
 
+  private async recall(spaces: readonly Id[]): Promise<void> {
+    for (const space of spaces) this.wanted.add(space)
+    if (spaces.length > 0) await this.recalling.run()
+  }
+
+  /** Those that come together share a request, since the other side bounds how many may be open. */
+  private async sendRecalls(): Promise<void> {
+    const spaces = [...this.wanted]
+    this.wanted.clear()
+    this.recalls++
+    await this.ready
+    await this.channel.request(Kind.follow, FOLLOW.encode(spaces))
+  }
+
   private async flush(): Promise<void> {
     await this.ready
     await this.receiver.settled()
     await this.host.caughtUp()
+    await this.receiver.recalled()
     await this.sender.flush()
   }
 
@@ -169,16 +209,19 @@ export class Session {
     await this.ready
     this.sender.retry()
     await this.flushing.run()
+    const { recalls } = this
     await this.channel.request(Kind.flush)
-    // What has just come may have given the other side a right to more.
+    // What has just come may have given the other side a right to more, or made this side ask for more.
     await this.flushing.run()
+    if (this.recalls > recalls) await this.channel.request(Kind.flush)
     for (const failure of this.sender.failures.values()) throw failure
   }
 
   private async answer({ kind, body }: Frame): Promise<Uint8Array | void> {
     await this.greeted
     if (kind === Kind.prove) return this.credentials.prove()
-    if (kind === Kind.offer) return ANSWERS.encode(await this.receiver.answerOffers(OFFERS.decode(body)))
+    if (kind === Kind.offer)
+      return ANSWERS.encode(await this.receiver.answerOffers(OFFERS.decode(body)).finally(() => this.weigh()))
     if (kind === Kind.probe) return HELD.encode(await this.receiver.answerProbes(PROBES.decode(body)))
     if (kind === Kind.flush) return this.flushing.run()
     if (kind === Kind.batch) return ACK.encode(await this.receiver.take(body).finally(() => this.host.onProgress(this)))
@@ -188,5 +231,10 @@ export class Session {
       if (this.followed.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)
       this.sender.mark(space, false, true)
     }
+    this.weigh()
+  }
+
+  private weigh(): void {
+    if (!this.channel.failure) this.host.pool.report(this, TRACKED_BYTES * (this.followed.size + this.receiver.noted))
   }
 }

@@ -141,7 +141,8 @@ export interface Ack {
   refused: (Failure & { space: Id })[]
 }
 
-const ack = record<Ack>({ lacking: list(id, 1024), refused: list(record({ space: id, ...failure }), 1024) })
+export const MAX_ACKED = 1024
+const ack = record<Ack>({ lacking: list(id, MAX_ACKED), refused: list(record({ space: id, ...failure }), MAX_ACKED) })
 export const ACK = message('an acknowledgement', ack)
 
 export const PIECE_BYTES = 16 << 10

@@ -17,7 +17,7 @@ function hubOf({ store, uid }) {
     entrusts: () => false,
     welcome() {},
     shuns: () => false,
-    accepts: async () => true,
+    accepts: () => true,
   }
   return new Hub({ replica: store.replica, uid: toId(uid), silenceMs: 600_000, requestsPerSecond: Infinity, ...open })
 }

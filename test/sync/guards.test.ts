@@ -5,6 +5,7 @@ import { encodeBatch } from '../../sync/wire/batch.js'
 import { Kind } from '../../sync/wire/frames.js'
 import { ACK, ANSWERS, FOLLOW, OFFERS, PIECE, PROBES } from '../../sync/wire/messages.js'
 import { eventually, joined, listening, postMany } from '../support/network.js'
+import { logOf } from '../support/forging.js'
 import { people } from '../support/people.js'
 import { byHand } from '../support/wire.js'
 
@@ -39,7 +40,6 @@ async function enter(client, who, { acknowledge = true, proof = () => client.pro
   return summary
 }
 
-const logOf = ({ store }, hash) => store.replica.log(toId(hash), 0, 1e6)
 const batchOf = (changes) => encodeBatch({ changes, vouchers: [] })
 
 describe('the decrypted stream', () => {
@@ -113,6 +113,24 @@ describe('a proof of identity', () => {
   })
 })
 
+it('of changes without their deps, no more wait than there is room for, and the session goes on', async () => {
+  const { alice, mallory, client, othersGoOn } = await setting({ maxWaitingBytes: 50_000 })
+  await enter(client, mallory)
+  const space = await mallory.start()
+  await postMany(mallory, space, 400)
+  const [genesis, ...rest] = await logOf(mallory, space)
+  await client.request(Kind.batch, batchOf(rest))
+  await client.request(
+    Kind.offer,
+    OFFERS.encode([{ space: genesis.id, type: 'discussion', owner: genesis.author, heads: [] }]),
+  )
+  await client.request(Kind.batch, batchOf([genesis]))
+  const kept = await alice.store.count('message', { where: { parent: space } })
+  expect(kept).toBeGreaterThan(0)
+  expect(kept * 400).toBeLessThan(50_000)
+  await othersGoOn()
+})
+
 describe('a peer is dropped, while others go on, if it', () => {
   const misdeeds = {
     'sends junk': [({ client }) => client.stream.send(Buffer.alloc(64, 0xee)), /unknown kind/],
@@ -142,17 +160,9 @@ describe('a peer is dropped, while others go on, if it', () => {
       },
       /signature is not genuine/,
     ],
-    'sends changes without their deps': [
-      async ({ client, mallory }) => {
-        const space = await mallory.start()
-        await postMany(mallory, space, 400)
-        client.send(Kind.batch, batchOf((await logOf(mallory, space)).slice(2)), 1)
-      },
-      /too many changes are waiting/,
-    ],
   }
   it.each(Object.entries(misdeeds))('%s', async (_, [misbehave, reason]) => {
-    const context = await setting({ maxWaitingBytes: 50_000 })
+    const context = await setting()
     await enter(context.client, context.mallory)
     const before = await context.alice.store.exportBundle()
     await misbehave(context)

@@ -1,0 +1,110 @@
+// Decides before working: which of the changes that an outsider brings to a held space are worth placing at all.
+//
+// To place a control change can cost as much as the log, and the time that it takes shows that the space is held. So it
+// takes a signature that a stranger cannot make. `wanted.ts` has the last word, once verdicts are known.
+
+import type { Id, Key } from '../../../crypto/bytes.js'
+import { parentsOf } from '../../format/changes/change.js'
+import { cutName } from '../../format/changes/cuts.js'
+import { judge } from '../../rules/verdicts/judge.js'
+import { loadAuthorities } from '../../state/audience/stored-authority.js'
+import { entriesFor, standingOf, type Standing, type StoredEntry } from '../../state/keys/keys.js'
+import { pathLeadsInto } from '../../state/keys/vouching.js'
+import type { Signing } from '../../state/keys/writers.js'
+import { openSpace, Space } from '../../state/spaces/space.js'
+import { Company, type Footing } from './company.js'
+import { decoded, type Offered } from './offered.js'
+
+// Each costs a few reads, and there must not be enough of those to time.
+const MAX_SIGNERS = 64
+
+export class Screen {
+  private readonly keys = new Map<Key, Promise<{ standing: Standing; entries: StoredEntry[] }>>()
+
+  /** @param mayContest The control changes of those who do not belong may still be tried. */
+  constructor(
+    private readonly space: Space,
+    private readonly company: Company,
+    private readonly mayContest: boolean,
+  ) {}
+
+  /** In a gated space, or one that is not held: the changes that speak for themselves, by their headers alone. */
+  async sponsors(offered: readonly Offered[]): Promise<Offered[]> {
+    const found: Offered[] = []
+    const strangers = new Set<Key>()
+    // Control changes go first, as they are what lets the other authors in.
+    for (const each of offered.toSorted((a, b) => Number(b.change.control) - Number(a.change.control))) {
+      const { author, signer, control } = each.change
+      if (strangers.size === MAX_SIGNERS) break
+      if (strangers.has(author + signer)) continue
+      if (!(await this.company.has(author)) && !(control && (await this.isContender(author)))) {
+        if (!control || !(await this.company.removalOf(author))) strangers.add(author + signer)
+      } else if (await this.isVouched(each)) {
+        found.push(each)
+      }
+    }
+    return found
+  }
+
+  /** In a public space: as `sponsors`, and with them what anyone signed that the rules would allow. Parents first. */
+  async publicSponsors(offered: readonly Offered[], footing: Footing): Promise<Offered[]> {
+    const { space, company } = this
+    const authorities = await loadAuthorities(
+      space,
+      offered.map(({ change }) => change.target),
+    )
+    const found: Offered[] = []
+    for (const each of offered) {
+      const { change } = each
+      const belongs = await company.has(change.author)
+      const operation = decoded(each)
+      // It is placed, to be rejected with its reason.
+      if ('reason' in operation) {
+        if (belongs) found.push(each)
+        continue
+      }
+      const ruling = judge(change, operation, authorities)
+      if (!ruling.errors && ruling.authority) authorities.documents.set(ruling.authority.id, ruling.authority)
+      const isAllowed = !ruling.errors && operation.kind !== 'merge' && (this.mayContest || !change.control)
+      if (!belongs && !isAllowed && !(change.control && (await this.isContender(change.author)))) continue
+      const isListed = belongs && footing === 'reader' && (await this.keyOf(change)).standing !== 'unlisted'
+      if (isListed || (await this.isVouched(each))) found.push(each)
+    }
+    return found
+  }
+
+  /** The sponsors with their ancestors; or all, if a sponsor is a control change, which may let anyone in. */
+  static widen(ordered: readonly Offered[], sponsors: readonly Offered[]): readonly Offered[] {
+    const needed = new Set(sponsors.map(({ change }) => change.id))
+    if (ordered.some(({ change }) => change.control && needed.has(change.id))) return ordered
+    for (const { change } of ordered.toReversed()) {
+      if (needed.has(change.id)) for (const parent of parentsOf(change)) needed.add(parent)
+    }
+    return ordered.filter(({ change }) => needed.has(change.id))
+  }
+
+  /** A former member's control change may outrank their removal. */
+  private async isContender(author: Id): Promise<boolean> {
+    return this.mayContest && (await this.company.removalOf(author)) !== undefined
+  }
+
+  /** Whether a change's key is current, or a cut vouches for the change. */
+  private async isVouched({ change, path }: Offered): Promise<boolean> {
+    const { standing, entries } = await this.keyOf(change)
+    if (entries.length === 0) return standing === 'current'
+    const name = cutName(change.id, this.space.record!.salt)
+    return entries.some(({ names }) => names.includes(name)) || (!!path && pathLeadsInto(entries, change.id, path))
+  }
+
+  private keyOf({ author, signer }: Signing): Promise<{ standing: Standing; entries: StoredEntry[] }> {
+    let key = this.keys.get(author + signer)
+    if (!key) {
+      key = openSpace(this.space.transaction, author).then(async (identity) => {
+        const standing = await standingOf(identity, signer)
+        return { standing, entries: standing === 'removed' ? await entriesFor(identity, signer, this.space) : [] }
+      })
+      this.keys.set(author + signer, key)
+    }
+    return key
+  }
+}

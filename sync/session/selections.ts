@@ -1,0 +1,39 @@
+// The two cases in which a sender picks from a log by its headers, rather than sending all that the other side lacks.
+
+import type { Id } from '../../crypto/bytes.js'
+import type { Header } from '../../core/format/changes/change.js'
+import type { Replica, SpaceSummary } from '../../core/ports/replica.js'
+import type { Runs } from './negotiation.js'
+
+const PAGE = 256
+const MAX_AHEAD = 64
+
+async function* headersIn(replica: Replica, space: Id, runs: Runs): AsyncGenerator<Header> {
+  for (const [start, to] of runs) {
+    for (let from = start; from < to; from += PAGE)
+      yield* await replica.logHeaders(space, from, Math.min(from + PAGE, to))
+  }
+}
+
+/**
+ * What a former member gives its relay: its removal, its own control changes, which may yet win, and others' work. Its
+ * other changes since would be declined, however often they were sent.
+ */
+export async function formerTips(replica: Replica, space: SpaceSummary, uid: Id, removal: Id): Promise<Id[]> {
+  const tips = new Set([removal])
+  for await (const header of headersIn(replica, space.id, await replica.between(space.id, [removal], space.heads))) {
+    if (header.author === uid && !header.control) continue
+    for (const dep of header.deps) tips.delete(dep)
+    tips.add(header.id)
+  }
+  return [...tips]
+}
+
+/** The newest control changes of a space's root in these runs. Any may be a removal. */
+export async function rootControls(replica: Replica, space: Id, runs: Runs): Promise<Id[]> {
+  const found: Id[] = []
+  for await (const { id, control, target } of headersIn(replica, space, runs)) {
+    if (control && target === space && id !== space) found.push(id)
+  }
+  return found.slice(-MAX_AHEAD)
+}
