@@ -75,8 +75,9 @@ class Reader {
     if (room === 0) fail('a value that is nested too deeply')
     if (argument > this.bytes.length - this.at) fail('it is cut short')
     if (major === 5) return this.map(argument, room - 1)
-    const items: unknown[] = []
-    while (items.length < argument) items.push(this.value(room - 1))
+    // An array that grows from nothing takes room for 17 items.
+    const items: unknown[] = argument <= 16 ? new Array<unknown>(argument) : []
+    for (let i = 0; i < argument; i++) items[i] = this.value(room - 1)
     return items
   }
 

@@ -11,8 +11,9 @@ const OBJECT = 56
 const ENTRY = 64
 const DATE = 112
 const BYTES = 200
-// An object with the key "900" gets a slot for every lower number too. Past this, it gets a table instead.
+// An object with the key "900" gets a slot for every lower number too. Past these, it gets a table instead.
 const MAX_DENSE_KEY = 5000
+const MAX_GAP = 1050
 
 class Scale {
   weight = 0
@@ -50,7 +51,8 @@ class Scale {
       let dense = 0
       for (this.weight += major === 4 ? ARRAY : OBJECT; argument > 0 && this.at < bytes.length; argument--) {
         if (major === 5) {
-          dense = Math.max(dense, this.value(room - 1))
+          const position = this.value(room - 1)
+          if (position > dense && position < 1.5 * dense + MAX_GAP) dense = position
           this.weight += ENTRY
         }
         this.value(room - 1)

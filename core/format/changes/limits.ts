@@ -2,18 +2,39 @@
 // a change that is already stored counts whatever it asks. docs/format.md states them.
 
 import { weigh } from '../../../crypto/cbor-weight.js'
+import { mostPasses } from '../edits/passes.js'
+import { WITHIN, type Step } from '../edits/steps.js'
 import { bodyOf, type Change } from './change.js'
 import type { Operation } from './operation.js'
 
 export const MAX_WEIGHT = 48 << 20
+export const MAX_PASSES = 128
+const MAX_SPELLING = 64
 
 /** About how many bytes of memory a change's body takes once it is decoded. Ask before decoding: any bytes will do. */
 export function decodedWeight(change: Pick<Change, 'payload'>): number {
   return weigh(bodyOf(change))
 }
 
+/** In the operator form that listeners get, a within's path stands before each of its conditions and steps. */
+function spelling(steps: readonly Step[]): number {
+  let length = 0
+  for (const step of steps) {
+    if (step[0] === WITHIN) length += step[1].join('.').length * (step[2].length + step[3].length)
+  }
+  return length
+}
+
+/** As `excessOf`, for a change that is not signed yet. */
+export function excessOfBody(body: Uint8Array, operation: Operation): string | undefined {
+  if (weigh(body) > MAX_WEIGHT) return `its values would take more than ${MAX_WEIGHT >> 20} MiB of memory`
+  if (operation.kind !== 'edit') return undefined
+  if (mostPasses(operation.steps) > MAX_PASSES) return `its steps search one list more than ${MAX_PASSES} times`
+  if (spelling(operation.steps) <= MAX_SPELLING * body.length) return undefined
+  return `its paths, written out in full, are more than ${MAX_SPELLING} times its size`
+}
+
 /** Why a well-formed change is past a limit; `undefined` if it is not. */
 export function excessOf(change: Change, operation: Operation): string | undefined {
-  if (operation.kind === 'merge' || decodedWeight(change) <= MAX_WEIGHT) return undefined
-  return 'its values would take more than 48 MiB of memory'
+  return excessOfBody(bodyOf(change), operation)
 }

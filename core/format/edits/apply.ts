@@ -4,7 +4,9 @@ import type { Key } from '../../../crypto/bytes.js'
 import { identicalValues, valueKey } from '../../values/equal.js'
 import { describeInput, MAX_DEPTH } from '../../values/normalize.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
-import { identityOf, keyOf, matches, sameValue } from './match.js'
+import { Draft, notePlace, type Index } from './draft.js'
+import { identityOf, keyOf, matches, matching, sameValue, someAt } from './match.js'
+import { indexedField, type Within } from './passes.js'
 import {
   ADD,
   DROP,
@@ -28,8 +30,7 @@ export type OnMiss = (step: Step, code: string, why: string) => void
 type Slot = Value | undefined
 
 interface Run {
-  /** The copies made so far. Later steps alter them in place, so an edit of n fields copies its document once. */
-  copies: Set<object>
+  draft: Draft
   miss: OnMiss | undefined
   /** How many arrays and objects of the field's value lie above the start of a path. -1 at the document. */
   depth: number
@@ -38,13 +39,6 @@ interface Run {
 function fits(value: Value, room: number): boolean {
   if (!Array.isArray(value) && !isFields(value)) return room >= 0
   return room > 0 && Object.values(value).every((child) => fits(child, room - 1))
-}
-
-function writable<T extends Value[] | Fields>(holder: T, run: Run): T {
-  if (run.copies.has(holder)) return holder
-  const copy = (Array.isArray(holder) ? holder.slice() : { ...holder }) as T
-  run.copies.add(copy)
-  return copy
 }
 
 function without(items: Value[], unwanted: (item: Value) => boolean): Value[] {
@@ -60,40 +54,139 @@ function distinct(items: Value[], keyField: string): Value[] {
   })
 }
 
-function indexOfKey(items: Value[], keyField: string, key: Value): number {
-  return items.findIndex((item) => sameValue(keyOf(item, keyField), key))
+function keyName(item: Value, keyField: string): Key {
+  return identityOf(keyOf(item, keyField) ?? null)
+}
+
+function indexByKey(items: Value[], keyField: string, run: Run): Index {
+  return run.draft.index(items, 'key', (item, note) => note(keyName(item, keyField)))
+}
+
+function indexByItem(items: Value[], run: Run): Index {
+  return run.draft.index(items, 'item', (item, note) => note(identityOf(item)))
+}
+
+/** Removes the items that an index has under the same names as `values`. */
+function remove(items: Value[], index: Index, values: Value[], run: Run): Value[] {
+  for (const name of values.map(identityOf)) {
+    for (const position of index.places.get(name) ?? []) {
+      items = run.draft.writable(items)
+      index.held?.delete(valueKey(items[position]!))
+      ;(items as Slot[])[position] = undefined
+      index.holes++
+    }
+    index.places.delete(name)
+  }
+  return items
 }
 
 function withItem(items: Value[], index: number, item: Value, run: Run): Value[] {
   if (identicalValues(items[index], item)) return items
-  const copy = writable(items, run)
+  const copy = run.draft.writable(items)
   copy[index] = item
   return copy
 }
 
-/** Those of `values` that a push or an add appends to `items`. */
-function additions(items: Value[], step: Step, values: Value[], keyField: string | undefined, run: Run): Value[] {
-  if (keyField === undefined) {
-    if (step[0] === PUSH) return values
-    const held = new Set(items.map(valueKey))
-    return values.filter((value) => held.size < held.add(valueKey(value)).size)
+/** A push or an add to an array that is not keyed. */
+function appendValues(items: Value[], step: Step, values: Value[], run: Run): Value[] {
+  const index = step[0] === ADD || run.draft.indexes.has(items) ? indexByItem(items, run) : undefined
+  if (step[0] === ADD) index!.held ??= new Set(items.filter((item) => item !== undefined).map(valueKey))
+  const held = index?.held
+  for (const value of values) {
+    if (held && held.size === held.add(valueKey(value)).size && step[0] === ADD) continue
+    if (index) notePlace(index, identityOf(value), items.length)
+    items = run.draft.writable(items)
+    items.push(value)
   }
-  // One scan is cheaper than building a set.
-  const held = values.length > 1 ? new Set(items.map((item) => identityOf(keyOf(item, keyField) ?? null))) : undefined
-  return values.filter((value) => {
-    const key = keyOf(value, keyField)
-    const name = JSON.stringify(keyField)
-    if (key === undefined) run.miss?.(step, 'MISSING_KEY', `an item has no ${name}, which is its key`)
-    else if (held ? held.size < held.add(identityOf(key)).size : indexOfKey(items, keyField, key) < 0) return true
-    else if (step[0] === PUSH)
-      run.miss?.(step, 'DUPLICATE_KEY', `it has an item with that ${name}: edit that one with $`)
-    return false
-  })
+  return items
+}
+
+function appendKeyed(items: Value[], step: Step, values: Value[], keyField: string, run: Run): Value[] {
+  const index = indexByKey(items, keyField, run)
+  for (const value of values) {
+    const name = keyName(value, keyField)
+    if (keyOf(value, keyField) === undefined) {
+      run.miss?.(step, 'MISSING_KEY', `an item has no ${JSON.stringify(keyField)}, which is its key`)
+    } else if (!index.places.has(name)) {
+      notePlace(index, name, items.length)
+      items = run.draft.writable(items)
+      items.push(value)
+    } else if (step[0] === PUSH) {
+      run.miss?.(step, 'DUPLICATE_KEY', `it has an item with that ${JSON.stringify(keyField)}: edit that one with $`)
+    }
+  }
+  return items
+}
+
+/** The position of the first item that a within matches, or -1, and the index that found it if one did. */
+function findItem(items: Value[], step: Within, run: Run): [position: number, index?: Index] {
+  const field = indexedField(step)
+  if (field === undefined) {
+    run.draft.closeAllIn(items)
+    return [items.findIndex(matching(step[2]))]
+  }
+  const [path, value] = step[2][0]!
+  const index = run.draft.index(items, `.${field}`, (item, note) =>
+    someAt(item, path, (found) => note(identityOf(found))),
+  )
+  const places = index.places.get(identityOf(value)) ?? []
+  // An earlier step may have put one id in the place of a list of them.
+  const isStale = (item: Slot): boolean => isFields(item) && !Array.isArray(own(item, field)) && !matches(item, step[2])
+  while (places.length > 0 && isStale(items[places.at(-1)!])) places.pop()
+  return [places.at(-1) ?? -1, index]
+}
+
+function applyInner(item: Value, steps: Step[], run: Run): Value {
+  return steps.reduce<Value>((value, step) => descend(value, step, 0, run) ?? null, item)
+}
+
+/** As `applyInner`, with copies of its own, so that the item stays as it was if the result has to be thrown away. */
+function tryInner(item: Value, steps: Step[], run: Run): Value {
+  const draft = new Draft()
+  const result = applyInner(item, steps, { ...run, draft })
+  draft.finish()
+  return result
+}
+
+function within(items: Value[], step: Within, keyField: string | undefined, run: Run): Value[] | undefined {
+  const [position, index] = findItem(items, step, run)
+  if (position < 0) return void run.miss?.(step, 'NO_MATCH', 'no item matches the filter')
+  const before = items[position]!
+  const inner = { ...run, depth: run.depth + step[1].length + 1 }
+  // A large item must not be copied for step after step. From its second on, only its key is tried first.
+  const visited = index && !run.miss ? (index.visited ??= new Set()) : undefined
+  const again = visited !== undefined && visited.size === visited.add(position).size
+  const tried = !again
+    ? tryInner(before, step[3], inner)
+    : keyField !== undefined &&
+      tryInner(
+        { [keyField]: keyOf(before, keyField)! },
+        step[3].filter(([, path]) => path[0] === keyField),
+        inner,
+      )
+  if (keyField !== undefined) {
+    const [old, key] = [keyOf(before, keyField), keyOf(tried, keyField)]
+    if (key === undefined) {
+      return void run.miss?.(step, 'MISSING_KEY', `the item would lose ${JSON.stringify(keyField)}, which is its key`)
+    }
+    if (!sameValue(old, key)) {
+      const keys = index?.held ?? new Set(items.map((item) => keyName(item, keyField)))
+      if (index) index.held = keys
+      if (keys.size === keys.add(identityOf(key)).size) {
+        return void run.miss?.(step, 'DUPLICATE_KEY', `another item has that ${JSON.stringify(keyField)}`)
+      }
+      keys.delete(keyName(before, keyField))
+    }
+  }
+  if (!again) return withItem(items, position, tried, run)
+  const after = applyInner(before, step[3], inner)
+  if (after !== before) (items = run.draft.writable(items))[position] = after
+  return items
 }
 
 /** Gives the positions that the listed items hold to those same items, in the order listed. */
 function reorder(items: Value[], keyField: string, order: Value[]): Value[] {
-  const positions = new Map(items.map((item, i) => [identityOf(keyOf(item, keyField) ?? null), i]))
+  const positions = new Map(items.map((item, i) => [keyName(item, keyField), i]))
   const from = [...new Set(order.flatMap((key) => positions.get(identityOf(key)) ?? []))]
   const to = from.toSorted((a, b) => a - b)
   if (from.every((position, i) => position === to[i])) return items
@@ -106,13 +199,13 @@ function reorder(items: Value[], keyField: string, order: Value[]): Value[] {
 function operate(held: Slot, step: Step, keyField: string | undefined, run: Run): Slot {
   const miss = (why: string, code = 'INVALID_UPDATE'): Slot => (run.miss?.(step, code, why), held)
   const tooDeep = (): Slot => miss(`it would be nested more than ${MAX_DEPTH} levels deep`, 'INVALID_VALUE')
-  const depth = run.depth + step[1].length
-  const room = MAX_DEPTH - depth
+  const room = MAX_DEPTH - run.depth - step[1].length
 
   if (step[0] === UNSET) return undefined
   if (step[0] === SET) {
     if (!fits(step[2], room)) return tooDeep()
     const value = keyField !== undefined && Array.isArray(step[2]) ? distinct(step[2], keyField) : step[2]
+    run.draft.closeAllIn(held)
     return identicalValues(held, value) ? held : value
   }
   if (step[0] === INC) {
@@ -125,53 +218,35 @@ function operate(held: Slot, step: Step, keyField: string | undefined, run: Run)
 
   switch (step[0]) {
     case PUSH:
-    case ADD: {
+    case ADD:
       if (!fits(step[2], room)) return tooDeep()
-      const added = additions(items, step, step[2], keyField, run)
-      if (added.length === 0) return items
-      const copy = writable(items, run)
-      for (const value of added) copy.push(value)
-      return copy
-    }
+      return keyField === undefined
+        ? appendValues(items, step, step[2], run)
+        : appendKeyed(items, step, step[2], keyField, run)
     case PULL:
-      return held && without(items, (item) => matches(item, step[2]))
-    case PULL_ALL: {
-      const unwanted = new Set(step[2].map(identityOf))
-      return held && without(items, (item) => unwanted.has(identityOf(item)))
-    }
-    case WITHIN: {
-      const index = items.findIndex((item) => matches(item, step[2]))
-      if (index < 0) return miss('no item matches the filter', 'NO_MATCH')
-      // With copies of its own, the item stays as it was if the result has to be thrown away.
-      const inner: Run = { copies: new Set(), miss: run.miss, depth: depth + 1 }
-      const item = step[3].reduce<Value>((value, each) => descend(value, each, 0, inner) ?? null, items[index]!)
-      if (keyField !== undefined) {
-        const key = keyOf(item, keyField)
-        const name = JSON.stringify(keyField)
-        if (key === undefined) return miss(`the item would lose ${name}, which is its key`, 'MISSING_KEY')
-        if (!sameValue(keyOf(items[index], keyField), key) && indexOfKey(items, keyField, key) >= 0) {
-          return miss(`another item has that ${name}`, 'DUPLICATE_KEY')
-        }
-      }
-      return withItem(items, index, item, run)
-    }
+      run.draft.closeAllIn(held)
+      return held && without(items, matching(step[2]))
+    case PULL_ALL:
+      return held && remove(items, indexByItem(items, run), step[2], run)
+    case WITHIN:
+      return within(items, step, keyField, run) ?? held
   }
   if (keyField === undefined) return held
   switch (step[0]) {
     case PUT: {
-      const key = keyOf(step[2], keyField)
-      if (key === undefined || !fits(step[2], room - 1)) return held
-      const index = indexOfKey(items, keyField, key)
-      return withItem(items, index < 0 ? items.length : index, step[2], run)
+      if (keyOf(step[2], keyField) === undefined || !fits(step[2], room - 1)) return held
+      const index = indexByKey(items, keyField, run)
+      const name = keyName(step[2], keyField)
+      if (!index.places.has(name)) notePlace(index, name, items.length)
+      return withItem(items, index.places.get(name)!.at(-1)!, step[2], run)
     }
-    case DROP: {
-      const unwanted = new Set(step[2].map(identityOf))
-      return held && without(items, (item) => unwanted.has(identityOf(keyOf(item, keyField) ?? null)))
-    }
+    case DROP:
+      return held && remove(items, indexByKey(items, keyField, run), step[2], run)
     case ORDER:
+      run.draft.close(items)
       return held && reorder(items, keyField, step[2])
     case PRUNE:
-      return items.length > 0 ? held : undefined
+      return items.length > (run.draft.indexes.get(items)?.holes ?? 0) ? held : undefined
   }
 }
 
@@ -180,6 +255,7 @@ function descend(held: Slot, step: Step, at: number, run: Run, keyField?: string
   const segment = step[1][at]
   if (segment === undefined) return operate(held, step, keyField, run)
   const holder = held === undefined ? {} : held
+  if (typeof segment === 'number' && Array.isArray(holder)) run.draft.close(holder)
   const reachable =
     typeof segment === 'string'
       ? isFields(holder)
@@ -193,7 +269,7 @@ function descend(held: Slot, step: Step, at: number, run: Run, keyField?: string
   const before = own(holder as Fields, segment as string)
   const after = descend(before, step, at + 1, run, keyField)
   if (Object.is(before, after)) return held
-  const copy = writable(holder as Fields, run)
+  const copy = run.draft.writable(holder as Fields)
   if (after === undefined && typeof segment === 'string') delete copy[segment]
   else copy[segment] = after ?? null
   return copy
@@ -201,24 +277,26 @@ function descend(held: Slot, step: Step, at: number, run: Run, keyField?: string
 
 /**
  * The content after `steps`. It alters no argument, and shares every untouched part with `content`, which it returns
- * if no step changed anything. `content` must have been through `dedupeKeyed`.
+ * if no step changed anything. `content` must have been through `dedupeKeyed`. passes.ts counts what it costs.
  */
 export function applySteps(content: Fields, steps: readonly Step[], keys: Keys, miss?: OnMiss): Fields {
-  const run: Run = { copies: new Set(), miss, depth: -1 }
+  const run: Run = { draft: new Draft(), miss, depth: -1 }
   for (const step of steps) {
     const keyField = own(keys, step[1][0] as string)
     if (keyField === undefined || step[1].length === 1) content = descend(content, step, 0, run, keyField) as Fields
     else miss?.(step, 'INVALID_UPDATE', 'reach an item of a keyed array with $ and a filter')
   }
+  run.draft.finish()
   return content
 }
 
 /** Keeps, in each keyed array, the first item with each key. An item with no key goes too. */
 export function dedupeKeyed(content: Fields, keys: Keys): Fields {
+  let copy: Fields | undefined
   for (const [field, keyField] of Object.entries(keys)) {
     const items = own(content, field)
     const kept = Array.isArray(items) ? distinct(items, keyField) : items
-    if (kept !== items) content = { ...content, [field]: kept! }
+    if (kept !== items) (copy ??= { ...content })[field] = kept!
   }
-  return content
+  return copy ?? content
 }

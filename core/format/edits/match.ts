@@ -26,21 +26,42 @@ export function positionOf(segment: string): number | undefined {
   return /^(0|[1-9]\d{0,14})$/.test(segment) ? Number(segment) : undefined
 }
 
-/** Whether `path`, from its segment `at`, leads to `expected`. It reaches into every item of an array. */
-export function leadsTo(value: Value | undefined, path: readonly string[], expected: Value, at = 0): boolean {
-  if (value === undefined) return expected === null
+/** Whether `test` holds for anything that `path` leads to from its segment `at`. It reaches into every item of an array. */
+export function someAt(
+  value: Value | undefined,
+  path: readonly string[],
+  test: (found: Value) => unknown,
+  at = 0,
+): boolean {
+  if (value === undefined) return !!test(null)
   const segment = path[at]
-  if (segment === undefined) {
-    return sameValue(value, expected) || (at > 0 && Array.isArray(value) && value.some((v) => sameValue(v, expected)))
-  }
-  if (!Array.isArray(value)) return isFields(value) && leadsTo(own(value, segment), path, expected, at + 1)
+  if (segment === undefined)
+    return !!test(value) || (at > 0 && Array.isArray(value) && value.some((item) => test(item)))
+  if (!Array.isArray(value)) return isFields(value) && someAt(own(value, segment), path, test, at + 1)
   const position = positionOf(segment)
-  if (position !== undefined) return leadsTo(value[position], path, expected, at + 1)
-  return value.some((item) => leadsTo(item, path, expected, at))
+  if (position !== undefined) return someAt(value[position], path, test, at + 1)
+  return value.some((item) => someAt(item, path, test, at))
+}
+
+/** Tests for `sameValue`, at a cost that follows what is tested, however large `expected` is. */
+function sameAs(expected: Value): (found: Value) => boolean {
+  if (!Array.isArray(expected) && !isFields(expected)) return (found) => sameValue(found, expected)
+  const key = valueKey(expected)
+  return (found) => typeof found === 'object' && valueKey(found) === key
+}
+
+export function leadsTo(value: Value | undefined, path: readonly string[], expected: Value): boolean {
+  return someAt(value, path, sameAs(expected))
+}
+
+/** `matches`, prepared for many items. */
+export function matching(matcher: Matcher): (item: Value) => boolean {
+  const tests = matcher.map(([, expected]) => sameAs(expected))
+  return (item) => matcher.every(([path], i) => someAt(item, path, tests[i]!))
 }
 
 export function matches(item: Value, matcher: Matcher): boolean {
-  return matcher.every(([path, expected]) => leadsTo(item, path, expected))
+  return matching(matcher)(item)
 }
 
 /** The key of an item of a keyed array. `null`, an array or an object is no key. */

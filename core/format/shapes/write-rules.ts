@@ -54,7 +54,7 @@ export function checkWriteRules(value: Value): void {
 }
 
 export function grantsOf(permission: Permission): Grant[] {
-  return Array.isArray(permission) ? (permission as Permission[]).flatMap(grantsOf) : [permission as Grant]
+  return (Array.isArray(permission) ? (permission as unknown[]).flat(Infinity) : [permission]) as Grant[]
 }
 
 /** A document's rules for itself. */
@@ -107,12 +107,12 @@ export function ruleFor(blocks: readonly (Rules | undefined)[], action: string, 
 
 /** A rule as an error message shows it. */
 export function describeRule(permission: Permission): string {
-  const shown = grantsOf(permission).map((grant) => {
+  const grants = grantsOf(permission)
+  const shown = grants.slice(0, 4).map((grant) => {
     const uid = asId(grant)
     return uid ? `${idToHex(uid).slice(0, 8)}…` : JSON.stringify(grant)
   })
-  const more = shown.length > 4 ? ` or ${shown.length - 4} more` : ''
-  return (shown.slice(0, 4).join(' or ') || '"none"') + more
+  return (shown.join(' or ') || '"none"') + (grants.length > 4 ? ` or ${grants.length - 4} more` : '')
 }
 
 export function uidList(uids: Iterable<Id>): Uint8Array[] {

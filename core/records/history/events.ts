@@ -1,6 +1,7 @@
 // A document's changes as the events of its history.
 
 import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { pack } from '../../../crypto/cbor.js'
 import { operationName, type HistoryOperation } from '../../format/changes/describe.js'
 import { signerIdOf } from '../../format/changes/operation.js'
 import { applySteps } from '../../format/edits/apply.js'
@@ -72,12 +73,13 @@ function eventOf(
   }
 }
 
-/** The events of the versions `from` to `to`, both included, each with its change. */
+/** The events of the versions `from` to `to`, both included, each with its change. They end early once they fill `room` bytes. */
 export async function eventsBetween(
   found: Found,
   from: number,
   to: number,
   mask: Mask,
+  room = Infinity,
 ): Promise<[Held, Omit<HistoryEvent, 'cursor'>][]> {
   if (from > to) return []
   const { space, state } = found
@@ -87,9 +89,14 @@ export async function eventsBetween(
     const genesis = (await loadChanges(space, [state.info.id]))[0]!
     events.push([genesis, eventOf(found, genesis, undefined, start.frame, mask)])
   }
+  const charged: Mask = (fields) => {
+    room -= pack(fields).length
+    return mask(fields)
+  }
   let before = start.frame
   for await (const [change, { frame }] of foldFrom(space, state.info, start, to)) {
-    events.push([change, eventOf(found, change, before, frame, mask)])
+    events.push([change, eventOf(found, change, before, frame, room < Infinity ? charged : mask)])
+    if (room < 0) break
     before = frame
   }
   return events

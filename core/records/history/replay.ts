@@ -6,7 +6,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { VarveError } from '../../errors.js'
-import { byPosition } from '../../rules/order/placement.js'
+import { byPosition, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { spaceHolding } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
@@ -31,6 +31,8 @@ interface Cursor {
 }
 
 const PAGE = 256
+// An event holds the whole of each field that it changes, however small its change is.
+const PAGE_BYTES = 4 << 20
 
 export function formatCursor({ done, pass }: Cursor): string {
   return pass ? `${done}.${pass.until}.${pass.last}` : `${done}`
@@ -48,7 +50,7 @@ async function nextPage(
   id: Id,
   { done, pass }: Cursor,
   mask: Mask,
-): Promise<[HistoryEvent[], Cursor]> {
+): Promise<[Iterable<HistoryEvent>, Cursor]> {
   const space = (await spaceHolding(transaction, id))!
   const { revision } = space.record!
   const until = pass?.until ?? revision
@@ -58,12 +60,11 @@ async function nextPage(
   const found = await findDocument(transaction, id)
   const inPass = ({ turn }: { turn: number }): boolean => turn > done && turn <= until
   const events: HistoryEvent[] = []
+  let voided: Held[] = []
   if (!pass && done > 0) {
     const ids = await voidChangeIds(space, id)
     const turned = (await space.load(ids)).flatMap((change) => (inPass(change!) ? change!.id : []))
-    for (const change of await loadChanges(space, turned)) {
-      events.push({ ...voidEvent(change, found, mask), cursor: formatCursor({ done }) })
-    }
+    voided = await loadChanges(space, turned)
   }
 
   let next: Cursor = { done: until }
@@ -73,14 +74,21 @@ async function nextPage(
     const sent = await lastVersion(found, (event) => event.arrived <= done || (!!last && byPosition(event, last) <= 0))
     const from = genesisSent ? sent + 1 : 1
     const to = Math.min(from + PAGE - 1, found.state.frame.version)
-    for (const [change, event] of await eventsBetween(found, from, to, mask)) {
+    for (const [change, event] of await eventsBetween(found, from, to, mask, PAGE_BYTES)) {
       const cursor = { done, pass: { until, last: change.index } }
       if (inPass(change)) events.push({ ...event, cursor: formatCursor(cursor) })
-      if (to < found.state.frame.version) next = cursor
+      next = event.event_id < found.state.frame.version ? cursor : { done: until }
     }
   }
-  if (!next.pass && events.at(-1)?.operation === 'VOID') events.at(-1)!.cursor = formatCursor(next)
-  return [events, next]
+  // Each void event may be as large as its document, so it is made when it is asked for.
+  function* page(): Generator<HistoryEvent> {
+    for (const change of voided) {
+      const endsPass = !next.pass && events.length === 0 && change === voided.at(-1)
+      yield { ...voidEvent(change, found, mask), cursor: formatCursor(endsPass ? next : { done }) }
+    }
+    yield* events
+  }
+  return [page(), next]
 }
 
 export async function* replay(

@@ -21,6 +21,7 @@ export class IdentityLog {
   readonly changes = new Map<Id, Held>()
   readonly heads: Id[]
   readonly authority: Authority
+  private windows: Map<Id, KeyWindow> | undefined
 
   /** `log` has been verified, and lists parents first. Throws unless it is one identity's, and whole. */
   constructor(
@@ -56,41 +57,48 @@ export class IdentityLog {
 
   /** `undefined` for a key that the log never names. One whose addition is void has a window of no length. */
   window(key: Id): KeyWindow | undefined {
-    let window: KeyWindow | undefined
-    let voided: KeyWindow | undefined
+    return (this.windows ??= this.findWindows()).get(key)
+  }
+
+  private findWindows(): Map<Id, KeyWindow> {
+    const windows = new Map<Id, KeyWindow>()
+    const voided = new Map<Id, KeyWindow>()
     const createdAt = this.changes.get(this.uid)!.time
     for (const change of [...this.changes.values()].sort(byPosition)) {
       const operation = change.operation!
       const time = Math.max(change.time, createdAt)
-      const item = addedSigners(operation).find(({ pubkey }) => toId(pubkey) === key)
-      if (item && counts(change)) window = { role: item.role, name: item.name, addedAt: time }
-      else if (item) voided ??= { role: item.role, name: item.name, addedAt: time, removedAt: time }
-      if (
-        window &&
-        counts(change) &&
-        operation.kind === 'signers' &&
-        operation.remove.some((each) => toId(each) === key)
-      ) {
-        window.removedAt ??= Math.max(time, window.addedAt)
+      for (const { pubkey, role, name } of addedSigners(operation)) {
+        const key = toId(pubkey)
+        if (counts(change)) windows.set(key, { role, name, addedAt: time })
+        else if (!voided.has(key)) voided.set(key, { role, name, addedAt: time, removedAt: time })
+      }
+      for (const key of counts(change) && operation.kind === 'signers' ? operation.remove : []) {
+        const window = windows.get(toId(key))
+        if (window) window.removedAt ??= Math.max(time, window.addedAt)
       }
     }
-    return window ?? voided
+    return new Map([...voided, ...windows])
   }
 
   /** A store would take each change, in some order. */
   private checkNamed(): void {
     const roles = new Map<Id, SignerRole[]>()
-    for (let waiting = [...this.changes.values()]; waiting.length > 0;) {
-      const later = waiting.filter((change) => {
-        if (!isGenesis(change) && !mayStandInIdentity(change.operation!, roles.get(change.signer) ?? [])) return true
-        for (const { pubkey, role } of addedSigners(change.operation!)) {
-          roles.set(toId(pubkey), [...(roles.get(toId(pubkey)) ?? []), role])
-        }
-        return false
-      })
-      if (later.length === waiting.length)
-        throw new Error('the identity log has a change by a key that it does not name')
-      waiting = later
+    const waiting = new Map<Id, Held[]>()
+    const queue = [...this.changes.values()]
+    for (const change of queue) {
+      const { signer } = change
+      if (!isGenesis(change) && !mayStandInIdentity(change.operation!, roles.get(signer) ?? [])) {
+        ;(waiting.get(signer) ?? waiting.set(signer, []).get(signer)!).push(change)
+        continue
+      }
+      for (const { pubkey, role } of addedSigners(change.operation!)) {
+        const key = toId(pubkey)
+        if (roles.get(key)?.includes(role)) continue
+        roles.set(key, [...(roles.get(key) ?? []), role])
+        for (const woken of waiting.get(key) ?? []) queue.push(woken)
+        waiting.delete(key)
+      }
     }
+    if (waiting.size > 0) throw new Error('the identity log has a change by a key that it does not name')
   }
 }

@@ -14,7 +14,7 @@ import {
   type Header,
 } from '../../format/changes/change.js'
 import { cutName, cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
-import { parseOperation, saltOf, type CutEntry, type Operation } from '../../format/changes/operation.js'
+import { parseOperation, saltOf, type Operation } from '../../format/changes/operation.js'
 import { cutsOfKey } from '../../rules/verdicts/signers.js'
 import { shortId } from '../../values/ids.js'
 import { readBundle, type Chunks } from '../bundles/format.js'
@@ -76,9 +76,11 @@ async function read(chunks: Chunks): Promise<Contents> {
   return contents
 }
 
-/** A removed key's entries, by tag. */
-function entriesOf(identity: IdentityLog, key: Id): Map<Key, CutEntry[]> {
-  const byTag = new Map<Key, CutEntry[]>()
+/** What a removed key's entries name, and their roots, by tag. */
+type Vouched = Map<Key, { names: Set<Key>; roots: Set<Key> }>
+
+function entriesOf(identity: IdentityLog, key: Id): Vouched {
+  const byTag: Vouched = new Map()
   for (const { deps, operation } of cutsOfKey(identity.authority, key).map((id) => identity.changes.get(id)!)) {
     const entries = entriesIn(
       deps.map((dep) => identity.changes.get(dep)!.operation!),
@@ -86,13 +88,18 @@ function entriesOf(identity: IdentityLog, key: Id): Map<Key, CutEntry[]> {
     )
     const cut = operation!.kind === 'signers' ? operation!.cuts.find(({ signer }) => toId(signer) === key) : undefined
     if (!cut || !equalBytes(entriesTree(entries).root, cut.root)) continue
-    for (const entry of entries) byTag.set(toKey(entry[0]), [...(byTag.get(toKey(entry[0])) ?? []), entry])
+    for (const entry of entries) {
+      const tag = toKey(entry[0])
+      const vouched = byTag.get(tag) ?? byTag.set(tag, { names: new Set(), roots: new Set() }).get(tag)!
+      for (const name of entry[1]) vouched.names.add(toKey(name))
+      vouched.roots.add(toKey(entry[2]))
+    }
   }
   return byTag
 }
 
 function findUnvouched({ changes, salts, paths }: Contents, identities: Map<Id, IdentityLog>): Id[] {
-  const standings = new Map<Key, 'current' | Map<Key, CutEntry[]>>()
+  const standings = new Map<Key, 'current' | Vouched>()
   // For each change, the keys that vouch for it by a descendant.
   const covered = new Map<Id, Set<Key>>()
   const unvouched: Id[] = []
@@ -112,9 +119,8 @@ function findUnvouched({ changes, salts, paths }: Contents, identities: Map<Id, 
     covered.delete(id)
     if (standing !== 'current' && !keys.has(author + signer)) {
       const [name, root] = [cutName(id, salt), paths.has(id) && rootFromPath(keyToBytes(id), paths.get(id)!)]
-      const vouches = (entry: CutEntry): boolean =>
-        entry[1].some((each) => toKey(each) === name) || (!!root && equalBytes(root, entry[2]))
-      if (standing.get(cutTag(signer, space, salt))?.some(vouches)) keys.add(author + signer)
+      const vouched = standing.get(cutTag(signer, space, salt))
+      if (vouched?.names.has(name) || (root && vouched?.roots.has(toKey(root)))) keys.add(author + signer)
       else unvouched.push(id)
     }
     for (const parent of keys.size > 0 ? parents : [])

@@ -1,7 +1,16 @@
 // Signs a change on top of everything that is held in its space, and puts it on the road.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { MAX_DEPS, signChange, type Change, type HeaderFields, type Signer } from '../../format/changes/change.js'
+import { VarveError } from '../../errors.js'
+import {
+  MAX_CHANGE_BYTES,
+  MAX_DEPS,
+  signChange,
+  type Change,
+  type HeaderFields,
+  type Signer,
+} from '../../format/changes/change.js'
+import { excessOfBody } from '../../format/changes/limits.js'
 import { encodeBody, SALT_BYTES, type Operation } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
@@ -24,6 +33,8 @@ function sign(
   operation: Operation,
 ): Promise<Change> {
   const body = encodeBody(pen.engine.random(SALT_BYTES), operation)
+  const excess = body.length < MAX_CHANGE_BYTES && excessOfBody(body, operation)
+  if (excess) throw new VarveError('CHANGE_TOO_LARGE', `peers would refuse the change, since ${excess}: split it up`)
   return signChange({ space, author: pen.uid, target, time: pen.time, control, deps }, body, pen.signer)
 }
 
@@ -37,8 +48,11 @@ export async function writeGenesis(transaction: Transaction, pen: Pen, operation
 
 /** The deps of a change that follows all that is held. If the heads are too many, it first writes merge changes. */
 export async function presentDeps(space: Space, pen: Pen): Promise<readonly Id[]> {
-  while (space.record!.heads.length > MAX_DEPS) {
-    await writeChange(space, pen, { kind: 'merge' }, { deps: space.record!.heads.slice(0, MAX_DEPS) })
+  for (let heads; (heads = space.record!.heads).length > MAX_DEPS;) {
+    await space.load(heads)
+    for (let end = MAX_DEPS; end <= heads.length; end += MAX_DEPS) {
+      await writeChange(space, pen, { kind: 'merge' }, { deps: heads.slice(end - MAX_DEPS, end) })
+    }
   }
   return space.record!.heads
 }

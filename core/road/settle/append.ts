@@ -1,6 +1,6 @@
 // The first step of the road: a verified change, written here or elsewhere, joins its space's log.
 
-import { concat, type Id } from '../../../crypto/bytes.js'
+import { concat } from '../../../crypto/bytes.js'
 import { changeSize, isGenesis, parentsOf, type Change } from '../../format/changes/change.js'
 import { saltOf, type Create, type Operation } from '../../format/changes/operation.js'
 import { unplaced, type Held } from '../../rules/order/placement.js'
@@ -16,30 +16,39 @@ function begin(space: Space, genesis: Change, { type }: Create): void {
   space.scope.touch({ revision: 0, type, owner, salt: concat(saltOf(genesis)), exposure, ...empty })
 }
 
+// A transaction's walks together pass over its space's log about this many times at most.
+const MAX_WALKS = 16
+
+/** The floor that a change has on the strength of one parent. */
+function floorAfter({ floor = 0, index }: Held): number {
+  return floor < index ? floor : index + 1
+}
+
 /**
  * The lowest index that is not in the past of a new change which does not follow all the heads. A data change gets one
- * only where that takes no walk.
+ * only where that takes no walk. After many walks it settles for a lower one, which only makes a reorder start earlier.
  */
-async function floorOf(space: Space, change: Held, heads: readonly Id[]): Promise<number | undefined> {
-  const dep = change.deps.length === 1 ? space.held(change.deps[0]!)! : undefined
-  if (dep?.floor !== undefined) return dep.floor < dep.index ? dep.floor : dep.index + 1
+async function floorOf(space: Space, change: Held, parents: readonly Held[]): Promise<number | undefined> {
+  if (change.deps.length === 1 && parents[0]!.floor !== undefined) return floorAfter(parents[0]!)
   if (!change.control) return undefined
+  if (space.walked > MAX_WALKS * space.length) return Math.max(...parents.map(floorAfter))
   let floor = change.index
-  await walkBetween(space, { known: parentsOf(change), tips: heads }, (outside) => (floor = outside.index))
+  const between = { known: parentsOf(change), tips: [...space.heads] }
+  space.walked += await walkBetween(space, between, (outside) => (floor = outside.index))
   return floor
 }
 
 /** Adds a change to its space's log. Its parents must be held, and loaded. Call `settle` afterwards. */
 export async function append(space: Space, change: Change, operation: Operation): Promise<Held> {
   if (isGenesis(change)) begin(space, change, operation as Create)
-  const { heads, length } = space.record!
+  const { heads, length } = space
   const parents = parentsOf(change).map((id) => space.held(id)!)
   const held = unplaced(change, length, parents, operation)
-  const beside = heads.filter((head) => !change.deps.includes(head))
-  held.floor = beside.length === 0 ? length : await floorOf(space, held, heads)
+  const followsAll = change.deps.filter((dep) => heads.has(dep)).length === heads.size
+  held.floor = followsAll ? length : await floorOf(space, held, parents)
   space.appended.push(space.keep(held))
   space.unsettled = Math.min(space.unsettled, length)
-  space.grow(beside.length === 0 ? [change.id] : [...beside, change.id].sort(), changeSize(change))
+  space.grow(held, changeSize(change))
   await (space.isIdentity ? noteKeys(space, held) : noteWriter(space, held))
   return held
 }

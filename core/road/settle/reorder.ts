@@ -5,26 +5,13 @@ import type { Authority } from '../../rules/access/authority.js'
 import type { Authorities } from '../../rules/access/permit.js'
 import { doubts, keptBy, place } from '../../rules/order/place.js'
 import { counts, type Held, type Move } from '../../rules/order/placement.js'
-import { applyUndo, undoFor, type Undo } from '../../rules/order/undo.js'
+import { applyUndo, undoFor } from '../../rules/order/undo.js'
 import { authorityKey, loadAuthorities } from '../../state/audience/stored-authority.js'
 import { changedReaders, noteIdentities, readerKey, updateAudience, type Reader } from '../../state/audience/tokens.js'
 import { doubtsKey } from '../../state/keys/writers.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import type { Space } from '../../state/spaces/space.js'
-import { countKey, PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
-
-/** What is kept of an epoch that has ended: enough to resume after it, and to take it back. */
-interface Epoch {
-  precedence: readonly Id[]
-  /** The document whose authority its control change altered, and the way back. */
-  altered?: [document: Id, undo: Undo]
-  /** The readers that it altered, as they were before. */
-  readers: [uid: Id, was: Reader | null][]
-}
-
-function epochKey(space: Id, epoch: number): RecordKey<Epoch> {
-  return PREFIX.epoch + space + countKey(epoch)
-}
+import { epochKey, resumeAt, type Epoch } from './epochs.js'
 
 /**
  * The shortest end of the log that starts at `from` or before, and whose control changes all have the rest of the log
@@ -51,13 +38,11 @@ async function findRegion(space: Space): Promise<Held[]> {
     const start = (from = region[0]!.index)
     const kept = await space.load([...new Set(controls.flatMap(keptBy))])
     const sparing = new Set(kept.flatMap((change) => (change?.fault === 'cut' ? change.signer : [])))
+    const cutSigners = new Set(controls.flatMap((control) => (control.fault === 'cut' ? control.signer : [])))
     for (const { signer, fault, first } of (await space.scope.get(doubtsKey(space.id))) ?? []) {
       if (fault !== 'cut' || (!sparing.has(signer) && controls.every((control) => doubts(control, signer)))) continue
       // Precedence cannot tell when a cut control change would have been chosen, so only the whole log can.
-      from = Math.min(
-        from,
-        controls.some((control) => control.fault === 'cut' && control.signer === signer) ? 0 : first,
-      )
+      from = Math.min(from, cutSigners.has(signer) ? 0 : first)
     }
     if (from === start) return region
   }
@@ -91,14 +76,14 @@ export async function reorder(space: Space): Promise<Move[]> {
   const first = region.reduce((min, change) => (change.index < placed ? Math.min(min, change.epoch) : min), open)
   const authorities = await rewind(space, region, first)
   const hasControl = region.some((change) => change.control)
-  const precedence = (hasControl && first > 0 && (await scope.get(epochKey(space.id, first - 1)))!.precedence) || []
+  const [precedence, record] = await resumeAt(space, hasControl ? first : 0)
 
   const epochs: (Omit<Epoch, 'readers'> & { readers: [Id, Reader][]; index: number })[] = []
   place(region, authorities, { epoch: first, precedence }, ({ control, precedence, altered }) => {
-    if (!altered) return void epochs.push({ precedence, readers: [], index: control.index })
+    if (!altered) return void epochs.push({ ...record(precedence), readers: [], index: control.index })
     const { before, after } = altered
     const readers = after.id === space.id && !space.isIdentity ? changedReaders(before, after, control.id) : []
-    epochs.push({ precedence, readers, index: control.index, altered: [after.id, undoFor(before, after)] })
+    epochs.push({ ...record(precedence), readers, index: control.index, altered: [after.id, undoFor(before, after)] })
     scope.put(authorityKey(after.id), after)
   })
 

@@ -107,6 +107,8 @@ function authorityFields(membership: MembershipDeclaration | undefined, content:
   return fields
 }
 
+const MAX_COUNTED_BLANKS = 64
+
 /** The authority once its fields are those in `content`. Whoever keeps their role keeps their seniority. */
 export function withFields(authority: Authority, content: Fields): Authority {
   const next = { ...authority, fields: authorityFields(authority.membership, content) }
@@ -115,9 +117,14 @@ export function withFields(authority: Authority, content: Fields): Authority {
     membersOf(authority).forEach((member, i) => {
       if (member && !before.has(member.uid)) before.set(member.uid, { role: member.role, since: authority.since[i]! })
     })
-    next.since = membersOf(next).map((member) => {
+    const members = membersOf(next)
+    // Nothing reads the count of an item that names nobody. Where those are many, it must not change with every edit.
+    const blank = members.filter((member) => !member).length > MAX_COUNTED_BLANKS
+    next.since = members.map((member) => {
       const held = member && before.get(member.uid)
-      return held && held.role === member.role ? held.since : ++next.grants
+      if (held && held.role === member.role) return held.since
+      next.grants++
+      return !member && blank ? 0 : next.grants
     })
   }
   if (next.reach < Reach.others && next.parent === undefined) next.reach = Math.max(next.reach, reachOf(next))

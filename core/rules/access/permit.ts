@@ -1,7 +1,8 @@
 // Whether the write rules let someone do one thing to one document.
 
 import { toId, type Id } from '../../../crypto/bytes.js'
-import type { WriteError } from '../../errors.js'
+import { refuse, type WriteError } from '../../errors.js'
+import { MAX_CHANGE_BYTES } from '../../format/changes/change.js'
 import type { Lineage } from '../../format/changes/operation.js'
 import {
   childGrants,
@@ -18,6 +19,8 @@ import {
   type Permission,
   type Rules,
 } from '../../format/shapes/write-rules.js'
+import { clip } from '../../values/clip.js'
+import { equalValues } from '../../values/equal.js'
 import { asId, shortId } from '../../values/ids.js'
 import { own, type Fields } from '../../values/value.js'
 import { isGuardedField, uidsIn, type Authority } from './authority.js'
@@ -37,17 +40,33 @@ interface Setting {
   owner: Id
 }
 
-function lineageNames(root: Authority, name: string): Id[] {
-  return own(root.lineage?.names, name)?.map((uid) => toId(uid)) ?? []
+/** How a lineage names a `^field` or a role; `undefined` for any other grant. */
+function nameOf(grant: Grant): string | undefined {
+  const role = namedRole(grant)
+  return role !== undefined ? `:${role}` : namedField(grant) === undefined ? undefined : (grant as string)
 }
 
+// Many rules may name one long list.
+const resolved = new WeakMap<Authority, Map<string, ReadonlySet<Id>>>()
+
 /** The uids that a `^field` or a role stands for; `undefined` for any other grant. */
-function resolve(grant: Grant, { root, parent }: Omit<Setting, 'owner'>): Id[] | undefined {
-  const field = namedField(grant)
-  if (field !== undefined) return parent ? uidsIn(parent, field) : lineageNames(root, `^${field}`)
-  const role = namedRole(grant)
-  if (role === undefined) return undefined
-  return root.membership ? rosterOf(root).holders(role) : lineageNames(root, `:${role}`)
+function resolve(grant: Grant, { root, parent }: Omit<Setting, 'owner'>): ReadonlySet<Id> | undefined {
+  const name = nameOf(grant)
+  if (name === undefined) return undefined
+  const isField = typeof grant === 'string'
+  const source = (isField && parent) || root
+  let known = resolved.get(source)
+  if (!known) resolved.set(source, (known = new Map()))
+  // A root's `^field` is its lineage's for itself, and its own for its children.
+  const key = isField && parent ? `.${name}` : name
+  let uids = known.get(key)
+  if (uids) return uids
+  if (isField && parent) uids = new Set(uidsIn(parent, name.slice(1)))
+  else if (!isField && root.membership) uids = new Set(rosterOf(root).holders(name.slice(1)))
+  else uids = new Set(own(root.lineage?.names, name)?.map((uid) => toId(uid)))
+  // Each of many roles may take in every member.
+  if (isField || !root.membership) known.set(key, uids)
+  return uids
 }
 
 function allows(permission: Permission, uid: Id, setting: Setting): boolean {
@@ -58,14 +77,41 @@ function allows(permission: Permission, uid: Id, setting: Setting): boolean {
     const role = namedRole(grant)
     // The same answer as `resolve` gives, without listing every member.
     if (role !== undefined && setting.root.membership) return rosterOf(setting.root).holds(uid, role)
-    return resolve(grant, setting)?.includes(uid) ?? asId(grant) === uid
+    return resolve(grant, setting)?.has(uid) ?? asId(grant) === uid
   })
 }
 
-function denial(uid: Id, what: string, rule: Permission, owner: Id, field?: string): WriteError {
-  const whose = grantsOf(rule).includes('uid') ? ` and the owner is ${shortId(owner)}` : ''
-  const message = `${shortId(uid)} may not ${what}: the rule is ${describeRule(rule)}${whose}`
+/** Why a rule stops `uid`. `undefined` if it does not. */
+function objection(rule: Permission, uid: Id, setting: Setting): string | undefined {
+  if (allows(rule, uid, setting)) return undefined
+  const whose = grantsOf(rule).includes('uid') ? ` and the owner is ${shortId(setting.owner)}` : ''
+  return `the rule is ${clip(describeRule(rule), 400)}${whose}`
+}
+
+function denial(uid: Id, what: string, why: string, field?: string): WriteError {
+  const message = `${shortId(uid)} may not ${what}: ${why}`
   return field === undefined ? { code: 'FORBIDDEN', message } : { code: 'FORBIDDEN', message, field }
+}
+
+/** `denyEdit` for each of many actions. A rule that governs several of them is read once. */
+export function denyEdits(
+  authorities: Authorities,
+  document: Authority,
+  uid: Id,
+  actions: Iterable<string>,
+): WriteError[] {
+  const root = authorities.documents.get(authorities.space)!
+  const parent = document.parent && authorities.documents.get(document.parent)
+  const inherited = parent ? childRules(parent.fields, document.type) : (document.lineage?.rules as Rules | undefined)
+  const objections = new Map<Permission, string | undefined>()
+  return [...actions].flatMap((action) => {
+    const rule = ruleFor([inherited, ownRules(document.fields)], action, isGuardedField(document, action))
+    if (!objections.has(rule)) objections.set(rule, objection(rule, uid, { root, parent, owner: document.owner }))
+    const why = objections.get(rule)
+    if (why === undefined) return []
+    if (action === '$delete') return denial(uid, 'delete this document', why)
+    return denial(uid, `edit ${JSON.stringify(action)}`, why, action)
+  })
 }
 
 /** Why `uid` may not edit a field of a document, or with `'$delete'` delete it. `undefined` if they may. */
@@ -75,13 +121,7 @@ export function denyEdit(
   uid: Id,
   action: string,
 ): WriteError | undefined {
-  const root = authorities.documents.get(authorities.space)!
-  const parent = document.parent && authorities.documents.get(document.parent)
-  const inherited = parent ? childRules(parent.fields, document.type) : (document.lineage?.rules as Rules | undefined)
-  const rule = ruleFor([inherited, ownRules(document.fields)], action, isGuardedField(document, action))
-  if (allows(rule, uid, { root, parent, owner: document.owner })) return undefined
-  if (action === '$delete') return denial(uid, 'delete this document', rule, document.owner)
-  return denial(uid, `edit ${JSON.stringify(action)}`, rule, document.owner, action)
+  return denyEdits(authorities, document, uid, [action])[0]
 }
 
 /** Why `uid` may not give a document a child of a type. `undefined` if they may. */
@@ -96,18 +136,37 @@ export function denyCreate(authorities: Authorities, parent: Authority, uid: Id,
   }
   // A child that does not exist yet has no owner, so here 'uid' can only mean the parent's.
   const setting = { root: authorities.documents.get(authorities.space)!, parent, owner: parent.owner }
-  return allows(rule, uid, setting) ? undefined : denial(uid, `add a ${JSON.stringify(type)} here`, rule, parent.owner)
+  const why = objection(rule, uid, setting)
+  return why === undefined ? undefined : denial(uid, `add a ${JSON.stringify(type)} here`, why)
+}
+
+/** As `copiedRules`, but `undefined` as soon as the copy would list more than `room` uids for fields and roles. */
+function copyWithin(authorities: Authorities, parent: Authority, type: string, room: number): Fields | undefined {
+  const setting = { root: authorities.documents.get(authorities.space)!, parent }
+  const rules = Object.entries(childRules(parent.fields, type) ?? {}).filter(([action]) => action !== '$create')
+  const copy = (grant: Grant): (string | Uint8Array)[] => {
+    const uids = room < 0 ? undefined : resolve(grant, setting)
+    room -= uids?.size ?? 0
+    return uids ? uidList(uids) : [grant as string | Uint8Array]
+  }
+  const copied = Object.fromEntries(rules.map(([action, rule]) => [action, grantsOf(rule).flatMap(copy)]))
+  return room < 0 ? undefined : copied
 }
 
 /** A parent's rules for a type as a linked child carries them: each a flat list, with nothing left to look up. */
 export function copiedRules(authorities: Authorities, parent: Authority, type: string): Fields {
-  const setting = { root: authorities.documents.get(authorities.space)!, parent }
-  const rules = Object.entries(childRules(parent.fields, type) ?? {}).filter(([action]) => action !== '$create')
-  const copy = (grant: Grant): (string | Uint8Array)[] => {
-    const uids = resolve(grant, setting)
-    return uids ? uidList(uids) : [grant as string | Uint8Array]
-  }
-  return Object.fromEntries(rules.map(([action, rule]) => [action, grantsOf(rule).flatMap(copy)]))
+  return (
+    copyWithin(authorities, parent, type, MAX_CHANGE_BYTES / 32) ??
+    refuse(
+      'CHANGE_TOO_LARGE',
+      `the parent's rules name too many people for a child to copy: use share: { ref: 'parent' }`,
+    )
+  )
+}
+
+/** Whether `rules` are what `copiedRules` gives. */
+export function isCopy(rules: Fields, authorities: Authorities, parent: Authority, type: string): boolean {
+  return equalValues(rules, copyWithin(authorities, parent, type, grantsIn(rules as Rules).length))
 }
 
 /** What a linked child's own rules mean by the fields and roles above it. */
@@ -116,8 +175,8 @@ export function copiedNames(authorities: Authorities, parent: Authority, content
   const roles = childGrants(content).filter((grant) => namedRole(grant) !== undefined)
   const names: Lineage['names'] = {}
   for (const grant of [...grantsIn(ownRules(content)), ...roles]) {
-    const uids = resolve(grant, setting)
-    if (uids) names[typeof grant === 'string' ? grant : `:${namedRole(grant)}`] = uidList(uids)
+    const name = nameOf(grant)
+    if (name !== undefined) names[name] ??= uidList(resolve(grant, setting)!)
   }
   return names
 }

@@ -16,19 +16,41 @@ const LAST_RANK = Number.MAX_SAFE_INTEGER
 // Leaves room for any count of grants under each role.
 const ROLE_STRIDE = 2 ** 32
 
+const NO_ROLES: readonly string[] = []
+const tierCache = new WeakMap<readonly string[], Map<string, [first: number, last: number]>>()
+
+/** Where each role stands in a hierarchy, which may list it more than once. */
+function tiersOf(hierarchy: readonly string[]): Map<string, [first: number, last: number]> {
+  let tiers = tierCache.get(hierarchy)
+  if (!tiers) {
+    tierCache.set(hierarchy, (tiers = new Map()))
+    for (const [i, role] of hierarchy.entries()) tiers.set(role, [tiers.get(role)?.[0] ?? i, i])
+  }
+  return tiers
+}
+
+/** Whether one who has the role `held` holds `role` too: it is the same, or below it. */
+export function includesRole(hierarchy: readonly string[], held: string, role: string): boolean {
+  const tiers = tiersOf(hierarchy)
+  return held === role || (tiers.get(held)?.[0] ?? Infinity) <= (tiers.get(role)?.[1] ?? -1)
+}
+
 export class Roster {
   readonly seats = new Map<Id, Seat>()
   readonly open: boolean
-  private readonly hierarchy: readonly string[]
+  readonly hierarchy: readonly string[]
+  /** The members of each role. Those of the hierarchy come first, in its order. */
+  private byRole: Map<string, Id[]> | undefined
 
   constructor(root: Authority) {
     const share = shareOf(root.fields)
-    const hierarchy = (this.hierarchy = root.membership?.roleHierarchy ?? [])
+    const hierarchy = (this.hierarchy = root.membership?.roleHierarchy ?? NO_ROLES)
+    const tiers = tiersOf(hierarchy)
     this.open = isOpen(share)
     membersOf(root).forEach((member, i) => {
       if (!member || this.seats.has(member.uid)) return
-      const tier = member.role === undefined ? -1 : hierarchy.indexOf(member.role)
-      const rank = (tier < 0 ? hierarchy.length : tier) * ROLE_STRIDE + root.since[i]!
+      const tier = member.role === undefined ? undefined : tiers.get(member.role)?.[0]
+      const rank = (tier ?? hierarchy.length) * ROLE_STRIDE + root.since[i]!
       this.seats.set(member.uid, { rank, member: true, role: member.role })
     })
     for (const uid of usersOf(share)) {
@@ -50,21 +72,35 @@ export class Roster {
     return above.sort(([, a], [, b]) => a.rank - b.rank).map(([senior]) => senior)
   }
 
-  /** A member's tokens: their role and every role below it. `undefined` for one who is no member. */
-  tokens(uid: Id): string[] | undefined {
-    const seat = this.seats.get(uid)
-    if (!seat?.member) return undefined
-    if (seat.role === undefined) return []
-    const tier = this.hierarchy.indexOf(seat.role)
-    return tier < 0 ? [seat.role] : this.hierarchy.slice(tier)
+  /** Where a role first stands in the hierarchy. */
+  tier(role: string): number | undefined {
+    return tiersOf(this.hierarchy).get(role)?.[0]
   }
 
+  /** Whether `uid` is a member with this role or a higher one. */
   holds(uid: Id, role: string): boolean {
-    return this.tokens(uid)?.includes(role) ?? false
+    const held = this.seats.get(uid)?.role
+    return held !== undefined && includesRole(this.hierarchy, held, role)
   }
 
+  /** Those for whom `holds` is true. After the first call, it costs no more than its answer. */
   holders(role: string): Id[] {
-    return [...this.seats.keys()].filter((uid) => this.holds(uid, role))
+    const tiers = tiersOf(this.hierarchy)
+    if (!this.byRole) {
+      const groups = new Map<string, Id[]>()
+      for (const [uid, { role: held }] of this.seats) {
+        if (held !== undefined) (groups.get(held) ?? groups.set(held, []).get(held)!).push(uid)
+      }
+      const tierOf = ([held]: [string, Id[]]): number => tiers.get(held)?.[0] ?? this.hierarchy.length
+      this.byRole = new Map([...groups].sort((a, b) => tierOf(a) - tierOf(b)))
+    }
+    if (!tiers.has(role)) return this.byRole.get(role) ?? []
+    const holders: Id[][] = []
+    for (const [held, uids] of this.byRole) {
+      if (!includesRole(this.hierarchy, held, role)) break
+      holders.push(uids)
+    }
+    return holders.flat()
   }
 }
 

@@ -14,6 +14,7 @@
 
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { isGenesis, parentsOf } from '../../format/changes/change.js'
+import { clip } from '../../values/clip.js'
 import type { Authority } from '../access/authority.js'
 import type { Authorities } from '../access/permit.js'
 import { rosterOf, type Roster } from '../access/roster.js'
@@ -38,6 +39,8 @@ interface Call {
   precedence: readonly Id[]
   /** For each signing that has been asked about: the changes that the control change keeps, with their past. */
   spared?: Map<string, Set<Held>>
+  /** The changes of the scope that the control change lists as kept. */
+  kept?: Held[]
 }
 
 const FAULT_REASONS = {
@@ -45,10 +48,28 @@ const FAULT_REASONS = {
   unlisted: "its key is not a device key in its author's identity, as far as that is held here",
 }
 
+// Each change's placement holds these, however small the change is.
+const MAX_ROLE = 256
+const MAX_REASON = 600
+
+const doubtedCache = new WeakMap<object, Set<Id>>()
+const turnCache = new WeakMap<readonly Id[], Map<Id, number>>()
+
+/** Where a change's author stands in a precedence; -1 if nowhere, or if its signer has a fault. */
+function turnOf(change: Held, precedence: readonly Id[]): number {
+  if (change.fault || precedence.length === 0) return -1
+  let turns = turnCache.get(precedence)
+  if (!turns) turnCache.set(precedence, (turns = new Map(precedence.map((uid, turn) => [uid, turn]))))
+  return turns.get(principalOf(change)) ?? -1
+}
+
 /** Whether a control change says that its author knew a signer not to count. */
 export function doubts(control: Held, signer: Id): boolean {
   const { operation } = control
-  return operation?.kind === 'edit' && (operation.doubted?.some((key) => toId(key) === signer) ?? false)
+  if (operation?.kind !== 'edit' || !operation.doubted) return false
+  let doubted = doubtedCache.get(operation)
+  if (!doubted) doubtedCache.set(operation, (doubted = new Set(operation.doubted.map((key) => toId(key)))))
+  return doubted.has(signer)
 }
 
 /** The last changes by doubted signers that a control change's author knew to count. */
@@ -91,7 +112,7 @@ class Placing {
   private enter(control: Held | undefined, scope: Held[], precedence: readonly Id[]): void {
     scope.sort(byClock)
     const candidates = new Map<string, Held[]>()
-    for (const change of scope.filter((each) => each.control).reverse()) {
+    for (const change of scope.filter((each) => each.control && each.fault !== 'unlisted').reverse()) {
       const key = principalOf(change) + (change.fault ? change.fault + change.signer : '')
       const group = candidates.get(key)
       if (group) group.push(change)
@@ -123,7 +144,7 @@ class Placing {
       const change = group.at(-1)
       if (!change) candidates.delete(key)
       if (!change || !this.signerCounts(change)) continue
-      const turn = change.fault ? -1 : precedence.indexOf(principalOf(change))
+      const turn = turnOf(change, precedence)
       // Those with precedence come first, and so take ranks below zero.
       const rank = turn >= 0 ? turn - precedence.length : this.roster?.rank(principalOf(change))
       if (rank === undefined || rank > bestRank || (rank === bestRank && byClock(change, best!) > 0)) continue
@@ -134,7 +155,7 @@ class Placing {
   }
 
   private precedenceAfter(precedence: readonly Id[], chosen: Held): readonly Id[] {
-    const turn = chosen.fault ? -1 : precedence.indexOf(principalOf(chosen))
+    const turn = turnOf(chosen, precedence)
     if (turn >= 0) return precedence.slice(0, turn)
     return [...new Set([...precedence, ...this.roster!.seniors(principalOf(chosen))])]
   }
@@ -160,31 +181,39 @@ class Placing {
     call.spared ??= new Map()
     let spared = call.spared.get(author + signer)
     if (!spared) {
-      const kept = new Set(keptBy(call.control!))
-      const tips = call.scope.filter((each) => kept.has(each.id) && each.author === author && each.signer === signer)
+      if (!call.kept) {
+        const ids = new Set(keptBy(call.control!))
+        call.kept = call.scope.filter((each) => ids.has(each.id))
+      }
+      const tips = call.kept.filter((each) => each.author === author && each.signer === signer)
       call.spared.set(author + signer, (spared = this.withAncestors(tips)))
     }
     return spared.has(change)
   }
 
+  private roleOf(change: Held): string | undefined {
+    const role = this.roster?.seats.get(principalOf(change))?.role
+    return role && clip(role, MAX_ROLE)
+  }
+
   private apply(change: Held): Closing['altered'] {
     this.unplaced.delete(change.id)
     change.epoch = this.epoch
-    change.role = this.roster?.seats.get(principalOf(change))?.role
+    change.role = this.roleOf(change)
     change.status = 'void'
     if (!this.signerCounts(change)) {
       change.reason = FAULT_REASONS[change.fault!]
       return undefined
     }
     const ruling = judge(change, change.operation!, this.authorities)
-    change.reason = ruling.errors?.[0].message
+    change.reason = ruling.errors && clip(ruling.errors[0].message, MAX_REASON)
     if (ruling.errors) return undefined
     change.status = change.fault ? 'disowned' : 'valid'
     const after = ruling.authority
     if (!after) return undefined
     const before = this.authorities.documents.get(after.id)
     this.authorities.documents.set(after.id, after)
-    if (isGenesis(change)) change.role = this.roster!.seats.get(principalOf(change))?.role
+    if (isGenesis(change)) change.role = this.roleOf(change)
     return { before, after }
   }
 

@@ -9,7 +9,6 @@ import { applySteps } from '../../format/edits/apply.js'
 import { replacesField, stepField } from '../../format/edits/steps.js'
 import { checkShare } from '../../format/shapes/share.js'
 import { checkWriteRules } from '../../format/shapes/write-rules.js'
-import { equalValues } from '../../values/equal.js'
 import { shortId } from '../../values/ids.js'
 import { own } from '../../values/value.js'
 import {
@@ -20,7 +19,7 @@ import {
   withFields,
   type Authority,
 } from '../access/authority.js'
-import { copiedRules, denyCreate, denyEdit, type Authorities } from '../access/permit.js'
+import { denyCreate, denyEdits, isCopy, type Authorities } from '../access/permit.js'
 import { rosterOf } from '../access/roster.js'
 import { judgeSigners } from './signers.js'
 
@@ -70,7 +69,7 @@ export function judge(header: Header, operation: Operation, authorities: Authori
       const denied = denyCreate(authorities, target, header.author, operation.type)
       if (denied) return { errors: [denied] }
       if (operation.kind === 'create') return { authority: genesisAuthority(header, operation) }
-      if (equalValues(operation.rules, copiedRules(authorities, target, operation.type))) return COUNTS
+      if (isCopy(operation.rules, authorities, target, operation.type)) return COUNTS
       return voided(
         'RULES_CHANGED',
         "the parent's rules, or the people that they name, are not those that the child copied",
@@ -95,9 +94,7 @@ function judgeEdit(header: Header, edit: Edit, document: Authority, authorities:
   if (edit.deleted !== undefined) actions.add('$delete')
   // An edit of nothing still stands in the document's history.
   if (actions.size === 0) actions.add('*')
-  const [denied, ...more] = [...actions].flatMap(
-    (action) => denyEdit(authorities, document, header.author, action) ?? [],
-  )
+  const [denied, ...more] = denyEdits(authorities, document, header.author, actions)
   if (denied) return { errors: [denied, ...more] }
   if (!altersAuthority(edit, document)) return COUNTS
   if (!header.control) return voided('NOT_CONTROL', 'it alters authority, and its header does not say so')
@@ -114,9 +111,9 @@ function judgeEdit(header: Header, edit: Edit, document: Authority, authorities:
     throw error
   }
   // Until now such a field was content, which a verdict may not read: the change must bring its value along.
+  const replaced = new Set(edit.steps.filter(replacesField).map(stepField))
   for (const field of namedFields(fields)) {
-    if (isAuthorityField(document, field)) continue
-    if (edit.steps.some((step) => stepField(step) === field && replacesField(step))) continue
+    if (isAuthorityField(document, field) || replaced.has(field)) continue
     return voided('INVALID_RULE', `a change that first names ${JSON.stringify(field)} in a rule must set it too`, field)
   }
   return { authority: withFields(document, fields) }

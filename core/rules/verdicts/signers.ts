@@ -1,6 +1,6 @@
 // Who may change an identity's signers, and what such a change leaves.
 
-import { toId, type Id } from '../../../crypto/bytes.js'
+import { toId, type Id, type Key } from '../../../crypto/bytes.js'
 import { sha256 } from '../../../crypto/hash.js'
 import type { WriteError } from '../../errors.js'
 import type { Header } from '../../format/changes/change.js'
@@ -18,9 +18,19 @@ export function roleOfKey(identity: Authority, publicKey: Id): string | undefine
   return rosterOf(identity).seats.get(publicKey)?.role
 }
 
+const cutCache = new WeakMap<Authority['cuts'], Map<Key, Id[]>>()
+
 /** The changes that hold a cut of a key, and count. */
-export function cutsOfKey(identity: Authority, publicKey: Id): Id[] {
-  return identity.cuts.filter((cut) => cut.startsWith(publicKey)).map((cut) => cut.slice(32) as Id)
+export function cutsOfKey({ cuts }: Authority, publicKey: Id): Id[] {
+  let byKey = cutCache.get(cuts)
+  if (!byKey) {
+    cutCache.set(cuts, (byKey = new Map()))
+    for (const cut of cuts) {
+      const key = cut.slice(0, 32)
+      ;(byKey.get(key) ?? byKey.set(key, []).get(key)!).push(cut.slice(32) as Id)
+    }
+  }
+  return [...(byKey.get(publicKey) ?? [])]
 }
 
 /** The signers that an operation in an identity's space adds. */
@@ -48,19 +58,23 @@ export function signerSteps({ add, remove }: Signers): Step[] {
 function objection(signer: Id, { add, remove, cuts }: Signers, identity: Authority): string | undefined {
   const role = roleOfKey(identity, signer)
   if (role === 'device') return 'a device key may not change signers'
-  const removed = remove.map((key) => toId(key))
+  const removed = new Set(remove.map((key) => toId(key)))
+  const retired = new Set(identity.retired)
   const added = add.map((item) => toId(item.pubkey))
-  if (added.some((key) => roleOfKey(identity, key) || identity.retired.includes(key) || removed.includes(key))) {
+  if (added.some((key) => roleOfKey(identity, key) || retired.has(key) || removed.has(key))) {
     return 'a key is added once, and never comes back'
   }
-  if (cuts.some((cut) => roleOfKey(identity, toId(cut.signer)) && !removed.includes(toId(cut.signer)))) {
+  if (cuts.some((cut) => roleOfKey(identity, toId(cut.signer)) && !removed.has(toId(cut.signer)))) {
     return 'a cut is for a key that is removed'
   }
   if (role === 'recovery') return undefined
-  if (add.some((item) => item.role === 'recovery') || removed.some((key) => roleOfKey(identity, key) === 'recovery')) {
+  if (
+    add.some((item) => item.role === 'recovery') ||
+    [...removed].some((key) => roleOfKey(identity, key) === 'recovery')
+  ) {
     return 'only the recovery phrase may change a recovery key'
   }
-  return removed.includes(signer) ? 'a manager key may not remove itself' : undefined
+  return removed.has(signer) ? 'a manager key may not remove itself' : undefined
 }
 
 export function judgeSigners(
@@ -71,7 +85,8 @@ export function judgeSigners(
   const message = objection(header.signer, operation, identity)
   if (message) return { errors: [{ code: 'FORBIDDEN', message }] }
   // Removing a key twice is no fault: two managers may do so at once, and their cuts unite.
-  const removed = operation.remove.map((key) => toId(key)).filter((key) => !identity.retired.includes(key))
+  const retired = new Set(identity.retired)
+  const removed = operation.remove.map((key) => toId(key)).filter((key) => !retired.has(key))
   return {
     authority: {
       ...withFields(identity, applySteps(identity.fields, signerSteps(operation), identity.keys)),

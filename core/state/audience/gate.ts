@@ -2,8 +2,10 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { Access } from '../../ports/replica.js'
+import { includesRole } from '../../rules/access/roster.js'
 import { openSpace } from '../spaces/space.js'
 import type { Transaction } from '../transactions/transaction.js'
+import { rootAuthority } from './stored-authority.js'
 import { dependentKey, identityOfKey, readerKey } from './tokens.js'
 
 const ALL = { kind: 'all' } as const
@@ -21,8 +23,10 @@ export async function accessOf(transaction: Transaction, uid: Id, id: Id): Promi
     if (reader?.removal && next === id) access = { kind: 'past', removal: reader.removal }
     for (const { space, role } of record.groups) {
       const group = await openSpace(transaction, space)
-      const tokens = (await group.scope.get(readerKey(uid, space)))?.tokens
-      if (tokens && (role === undefined || tokens.includes(role))) return ALL
+      const { tokens, more } = (await group.scope.get(readerKey(uid, space))) ?? {}
+      if (!tokens) continue
+      if (role === undefined || tokens.includes(role)) return ALL
+      if (more && includesRole((await rootAuthority(group))!.membership!.roleHierarchy, tokens[0]!, role)) return ALL
     }
     next = record.inherits
   }

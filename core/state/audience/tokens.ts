@@ -3,7 +3,7 @@
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { groupsOf, shareOf } from '../../format/shapes/share.js'
 import { audienceParent, Reach, type Authority } from '../../rules/access/authority.js'
-import { rosterOf } from '../../rules/access/roster.js'
+import { rosterOf, type Roster, type Seat } from '../../rules/access/roster.js'
 import { News } from '../spaces/news.js'
 import type { Space } from '../spaces/space.js'
 import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
@@ -11,6 +11,8 @@ import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
 export interface Reader {
   /** A member's role and those below it. Absent for one who reads without being a member. */
   tokens?: string[] | undefined
+  /** `tokens` has the member's role alone, since those below it are too many or too long to repeat for each member. */
+  more?: true
   /** For one who may no longer read: the change that ended it. */
   removal?: Id
 }
@@ -28,6 +30,19 @@ export function identityOfKey(space: Id, uid: Id | ''): RecordKey<number> {
   return PREFIX.identityOf + space + uid
 }
 
+const MAX_TOKEN_BYTES = 512
+
+function readerOf({ member, role }: Seat, roster: Roster): Reader {
+  if (role === undefined) return { tokens: member ? [] : undefined }
+  const { hierarchy } = roster
+  const tier = roster.tier(role)
+  if (tier === undefined) return { tokens: [role] }
+  for (let i = tier + 1, bytes = 0; i < hierarchy.length; i++) {
+    if ((bytes += 1 + hierarchy[i]!.length) > MAX_TOKEN_BYTES) return { tokens: [role], more: true }
+  }
+  return { tokens: hierarchy.slice(tier) }
+}
+
 /** The readers that a control change alters. */
 export function changedReaders(before: Authority | undefined, after: Authority, control: Id): [Id, Reader][] {
   const old = before && rosterOf(before).seats
@@ -35,8 +50,7 @@ export function changedReaders(before: Authority | undefined, after: Authority, 
   const changed: [Id, Reader][] = []
   for (const [uid, seat] of roster.seats) {
     const was = old?.get(uid)
-    if (!was || was.member !== seat.member || was.role !== seat.role)
-      changed.push([uid, { tokens: roster.tokens(uid) }])
+    if (!was || was.member !== seat.member || was.role !== seat.role) changed.push([uid, readerOf(seat, roster)])
   }
   for (const uid of old?.keys() ?? []) if (!roster.seats.has(uid)) changed.push([uid, { removal: control }])
   return changed
@@ -52,11 +66,10 @@ export async function noteIdentities(space: Space, uids: readonly Id[], index: n
   })
 }
 
-function sources(space: Space): Key[] {
+function sources(space: Space): Set<Key> {
   const { groups, inherits } = space.record!
-  return [...groups.map((group) => group.space), ...(inherits ? [inherits] : [])].map((id) =>
-    dependentKey(id, space.id),
-  )
+  const ids = [...groups.map((group) => group.space), ...(inherits ? [inherits] : [])]
+  return new Set(ids.map((id) => dependentKey(id, space.id)))
 }
 
 /** Brings a space's record into line with its root's share policy. A void root is served to its claimed owner alone. */
@@ -69,7 +82,7 @@ export function updateAudience(space: Space, root: Authority | undefined): void 
     inherits: root && audienceParent(root),
   })
   const after = sources(space)
-  for (const key of before) if (!after.includes(key)) space.scope.put(key, undefined)
-  for (const key of after) if (!before.includes(key)) space.scope.put(key, true)
+  for (const key of before) if (!after.has(key)) space.scope.put(key, undefined)
+  for (const key of after) if (!before.has(key)) space.scope.put(key, true)
   space.transaction.part(News).of(space).accessChanged = true
 }

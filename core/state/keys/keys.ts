@@ -2,7 +2,7 @@
 
 import { equalBytes, toId, toKey, type Id, type Key } from '../../../crypto/bytes.js'
 import { cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
-import type { Operation, SignerRole } from '../../format/changes/operation.js'
+import type { Operation, SignerRole, Signers } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import { addedSigners, cutsOfKey, roleOfKey } from '../../rules/verdicts/signers.js'
 import { rootAuthority } from '../audience/stored-authority.js'
@@ -40,13 +40,30 @@ function entryKey(uid: Id, cut: Id, tag: Key): RecordKey<StoredEntry> {
   return PREFIX.cutEntry + uid + cut + tag
 }
 
+/**
+ * Under a change of entries: that a cut has used it. Under a cut that uses such a change again: the changes that carry
+ * its entries. Those are then stored under each carrier, once for all such cuts, and the carrier lists itself.
+ */
+function carriersKey(uid: Id, change: Id): RecordKey<Id[]> {
+  return PREFIX.cutEntry + uid + change
+}
+
 async function keysOf(identity: Space): Promise<IdentityKeys> {
   return (await identity.scope.get(identityKeysKey(identity.id))) ?? { named: [], told: [] }
 }
 
+const roleCache = new WeakMap<IdentityKeys['named'], Map<Id, SignerRole[]>>()
+
+function addRoles(roles: Map<Id, SignerRole[]>, named: IdentityKeys['named']): Map<Id, SignerRole[]> {
+  for (const [key, role] of named) roles.set(key, [...new Set(roles.get(key)).add(role)])
+  return roles
+}
+
 /** The roles in which an identity's log has ever named a key. */
 export async function namedRoles(identity: Space, key: Id): Promise<SignerRole[]> {
-  return (await keysOf(identity)).named.flatMap(([named, role]) => (named === key ? [role] : []))
+  const { named } = await keysOf(identity)
+  if (!roleCache.has(named)) roleCache.set(named, addRoles(new Map(), named))
+  return roleCache.get(named)!.get(key) ?? []
 }
 
 export async function standingOf(identity: Space, key: Id): Promise<Standing> {
@@ -60,8 +77,15 @@ export async function standingOf(identity: Space, key: Id): Promise<Standing> {
 export async function entriesFor(identity: Space, key: Id, space: Space): Promise<StoredEntry[]> {
   const tag = cutTag(key, space.id, space.record!.salt)
   const cuts = cutsOfKey((await rootAuthority(identity))!, key)
-  const entries = await identity.scope.getMany(cuts.map((cut) => entryKey(identity.id, cut, tag)))
-  return entries.filter((entry) => entry !== undefined)
+  const { scope, id } = identity
+  const entries = await Promise.all(
+    cuts.map(async (cut) => {
+      const carriers = (await scope.get(carriersKey(id, cut))) ?? [cut]
+      const entry = (await scope.getMany(carriers.map((carrier) => entryKey(id, carrier, tag)))).findLast(Boolean)
+      return entry ? [{ ...entry, cut }] : []
+    }),
+  )
+  return entries.flat()
 }
 
 /** The operations of a change's deps, in their order. */
@@ -77,17 +101,32 @@ export async function noteKeys(identity: Space, change: Held): Promise<void> {
   const added = addedSigners(operation).map((item): [Id, SignerRole] => [toId(item.pubkey), item.role])
   if (added.length > 0) {
     const keys = await keysOf(identity)
-    identity.scope.put(identityKeysKey(identity.id), { ...keys, named: [...keys.named, ...added] })
+    const named = keys.named.concat(added)
+    const roles = roleCache.get(keys.named)
+    if (roleCache.delete(keys.named)) roleCache.set(named, addRoles(roles!, added))
+    identity.scope.put(identityKeysKey(identity.id), { ...keys, named })
   }
-  if (operation.kind !== 'signers' || operation.cuts.length === 0) return
+  if (operation.kind === 'signers' && operation.cuts.length > 0) await noteEntries(identity, change, operation)
+}
+
+async function noteEntries(identity: Space, change: Held, { cuts }: Signers): Promise<void> {
+  const { scope, id } = identity
   const deps = await depOperations(identity, change)
-  for (const cut of operation.cuts) {
-    const entries = entriesIn(deps, toId(cut.signer))
+  const carriers = cuts.flatMap((cut) => {
+    const parts = change.deps.map((dep, i) => ({ dep, entries: entriesIn([deps[i]!], toId(cut.signer)) }))
     // Entries that do not match the root vouch for nothing.
-    if (!equalBytes(entriesTree(entries).root, cut.root)) continue
+    const matches = equalBytes(entriesTree(parts.flatMap(({ entries }) => entries)).root, cut.root)
+    return matches ? parts.filter(({ entries }) => entries.length > 0) : []
+  })
+  const ids = carriers.map(({ dep }) => dep)
+  const reused = (await scope.getMany(ids.map((dep) => carriersKey(id, dep)))).some(Boolean)
+  if (reused) scope.put(carriersKey(id, change.id), ids)
+  for (const { dep, entries } of carriers) {
+    if (reused && (await scope.get(carriersKey(id, dep)))?.length) continue
+    scope.put(carriersKey(id, dep), reused ? [dep] : [])
     for (const [tag, names, root] of entries) {
       const entry = { cut: change.id, names: names.map((name) => toKey(name)), root }
-      identity.scope.put(entryKey(identity.id, change.id, toKey(tag)), entry)
+      scope.put(entryKey(id, reused ? dep : change.id, toKey(tag)), entry)
     }
   }
 }

@@ -93,8 +93,9 @@ const CACHED_TREES = 8
 
 async function vouchedSet(space: Space, signing: Signing, entry: StoredEntry): Promise<VouchedSet | undefined> {
   const writer = (await space.scope.get(writerKey(space.id, signing)))!
-  const named = writer.named.filter((id) => entry.names.includes(cutName(id, space.record!.salt)))
-  if (named.length < new Set(entry.names).size) return undefined
+  const names = new Set(entry.names)
+  const named = writer.named.filter((id) => names.has(cutName(id, space.record!.salt)))
+  if (named.length < names.size) return undefined
   let set = trees.get(toKey(entry.root))
   if (set) return set
   const tips = (await space.load(named)) as Held[]

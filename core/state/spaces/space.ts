@@ -31,7 +31,8 @@ export function summaryOf(id: Id, { type, owner, heads, length, bytes, exposure 
 
 // The next write will name the heads, and should not have to read them back.
 const lastHeads = new WeakMap<ScopeCache, Held[]>()
-const MAX_KEPT_BYTES = 65_536
+const MAX_KEPT_BYTES = 16_384
+const MAX_KEPT_HEADS = 4
 const MAX_PAGE = 1024
 
 export class Space {
@@ -47,8 +48,13 @@ export class Space {
   unsettled = Infinity
   /** The first index that has never been placed. */
   placed: number
+  /** How many changes this transaction has walked past to find floors. */
+  walked = 0
 
   private readonly known = new Map<Id, Held | undefined>()
+  private headSet: Set<Id> | undefined
+  /** The record lists the heads in order, which is done when it is read, and not for each of many changes. */
+  private headsMoved = false
 
   constructor(
     readonly transaction: Transaction,
@@ -61,15 +67,21 @@ export class Space {
 
   /** `undefined` while the space is not held. */
   get record(): SpaceRecord | undefined {
+    if (this.headsMoved) this.scope.guard!.heads = [...this.heads].sort()
+    this.headsMoved = false
     return this.scope.guard
   }
 
+  get heads(): ReadonlySet<Id> {
+    return (this.headSet ??= new Set(this.scope.guard!.heads))
+  }
+
   get length(): number {
-    return this.record?.length ?? 0
+    return this.scope.guard?.length ?? 0
   }
 
   get isIdentity(): boolean {
-    return this.record?.owner === this.id
+    return this.scope.guard?.owner === this.id
   }
 
   update(changed: Partial<SpaceRecord>): void {
@@ -78,9 +90,12 @@ export class Space {
   }
 
   /** Counts one more change in the log. */
-  grow(heads: readonly Id[], bytes: number): void {
-    const record = this.record!
-    record.heads = heads
+  grow({ id, deps }: Held, bytes: number): void {
+    const record = this.scope.guard!
+    const heads = this.heads as Set<Id>
+    for (const dep of deps) heads.delete(dep)
+    heads.add(id)
+    this.headsMoved = true
     record.length++
     record.bytes += bytes
     this.scope.touch()
@@ -146,10 +161,13 @@ export class Space {
       const { id, space, index } = change
       if (index < this.stored) placements.push({ id, space, index, placement: encodePlacement(change) })
     }
-    const heads = this.record?.heads.flatMap((id) => this.known.get(id) ?? []) ?? []
+    const heads = this.record?.heads.slice(0, MAX_KEPT_HEADS).flatMap((id) => this.known.get(id) ?? []) ?? []
     // A head's bytes may be large, or a view of a whole frame: such a one is read again instead.
     const small = heads.filter((head) => (head.payload ?? head.header).buffer.byteLength <= MAX_KEPT_BYTES)
-    lastHeads.set(this.scope.cache, small)
+    lastHeads.set(
+      this.scope.cache,
+      small.map((head) => ({ ...head, operation: undefined })),
+    )
   }
 }
 

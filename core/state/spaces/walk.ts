@@ -7,19 +7,22 @@ import type { Space } from './space.js'
 
 /**
  * Visits, newest first, the `tips` and their ancestors that are neither `known` nor theirs. It stops once all that is
- * left is known, or below the index `floor`. All the ids must be held, at indexes below `top`.
+ * left is known, or below the index `floor`. All the ids must be held, at indexes below `top`. Gives how many
+ * changes it has passed.
  */
 export async function walkBetween(
   space: Space,
   { known, tips, top, floor = 0 }: { known: readonly Id[]; tips: readonly Id[]; top?: number; floor?: number },
   visit: (change: Held) => void,
-): Promise<void> {
+): Promise<number> {
   const covered = new Set(known)
   const wanted = new Set(tips.filter((id) => !covered.has(id)))
-  if (wanted.size === 0) return
+  let passed = 0
+  if (wanted.size === 0) return passed
   for await (const page of space.backward(top)) {
     for (const change of page) {
-      if (change.index < floor) return
+      if (change.index < floor) return passed
+      passed++
       if (covered.delete(change.id)) {
         for (const parent of parentsOf(change)) {
           covered.add(parent)
@@ -30,9 +33,10 @@ export async function walkBetween(
         // Deps alone lead from the heads to every change. Following the target too would drag the walk back to it.
         for (const dep of change.deps) if (!covered.has(dep)) wanted.add(dep)
       }
-      if (wanted.size === 0) return
+      if (wanted.size === 0) return passed
     }
   }
+  return passed
 }
 
 /** The changes for which `matches` holds among `tips` and their ancestors, newest first, down to the index `floor`. */

@@ -21,6 +21,7 @@ import {
   foldFrom,
   loadChanges,
   loadEvents,
+  putCheckpoint,
   type Checkpoint,
   type DocumentState,
   type Event,
@@ -116,7 +117,7 @@ export async function refold(space: Space, id: Id, moves: readonly Move[]): Prom
     const { epoch, ms, n } = change
     const event = { id: change.id, epoch, ms, n, stamp: stampOf(info, change), latest, arrived }
     scope.put(eventKey(id, frame.version), event)
-    if (frame.version % CHECKPOINT_INTERVAL === 0) scope.put(checkpointKey(id, frame.version), state)
+    if (frame.version % CHECKPOINT_INTERVAL === 0) await putCheckpoint(space, id, state)
   }
   forgetVersions(space, id, state.frame.version + 1, old.frame.version)
   const next = { ...state, info, hidden }
@@ -140,7 +141,7 @@ export async function redraw(space: Space, old: DocumentState, hidden: boolean):
     state = firstState((await loadChanges(space, [info.id]))[0]!, tracking)
     for await (const [, after] of foldFrom(space, info, state, old.frame.version, tracking)) {
       state = after
-      if (after.frame.version % CHECKPOINT_INTERVAL === 0) scope.put(checkpointKey(info.id, after.frame.version), after)
+      if (after.frame.version % CHECKPOINT_INTERVAL === 0) await putCheckpoint(space, info.id, after)
     }
   }
   store(space, entry, { ...state, info, hidden }, (await scope.get(documentKey(info.id))) !== undefined)

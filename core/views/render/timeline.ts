@@ -1,6 +1,7 @@
 // A document's stored history: its present state, one event for each version, and a checkpoint every so often.
 
 import type { Id } from '../../../crypto/bytes.js'
+import { pack } from '../../../crypto/cbor.js'
 import { counts, type Held, type Position } from '../../rules/order/placement.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { damaged, type Space } from '../../state/spaces/space.js'
@@ -36,7 +37,18 @@ export interface Event extends Position, Pick<Checkpoint, 'latest' | 'arrived'> 
   stamp: number
 }
 
+/** Stands where a large document's checkpoint was not worth its room. */
+interface Skipped {
+  /** The version of an earlier checkpoint; 0 for none. */
+  from: number
+  /** The room that the changes since then have earned. */
+  credit: number
+}
+
 export const CHECKPOINT_INTERVAL = 32
+// Checkpoints past this size take at most so many bytes for each byte of their document's changes, save the last two.
+const SMALL_CHECKPOINT = 16_384
+const CREDIT_PER_BYTE = 8
 const PAGE = 512
 
 export function documentKey(document: Id): RecordKey<DocumentState> {
@@ -47,7 +59,7 @@ export function eventKey(document: Id, version: number): RecordKey<Event> {
   return PREFIX.event + document + countKey(version)
 }
 
-export function checkpointKey(document: Id, version: number): RecordKey<Checkpoint> {
+export function checkpointKey(document: Id, version: number): RecordKey<Checkpoint | Skipped> {
   return PREFIX.checkpoint + document + countKey(version)
 }
 
@@ -142,6 +154,23 @@ export async function* foldFrom(
   }
 }
 
+/** Stores a checkpoint, whose events are stored. The last two always stay, since most late changes land near the end. */
+export async function putCheckpoint(space: Space, document: Id, state: Checkpoint): Promise<void> {
+  const { scope } = space
+  scope.put(checkpointKey(document, state.frame.version), state)
+  const version = state.frame.version - 2 * CHECKPOINT_INTERVAL
+  if (version <= 0 || pack(state).length <= SMALL_CHECKPOINT) return
+  const before = version - CHECKPOINT_INTERVAL
+  const [old, earlier] = await scope.getMany([version, before].map((each) => checkpointKey(document, each)))
+  if (!old || 'from' in old) return
+  const skipped = earlier && 'from' in earlier ? { ...earlier } : { from: before, credit: 0 }
+  const events = await loadEvents(space, document, Math.max(before + 1, 2), version)
+  for (const change of await space.load(events.map((event) => event.id))) {
+    skipped.credit += CREDIT_PER_BYTE * (change!.header.length + (change!.payload?.length ?? 0))
+  }
+  if (skipped.credit < pack(old).length) scope.put(checkpointKey(document, version), skipped)
+}
+
 /** A document at one of its versions. It costs the same however long the history is. */
 export async function checkpointAt(
   space: Space,
@@ -149,12 +178,14 @@ export async function checkpointAt(
   version: number,
   fields: readonly TemporalField[] = [],
 ): Promise<Checkpoint> {
-  const nearest = version - (version % CHECKPOINT_INTERVAL)
-  let state =
-    nearest > 0
-      ? await space.scope.get(checkpointKey(info.id, nearest))
-      : firstState((await loadChanges(space, [info.id]))[0]!, { fields })
-  if (!state) throw damaged(`the history of ${shortId(info.id)} has a gap`)
+  let state: Checkpoint | Skipped | undefined = { from: version - (version % CHECKPOINT_INTERVAL), credit: 0 }
+  while ('from' in state) {
+    state =
+      state.from > 0
+        ? await space.scope.get(checkpointKey(info.id, state.from))
+        : firstState((await loadChanges(space, [info.id]))[0]!, { fields })
+    if (!state) throw damaged(`the history of ${shortId(info.id)} has a gap`)
+  }
   for await (const [, after] of foldFrom(space, info, state, version, { fields })) state = after
   return state
 }
