@@ -138,6 +138,7 @@ export class WaitingRoom implements Holder {
     if (change.control) alter(this.controls, space, id)
     if (this.bySpace.has(space)) this.bytesIn.set(space, (this.bytesIn.get(space) ?? 0) + cost)
     else this.bytesIn.delete(space)
-    this.pool?.report(this, (this.bytes += cost))
+    this.bytes += cost
+    this.pool?.report(this, this.bytes)
   }
 }
