@@ -89,6 +89,8 @@ export class VerifierPool {
       this.verifiers.splice(this.verifiers.indexOf(verifier), 1)
       for (const resolve of verifier.waiting.splice(0)) resolve(undefined)
     })
+    // Only a batch in flight keeps the process alive.
+    worker.unref()
     this.verifiers.push(verifier)
     return verifier
   }

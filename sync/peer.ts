@@ -1,5 +1,7 @@
 // A peer: one store's presence on the network, for one uid. The platform gives it its transports.
 
+import type { Connection } from '@libp2p/interface'
+import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
 import { idToHex, type Bytes } from '../crypto/bytes.js'
 import { VarveError } from '../core/errors.js'
@@ -17,7 +19,9 @@ import {
   startNode,
   type Platform,
 } from './network/node.js'
+import { checkSoon } from './network/pulse.js'
 import { circuitTransport } from './network/reservation.js'
+import { Slots, standingOf } from './network/slots.js'
 import { Target } from './network/target.js'
 import { peerPolicy } from './peer-policy.js'
 import { Hub } from './session/hub.js'
@@ -56,13 +60,23 @@ export interface PeerEvents {
 }
 
 const QUIET_ENDS = new Set(['DISCONNECTED', 'STOPPED'])
+const MAX_INBOUND = 1000
+
+/** The addresses of one peer share a target. */
+function keyOf(address: Multiaddr): string {
+  return peerIdOf(address) ?? address.toString()
+}
 
 export class Peer {
   private readonly hub: Hub
   private readonly targets = new Map<string, Target>()
+  /** The targets that were disconnected, until their connections have closed. */
+  private readonly leaving = new Map<string, Promise<void>>()
+  private readonly proven = new WeakMap<Connection, Session>()
   private readonly listeners = new Set<[event: keyof PeerEvents, listener: (detail: never) => unknown]>()
   private readonly barred = new Barred()
   private readonly states = new WeakMap<Session, string>()
+  private unwatchNetwork: (() => void) | undefined
   private stopping: Promise<void> | undefined
 
   private constructor(
@@ -71,8 +85,13 @@ export class Peer {
     private readonly ownsNode: boolean,
     private readonly choices: Choices,
     policy: Policy,
+    slots: Slots,
   ) {
     this.hub = new Hub(policy, {
+      onProven: (session) => {
+        this.proven.set((session.channel.link as StreamLink).connection, session)
+        slots.review()
+      },
       onProgress: (session) => this.progress(session),
       onFailure: (_, error) => this.changed(error),
       onEnd: (session, why) => {
@@ -97,18 +116,23 @@ export class Peer {
       throw new VarveError('INVALID_ARGUMENT', "a relay's address must end in /p2p/ and its peer id")
 
     const choices = await Choices.load(replica, uid ?? NOBODY)
+    const slots = new Slots(MAX_INBOUND, (connection) => standingOf(peer.proven.get(connection)))
     const node =
       options.libp2p ??
-      (await createNode(await replica.secret(`peer ${uid ? idToHex(uid) : ''}`), {
-        ...platform,
-        addresses: { listen },
-        transports: [...(platform.transports ?? []), circuitTransport()],
-        connectionManager: { inboundConnectionThreshold: 100, maxIncomingPendingConnections: 100 },
-      }))
+      (await createNode(
+        await replica.secret(`peer ${uid ? idToHex(uid) : ''}`),
+        {
+          addresses: { listen },
+          transports: [...(platform.transports ?? []), circuitTransport()],
+          connectionGater: platform.connectionGater,
+          connectionManager: { inboundConnectionThreshold: 100 },
+        },
+        { silenceMs: timeoutMs, slots },
+      ))
     const policy = peerPolicy(replica, { uid, choices, relayIds, accept, timeoutMs, maxWaitingBytes }, (error) =>
       peer.changed(error),
     )
-    const peer: Peer = new Peer(node, !options.libp2p, choices, policy)
+    const peer: Peer = new Peer(node, !options.libp2p, choices, policy, slots)
     try {
       await acceptSessions(node, peer.hub, (id) => peer.barred.has(id))
       if (node.status !== 'started') await startNode(node)
@@ -116,7 +140,8 @@ export class Peer {
       await peer.stop()
       throw error
     }
-    await Promise.allSettled(relays.map((relay) => peer.target(relay.toString(), true).connect()))
+    peer.unwatchNetwork = platform.onNetworkChange?.(() => peer.recheck())
+    await Promise.allSettled(relays.map((relay) => peer.reach(relay, true)))
     return peer
   }
 
@@ -125,18 +150,24 @@ export class Peer {
     return [...new Set(this.libp2p.getMultiaddrs().map(String))]
   }
 
-  /** Connects, and stays connected. If the first attempt fails it rejects, and goes on trying until `disconnect`. */
+  /**
+   * Connects, and stays connected. If the first attempt fails it rejects, and goes on trying until `disconnect`. Of
+   * several addresses with one peer id, any that works is used.
+   */
   async connect(address: string): Promise<void> {
-    await this.target(address, false).connect()
+    await this.reach(parseAddress(address), false)
   }
 
   /** Ends the connection to an address, and stops dialling it. */
   disconnect(address: string): void {
-    const key = parseAddress(address).toString()
+    const parsed = parseAddress(address)
+    const key = keyOf(parsed)
     const target = this.targets.get(key)
-    this.targets.delete(key)
-    target?.stop()
-    target?.session?.channel.close(new VarveError('STOPPED', 'it disconnected'))
+    if (target && !target.remove(parsed)) {
+      this.targets.delete(key)
+      const left = target.leave().finally(() => this.leaving.get(key) === left && this.leaving.delete(key))
+      this.leaving.set(key, left)
+    }
     this.changed()
   }
 
@@ -206,6 +237,7 @@ export class Peer {
   /** Ends every connection. The store stays open. */
   stop(): Promise<void> {
     return (this.stopping ??= (async () => {
+      this.unwatchNetwork?.()
       for (const target of this.targets.values()) target.stop()
       this.targets.clear()
       await this.libp2p.unhandle(PROTOCOL_ID).catch(() => {})
@@ -218,28 +250,27 @@ export class Peer {
     if (this.stopping) throw new VarveError('STOPPED', 'the peer is stopped')
   }
 
-  private target(text: string, isRelay: boolean): Target {
+  private async reach(address: Multiaddr, isRelay: boolean): Promise<void> {
     this.checkRunning()
-    const address = parseAddress(text)
     if (peerIdOf(address) === this.libp2p.peerId.toString()) {
       throw new VarveError(
         'INVALID_ARGUMENT',
         "that is this peer's own address: each device needs a key file of its own",
       )
     }
-    let target = this.targets.get(address.toString())
-    if (!target) {
-      // A peer that has come back on another port is no longer at the old one.
-      for (const [old, each] of this.targets) {
-        if (peerIdOf(address) && peerIdOf(each.address) === peerIdOf(address) && !each.isRelay && !isRelay)
-          this.disconnect(old)
-      }
-      this.targets.set(
-        address.toString(),
-        (target = new Target(this.libp2p, this.hub, address, isRelay, (error) => this.changed(error))),
-      )
-    }
-    return target
+    const key = keyOf(address)
+    const target =
+      this.targets.get(key) ??
+      new Target(this.libp2p, this.hub, address, isRelay, (error) => this.changed(error), this.leaving.get(key))
+    this.targets.set(key, target)
+    await target.add(address)
+    await target.connect()
+  }
+
+  /** After a change of network, a connection is dead without a sign of it, and an address that failed may work. */
+  private recheck(): void {
+    for (const connection of this.ownsNode ? this.libp2p.getConnections() : []) checkSoon(this.libp2p, connection)
+    for (const target of this.targets.values()) target.hurry()
   }
 
   private targetOf(session: Session): Target | undefined {

@@ -19,13 +19,13 @@ export interface ConnectionStatus {
   /** On this connection. */
   sent: { changes: number; bytes: number }
   received: { changes: number; bytes: number }
-  /** Why the last attempt failed, or why a space is not being sent. */
+  /** Why the last attempt failed, why a space is not being sent, or why a relay gives no reservation. */
   error: { code: string; message: string } | undefined
 }
 
 export function statusOf(session: Session | undefined, target?: Target): ConnectionStatus {
   const connection = (session?.channel.link as StreamLink | undefined)?.connection ?? target?.connection
-  const error = session?.sender.failures.values().next().value ?? target?.error
+  const error = session?.sender.failures.values().next().value ?? target?.error ?? target?.reservation?.error
   const idle = target?.error ? 'disconnected' : connection && target?.isRelay ? 'connected' : 'connecting'
   return {
     address: String(target?.address ?? connection!.remoteAddr),

@@ -2,6 +2,7 @@
 
 import type { Connection, Libp2p, Stream } from '@libp2p/interface'
 import type { Link } from '../session/channel.js'
+import { cut, pulseOf } from './pulse.js'
 
 const CLOSE_MS = 2000
 
@@ -15,6 +16,8 @@ export interface StreamLink extends Link {
 export function linkOf(node: Libp2p, connection: Connection, stream: Stream): StreamLink {
   // A session bounds its own waits, and may rightly be silent for days.
   stream.inactivityTimeout = 2 ** 31 - 1
+  const pulse = pulseOf(node, connection)
+  let unwatch = (): void => {}
   const link: StreamLink = {
     connection,
     inbound: stream.direction === 'inbound',
@@ -36,10 +39,17 @@ export function linkOf(node: Libp2p, connection: Connection, stream: Stream): St
       stream.addEventListener('remoteCloseWrite', () => end())
       if (stream.status !== 'open') end()
     },
+    watch(onMovement) {
+      unwatch = pulse.watch((movement, on) => onMovement(on && on !== stream ? 'busy' : movement))
+    },
     close(broken) {
+      unwatch()
       const abort = (): void => stream.abort(new Error('the session ended'))
-      if (broken) return link.limited ? connection.abort(new Error('the circuit was cut')) : abort()
-      link.closed = stream.close({ signal: AbortSignal.timeout(CLOSE_MS) }).catch(abort)
+      if (broken) return link.limited ? cut(connection, new Error('the circuit was cut')) : abort()
+      const signal = AbortSignal.timeout(CLOSE_MS)
+      // The other side may never close its half.
+      signal.addEventListener('abort', abort)
+      link.closed = stream.close({ signal }).catch(abort)
     },
   }
   return link

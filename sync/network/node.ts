@@ -1,7 +1,6 @@
 // What a peer's and a relay's libp2p nodes have in common. Neither knows any address that it was not given.
 
 import { noise } from '@chainsafe/libp2p-noise'
-import { yamux } from '@chainsafe/libp2p-yamux'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { identify } from '@libp2p/identify'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
@@ -9,7 +8,14 @@ import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { Hub } from '../session/hub.js'
 import { PROTOCOL_ID } from '../wire/frames.js'
+import { DIAL_MS } from './dial.js'
 import { linkOf, type StreamLink } from './link.js'
+import { cut, hangUp, watchConnections } from './pulse.js'
+import type { Slots } from './slots.js'
+import { streamMuxer } from './yamux.js'
+
+/** What a session is told when another takes its place. Other versions of Varve use the same words. */
+export const REPLACED = 'a newer connection has the same peer id'
 
 export function parseAddress(text: unknown): Multiaddr {
   try {
@@ -28,19 +34,45 @@ export function peerIdOf(address: Multiaddr): string | undefined {
   return last?.name === 'p2p' ? last.value : undefined
 }
 
+export interface NodeLimits {
+  /** How long a connection may be silent. */
+  silenceMs?: number
+  /** They take the place of libp2p's limits on how many may connect. */
+  slots?: Slots
+}
+
 /** Not yet started, so that its handler can be in place before it listens. */
-export async function createNode(seed: Uint8Array, options: Libp2pOptions): Promise<Libp2p> {
-  return createLibp2p({
+export async function createNode(
+  seed: Uint8Array,
+  options: Libp2pOptions,
+  { silenceMs = 30_000, slots }: NodeLimits = {},
+): Promise<Libp2p> {
+  const node = await createLibp2p({
     ...options,
     start: false,
     privateKey: await generateKeyPairFromSeed('Ed25519', seed),
     connectionEncrypters: [noise()],
-    streamMuxers: [yamux()],
-    // Varve redials by itself.
-    connectionManager: { reconnectRetries: 0, ...options.connectionManager },
-    connectionMonitor: { pingInterval: 20_000, pingTimeout: { minTimeout: 30_000 } },
+    streamMuxers: [streamMuxer()],
+    connectionGater: { ...options.connectionGater, ...(slots && { denyInboundConnection: slots.denies }) },
+    connectionManager: {
+      // Varve redials by itself.
+      reconnectRetries: 0,
+      // A little longer than Varve's own deadline, whose error is plainer.
+      addressDialTimeout: DIAL_MS + 1000,
+      ...(slots && { maxConnections: Infinity, maxIncomingPendingConnections: Infinity }),
+      ...options.connectionManager,
+    },
+    connectionMonitor: { enabled: false },
     services: { identify: identify(), ...options.services },
   })
+  watchConnections(node, silenceMs)
+  slots?.attach(node)
+  // libp2p would keep a record of every peer id that ever called.
+  node.addEventListener('connection:close', ({ detail: { direction, remotePeer } }) => {
+    if (direction === 'inbound' && !node.getConnections(remotePeer).some(({ status }) => status === 'open'))
+      node.peerStore.delete(remotePeer).catch(() => {})
+  })
+  return node
 }
 
 export async function startNode(node: Libp2p): Promise<void> {
@@ -68,11 +100,10 @@ export function acceptSessions(
     PROTOCOL_ID,
     (stream, connection) => {
       const link = linkOf(node, connection, stream)
-      if (isBarred(link.remotePeer)) return connection.abort(new Error('it broke the protocol'))
+      if (isBarred(link.remotePeer)) return cut(connection, new Error('it broke the protocol'))
       for (const { channel } of hub.sessions) {
         const old = channel.link as StreamLink
-        if (old.inbound && old.remotePeer === link.remotePeer)
-          channel.close(new VarveError('STOPPED', 'a newer connection has the same peer id'))
+        if (old.inbound && old.remotePeer === link.remotePeer) channel.close(new VarveError('STOPPED', REPLACED))
       }
       hub.open(link)
     },
@@ -94,7 +125,7 @@ export class Barred {
   /** Call when a session has ended. */
   review(link: StreamLink, why: VarveError): void {
     if (why.code !== 'PROTOCOL_VIOLATION' && why.code !== 'TIMED_OUT' && why.code !== 'PROOF_FAILED') return
-    void link.closed.then(() => link.connection.close()).catch(() => link.connection.abort(why))
+    void link.closed.then(() => hangUp(link.connection))
     if (why.code !== 'PROTOCOL_VIOLATION') return
     if (this.until.size === MAX_BARRED) this.until.delete(this.until.keys().next().value!)
     this.until.set(link.remotePeer, Date.now() + BAR_MS)
@@ -109,4 +140,7 @@ export async function endSessions(hub: Hub): Promise<void> {
 }
 
 /** What a platform gives a node. */
-export type Platform = Pick<Libp2pOptions, 'transports' | 'connectionGater'>
+export interface Platform extends Pick<Libp2pOptions, 'transports' | 'connectionGater'> {
+  /** Tells when connections may have died, and dials that failed may now work. It gives the function that stops that. */
+  onNetworkChange?(listener: () => void): () => void
+}

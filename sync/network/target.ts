@@ -1,17 +1,22 @@
-// An address that a peer stays connected to: it dials, opens a session, and dials again with backoff when that ends.
+// A peer that this one stays connected to: it dials, opens a session, and dials again with backoff when that ends.
 
 import type { Connection, Libp2p } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
-import { messageOf, VarveError } from '../../core/errors.js'
+import { VarveError } from '../../core/errors.js'
 import type { Hub } from '../session/hub.js'
 import type { Session } from '../session/session.js'
 import { PROTOCOL_ID } from '../wire/frames.js'
-import { linkOf } from './link.js'
+import { backoff, DIAL_MS, dialAny, dialsSettled, reasonOf, within } from './dial.js'
+import { linkOf, type StreamLink } from './link.js'
+import { REPLACED } from './node.js'
+import { checkSoon, cut, hangUp } from './pulse.js'
 import { Reservation } from './reservation.js'
 
-const FIRST_DELAY_MS = 200
-const MAX_DELAY_MS = 15_000
-const DIAL_MS = 10_000
+const MAX_ADDRESSES = 16
+// The connection may be an old one, and busy with circuits.
+const OPEN_MS = 3 * DIAL_MS
+// So many failures give the longest delay.
+const MANY_FAILURES = 10
 // A connection that lasted this long was a good one, so the next attempt starts from the first delay again.
 const STEADY_MS = 5000
 // Those that say nothing about the next attempt.
@@ -22,28 +27,71 @@ function progressOf(session: Session | undefined): number {
   return session ? session.receiver.added + session.receiver.pieces + session.sender.outbox.progress : 0
 }
 
+function isCircuit(address: Multiaddr): boolean {
+  return address.getComponents().some(({ name }) => name === 'p2p-circuit')
+}
+
 export class Target {
   connection: Connection | undefined
   /** Absent while there is no connection, and for a relay that only forwards. */
   session: Session | undefined
+  /** Why the last attempt failed. */
   error: VarveError | undefined
+  readonly reservation: Reservation | undefined
 
+  /** In the order of their turns. While there is a connection, the first is the one that it was dialled at. */
+  private addresses: Multiaddr[]
   private attempt: Promise<Session | undefined> | undefined
   private timer: ReturnType<typeof setTimeout> | undefined
   private failures = 0
   /** The session of the latest attempt, even if it has ended. */
   private last: Session | undefined
   private connectedAt = Infinity
-  private reservation: Reservation | undefined
   private readonly stopping = new AbortController()
 
   constructor(
     private readonly node: Libp2p,
     private readonly hub: Hub,
-    readonly address: Multiaddr,
+    address: Multiaddr,
     readonly isRelay: boolean,
     private readonly onChange: (error?: VarveError) => void,
-  ) {}
+    /** Nothing is dialled until this resolves: an earlier connection to the same peer may be closing. */
+    private cleared?: Promise<void>,
+  ) {
+    this.addresses = [address]
+    if (isRelay) this.reservation = new Reservation(node, this.stopping.signal, onChange)
+  }
+
+  get address(): Multiaddr {
+    return this.addresses[0]!
+  }
+
+  /** Another address of the same peer. It takes the place of a connection only if it works, and that is a circuit. */
+  async add(address: Multiaddr): Promise<void> {
+    const { connection } = this
+    if (this.addresses.some((each) => each.equals(address))) return
+    this.addresses = this.addresses.slice(0, MAX_ADDRESSES - 1)
+    // A peer's newest address is the likeliest, and a relay's are listed in the order that is wanted.
+    this.addresses.splice(this.isRelay ? MAX_ADDRESSES : connection ? 1 : 0, 0, address)
+    if (!connection) return
+    // A new address may mean that the peer has moved.
+    checkSoon(this.node, connection)
+    if (connection.direct || isCircuit(address)) return
+    const direct = await dialAny(this.node, () => [address], false, this.stopping.signal).catch(() => {})
+    if (!direct || this.connection !== connection) return
+    this.prefer(address)
+    this.restart()
+  }
+
+  /** `false` if it is the only address, which then stays. */
+  remove(address: Multiaddr): boolean {
+    const others = this.addresses.filter((each) => !each.equals(address))
+    if (others.length === 0) return false
+    const inUse = this.connection && this.address.equals(address)
+    this.addresses = others
+    if (inUse) this.restart()
+    return true
+  }
 
   /** The present session, or a new attempt at once. If that fails it rejects, and goes on trying. */
   connect(): Promise<Session | undefined> {
@@ -69,48 +117,115 @@ export class Target {
     }
   }
 
+  /** Dials now, if it was only waiting to. */
+  hurry(): void {
+    if (this.error?.code === 'KEY_REVOKED') return
+    this.failures = 0
+    this.connect().catch(() => {})
+  }
+
+  /** Dials no more. The session goes on. */
   stop(): void {
-    this.stopping.abort()
+    this.stopping.abort(new VarveError('STOPPED', 'it disconnected'))
     clearTimeout(this.timer)
+    this.reservation?.release()
+  }
+
+  /** Stops, and resolves once its session has ended, and its connection too if nothing else uses that. */
+  async leave(): Promise<void> {
+    this.stop()
+    await Promise.all([this.cleared, this.end(), dialsSettled()])
+  }
+
+  private async end(): Promise<void> {
+    const { session } = this
+    const link = session?.channel.link as StreamLink | undefined
+    const connections = new Set([link?.connection, this.connection])
+    session?.channel.close(new VarveError('STOPPED', 'it disconnected'))
+    await link?.closed
+    for (const connection of connections) if (connection && !this.isShared(connection)) await hangUp(connection)
+  }
+
+  /** Whether it carries another session, a circuit, or a protocol of the app's. */
+  private isShared(connection: Connection): boolean {
+    return connection.streams.some(
+      ({ protocol, writeStatus }) => writeStatus === 'writable' && protocol && !protocol.startsWith('/ipfs/'),
+    )
+  }
+
+  private restart(): void {
+    this.cleared = this.end()
+    if (this.attempt) this.lose(this.attempt, new VarveError('DISCONNECTED', 'it moves to another address'), undefined)
+  }
+
+  private prefer(address: Multiaddr): void {
+    this.addresses = [address, ...this.addresses.filter((each) => each !== address)]
   }
 
   private async dial(): Promise<Session | undefined> {
+    // `connect` has yet to note this attempt.
     await Promise.resolve()
     const attempt = this.attempt!
-    const signal = AbortSignal.any([this.stopping.signal, AbortSignal.timeout(DIAL_MS)])
+    const stopping = this.stopping.signal
+    let session: Session | undefined
     this.last = undefined
     try {
-      const connection = (this.connection = await this.node.dial(this.address, { signal }))
-      const session = (this.last = this.session = await this.open(connection, signal))
+      await this.cleared
+      const { connection, address } = await dialAny(this.node, () => this.addresses, this.failures < 2, stopping)
+      this.connection = connection
+      if (!this.addresses.includes(address)) {
+        await hangUp(connection)
+        throw new VarveError('DISCONNECTED', `${address.toString()} was disconnected while it was dialled`)
+      }
+      this.prefer(address)
+      session = this.last = this.session = await this.open(connection)
+      stopping.throwIfAborted()
       await session?.ready
-      if (this.isRelay) await this.reserve()
+      await this.reservation?.hold(connection, address)
+      // A relay that gives no reservation may still keep spaces.
+      if (this.reservation?.error && !session) throw this.reservation.error
       const ended = session?.channel.ended ?? closed(connection)
-      void ended.then((why) => this.lose(attempt, why, session))
+      void ended.then((why) => this.lose(attempt, this.explain(why, connection), session))
       this.connectedAt = Date.now()
       this.error = undefined
-      this.onChange()
+      this.onChange(this.reservation?.error)
       return session
     } catch (cause) {
       const error =
         cause instanceof VarveError
-          ? cause
-          : new VarveError('UNREACHABLE', `cannot reach ${this.address.toString()}: ${messageOf(cause)}`, { cause })
-      this.session?.channel.close(error)
-      this.lose(attempt, error, this.session)
+          ? this.explain(cause, this.connection)
+          : new VarveError('UNREACHABLE', `cannot reach ${this.address.toString()}: ${reasonOf(cause)}`, { cause })
+      session?.channel.close(error)
+      this.lose(attempt, error, session)
       throw error
     }
   }
 
-  private async open(connection: Connection, signal: AbortSignal): Promise<Session | undefined> {
+  /** A session that is replaced, though not by this peer, was replaced by one that has its key. */
+  private explain(why: VarveError, connection: Connection | undefined): VarveError {
+    if (why.code !== 'STOPPED' || why.message !== `the other side says: ${REPLACED}`) return why
+    const links = [...this.hub.sessions].flatMap(({ channel }) => (channel.failure ? [] : [channel.link as StreamLink]))
+    if (links.some((link) => !link.inbound && link.remotePeer === String(connection?.remotePeer))) return why
+    return new VarveError(
+      'DUPLICATE_PEER',
+      `another peer with this key file has connected to ${this.address.toString()}, and the two put each other off: ` +
+        'stop one, or link it as a device with a key file of its own',
+    )
+  }
+
+  private async open(connection: Connection): Promise<Session | undefined> {
     const peer = connection.remotePeer.toString()
     const existing = [...this.hub.sessions].find(
       ({ channel, proven }) => proven && !channel.failure && channel.link.remotePeer === peer,
     )
     if (existing) return existing
     try {
-      const stream = await connection.newStream(PROTOCOL_ID, { runOnLimitedConnection: true, signal })
+      const stream = await within(OPEN_MS, this.stopping.signal, (signal) =>
+        connection.newStream(PROTOCOL_ID, { runOnLimitedConnection: true, signal }),
+      )
       return this.hub.open(linkOf(this.node, connection, stream))
     } catch (error) {
+      this.stopping.signal.throwIfAborted()
       const unsupported = (error as Error).name === 'UnsupportedProtocolError'
       if (unsupported && this.isRelay) return undefined
       if (unsupported)
@@ -118,33 +233,20 @@ export class Target {
           'UNKNOWN_PROTOCOL',
           `${this.address.toString()} is no Varve peer: if it is a relay, list it in "relays"`,
         )
-      connection.abort(error as Error)
-      throw new VarveError('DISCONNECTED', `the connection to ${this.address.toString()} ended: ${messageOf(error)}`)
-    }
-  }
-
-  /** Makes this peer reachable through the relay. A relay that refuses may still keep spaces. */
-  private async reserve(): Promise<void> {
-    try {
-      await (this.reservation ??= new Reservation(this.node, this.address)).make()
-    } catch (cause) {
-      const error = new VarveError(
-        'REFUSED',
-        `${this.address.toString()} gave no reservation, so others cannot dial through it`,
-        { cause },
-      )
-      if (!this.session) throw error
-      this.onChange(error)
+      cut(connection, error as Error)
+      throw new VarveError('DISCONNECTED', `the connection to ${this.address.toString()} ended: ${reasonOf(error)}`)
     }
   }
 
   private lose(attempt: Promise<unknown>, error: VarveError, session: Session | undefined): void {
     if (this.attempt !== attempt) return
     if (progressOf(session) > 0 || Date.now() - this.connectedAt > STEADY_MS) this.failures = 0
+    if (error.code === 'DUPLICATE_PEER') this.failures = MANY_FAILURES
+    this.reservation?.release()
     this.attempt = this.session = this.connection = undefined
     this.connectedAt = Infinity
     if (this.stopping.signal.aborted) return
-    const delay = Math.min(FIRST_DELAY_MS * 2 ** this.failures++, MAX_DELAY_MS) * (0.5 + Math.random() / 2)
+    const delay = backoff(this.failures++)
     // A revoked key never comes back. `connect` or `synced` tries again, for a device that has been linked anew.
     if (error.code !== 'KEY_REVOKED') this.timer = setTimeout(() => void this.connect().catch(() => {}), delay)
     this.onChange((this.error = error))

@@ -1,6 +1,6 @@
 // A relay: it forwards circuits, and keeps the spaces of those who configure it. It verifies and gates like any peer.
 
-import { circuitRelayServer } from '@libp2p/circuit-relay-v2'
+import type { Connection } from '@libp2p/interface'
 import type { Libp2p } from 'libp2p'
 import { idToHex } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
@@ -16,12 +16,15 @@ import {
   startNode,
   type Platform,
 } from '../network/node.js'
+import { Slots, standingOf, type Standing } from '../network/slots.js'
 import { Hub } from '../session/hub.js'
 import type { Session } from '../session/session.js'
+import { Circuits } from './circuits.js'
 import { relayPolicy } from './policy.js'
 import type { Quota } from './quota.js'
 
 export interface RelayLimits {
+  /** At once. When they are used up, a newcomer takes the place of one that has proved nothing. */
   connections: number
   /** New connections from one IP address. Behind a proxy, that is all of them. */
   connectionsPerSecond: number
@@ -29,7 +32,7 @@ export interface RelayLimits {
   requestsPerSecond: number
   /** On one connection, of changes that wait for their deps. */
   waitingBytes: number
-  /** How long a peer may be silent while it owes an answer. */
+  /** How long a peer may be silent while it owes an answer, and how long a connection may take to prove something. */
   timeoutMs: number
 }
 
@@ -118,7 +121,16 @@ export async function startRelay(
       'INVALID_ARGUMENT',
       'a relay that only forwards holds no identity, so it cannot check an allow-list',
     )
+  if (limits.connections < 1) throw new VarveError('INVALID_ARGUMENT', 'limits.connections must be at least 1')
   const barred = new Barred()
+  const proven = new WeakMap<Connection, Session>()
+  const circuits = new Circuits(() => slots.review())
+  const judge = (connection: Connection): Standing => {
+    const standing = standingOf(proven.get(connection))
+    // A relay that only forwards knows no uids, so all who use it are equal.
+    return standing === 'stranger' && circuits.serves(connection) ? (replica ? 'guest' : 'member') : standing
+  }
+  const slots: Slots = new Slots(limits.connections, judge, limits.timeoutMs)
   const ended: RelayStats['ended'] = {}
   let past: Traffic = { changesReceived: 0, changesStored: 0, changesSent: 0, bytesReceived: 0, bytesSent: 0 }
   let quotaRefusals = 0
@@ -135,7 +147,11 @@ export async function startRelay(
         log('refused', { uid: uid && idToHex(uid), reason })
       }),
       {
-        onProven: (session) => log('connected', about(session)),
+        onProven(session) {
+          proven.set((session.channel.link as StreamLink).connection, session)
+          log('connected', about(session))
+          slots.review()
+        },
         onFailure: (session, { code, message }) => log('failed', { ...about(session), code, reason: message }),
         onEnd(session, why) {
           past = withTraffic(past, session)
@@ -157,20 +173,18 @@ export async function startRelay(
     const [listenOn, announced] = [listen, announce].map((list) =>
       list.map((address) => parseAddress(address).toString()),
     )
-    node = await createNode(seed, {
-      ...platform,
-      addresses: { listen: listenOn, announce: announced },
-      connectionManager: {
-        maxConnections: limits.connections,
-        inboundConnectionThreshold: limits.connectionsPerSecond,
-        maxIncomingPendingConnections: Math.max(limits.connectionsPerSecond, 10),
+    node = await createNode(
+      seed,
+      {
+        transports: platform.transports,
+        addresses: { listen: listenOn, announce: announced },
+        connectionManager: { inboundConnectionThreshold: limits.connectionsPerSecond },
+        connectionGater: { denyInboundRelayReservation: isStranger, denyOutboundRelayedConnection: isStranger },
+        services: { relay: circuits.service },
       },
-      connectionGater: { denyInboundRelayReservation: isStranger, denyOutboundRelayedConnection: isStranger },
-      // A stock relay would cut each circuit at 128 KiB.
-      services: {
-        relay: circuitRelayServer({ reservations: { maxReservations: limits.connections, applyDefaultLimit: false } }),
-      },
-    })
+      { silenceMs: limits.timeoutMs, slots },
+    )
+    circuits.attach(node)
     if (hub) await acceptSessions(node, hub, (peer) => barred.has(peer))
     await startNode(node)
   } catch (error) {

@@ -3,6 +3,13 @@
 import { messageOf, VarveError } from '../../core/errors.js'
 import { encodeFrame, FrameReader, Kind, MAX_FRAME_BYTES, violation, type Frame } from '../wire/frames.js'
 import { CLOSE } from '../wire/messages.js'
+import { Nudges } from './nudges.js'
+
+/**
+ * `taken`: the other side has taken bytes of this link. `arriving`: bytes are coming on its connection, and may be its
+ * own. `busy`: other bytes move, behind which its own may wait.
+ */
+export type Movement = 'taken' | 'arriving' | 'busy'
 
 /** An ordered, private stream to a peer whose id is proven. */
 export interface Link {
@@ -14,6 +21,8 @@ export interface Link {
   readonly buffered: number
   send(bytes: Uint8Array): void
   listen(onBytes: (bytes: Uint8Array) => void, onEnd: (error?: Error) => void): void
+  /** Tells of bytes that move, though `listen` has none to give. */
+  watch?(onMovement: (movement: Movement) => void): void
   /** `broken`: the other side may be gone, so nothing is waited for. */
   close(broken: boolean): void
 }
@@ -31,6 +40,9 @@ export const WINDOW_BATCHES = 16
 
 const MAX_OPEN_REQUESTS = WINDOW_BATCHES + 16
 const MAX_OPEN_BYTES = WINDOW_BYTES + 2 * MAX_FRAME_BYTES
+// Bytes that may be another's excuse a silence of at most this many times the limit.
+const MAX_EXCUSED = 10
+const NUDGE_MS = 1000
 const EMPTY = new Uint8Array()
 
 interface Pending<T> {
@@ -52,6 +64,10 @@ export class Channel {
   private readonly open = { requests: 0, bytes: 0 }
   private lastRequest = 0
   private heardAt = 0
+  private movedAt = 0
+  private readonly nudges: Nudges
+  /** A summary has come, so the handshake is over and a probe is in turn. */
+  private mayNudge = false
   private timer: ReturnType<typeof setTimeout> | undefined
   private nextTurn = 0
 
@@ -61,6 +77,7 @@ export class Channel {
     private readonly answer: (frame: Frame) => Promise<Uint8Array | void>,
   ) {
     this.ended = new Promise((resolve) => (this.end = resolve))
+    this.nudges = new Nudges(Math.min(NUDGE_MS, limits.silenceMs / 4), () => this.nextRequest())
   }
 
   start(): void {
@@ -70,6 +87,7 @@ export class Channel {
       this.bytes.received += bytes.length
       try {
         for (const frame of this.failure ? [] : reader.push(bytes)) if (!this.failure) this.receive(frame)
+        if (reader.midFrame) this.nudge()
       } catch (error) {
         this.close(error)
       }
@@ -77,23 +95,23 @@ export class Channel {
     this.link.listen(onBytes, (error) => {
       this.finish(new VarveError('DISCONNECTED', `the connection ended${error ? `: ${error.message}` : ''}`), true)
     })
+    this.link.watch?.((movement) => {
+      this.movedAt = performance.now()
+      if (movement === 'taken') this.heardAt = this.movedAt
+      if (movement === 'arriving') this.nudge()
+    })
   }
 
   send(kind: Kind, body: Uint8Array, request = 0): void {
     if (this.failure) return
     if (this.link.buffered > MAX_OPEN_BYTES)
       return this.finish(new VarveError('TIMED_OUT', 'the other side does not read'), true)
-    const frame = encodeFrame({ kind, request, body })
-    this.bytes.sent += frame.length
-    try {
-      this.link.send(frame)
-    } catch (error) {
-      this.finish(new VarveError('DISCONNECTED', `the connection ended: ${messageOf(error)}`), true)
-    }
+    this.write(this.nudges.finish())
+    this.write(encodeFrame({ kind, request, body }))
   }
 
   request(kind: Kind, body: Uint8Array = EMPTY): Promise<Uint8Array> {
-    const request = (this.lastRequest = (this.lastRequest % 0xffffffff) + 1)
+    const request = this.nextRequest()
     const reply = this.wait(this.awaited, request)
     this.send(kind, body, request)
     return reply
@@ -111,6 +129,24 @@ export class Channel {
     const told = TOLD.has(failure.code) ? failure : { code: 'SYNC_FAILED', message: 'it had a failure of its own' }
     this.send(Kind.close, CLOSE.encode({ code: told.code, message: told.message.slice(0, 400).toWellFormed() }))
     this.finish(failure, failure.code === 'TIMED_OUT')
+  }
+
+  private nextRequest(): number {
+    return (this.lastRequest = (this.lastRequest % 0xffffffff) + 1)
+  }
+
+  private write(bytes: Uint8Array): void {
+    if (this.failure || bytes.length === 0) return
+    this.bytes.sent += bytes.length
+    try {
+      this.link.send(bytes)
+    } catch (error) {
+      this.finish(new VarveError('DISCONNECTED', `the connection ended: ${messageOf(error)}`), true)
+    }
+  }
+
+  private nudge(): void {
+    if (this.mayNudge) this.write(this.nudges.due(performance.now()))
   }
 
   private finish(failure: VarveError, broken: boolean): void {
@@ -132,10 +168,12 @@ export class Channel {
   private checkSilence(confirmed = false): void {
     this.timer = undefined
     if (this.awaited.size + this.expected.size === 0) return
-    const left = this.heardAt + this.limits.silenceMs - performance.now()
+    const { silenceMs } = this.limits
+    const excusedUntil = Math.min(this.movedAt + silenceMs, this.heardAt + MAX_EXCUSED * silenceMs)
+    const left = Math.max(this.heardAt + silenceMs, excusedUntil) - performance.now()
     // If this process was the busy one, an answer may be waiting unread: look again once it has had its turn.
     if (left > 0 || !confirmed) this.timer = setTimeout(() => this.checkSilence(left <= 0), Math.max(left, 50))
-    else this.close(new VarveError('TIMED_OUT', `no answer came for ${this.limits.silenceMs / 1000} s`))
+    else this.close(new VarveError('TIMED_OUT', `no answer came for ${silenceMs / 1000} s`))
   }
 
   private receive(frame: Frame): void {
@@ -148,8 +186,10 @@ export class Channel {
       )
     }
     if (kind === Kind.reply) {
-      if (!settle(this.awaited, request, body)) throw violation('a reply to no request')
+      if (!settle(this.awaited, request, body) && !this.nudges.unanswered.delete(request))
+        throw violation('a reply to no request')
     } else if (kind === Kind.hello || kind === Kind.summary) {
+      this.mayNudge ||= kind === Kind.summary
       if (settle(this.expected, kind, body)) return
       const early = [...(this.early.get(kind) ?? []), body]
       if (early.length > 2) throw violation('a frame out of turn')

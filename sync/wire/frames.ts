@@ -67,6 +67,11 @@ export class FrameReader {
   private frame: Frame | undefined
   private filled = 0
 
+  /** A frame has begun, and is not yet whole. */
+  get midFrame(): boolean {
+    return this.head.length > 0
+  }
+
   /** The frames that a chunk completes. */
   push(chunk: Uint8Array): Frame[] {
     const frames: Frame[] = []

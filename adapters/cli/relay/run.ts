@@ -3,7 +3,7 @@
 import { pino } from 'pino'
 import { VarveError } from '../../../core/errors.js'
 import { createRelay, type Relay } from '../../platform/node/sync.js'
-import { serveMonitoring } from '../../service/relay/monitoring.js'
+import { probeStore, serveMonitoring } from '../../service/relay/monitoring.js'
 import { openFolder } from '../folder/folder.js'
 import { print } from '../terminal/output.js'
 import { untilSignal } from '../terminal/signals.js'
@@ -42,7 +42,7 @@ export async function runRelay(settings: Settings): Promise<void> {
     if (metricsPort !== undefined) {
       monitoring = await serveMonitoring(
         relay,
-        async () => store?.storage.records(['']),
+        async () => store && probeStore(store),
         metricsPort,
         settings.metricsHost ?? '127.0.0.1',
       )

@@ -1,9 +1,9 @@
 // `varve/sync` in a browser: one peer for all of a store's tabs, over WebSockets and circuits through relays.
 
-import { webSockets } from '@libp2p/websockets'
 import { idToHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import { parseId } from '../../../core/values/ids.js'
+import { webSockets } from '../../../sync/network/websocket.js'
 import { Peer, type PeerOptions as CommonOptions } from '../../../sync/peer.js'
 import { IndexedDbPersistence } from '../../storage/indexeddb/indexeddb-persistence.js'
 import { DialList } from './dial-list.js'
@@ -50,8 +50,9 @@ export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
 async function startPeer(options: PeerOptions, dialList: DialList): Promise<Peer> {
   const { direct } = options ?? {}
   const peer = await Peer.start(options, {
-    transports: [webSockets(), ...(direct ? [direct.transport] : [])],
+    transports: [webSockets({ open: (url) => new WebSocket(url) }), ...(direct ? [direct.transport] : [])],
     connectionGater: { denyDialMultiaddr: (address) => dialList.denies(address) },
+    onNetworkChange,
   })
   direct?.upgrade(peer.libp2p)
 
@@ -63,13 +64,16 @@ async function startPeer(options: PeerOptions, dialList: DialList): Promise<Peer
       direct && error.code === 'DISCONNECTED' ? connect(address) : Promise.reject(error),
     )
   }
-
-  // The browser knows that the network is back well before the next attempt is due.
-  const redial = (): void => {
-    for (const { address, state } of peer.status())
-      if (state === 'disconnected') connect(address).catch(() => undefined)
-  }
-  addEventListener('online', redial)
-  peer.libp2p.addEventListener('stop', () => removeEventListener('online', redial))
   return peer
+}
+
+function onNetworkChange(listener: () => void): () => void {
+  // Only some browsers tell of a move from one network to another.
+  const { connection } = navigator as { connection?: EventTarget }
+  addEventListener('online', listener)
+  connection?.addEventListener('change', listener)
+  return () => {
+    removeEventListener('online', listener)
+    connection?.removeEventListener('change', listener)
+  }
 }

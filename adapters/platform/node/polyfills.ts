@@ -8,4 +8,12 @@ Promise.withResolvers ??= function withResolvers<T>(): PromiseWithResolvers<T> {
   return resolvers
 }
 
-globalThis.WebSocket ??= WebSocket as unknown as typeof globalThis.WebSocket
+/** For an app's own node. As in a browser, an error that nobody listens for does not end the process. */
+class QuietWebSocket extends WebSocket {
+  constructor(...parameters: ConstructorParameters<typeof WebSocket>) {
+    super(...parameters)
+    this.on('error', () => {})
+  }
+}
+
+globalThis.WebSocket ??= QuietWebSocket as unknown as typeof globalThis.WebSocket

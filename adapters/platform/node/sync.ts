@@ -4,15 +4,17 @@ import './polyfills.js'
 import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
 import { tcp } from '@libp2p/tcp'
-import { webSockets } from '@libp2p/websockets'
 import { useNodeCrypto } from '../../../crypto/node.js'
 import { VarveError } from '../../../core/errors.js'
 import type { Replica } from '../../../core/ports/replica.js'
 import type { Platform } from '../../../sync/network/node.js'
+import { webSockets } from '../../../sync/network/websocket.js'
 import { Peer, type PeerOptions } from '../../../sync/peer.js'
 import { startRelay, type Relay, type RelaySettings } from '../../../sync/relay/relay.js'
 import { fileError } from '../../disk/text.js'
 import { DocumentStore, FileKeystore, SqlitePersistence } from './index.js'
+import { onNetworkChange } from './network-changes.js'
+import { nodeSockets } from './websockets.js'
 
 export type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../../sync/peer.js'
 export type { Relay, RelayLimits, RelayStats } from '../../../sync/relay/relay.js'
@@ -21,7 +23,8 @@ useNodeCrypto()
 
 function platform(): Platform {
   // Without `noDelay`, each small frame would wait for the acknowledgement of the one before it.
-  return { transports: [tcp({ dialOpts: { noDelay: true }, listenOpts: { noDelay: true } }), webSockets()] }
+  const sockets = tcp({ dialOpts: { noDelay: true }, listenOpts: { noDelay: true } })
+  return { transports: [sockets, webSockets(nodeSockets)], onNetworkChange }
 }
 
 /**

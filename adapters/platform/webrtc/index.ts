@@ -4,6 +4,7 @@ import type { Connection } from '@libp2p/interface'
 import { webRTC as webRtcTransport } from '@libp2p/webrtc'
 import { multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
+import { hangUp } from '../../../sync/network/pulse.js'
 import type { DirectTransport } from '../browser/direct.js'
 
 export interface WebRtcOptions {
@@ -44,6 +45,6 @@ async function upgrade(node: Libp2p, relayed: Connection): Promise<void> {
       relayed.log('no direct connection: %e', error)
     })
     // The peer dials again, and is given the direct connection.
-    if (connection?.direct) return relayed.close()
+    if (connection?.direct) return hangUp(relayed)
   }
 }
