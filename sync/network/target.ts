@@ -135,6 +135,11 @@ export class Target {
   async leave(): Promise<void> {
     this.stop()
     await Promise.all([this.cleared, this.end(), dialsSettled()])
+    // A dial may get through at the very moment that it is given up.
+    const late = this.node
+      .getConnections()
+      .filter(({ remoteAddr }) => this.addresses.some((each) => each.equals(remoteAddr)))
+    for (const connection of late) if (!this.isShared(connection)) await hangUp(connection)
   }
 
   private async end(): Promise<void> {

@@ -2,7 +2,7 @@
 // that reserved last, and a fast sender waits for a slow receiver.
 
 import { circuitRelayServer, type CircuitRelayService } from '@libp2p/circuit-relay-v2'
-import type { Connection, Libp2p, Stream } from '@libp2p/interface'
+import { setMaxListeners, type Connection, type Libp2p, type Stream } from '@libp2p/interface'
 import { MAX_CIRCUITS } from '../network/reservation.js'
 
 const BACKLOG_BYTES = 512 << 10
@@ -46,6 +46,8 @@ export class Circuits {
       // Its timer cannot be stopped once it has been renewed, and would then end a reservation that is in use.
       signal.clear()
       signal.reset = () => {}
+      // Each circuit to the peer listens to it.
+      setMaxListeners(Infinity, signal)
       this.note(hop.connection)
     }
     server.stopHop = async (stop, options) => {
