@@ -12,6 +12,7 @@ import {
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from './apply.js'
 import { diffKeyed } from './diff.js'
+import { namingItems } from './items.js'
 import { keyOf, leadsTo, matches, positionOf } from './match.js'
 import {
   ADD,
@@ -238,5 +239,5 @@ export function compileUpdate(
     for (const each of stored) add(steps, each, clause)
   }
   applySteps(content, steps, keys, (step, code, why) => invalid(sources.get(step) ?? clauses[0]!, why, code))
-  return { steps, delete: deletes }
+  return { steps: namingItems(steps, content, keys), delete: deletes }
 }

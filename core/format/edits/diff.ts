@@ -3,28 +3,111 @@
 import { Refusal } from '../../errors.js'
 import { identicalValues } from '../../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
-import { identityOf, keyErrors, keyOf } from './match.js'
-import { DROP, ORDER, PRUNE, PULL_ALL, PUSH, SET, UNSET, WITHIN, type Keys, type Path, type Step } from './steps.js'
+import { applySteps } from './apply.js'
+import { identities, isIdField, MAX_NAMED_ITEMS, tellingField, valueAt } from './items.js'
+import { identityOf, keyErrors, keyOf, matches } from './match.js'
+import {
+  ADD,
+  DROP,
+  ORDER,
+  PRUNE,
+  PULL,
+  PULL_ALL,
+  PUSH,
+  SET,
+  UNSET,
+  WITHIN,
+  type Keys,
+  type Matcher,
+  type Path,
+  type Step,
+} from './steps.js'
 
 type Slot = Value | undefined
+
+// Each leaf repeats its path, which must not take a large new object past the size of a change.
+const MAX_PATHS_LENGTH = 16_384
 
 function namesIn(before: Fields, after: Fields): string[] {
   return [...new Set([...Object.keys(before), ...Object.keys(after)])]
 }
 
-function diffArrays(path: Path, before: Value[], after: Value[]): Step {
-  if (after.length > before.length && before.every((item, i) => identicalValues(item, after[i]))) {
-    return [PUSH, path, after.slice(before.length)]
+/** Such as a point or a colour: two of them do not merge into a longer one. */
+function isVector(items: Value[]): boolean {
+  return items.length > 0 && items.every((item) => typeof item === 'number')
+}
+
+/** The steps that alter the item which a matcher picks. */
+function within(path: Path, matcher: Matcher, before: Value, after: Value): Step[] {
+  const outer: Step[] = []
+  const inner: Step[] = []
+  for (const step of diffValues([], before, after)) {
+    if (step[0] !== WITHIN) {
+      inner.push(step)
+      continue
+    }
+    // Format 1 has no match within a match. So an item of an inner list goes by position, as long as it stands there.
+    const at = [...step[1], (valueAt(before, step[1]) as Value[]).findIndex((item) => matches(item, step[2]))]
+    const stands = step[2].map(([keys, value]): Matcher[number] => [[...at.map(String), ...keys], value])
+    outer.push([
+      WITHIN,
+      path,
+      [...matcher, ...stands],
+      step[3].map((each) => each.with(1, [...at, ...each[1]]) as Step),
+    ])
   }
-  if (after.length < before.length && after.length > 0) {
-    const wanted = new Set(after.map(identityOf))
-    const kept: Value[] = []
-    const removed: Value[] = []
-    for (const item of before) (wanted.has(identityOf(item)) ? kept : removed).push(item)
-    if (identicalValues(kept, after)) return [PULL_ALL, path, removed]
+  return inner.length > 0 ? [...outer, [WITHIN, path, matcher, inner]] : outer
+}
+
+/** Format 1 cannot insert or move an item, so those from the first such place on are taken out and appended again. */
+function diffItems(path: Path, before: Value[], after: Value[]): Step[] | undefined {
+  const field = tellingField(before, after)
+  const [old, wanted] = [identities(before, field), identities(after, field)]
+  if (!old || !wanted) return undefined
+  const byId = isIdField(field)
+  const places = new Map(old.map((identity, i) => [identity, i]))
+  const staying = new Set(wanted)
+  const matcherOf = (item: Value): Matcher => [field === undefined ? [[], item] : [[field], keyOf(item, field)!]]
+  const lastKept = wanted.findLastIndex((identity) => places.has(identity))
+  const mayBeRenamed = !byId && before.length === after.length
+  const steps: Step[] = []
+  const kept = new Set<number>()
+  for (let next = 0; kept.size < after.length; next++) {
+    const item = after[kept.size]!
+    const place = places.get(wanted[kept.size]!)
+    const takesOver =
+      next < old.length && !staying.has(old[next]!) && (kept.size < lastKept || (mayBeRenamed && isFields(item)))
+    if (place === undefined ? !takesOver : place < next) break
+    const was = before[(next = place ?? next)]!
+    kept.add(next)
+    if (identicalValues(was, item)) continue
+    const isWhole = field === undefined || (byId && place === undefined)
+    if (isWhole) steps.push([WITHIN, path, matcherOf(was), [[SET, [], item]]])
+    else for (const step of within(path, matcherOf(was), was, item)) steps.push(step)
   }
-  // Not by position: after a concurrent edit, a position would mean another item.
-  return [SET, path, after]
+  const removed = before.filter((_, i) => !kept.has(i))
+  // Without an id, a match might also take an item that someone else has added.
+  if (byId) for (const item of removed) steps.push([PULL, path, matcherOf(item)])
+  else if (removed.length > 0) steps.push([PULL_ALL, path, removed])
+  if (kept.size < after.length) steps.push([byId ? ADD : PUSH, path, after.slice(kept.size)])
+  return steps.length <= MAX_NAMED_ITEMS ? steps : undefined
+}
+
+/** Items that nothing tells apart can still be appended, and removed by value. */
+function diffEnds(path: Path, before: Value[], after: Value[]): Step[] {
+  if (identicalValues(before, after.slice(0, before.length))) return [[PUSH, path, after.slice(before.length)]]
+  const wanted = new Set(after.map(identityOf))
+  return [[PULL_ALL, path, before.filter((item) => !wanted.has(identityOf(item)))]]
+}
+
+function diffArrays(path: Path, before: Value[], after: Value[]): Step[] {
+  for (const diff of isVector(after) ? [diffEnds] : [diffItems, diffEnds]) {
+    const steps = diff(['list'], before, after)
+    // A match is looser than equality: it takes hex for bytes, and 0 for -0.
+    if (steps && identicalValues(applySteps({ list: before }, steps, {}).list, after))
+      return steps.map((step) => step.with(1, path) as Step)
+  }
+  return [[SET, path, after]]
 }
 
 function diffValues(path: Path, before: Slot, after: Slot): Step[] {
@@ -33,7 +116,16 @@ function diffValues(path: Path, before: Slot, after: Slot): Step[] {
   }
   if (identicalValues(before, after)) return []
   if (after === undefined) return [[UNSET, path]]
-  return [Array.isArray(before) && Array.isArray(after) ? diffArrays(path, before, after) : [SET, path, after]]
+  if (Array.isArray(before) && Array.isArray(after)) return diffArrays(path, before, after)
+  return before === undefined ? diffNew(path, after) : [[SET, path, after]]
+}
+
+/** By leaf, so that what someone else puts under the same new name stays. */
+function diffNew(path: Path, value: Value): Step[] {
+  if (Array.isArray(value) && !isVector(value)) return [[identities(value, undefined) ? ADD : PUSH, path, value]]
+  const leaves = isFields(value) ? diffValues(path, {}, value) : []
+  const size = leaves.reduce((sum, step) => sum + step[1].join().length, 0)
+  return leaves.length > 0 && size <= MAX_PATHS_LENGTH ? leaves : [[SET, path, value]]
 }
 
 /** The per-key difference of a keyed array. Throws a `Refusal` if an item of `after` lacks or repeats a key. */
@@ -59,8 +151,7 @@ export function diffKeyed(field: string, keyField: string, before: Slot, after: 
     }
     unseen.delete(identity)
     kept.push(next)
-    const inner = diffValues([], item, next)
-    if (inner.length > 0) steps.push([WITHIN, path, [[[keyField], key(item)]], inner])
+    for (const step of within(path, [[[keyField], key(item)]], item, next)) steps.push(step)
   }
   const added = [...unseen.values()]
   const reached = [...kept, ...added]
@@ -77,9 +168,11 @@ export function diffKeyed(field: string, keyField: string, before: Slot, after: 
  * lacks or repeats a key.
  */
 export function diffSteps(before: Fields, after: Fields, keys: Keys): Step[] {
-  return namesIn(before, after).flatMap((field) => {
+  return namesIn(before, after).flatMap((field): Step[] => {
     const keyField = own(keys, field)
     const [old, wanted] = [own(before, field), own(after, field)]
+    // Two new policies, merged, would be one that neither author chose.
+    if (old === undefined && (field === 'write' || field === 'share')) return [[SET, [field], wanted!]]
     return keyField === undefined ? diffValues([field], old, wanted) : diffKeyed(field, keyField, old, wanted)
   })
 }
