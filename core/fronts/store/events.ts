@@ -3,6 +3,7 @@
 import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { messageOf, VarveError, type Warning } from '../../errors.js'
 import { contentOf, operationName, type HistoryOperation } from '../../format/changes/describe.js'
+import { PASSED_OVER } from '../../records/history/passed-over.js'
 import { counts, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import type { SpaceNews } from '../../state/spaces/news.js'
@@ -30,13 +31,15 @@ export interface ChangeEvent extends AboutChange {
   local: boolean
 }
 
-/** A change is in the log, and does not count. */
+/** A change is in the log, and does nothing: it does not count, or it edits a document that was deleted meanwhile. */
 export interface VoidEvent extends AboutChange {
   reason: string
   /** What it would have written: a new document's fields, or an edit's operators. */
   content: Fields
   /** For a new child: its parent. */
   parent?: Bytes
+  /** It counts, but found its document deleted. Restore the document, and write the content again. */
+  passedOver?: true
 }
 
 export interface StoreEvents {
@@ -59,8 +62,11 @@ async function typeOf(space: Space, change: Held): Promise<string | undefined> {
 
 async function emissionsOf(transaction: Transaction, news: SpaceNews): Promise<Emission[]> {
   const space = await openSpace(transaction, news.space)
-  const turned = (await space.load([...new Set<Id>(news.turned)])).filter((change) => change !== undefined)
-  const changes = [...turned, ...(await space.slice(news.from, news.to))]
+  const [turned, passedOver] = [new Set<Id>(news.turned), new Set<Id>(news.passedOver)]
+  const earlier = (await space.load([...new Set([...turned, ...passedOver])])).filter(
+    (change): change is Held => change !== undefined && (turned.has(change.id) || change.index < news.from),
+  )
+  const changes = [...earlier, ...(await space.slice(news.from, news.to))]
   await loadOperations(transaction.environment, changes)
   const rootHidden = (await space.scope.get(documentKey(space.id)))?.hidden ?? false
   const emissions: Emission[] = []
@@ -72,12 +78,14 @@ async function emissionsOf(transaction: Transaction, news: SpaceNews): Promise<E
     if (!hash || type === undefined) continue
     const about = { hash, type, change: keyToBytes(change.id), uid: keyToBytes(change.author) }
     const shown = counts(change) && !(rootHidden && document === space.id)
-    if (document && (shown || change.index < news.from)) {
+    if (document && (change.index < news.from ? turned.has(change.id) : shown)) {
       emissions.push([
         'change',
         { ...about, operation: shown ? operationName(operation) : 'VOID', local: space.authored.has(change) },
       ])
     }
+    if (shown && passedOver.has(change.id))
+      emissions.push(['void', { ...about, reason: PASSED_OVER, content: contentOf(operation), passedOver: true }])
     if (counts(change)) continue
     const isChild = operation.kind !== 'edit' && change.id !== space.id && !space.isIdentity
     const parent = isChild ? { parent: keyToBytes(change.target) } : {}

@@ -9,12 +9,15 @@ import { loadPayloads } from '../../state/spaces/payloads.js'
 import { requireChange, type Space } from '../../state/spaces/space.js'
 import { pastOf } from '../../state/spaces/walk.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
+import { PASSED_OVER, wasPassedOver } from './passed-over.js'
 
 export interface Explanation {
   /** All but `void` count. */
   status: 'valid' | 'unconfirmed' | 'disowned' | 'void'
-  /** Given unless it is `valid`. */
+  /** Given unless it is `valid` and took effect. */
   reason?: string
+  /** It counts, but does nothing, since it found its document deleted. */
+  passedOver?: true
   uid: Bytes
   signerId: Bytes
   /** The key that `signature` verifies against, over `signedBytes`. */
@@ -49,6 +52,7 @@ export async function explain(transaction: Transaction, id: Id): Promise<Explana
   const reason = status === 'unconfirmed' || status === 'disowned' ? REASONS[status] : change.reason
   return {
     status,
+    ...((await wasPassedOver(space, change)) && { passedOver: true, reason: PASSED_OVER }),
     ...(reason !== undefined && { reason }),
     uid: keyToBytes(change.author),
     signerId: signerIdOf(change.signer),
