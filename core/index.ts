@@ -6,7 +6,7 @@ export type { SharePolicy } from './format/shapes/share.js'
 export type { ImportOptions, ImportResult } from './records/bundles/import.js'
 export type { HistoryOperation } from './format/changes/describe.js'
 export { VarveError, type Warning, type WriteError, type WriteResult } from './errors.js'
-export type { AuditEntry } from './records/history/audit.js'
+export type { AuditEntry, AuditOptions } from './records/history/audit.js'
 export type { HistoryEvent } from './records/history/events.js'
 export type { ReplayOptions } from './records/history/replay.js'
 export type { Snapshot, SnapshotOptions } from './records/history/snapshot.js'
@@ -19,6 +19,7 @@ export type { SignerRole } from './format/changes/operation.js'
 export { MemoryKeystore } from './ports/memory-keystore.js'
 export { verifyBundle, type BundleResult } from './records/proofs/verify-bundle.js'
 export { verifyProof, type ProofResult } from './records/proofs/verify-proof.js'
+export type { CountQuery, ValueCount } from './views/query/count.js'
 export type { Query } from './views/query/query.js'
 export {
   extractCapabilities,
@@ -44,6 +45,7 @@ export type {
 export { SchemaValidator, type JsonSchema } from './schema/validator.js'
 export {
   FORMAT_VERSION,
+  type AuditFilter,
   type AuditRow,
   type ColumnKind,
   type Commit,

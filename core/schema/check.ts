@@ -168,6 +168,8 @@ const schemaShape = shape(
     indexes: texts,
     render: shape({ createdAt: stamp, updatedAt: stamp }),
     search: is((value) => typeof value === 'function', 'a function'),
+    searchVersion: is((value) => isText(value) || Number.isFinite(value), 'text or a number'),
+    table: text,
     timeMachine: shape({
       enabled: flag,
       hotRetention: duration,

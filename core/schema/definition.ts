@@ -8,9 +8,11 @@ import { describeInput, isPlainObject, normalizeFields } from '../values/normali
 import type { Fields } from '../values/value.js'
 import { badSchema, checkSchema } from './check.js'
 import { extractMembership } from './extract.js'
+import { formsOf, keyFormAt, type Form } from './forms.js'
 import {
   innerFields,
   type DocumentTypeSchema,
+  type FieldMap,
   type FieldSchema,
   type SearchFunction,
   type TypeOptions,
@@ -18,10 +20,15 @@ import {
 
 export type { TypeOptions }
 
+export interface KeyedTable extends DocumentTable {
+  /** The form of each index's keys, if any has one. */
+  forms?: (Form | null)[]
+}
+
 /** How a type is rendered. It is plain data, and is stored, so that every process renders the same tables. */
 export interface Rendering {
   type: string
-  table: DocumentTable
+  table: KeyedTable
   createdAt: string | false
   updatedAt: string | false
   temporal: { field: string; table: TemporalTable }[]
@@ -35,6 +42,10 @@ export interface TypeDefinition {
   membership: MembershipDeclaration | undefined
   share: Fields | undefined
   search: SearchFunction | undefined
+  /** What stands for `search`: its version if it names one, else its source. */
+  searchSource: string | undefined
+  /** For a type that was registered by name: the options that came with it. All else is as the store has it. */
+  options: TypeOptions | undefined
 }
 
 const utf8 = new TextEncoder()
@@ -102,8 +113,19 @@ const SIGNERS: FieldSchema = {
   },
 }
 
-function define(schema: DocumentTypeSchema, given: DocumentTypeSchema | undefined): TypeDefinition {
-  const { type, render, indexes = [], share, search } = schema
+/** A table with its keys in the forms that a schema gives them. */
+export function keyedTable({ name, indexes }: DocumentTable, fields: FieldMap | undefined): KeyedTable {
+  const all = formsOf(fields)
+  const forms = indexes.map((path) => keyFormAt(all, path))
+  return forms.some(Boolean) ? { name, indexes, forms } : { name, indexes }
+}
+
+function define(
+  schema: DocumentTypeSchema,
+  given: DocumentTypeSchema | undefined,
+  options?: TypeOptions,
+): TypeDefinition {
+  const { type, render, indexes = [], share, search, searchVersion } = schema
   // Whatever a schema says of an identity's signers, the engine's own table stands.
   const fields = Object.entries(type === IDENTITY_TYPE ? { ...schema.fields, signers: SIGNERS } : (schema.fields ?? {}))
   const temporal = fields.flatMap(([field, each]) =>
@@ -114,7 +136,9 @@ function define(schema: DocumentTypeSchema, given: DocumentTypeSchema | undefine
     .filter(([, key]) => key)
   const { createdAt = 'createdAt', updatedAt = 'updatedAt' } = render ?? {}
   const builtIn = ['hash', 'uid', 'parent', 'createdAt', 'updatedAt', createdAt, updatedAt]
-  const table = { name: type.replaceAll('-', '_'), indexes: indexes.filter((path) => !builtIn.includes(path)) }
+  const name = schema.table ?? type.replaceAll('-', '_')
+  if (!isName(name)) throw badSchema('table', `a table's name must ${NAME_RULE}`)
+  const table = keyedTable({ name, indexes: indexes.filter((path) => !builtIn.includes(path)) }, schema.fields)
   const rendering = { type, table, createdAt, updatedAt, temporal }
   checkTableNames([rendering])
   const membership = extractMembership(schema) ?? undefined
@@ -126,6 +150,8 @@ function define(schema: DocumentTypeSchema, given: DocumentTypeSchema | undefine
     membership,
     share: share && normalizeFields(share),
     search,
+    searchSource: search && (searchVersion === undefined ? String(search) : JSON.stringify(searchVersion)),
+    options,
   }
 }
 
@@ -136,7 +162,7 @@ export function defineType(schemaOrName: string | DocumentTypeSchema, options?: 
   const schema = { ...(given ?? { type: schemaOrName as string }), ...options }
   checkTypeName(schema.type)
   checkSchema(schema)
-  return define(schema, options && given ? schema : given)
+  return define(schema, options && given ? schema : given, given ? undefined : options)
 }
 
 /** Throws if two tables would have one name, which databases compare without case, or one would have an engine's. */
@@ -153,7 +179,7 @@ export function checkTableNames(renderings: readonly Rendering[]): void {
       if (clash)
         throw new VarveError(
           'INVALID_SCHEMA',
-          `the type "${type}" needs the table "${name}", which ${clash}: rename it`,
+          `the type "${type}" needs the table "${name}", which ${clash}: rename it with "table"${owner !== undefined && owner !== type ? `, or call unregisterType("${owner}") first` : ''}`,
         )
       owners.set(folded, type)
     }

@@ -5,6 +5,7 @@ import { matchesFilter } from '../format/edits/compile.js'
 import type { Permission, WriteRules } from '../format/shapes/write-rules.js'
 import { isPlainObject } from '../values/normalize.js'
 import { own, type Fields } from '../values/value.js'
+import { conform, formsAt, formsOf } from './forms.js'
 import type { DocumentTypeSchema, FieldMap, RuleSchema, RuleSchemas } from './types.js'
 
 /** A rule in schema form, whichever form it was given in. */
@@ -70,8 +71,11 @@ export interface Capabilities {
   actions: Capability[]
 }
 
-export function isSuspended({ unless }: RuleSchema, doc: object | undefined): boolean {
-  return unless !== undefined && doc !== undefined && matchesFilter(doc as Fields, unless as Fields)
+export function isSuspended({ unless }: RuleSchema, doc: object | undefined, fields?: FieldMap): boolean {
+  if (unless === undefined || doc === undefined) return false
+  const forms = formsOf(fields)
+  const match = Object.entries(unless as Fields).map(([path, value]) => [path, conform(value, formsAt(forms, path))])
+  return matchesFilter(conform(doc as Fields, forms) as Fields, Object.fromEntries(match) as Fields)
 }
 
 /** What an interface needs to show a type: its labels, fields and actions, and with `doc` which of them apply to it. */
@@ -81,7 +85,8 @@ export function extractCapabilities(schema: DocumentTypeSchema, doc?: object): C
       const rule = ruleSchema(given)
       const allow = permissionOf(rule)
       // Of a child's rules, only `$create` speaks of the parent.
-      const enabled = allow !== 'none' && !isSuspended(rule, childType && action !== '$create' ? undefined : doc)
+      const enabled =
+        allow !== 'none' && !isSuspended(rule, childType && action !== '$create' ? undefined : doc, schema.fields)
       return { ...rule, action, ...(childType !== undefined && { childType }), allow, enabled }
     })
   const children = Object.entries(childSchemas(schema)).flatMap(([type, rules]) => actionsOf(rules, type))

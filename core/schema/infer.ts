@@ -87,19 +87,28 @@ export type InferUpdate<S extends DocumentTypeSchema> = {
   : Partial<Record<'$set' | '$unset' | '$inc' | '$push' | '$addToSet' | '$pull' | '$pullAll', Untyped>>)
 
 type Test<V> =
-  V | null | ({ $in?: readonly (V | null)[]; $ne?: V | null } & Partial<Record<'$lt' | '$lte' | '$gt' | '$gte', V>>)
+  | V
+  | null
+  | ({ $ne?: V | null; $exists?: boolean } & Partial<Record<'$in' | '$nin' | '$all', readonly (V | null)[]>> &
+      Partial<Record<'$lt' | '$lte' | '$gt' | '$gte', V>>)
+
+/** A query may give an id in hex, and a date as ISO 8601. */
+type Operand<V> = V extends Uint8Array | Date ? V | string : V
 
 type Queried<S> = Required<InferContent<S>> & { hash: IdInput; uid: IdInput; parent: IdInput } & {
   [K in keyof (Stamp<S, 'createdAt'> & Stamp<S, 'updatedAt'>)]: TimeInput
 }
 
+type Where<S> = {
+  [K in keyof Queried<S>]?: Test<Operand<Queried<S>[K] | (Queried<S>[K] extends (infer I)[] ? I : never)>>
+} & Inner<Editable<S>> & { $or?: readonly Where<S>[]; $and?: readonly Where<S>[] }
+
 /** What `query` takes. */
 export interface InferQuery<S extends DocumentTypeSchema> {
-  where?: { [K in keyof Queried<S>]?: Test<Queried<S>[K] | (Queried<S>[K] extends (infer I)[] ? I : never)> } & Inner<
-    Editable<S>
-  >
+  where?: Where<S>
   orderBy?: { [K in keyof Queried<S>]?: 'asc' | 'desc' } & Inner<Editable<S>, 'asc' | 'desc'>
   limit?: number
   offset?: number
   after?: IdInput | { hash: IdInput }
+  deleted?: boolean
 }

@@ -1,13 +1,13 @@
 // Hides the values of sensitive fields.
 
 import { isFields, own, type Fields, type Value } from '../values/value.js'
-import type { TypeDefinition } from './definition.js'
 import { innerFields, innerSchema, type FieldMap, type FieldSchema } from './types.js'
 
 // Of fixed length, so that it does not tell the value's.
 const STARS = '****'
 
 function hide(value: Value, { masking }: FieldSchema): string {
+  if (value === STARS) return STARS
   const visible = typeof masking === 'object' && masking.strategy === 'partial' ? (masking.visibleChars ?? 4) : 0
   const characters = typeof value === 'string' || typeof value === 'number' ? [...String(value)] : []
   return visible > 0 && characters.length > visible ? STARS + characters.slice(-visible).join('') : STARS
@@ -27,7 +27,12 @@ function maskMap(fields: Fields, schemas: FieldMap): Fields {
   return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, mask(value, own(schemas, name))]))
 }
 
-export function maskFields(definition: TypeDefinition | undefined, fields: Fields): Fields {
-  const schemas = definition?.schema?.fields
-  return schemas ? maskMap(fields, schemas) : fields
+/** Hides what any of the schemas does. */
+export function maskFields(schemas: readonly FieldMap[], fields: Fields): Fields {
+  return schemas.reduce<Fields>(maskMap, fields)
+}
+
+/** For a type whose schema is not known. */
+export function maskAll(fields: Fields): Fields {
+  return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, value === null ? value : STARS]))
 }

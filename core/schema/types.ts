@@ -66,6 +66,10 @@ export interface TypeOptions {
   render?: { createdAt?: string | false; updatedAt?: string | false }
   /** Gives a document's keywords by section, for `find`. It runs within a write, so it must not call the store. */
   search?: SearchFunction
+  /** Change it whenever `search` gives other keywords than before, and the index is made again. */
+  searchVersion?: string | number
+  /** The name of the type's table. Unless given, the type's own, with `_` for `-`. */
+  table?: string
 }
 
 export interface DocumentTypeSchema extends TypeOptions {

@@ -5,6 +5,7 @@ import { equalValues } from '../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../values/value.js'
 import type { TypeDefinition } from './definition.js'
 import { childSchemas, isSuspended, ownSchemas, ruleSchema } from './extract.js'
+import { conform } from './forms.js'
 import { innerFields, innerSchema, type FieldMap, type FieldSchema, type FieldType, type RuleSchemas } from './types.js'
 import type { SchemaValidator } from './validator.js'
 
@@ -23,8 +24,16 @@ const KINDS: Record<Exclude<FieldType, 'enum'>, [test: (value: Value) => boolean
 }
 
 // No message holds the value, which may be one that the schema masks.
-function problemOf({ type, values, maxLength, pattern }: FieldSchema, value: Value): string | undefined {
-  if (type === 'enum') return values!.includes(value as string) ? undefined : `must be one of ${JSON.stringify(values)}`
+function problemOf(
+  { type, values, maxLength, pattern }: FieldSchema,
+  value: Value,
+  isExact: boolean,
+): string | undefined {
+  if (type === 'enum') {
+    const form = isExact ? undefined : 'enum'
+    const isListed = values!.some((each) => conform(each, form) === conform(value, form))
+    return isListed ? undefined : `must be one of ${JSON.stringify(values)}`
+  }
   if (!KINDS[type][0](value)) return `must be ${KINDS[type][1]}`
   if (maxLength !== undefined && (value as Value[]).length > maxLength && [...(value as Value[])].length > maxLength) {
     return `is longer than its limit of ${maxLength}`
@@ -38,6 +47,9 @@ function problemOf({ type, values, maxLength, pattern }: FieldSchema, value: Val
 class Checker {
   readonly errors: WriteError[] = []
 
+  /** Peers compare a role letter for letter, so in the field of the `members` an enum does too. */
+  constructor(private readonly members: string | undefined) {}
+
   fields(schemas: FieldMap, value: Fields, before: Value | undefined, prefix: string): void {
     for (const [name, schema] of Object.entries(schemas)) {
       const [now, was] = [own(value, name), isFields(before) ? own(before, name) : undefined]
@@ -47,7 +59,9 @@ class Checker {
 
   private value(schema: FieldSchema, value: Value | undefined, before: Value | undefined, field: string): void {
     const absent = value === undefined || value === null
-    const problem = absent ? schema.required && 'is required' : problemOf(schema, value)
+    const problem = absent
+      ? schema.required && 'is required'
+      : problemOf(schema, value, field.split('.')[0] === this.members)
     if (problem) {
       this.errors.push({
         code: absent ? 'REQUIRED' : 'INVALID_FIELD',
@@ -77,7 +91,7 @@ export function validateContent(
   content: Fields,
   before?: Fields,
 ): WriteError[] {
-  const checker = new Checker()
+  const checker = new Checker(definition?.membership?.field)
   if (definition?.schema?.fields) checker.fields(definition.schema.fields, content, before, '')
   const { errors } = checker
   for (const stamp of [definition?.rendering.createdAt, definition?.rendering.updatedAt]) {
@@ -109,6 +123,7 @@ export function blockedAction(
   definition: TypeDefinition | undefined,
   doc: Fields,
   asked: SchemaAction,
+  childFields?: FieldMap,
 ): WriteError | undefined {
   const schema = definition?.schema
   if (!schema) return undefined
@@ -122,7 +137,8 @@ export function blockedAction(
   const rule = ruleSchema(own(rules, action) ?? (action === '$create' ? undefined : own(rules, '*')))
   const field = action.startsWith('$') ? {} : { field: action }
   if (rule.immutable) return { code: 'IMMUTABLE', message: `${JSON.stringify(action)} is immutable`, ...field }
-  if (!isSuspended(rule, doc)) return undefined
+  if (!isSuspended(rule, doc, child === undefined || action === '$create' ? schema.fields : childFields))
+    return undefined
   return {
     code: 'DISABLED',
     message: `${JSON.stringify(action)} is disabled while the document matches ${JSON.stringify(rule.unless)}`,

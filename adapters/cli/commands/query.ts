@@ -1,6 +1,6 @@
 // `varve query`: prints a type's documents, or the rows of a temporal table.
 
-import type { Command } from 'commander'
+import { Option, type Command } from 'commander'
 import { VarveError } from '../../../core/errors.js'
 import type { Doc, DocumentStore, Query } from '../../../core/index.js'
 import { reviveJson } from '../../../core/values/json.js'
@@ -26,6 +26,8 @@ interface Options extends FolderOptions {
   offset?: number
   fields?: string
   count?: boolean
+  countBy?: string
+  deleted?: boolean
 }
 
 const PAGE = 1000
@@ -83,17 +85,30 @@ async function query(type: string, options: Options): Promise<void> {
   await withStore(options, async (store) => {
     const catalog = await store.internals.types.catalog()
     if (catalog.some(({ rendering }) => rendering.temporal.some((each) => each.table.name === type))) {
-      if (options.where ?? options.orderBy)
-        throw new VarveError('INVALID_ARGUMENT', 'a temporal table takes no --where or --order-by')
+      if (options.where ?? options.orderBy ?? options.countBy ?? options.deleted)
+        throw new VarveError(
+          'INVALID_ARGUMENT',
+          'a temporal table takes no --where, --order-by, --count-by or --deleted',
+        )
       const from = options.offset ?? 0
       const rows = (await store.temporal(type)).slice(from, from + (options.limit ?? Infinity))
       if (options.count) return print(String(rows.length))
       return report(options, rows, () => rowsTable(rows, options.fields))
     }
     // A type that came by sync or in a bundle has no table here until it is asked for.
-    if (await store.internals.types.isHeld(type)) await store.registerType(type)
-    const asked = { where: merged(options.where), orderBy: merged(options.orderBy), offset: options.offset } as Query
-    if (options.count) return print(String(await store.count(type, { where: asked.where })))
+    await store.internals.types.adopt(type)
+    const matching = { where: options.where && { $and: options.where }, deleted: options.deleted }
+    const asked = { ...matching, orderBy: merged(options.orderBy), offset: options.offset } as Query
+    if (options.count) return print(String(await store.count(type, matching)))
+    if (options.countBy !== undefined) {
+      const counts = await store.countBy(type, options.countBy, matching)
+      return report(options, counts, () =>
+        table(
+          [options.countBy!, 'count'],
+          counts.map(({ value, count }) => [value, count]),
+        ),
+      )
+    }
     if (options.json) return printJson(store, type, { ...asked, limit: options.limit })
     const limit = options.limit ?? TABLE_ROWS
     const docs = await store.query(type, { ...asked, limit: limit + 1 })
@@ -113,6 +128,16 @@ export function register(program: Command): void {
     .option('--offset <n>', 'skip this many', parseCount)
     .option('--fields <a,b>', "the table's columns")
     .option('--count', 'print only how many match')
+    .addOption(
+      new Option('--count-by <field>', 'print how many have each value of a field').conflicts([
+        'count',
+        'limit',
+        'offset',
+        'orderBy',
+        'fields',
+      ]),
+    )
+    .option('--deleted', 'read the deleted documents instead')
     .addOption(schemaOption())
     .addOption(jsonOption())
     .action(query)

@@ -5,6 +5,8 @@ export const READ_CALLS = [
   'query',
   'watch',
   'count',
+  'countBy',
+  'watchCount',
   'temporal',
   'find',
   'can',
@@ -30,4 +32,4 @@ export type BridgeCall = (typeof READ_CALLS | typeof WRITE_CALLS | typeof OPT_IN
 export const ALL_CALLS: readonly BridgeCall[] = [...READ_CALLS, ...WRITE_CALLS, ...OPT_IN_CALLS]
 
 /** The calls that go on answering. */
-export const FEEDS: readonly BridgeCall[] = ['watch', 'on', 'peer.status']
+export const FEEDS: readonly BridgeCall[] = ['watch', 'watchCount', 'on', 'peer.status']

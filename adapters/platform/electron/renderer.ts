@@ -130,13 +130,17 @@ export function connectToMain(port: BridgePort): RendererClient {
     const [part, method] = name.includes('.') ? name.split('.') : ['store', name]
     parts[part!]![method!] = (...args: unknown[]) => call(name, args)
   }
+  const live =
+    (name: BridgeCall) =>
+    (type: string, query: unknown, give: Waiter['give'], fail: Waiter['fail'] = warn) => {
+      const withdraw = ask(name, [type, query], { give, fail })
+      return () => withdraw()
+    }
   return {
     ...parts.store,
     on,
-    watch(type: string, query: unknown, give: Waiter['give'], fail: Waiter['fail'] = warn) {
-      const withdraw = ask('watch', [type, query], { give, fail })
-      return () => withdraw()
-    },
+    watch: live('watch'),
+    watchCount: live('watchCount'),
     identity: parts.identity,
     peer: {
       ...parts.peer,

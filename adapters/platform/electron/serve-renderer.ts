@@ -114,9 +114,9 @@ export function serveRenderer(port: BridgePort, options: BridgeOptions): () => v
   function feed(id: number, name: BridgeCall, args: unknown[]): (() => void)[] {
     const send = (value: unknown): void => channel.send({ id, value })
     if (name === 'on') return [store.on(args[0] as keyof StoreEvents, send)]
-    if (name === 'watch') {
+    if (name === 'watch' || name === 'watchCount') {
       return [
-        store.watch(args[0] as string, args[1] as Query, send, (error) =>
+        store[name](args[0] as string, args[1] as Query, send, (error) =>
           channel.send({ id, error: failureOf(error) }),
         ),
       ]

@@ -13,8 +13,10 @@ import { heldFrom } from '../../../core/rules/order/placement.js'
 import { defineType } from '../../../core/schema/definition.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { scanPages } from '../../../core/state/transactions/transaction.js'
+import { hasDeletionsListed } from '../../../core/views/types/deleted.js'
 import { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
 import { checkedPages, entryPages, spaceIds, type Problem } from './log-check.js'
+import { firstWrongInIndex } from './search-check.js'
 
 export interface Examination {
   changes: number
@@ -68,6 +70,16 @@ async function firstWrongRecord(actual: Storage, rebuilt: Storage, prefix: strin
   return undefined
 }
 
+async function firstUnlisted(store: DocumentStore, rebuilt: Storage): Promise<Id | undefined> {
+  if (!(await hasDeletionsListed(store.internals.engine))) return undefined
+  for await (const page of scanPages(rebuilt, PREFIX.deleted)) {
+    const marks = await store.storage.records(page.map(([key]) => key))
+    const missing = page.find((_, i) => !marks[i])
+    if (missing) return missing[0].slice(-32) as Id
+  }
+  return undefined
+}
+
 async function firstWrongVerdict(actual: Storage, rebuilt: Storage): Promise<Id | undefined> {
   for (const space of await spaceIds(rebuilt)) {
     for await (const page of entryPages(rebuilt, space)) {
@@ -90,6 +102,8 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
       () => firstWrongRecord(actual, rebuilt, prefix),
     ]),
   ]
+  checks.push(['the search index', () => firstWrongInIndex(store)])
+  checks.push(['the list of deleted documents', () => firstUnlisted(store, rebuilt)])
   for (const { rendering } of await store.internals.types.catalog()) {
     checks.push([`the table ${rendering.table.name}`, () => firstWrongRow(actual, rebuilt, rendering.table)])
     for (const { table } of rendering.temporal) {
@@ -137,7 +151,7 @@ export async function examine(store: DocumentStore, onProgress?: (changes: numbe
   try {
     for (const { rendering } of await types.catalog()) {
       await types.rendering(rendering.type)
-      await scratch.internals.types.register({ ...defineType(rendering.type), rendering }, false)
+      await scratch.internals.types.register({ ...defineType(rendering.type), rendering })
     }
     const problems: Problem[] = []
     let changes = 0

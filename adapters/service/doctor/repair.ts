@@ -13,6 +13,7 @@ import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { scanPages } from '../../../core/state/transactions/transaction.js'
 import { writeWhole } from '../../disk/write.js'
 import { checkedPages, entryPages, spaceIds } from './log-check.js'
+import { indexedPages } from './search-check.js'
 
 export interface Repair {
   changes: number
@@ -73,6 +74,8 @@ async function clear(store: DocumentStore): Promise<void> {
       await commit({ discard, search: searched ? discard.map(({ id }) => ({ hash: id, sections: [] })) : [] })
     }
   }
+  for await (const hashes of indexedPages(storage))
+    await commit({ search: hashes.map((hash) => ({ hash, sections: [] })) })
   for (const prefix of Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase())) {
     for await (const page of scanPages(storage, prefix))
       await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })

@@ -7,7 +7,8 @@ import type { IdInput } from '../../../core/values/ids.js'
 import type { Peer } from '../../../sync/peer.js'
 
 /** A `DocumentStore`, or an Electron renderer's client. */
-export type LiveStore = Pick<DocumentStore, 'get' | 'watch' | 'history' | 'can' | 'on'>
+export type LiveStore = Pick<DocumentStore, 'get' | 'watch' | 'history' | 'can' | 'on'> &
+  Partial<Pick<DocumentStore, 'watchCount' | 'countBy'>>
 
 /** A peer, or the `peer` of an Electron renderer's client. */
 export type LivePeer = Pick<Peer, 'status' | 'on'>

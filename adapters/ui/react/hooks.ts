@@ -8,6 +8,8 @@ import type { ChangeEvent } from '../../../core/fronts/store/events.js'
 import type { HistoryEvent } from '../../../core/records/history/events.js'
 import type { Page, Paging } from '../../../core/records/history/time-machine.js'
 import { parseId, type IdInput } from '../../../core/values/ids.js'
+import type { Value } from '../../../core/values/value.js'
+import type { CountQuery, ValueCount } from '../../../core/views/query/count.js'
 import type { Query } from '../../../core/views/query/query.js'
 import { useVarve, type LivePeer } from './context.js'
 import { rereading, useLive, type Feed, type Live } from './live.js'
@@ -35,6 +37,29 @@ export function useQuery<T = Doc>(type: string, query: Query | null = {}): Live<
   const { store } = useVarve()
   const feed: Feed<T[]> | undefined = query ? (show, fail) => store.watch<T>(type, query, show, fail) : undefined
   return useLive(store, [type, query], feed)
+}
+
+/** How many documents match, kept current. With `null` for the query, it reads nothing. */
+export function useCount(type: string, query: CountQuery | null = {}): Live<number> {
+  const { store } = useVarve()
+  return useLive(store, [type, query], query ? (show, fail) => store.watchCount(type, query, show, fail) : undefined)
+}
+
+/** How many documents have each value at a path, kept current. */
+export function useCountBy<V = Value>(
+  type: string,
+  path: string,
+  query: CountQuery | null = {},
+): Live<ValueCount<V>[]> {
+  const { store } = useVarve()
+  const feed =
+    query &&
+    rereading(
+      store,
+      () => store.countBy<V>(type, path, query),
+      (event) => event.type === type,
+    )
+  return useLive(store, [type, path, query], feed ?? undefined)
 }
 
 /** A page of a document's history, kept current. */

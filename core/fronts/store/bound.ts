@@ -9,9 +9,12 @@ import type { InferContent, InferDocument, InferInput, InferQuery, InferUpdate }
 import type { DocumentTypeSchema } from '../../schema/types.js'
 import type { IdInput } from '../../values/ids.js'
 import type { When } from '../../values/moment.js'
+import type { ValueCount } from '../../views/query/count.js'
 import type { EditFilter } from './documents.js'
 import type { Action, EditOptions } from './editing.js'
 import type { RestoreOptions } from './restoring.js'
+
+type Counted<S extends DocumentTypeSchema> = Pick<InferQuery<S>, 'where' | 'deleted'>
 
 /** Each call is the store's own, but that a document of another type is never written, found or given as this one. */
 export interface TypedStore<S extends DocumentTypeSchema = DocumentTypeSchema> {
@@ -21,7 +24,9 @@ export interface TypedStore<S extends DocumentTypeSchema = DocumentTypeSchema> {
   save(uid: IdInput, hash: IdInput, content: InferContent<S>, options?: EditOptions): Promise<WriteResult<Bytes>>
   get(hash: IdInput): Promise<InferDocument<S> | null>
   query(query?: InferQuery<S>): Promise<InferDocument<S>[]>
-  count(query?: Pick<InferQuery<S>, 'where'>): Promise<number>
+  count(query?: Counted<S>): Promise<number>
+  countBy(path: keyof NonNullable<InferQuery<S>['orderBy']> & string, query?: Counted<S>): Promise<ValueCount[]>
+  watchCount(query: Counted<S>, listener: (count: number) => unknown, onError?: (error: unknown) => void): () => void
   watch(
     query: InferQuery<S>,
     listener: (docs: InferDocument<S>[]) => unknown,
@@ -70,6 +75,8 @@ export function bindType<S extends DocumentTypeSchema>(
     addMany: withType('addMany'),
     query: withType('query'),
     count: withType('count'),
+    countBy: withType('countBy'),
+    watchCount: withType('watchCount'),
     watch: withType('watch'),
     edit: write('edit'),
     save: write('save'),

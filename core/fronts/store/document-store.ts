@@ -9,7 +9,7 @@ import type { Replica } from '../../ports/replica.js'
 import type { Storage } from '../../ports/storage.js'
 import { exportBundle } from '../../records/bundles/export.js'
 import { importBundle, type ImportOptions, type ImportResult } from '../../records/bundles/import.js'
-import { auditPage, type AuditEntry } from '../../records/history/audit.js'
+import { auditPage, type AuditEntry, type AuditOptions } from '../../records/history/audit.js'
 import type { HistoryEvent } from '../../records/history/events.js'
 import { explain, type Explanation } from '../../records/history/explain.js'
 import type { ReplayOptions } from '../../records/history/replay.js'
@@ -25,12 +25,14 @@ import { asId, parseId, type IdInput } from '../../values/ids.js'
 import { parseMoment, type When } from '../../values/moment.js'
 import { cloneValue } from '../../values/normalize.js'
 import type { TimeInput } from '../../values/time.js'
-import { runCount, runQuery, type Query } from '../../views/query/query.js'
+import type { Value } from '../../values/value.js'
+import { runCount, runCountBy, type CountQuery, type ValueCount } from '../../views/query/count.js'
+import { documentIn, runQuery, type Query } from '../../views/query/query.js'
 import { find } from '../../views/query/search.js'
 import { readTemporal } from '../../views/query/temporal.js'
-import { renderDocument } from '../../views/render/fold.js'
+import { timestampsOf } from '../../views/render/catalog.js'
+import { renderDocument, type Timestamps } from '../../views/render/fold.js'
 import { findDocument } from '../../views/render/lookup.js'
-import { catchUpSearch } from '../../views/types/fill.js'
 import { Types } from '../../views/types/types.js'
 import { Identities } from '../identity/identities.js'
 import { EngineReplica } from '../replica/engine-replica.js'
@@ -95,15 +97,23 @@ export class DocumentStore<S extends Storage = Storage> {
       this.temporal('identity_signers', { docHash }),
     )
     this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine }
-    void this.types.register(IDENTITY, true)
+    void this.types.register(IDENTITY)
   }
 
   /**
-   * Gives a type its tables, and fills them from the log. It needs no `await`: later calls wait for it. By name alone,
-   * it keeps the tables that the type already has.
+   * Gives a type its tables, and fills them from the log. It needs no `await`: later calls wait for it. By name,
+   * it keeps the schema and the tables that the type already has.
    */
   registerType(schemaOrName: DocumentTypeSchema | string, options?: TypeOptions): Promise<void> {
-    return this.types.register(defineType(schemaOrName, options), typeof schemaOrName === 'string' && !options)
+    return this.types.register(defineType(schemaOrName, options))
+  }
+
+  /**
+   * Drops a type's tables and its part of the search index, and frees their names. Its documents stay in the log, sync as
+   * before, and keep their masks. It needs no `await`.
+   */
+  unregisterType(type: string): Promise<void> {
+    return this.types.unregister(type)
   }
 
   /** The same calls, bound to one type. It registers the type if need be, and infers its documents' type from a schema. */
@@ -162,34 +172,48 @@ export class DocumentStore<S extends Storage = Storage> {
     // What has left for the archive is still in its table, and reading it there is quick even if the file is cold.
     const transaction = this.engine.glance()
     const [entry] = await transaction.entries([id])
+    const namesOf = (type: string): Timestamps | undefined =>
+      timestampsOf(
+        this.engine.definitions.get(type),
+        catalog.find(({ rendering }) => rendering.type === type),
+      )
     for (const { rendering } of entry?.payload === null ? catalog : []) {
       const [row] = await this.storage.documents(rendering.table, [id])
-      if (row) return row.doc as T
+      if (row) return documentIn(row, rendering, namesOf(rendering.type)!) as T
     }
     const state = entry && (await findDocument(transaction, id))?.state
     if (!state || state.frame.deleted) return null
-    const names = catalog.find(({ rendering }) => rendering.type === state.info.type)?.rendering
-    return cloneValue(renderDocument(state.info, state.frame, names)) as T
+    return cloneValue(renderDocument(state.info, state.frame, namesOf(state.info.type))) as T
   }
 
   async query<T = Doc>(type: string, query: Query = {}): Promise<T[]> {
-    return (await runQuery(this.storage, await this.types.rendering(type), query)) as T[]
+    return (await this.types.read(type, (source, reading) => runQuery(source, reading, query))) as T[]
   }
 
-  async count(type: string, query: Pick<Query, 'where'> = {}): Promise<number> {
-    return runCount(this.storage, await this.types.rendering(type), query)
+  async count(type: string, query: CountQuery = {}): Promise<number> {
+    return this.types.read(type, (source, reading) => runCount(source, reading, query))
+  }
+
+  /**
+   * How many documents have each value at a path, in the order of the values.
+   *
+   * @example
+   * await store.countBy('task', 'state') // [{ value: 'done', count: 2 }, { value: 'open', count: 5 }]
+   */
+  async countBy<V = Value>(type: string, path: string, query: CountQuery = {}): Promise<ValueCount<V>[]> {
+    return (await this.types.read(type, (source, reading) =>
+      runCountBy(source, reading, path, query),
+    )) as ValueCount<V>[]
   }
 
   /** The rows of a temporal table, oldest first; with `at`, those that were active then. */
   async temporal<T = Doc>(table: string, filter: { docHash?: IdInput; at?: TimeInput } = {}): Promise<T[]> {
-    return (await readTemporal(this.storage, await this.types.temporalTable(table), filter)) as T[]
+    return (await this.types.readTemporal(table, (found) => readTemporal(this.storage, found, filter))) as T[]
   }
 
   /** The hashes of the documents whose `search` keywords have a word that starts with each word of `text`. */
   async find(text: string, section?: string): Promise<Bytes[]> {
-    await this.types.catalog()
-    for (const { name, search } of this.engine.definitions.values()) if (search) await catchUpSearch(this.engine, name)
-    return (await find(this.storage, text, section)).map(keyToBytes)
+    return (await this.types.readSearch(() => find(this.storage, text, section))).map(keyToBytes)
   }
 
   /**
@@ -202,12 +226,17 @@ export class DocumentStore<S extends Storage = Storage> {
     listener: (docs: T[]) => unknown,
     onError?: (error: unknown) => void,
   ): () => void {
-    const warn = (error: unknown): void => this.engine.warn({ code: 'WATCH_FAILED', message: messageOf(error), type })
-    return watch(this.engine, type, {
-      run: () => this.query(type, query),
-      onResult: (docs) => this.events.guard('watch', () => listener(docs as T[])),
-      onError: (error) => this.events.guard('watch', () => (onError ?? warn)(error)),
-    })
+    return this.live(type, () => this.query(type, query), listener as (docs: Doc[]) => unknown, onError)
+  }
+
+  /** As `watch`, for the number of documents that match. */
+  watchCount(
+    type: string,
+    query: CountQuery,
+    listener: (count: number) => unknown,
+    onError?: (error: unknown) => void,
+  ): () => void {
+    return this.live(type, () => this.count(type, query), listener, onError)
   }
 
   /** Listens for events, which come after the commit. Gives the function that stops it. */
@@ -269,7 +298,7 @@ export class DocumentStore<S extends Storage = Storage> {
   }
 
   /** The restores that count and this node's snapshots, newest first. */
-  async audit(options: Paging & { operation?: string } = {}): Promise<Page<AuditEntry>> {
+  async audit(options: AuditOptions = {}): Promise<Page<AuditEntry>> {
     return auditPage(this.engine, options)
   }
 
@@ -314,6 +343,20 @@ export class DocumentStore<S extends Storage = Storage> {
   async close(): Promise<void> {
     await this.types.pending
     await this.engine.close()
+  }
+
+  private live<T extends Value>(
+    type: string,
+    run: () => Promise<T>,
+    listener: (result: T) => unknown,
+    onError?: (error: unknown) => void,
+  ): () => void {
+    const warn = (error: unknown): void => this.engine.warn({ code: 'WATCH_FAILED', message: messageOf(error), type })
+    return watch(this.engine, type, {
+      run,
+      onResult: (result) => this.events.guard('watch', () => listener(result)),
+      onError: (error) => this.events.guard('watch', () => (onError ?? warn)(error)),
+    })
   }
 
   /** A write joins the queue at once, to keep its turn, and resolves when the tables are whole. */

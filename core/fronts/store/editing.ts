@@ -24,7 +24,7 @@ import { asId, shortId } from '../../values/ids.js'
 import { checkContent, normalizeFields, normalizeValue } from '../../values/normalize.js'
 import type { TimeInput } from '../../values/time.js'
 import { isFields, own, type Fields } from '../../values/value.js'
-import { catalogEntry } from '../../views/render/catalog.js'
+import { catalogEntry, timestampsOf } from '../../views/render/catalog.js'
 import { renderDocument } from '../../views/render/fold.js'
 import { findDocument, requireDocument, type Found } from '../../views/render/lookup.js'
 import { checkParentFields } from './adding.js'
@@ -43,7 +43,10 @@ function schemaObjection(
   )
   if (!mine?.schema && !parents?.schema) return undefined
   const doc = renderDocument(state.info, state.frame)
-  return blockedAction(mine, doc, action) ?? blockedAction(parents, doc, { $child: state.info.type, action })
+  return (
+    blockedAction(mine, doc, action) ??
+    blockedAction(parents, doc, { $child: state.info.type, action }, mine?.schema?.fields)
+  )
 }
 
 /** A field that a rule names for the first time becomes authority, so its value must travel with the rule. */
@@ -152,7 +155,7 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
   requireLive(found, 'hash')
   const { info, frame } = found.state
   if (Object.keys(match).length > 0) {
-    const names = (await catalogEntry(transaction, info.type))?.rendering
+    const names = timestampsOf(engine.definitions.get(info.type), await catalogEntry(transaction, info.type))
     if (!matchesFilter(renderDocument(info, frame, names), match)) {
       refuse('NO_MATCH', `the document does not match ${JSON.stringify(Object.keys(match))}`, Object.keys(match)[0])
     }
@@ -180,7 +183,7 @@ export async function save(engine: Engine, transaction: Transaction, request: Au
     if (value !== undefined && asId(value) !== fixed)
       refuse('IMMUTABLE', `a document's "${field}" never changes`, field)
   }
-  const names = (await catalogEntry(transaction, info.type))?.rendering
+  const names = timestampsOf(engine.definitions.get(info.type), await catalogEntry(transaction, info.type))
   for (const stamp of ['createdAt', 'updatedAt', names?.createdAt, names?.updatedAt]) if (stamp) delete content[stamp]
   // Leaving these out must not unshare a document or remove its members: that takes an empty value, or `$unset`.
   const root = (await loadAuthorities(found.space, [info.id])).documents.get(info.id)!

@@ -3,16 +3,16 @@
 import type { Engine } from '../../state/engine.js'
 import { equalValues } from '../../values/equal.js'
 import { cloneValue } from '../../values/normalize.js'
-import type { Fields } from '../../values/value.js'
+import type { Value } from '../../values/value.js'
 
-export interface Watcher {
-  run(): Promise<Fields[]>
-  onResult(docs: Fields[]): void
+export interface Watcher<T> {
+  run(): Promise<T>
+  onResult(result: T): void
   onError(error: unknown): void
 }
 
-export function watch(engine: Engine, type: string, watcher: Watcher): () => void {
-  let shown: Fields[] | undefined
+export function watch<T extends Value>(engine: Engine, type: string, watcher: Watcher<T>): () => void {
+  let shown: T | undefined
   let stale = true
   let running = false
   let stopped = false
@@ -22,9 +22,11 @@ export function watch(engine: Engine, type: string, watcher: Watcher): () => voi
     while (stale && !stopped && !engine.isClosed) {
       stale = false
       try {
-        const docs = await watcher.run()
-        if (!stopped && !equalValues(shown, docs)) watcher.onResult(cloneValue((shown = docs)))
+        const result = await watcher.run()
+        if (!stopped && !equalValues(shown, result)) watcher.onResult(cloneValue((shown = result)))
       } catch (error) {
+        // The listener has been told of a failure since, so the next result is news even if it is the same.
+        shown = undefined
         if (!stopped && !engine.isClosed) watcher.onError(error)
       }
       // Commits that come in a burst are answered by one run.

@@ -4,7 +4,6 @@ import type { Id } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { refuse, VarveError } from '../../errors.js'
 import { counts } from '../../rules/order/placement.js'
-import { maskFields } from '../../schema/mask.js'
 import type { Engine } from '../../state/engine.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, spaceHolding } from '../../state/spaces/space.js'
@@ -20,6 +19,7 @@ import { documentKey, loadChanges } from '../../views/render/timeline.js'
 import type { Types } from '../../views/types/types.js'
 import { differingFields, eventsBetween, voidChangeIds, voidEvent, type HistoryEvent, type Mask } from './events.js'
 import { frameAt, frameOf } from './moments.js'
+import { PASSED_OVER, passedOverIds } from './passed-over.js'
 import { formatCursor, replay, type ReplayOptions } from './replay.js'
 
 export interface Paging {
@@ -67,10 +67,14 @@ export class TimeMachine {
     return this.engine.read(async (transaction) => {
       if (options.void) {
         const space = (await spaceHolding(transaction, id))!
-        const ids = await voidChangeIds(space, id)
         const found = await findDocument(transaction, id)
+        const ids = [...(await voidChangeIds(space, id)), ...(found ? await passedOverIds(found) : [])]
         const changes = await loadChanges(space, ids.slice(offset, offset + limit))
-        const data = changes.map((change) => ({ ...voidEvent(change, found, mask), cursor: formatCursor({ done: 0 }) }))
+        const data = changes.map((change) => ({
+          ...voidEvent(change, found, mask),
+          ...(counts(change) && { reason: PASSED_OVER }),
+          cursor: formatCursor({ done: 0 }),
+        }))
         return { data, pagination: { limit, offset, total: ids.length } }
       }
       const found = await requireDocument(transaction, id, 'hash')
@@ -159,8 +163,8 @@ export class TimeMachine {
     if (definition?.schema?.timeMachine?.enabled === false) {
       refuse('HISTORY_DISABLED', `the schema of ${JSON.stringify(type)} turns its time machine off`)
     }
-    const names = (await this.types.entry(type))?.rendering
-    return { mask: (fields) => cloneValue(maskFields(definition, fields)), names }
+    const [mask, names] = [await this.types.mask(type), await this.types.timestamps(type)]
+    return { mask: (fields) => cloneValue(mask(fields)), names }
   }
 
   /** The view of a document whose genesis is held, whether or not it counts. */

@@ -1,7 +1,8 @@
 // One order over all values, as byte strings, so that every storage sorts alike.
 
 import { toKey, type Key } from '../../../crypto/bytes.js'
-import type { DocumentTable } from '../../ports/storage.js'
+import type { KeyedTable } from '../../schema/definition.js'
+import { conform, type Forms } from '../../schema/forms.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
 
 /** The key of whatever is or lies in an array. An index cannot tell such rows apart, so a search looks at them all. */
@@ -29,15 +30,20 @@ export function sortKey(value: Value | undefined): Key {
   return Array.isArray(value) ? MANY : '\x06'
 }
 
-export function indexKey(doc: Fields, path: string): Key {
+/** Whether only one value has this key: it is not cut short, and not an object's or an array's. */
+export function isWholeKey(key: Key): boolean {
+  return key < '\x06' && key.length < MAX_KEY_BYTES
+}
+
+export function indexKey(doc: Fields, path: string, forms: Forms): Key {
   let value: Value | undefined = doc
   for (const segment of path.split('.')) {
     if (Array.isArray(value)) break
     value = isFields(value) ? own(value, segment) : undefined
   }
-  return sortKey(value).slice(0, MAX_KEY_BYTES)
+  return sortKey(conform(value, forms)).slice(0, MAX_KEY_BYTES)
 }
 
-export function indexKeys(table: DocumentTable, doc: Fields): Key[] {
-  return table.indexes.map((path) => indexKey(doc, path))
+export function indexKeys(table: KeyedTable, doc: Fields): Key[] {
+  return table.indexes.map((path, i) => indexKey(doc, path, table.forms?.[i] ?? undefined))
 }

@@ -1,13 +1,18 @@
 // Splits and folds words, once, for every storage's search index and for what is looked up in it.
 
-import type { Id } from '../../../crypto/bytes.js'
+import { toHex, type Id } from '../../../crypto/bytes.js'
+import { sha256 } from '../../../crypto/hash.js'
 import { VarveError } from '../../errors.js'
 import type { SearchEntry, Storage } from '../../ports/storage.js'
 
+/** Raise it whenever a text gives other words than before: each store then makes its index again. */
+export const WORDS_VERSION = 2
+
 const MAX_WORD = 60
 const MAX_PREFIXES = 32
-// Scripts that are written without spaces: each character starts a word that runs on from it.
-const UNSPACED = /[\p{Script=Han}\p{Script=Hiragana}\p{Script=Katakana}\p{Script=Thai}]/u
+// Scripts whose words are not set apart by spaces: each character starts a word that runs on from it.
+const UNSPACED =
+  /[\p{sc=Han}\p{sc=Hira}\p{sc=Kana}ー〆\p{sc=Bopo}\p{sc=Hang}\p{sc=Thai}\p{sc=Laoo}\p{sc=Khmr}\p{sc=Mymr}\p{sc=Yiii}\p{sc=Lana}\p{sc=Java}\p{sc=Bali}]/u
 const UNSPACED_WORD = 8
 // Letters whose accent Unicode does not take apart.
 const PLAIN: Record<string, string> = { ø: 'o', ł: 'l', đ: 'd', æ: 'ae', œ: 'oe', ς: 'σ' }
@@ -17,21 +22,35 @@ function runsOf(text: string): string[][] {
     .normalize('NFKD')
     .toUpperCase()
     .toLowerCase()
+    .replace(/[\u00ad\p{Variation_Selector}]/gu, '')
     .replace(/[\u0300-\u036f\u0591-\u05bd\u064b-\u065f]/g, '')
     .replace(/[øłđæœς]/g, (letter) => PLAIN[letter]!)
   return (folded.normalize('NFC').match(/[\p{L}\p{N}\p{M}]+/gu) ?? []).map((run) => [...run])
 }
 
-function wordAt(run: string[], start: number): string {
-  return run.slice(start, start + (UNSPACED.test(run[start]!) ? UNSPACED_WORD : MAX_WORD)).join('')
+/**
+ * The words of a run of letters. Each word of a text that stands in a longer one starts a word of that, so a long text is
+ * matched to its end. `isAsked` leaves out those that the others imply.
+ */
+function wordsOf(run: string[], isAsked = false): string[] {
+  const words: string[] = []
+  for (let i = 0, start = 0; i < run.length; i++) {
+    const isUnspaced = UNSPACED.test(run[i]!)
+    if (i === 0 || isUnspaced || UNSPACED.test(run[i - 1]!)) start = i
+    if ((i - start) % MAX_WORD > 0) continue
+    // The next part of a long word is marked with a hash of what came before. Folding leaves no ª in any text.
+    const lead = i > start ? `ª${toHex(sha256(new TextEncoder().encode(words.at(-1)))).slice(0, 12)}` : ''
+    const end = i + (isUnspaced ? UNSPACED_WORD : MAX_WORD)
+    words.push(lead + run.slice(i, end).join(''))
+    if (isAsked && end >= run.length) break
+  }
+  return words
 }
 
 function wordsIn(keywords: unknown): string[] {
   if (Array.isArray(keywords)) return keywords.flatMap(wordsIn)
   if (typeof keywords !== 'string' && typeof keywords !== 'number') return []
-  return runsOf(String(keywords)).flatMap((run) =>
-    run.flatMap((char, i) => (i === 0 || UNSPACED.test(char) || UNSPACED.test(run[i - 1]!) ? wordAt(run, i) : [])),
-  )
+  return runsOf(String(keywords)).flatMap((run) => wordsOf(run))
 }
 
 /** `keywords` is what a type's `search` function gave: text, or lists of it, by section. */
@@ -48,8 +67,14 @@ export async function find(storage: Storage, text: string, section?: string): Pr
   if (typeof text !== 'string' || (section !== undefined && typeof section !== 'string')) {
     throw new VarveError('INVALID_ARGUMENT', 'find takes text, and the name of a section if you like')
   }
-  const prefixes = [...new Set(runsOf(text).map((run) => wordAt(run, 0)))]
-  if (prefixes.length > MAX_PREFIXES)
+  const runs = runsOf(text)
+  if (new Set(runs.map(String)).size > MAX_PREFIXES)
     throw new VarveError('INVALID_ARGUMENT', `find takes at most ${MAX_PREFIXES} words`)
-  return prefixes.length === 0 ? [] : (await storage.search(prefixes, section)).sort()
+  const prefixes = [...new Set(runs.flatMap((run) => wordsOf(run, true)))]
+  let found: Set<Id> | undefined
+  for (let i = 0; i < prefixes.length && found?.size !== 0; i += MAX_PREFIXES) {
+    const hashes = await storage.search(prefixes.slice(i, i + MAX_PREFIXES), section)
+    found = new Set(hashes.filter((hash) => found?.has(hash) ?? true))
+  }
+  return [...(found ?? [])].sort()
 }

@@ -1,76 +1,24 @@
-// Enters a type in the catalog, and fills its tables from the log.
+// Brings a type's tables to what its entry in the catalog says: from the log, or from their own rows.
 
-import { toKey, type Id } from '../../../crypto/bytes.js'
+import type { Id } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
-import { sha256 } from '../../../crypto/hash.js'
-import { Refusal } from '../../errors.js'
 import { counts } from '../../rules/order/placement.js'
-import { checkTableNames, type TypeDefinition } from '../../schema/definition.js'
+import type { TypeDefinition } from '../../schema/definition.js'
 import type { Engine } from '../../state/engine.js'
-import { News } from '../../state/spaces/news.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, type Space } from '../../state/spaces/space.js'
 import { scanPages, type Transaction } from '../../state/transactions/transaction.js'
-import { equalValues } from '../../values/equal.js'
-import { normalizeValue } from '../../values/normalize.js'
-import type { Value } from '../../values/value.js'
-import { CATALOG_KEY, catalogEntry, type CatalogEntry } from '../render/catalog.js'
+import { pagesOf } from '../query/rows.js'
+import { catalogEntry, type CatalogEntry } from '../render/catalog.js'
 import { redraw } from '../render/refold.js'
 import { typeInKey } from '../render/render.js'
-import { Tables, unsearchedKey } from '../render/tables.js'
+import { firstMisindexed } from '../render/search-index.js'
 import { documentKey, loadDocument } from '../render/timeline.js'
+import { enter, putEntry, remove, same } from './enter.js'
+import { refresh } from './refresh.js'
 
 const PAGE = 1000
-
-function storedSchema({ schema }: TypeDefinition): Value | undefined {
-  try {
-    return schema && normalizeValue({ ...schema, search: undefined }, 'schema')
-  } catch (error) {
-    // A schema may hold what a document may not, such as a RegExp. Other processes then do without it.
-    if (error instanceof Refusal) return undefined
-    throw error
-  }
-}
-
-function same(a: unknown, b: unknown): boolean {
-  return equalValues(a as Value | undefined, b as Value | undefined)
-}
-
-async function putEntry(transaction: Transaction, entry: CatalogEntry): Promise<void> {
-  const scope = await transaction.scope(CATALOG_KEY)
-  const others = scope.guard?.types.filter(({ rendering }) => rendering.type !== entry.rendering.type) ?? []
-  checkTableNames([...others, entry].map(({ rendering }) => rendering))
-  scope.touch({ revision: scope.guard?.revision ?? 0, types: [...others, entry] })
-}
-
-/** Gives the entry as it now stands. A `bare` registration, by name alone, leaves an entry that exists as it is. */
-async function enter(transaction: Transaction, definition: TypeDefinition, bare: boolean): Promise<CatalogEntry> {
-  const { rendering } = definition
-  const old = await catalogEntry(transaction, rendering.type)
-  if (old && bare) return old
-  const search = definition.search ? toKey(sha256(new TextEncoder().encode(String(definition.search)))) : old?.search
-  const schema = storedSchema(definition)
-  const reshaped = !old || !same(old.rendering, rendering)
-  const stale = reshaped || search !== old.search
-  if (!stale && same(old.schema, schema)) return old
-  const entry = { rendering, schema, search, filling: stale || old.filling }
-  await putEntry(transaction, entry)
-  if (reshaped) {
-    const { commit } = transaction
-    // A field that is no longer temporal leaves its table empty rather than out of date.
-    const temporal = [...(old?.rendering.temporal ?? []), ...rendering.temporal].map(({ table }) => table)
-    commit.resetDocuments = [
-      ...commit.resetDocuments.filter(({ name }) => name !== rendering.table.name),
-      rendering.table,
-    ]
-    commit.resetTemporal = [
-      ...new Map([...commit.resetTemporal, ...temporal].map((table) => [table.name, table])).values(),
-    ]
-    if (old) transaction.part(Tables).forget(old.rendering)
-    transaction.part(News).types.add(rendering.type)
-  }
-  return entry
-}
+const SAMPLE = 8
 
 async function redrawAll(space: Space, ids: readonly Id[], type: string): Promise<void> {
   await space.scope.getMany(ids.map(documentKey))
@@ -111,34 +59,56 @@ async function fill(engine: Engine, type: string): Promise<void> {
   }
 }
 
-export async function register(engine: Engine, definition: TypeDefinition, bare: boolean): Promise<void> {
-  const entry = await engine.write((transaction) => enter(transaction, definition, bare))
-  if (entry.filling) await finishFilling(engine, entry)
+/** A function may give other words though its source is the same, so it is tried on the oldest and newest documents. */
+async function hasDrifted(engine: Engine, definition: TypeDefinition, { rendering }: CatalogEntry): Promise<boolean> {
+  if (!definition.search || (definition.schema ?? definition.options)?.searchVersion !== undefined) return false
+  for (const reverse of [false, true]) {
+    const rows = await engine.storage.scanDocuments(rendering.table, { index: 'createdAt' }, { limit: SAMPLE, reverse })
+    if (await firstMisindexed(engine, definition, rows)) return true
+  }
+  return false
 }
 
-export async function finishFilling(engine: Engine, { rendering, search }: CatalogEntry): Promise<void> {
-  await fill(engine, rendering.type)
-  await engine.write(async (transaction) => {
+export async function register(engine: Engine, definition: TypeDefinition): Promise<void> {
+  let entry = await engine.write((transaction) => enter(transaction, definition))
+  if (!entry.filling && !entry.refreshing && (await hasDrifted(engine, definition, entry)))
+    entry = await engine.write((transaction) => enter(transaction, definition, true))
+  await finishFilling(engine, entry)
+}
+
+export async function finishFilling(engine: Engine, entry: CatalogEntry): Promise<void> {
+  const { rendering, search, since } = entry
+  if (!entry.filling && !entry.refreshing) return
+  // If it has been changed again meanwhile, whoever did that is filling it.
+  const ifUnchanged = async (transaction: Transaction): Promise<CatalogEntry | undefined> => {
     const now = await catalogEntry(transaction, rendering.type)
-    // If it has been given another shape meanwhile, whoever did that is filling it.
-    if (now?.filling && now.search === search && same(now.rendering, rendering)) {
-      await putEntry(transaction, { ...now, filling: false })
-    }
+    return now && now.since === since && now.search === search && same(now.rendering, rendering) ? now : undefined
+  }
+  try {
+    await (entry.filling ? fill(engine, rendering.type) : refresh(engine, rendering))
+  } catch (error) {
+    if (await ifUnchanged(engine.glance())) throw error
+  }
+  await engine.write(async (transaction) => {
+    const now = await ifUnchanged(transaction)
+    if (now?.filling || now?.refreshing)
+      await putEntry(transaction, rendering.type, { ...now, filling: false, refreshing: false })
   })
 }
 
-/** Indexes the documents of a type that were rendered by a process without its `search` function. */
-export async function catchUpSearch(engine: Engine, type: string): Promise<void> {
-  const prefix = unsearchedKey(type, '')
-  for await (const page of scanPages(engine.storage, prefix)) {
+/** The rows say what to take out of the search index, so they go last. One that is cut short can be run again. */
+export async function unregister(engine: Engine, type: string): Promise<void> {
+  const entry = await engine.write(async (transaction) => {
+    const old = await catalogEntry(transaction, type)
+    if (old?.search !== undefined) await putEntry(transaction, type, { ...old, search: undefined })
+    return old
+  })
+  if (!entry) return
+  for await (const rows of pagesOf(engine.storage, entry.rendering.table)) {
     await engine.write(async (transaction) => {
-      const ids = page.map(([key]) => key.slice(prefix.length) as Id)
-      const entry = (await catalogEntry(transaction, type))!
-      for (const [i, found] of (await transaction.entries(ids)).entries()) {
-        const state = found && (await loadDocument(await openSpace(transaction, found.space), found.id))
-        transaction.part(Tables).putDocument(entry, ids[i]!, state)
-        transaction.written.set(unsearchedKey(type, ids[i]!), undefined)
-      }
+      for (const { hash } of rows) transaction.commit.search.push({ hash, sections: [] })
+      transaction.mutations += rows.length
     })
   }
+  await engine.write((transaction) => remove(transaction, type))
 }

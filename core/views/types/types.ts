@@ -3,48 +3,114 @@
 import { equalBytes } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { messageOf, VarveError } from '../../errors.js'
+import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import type { TemporalTable } from '../../ports/storage.js'
-import { checkTableNames, defineType, type Rendering, type TypeDefinition } from '../../schema/definition.js'
+import {
+  checkTableNames,
+  checkTypeName,
+  defineType,
+  type Rendering,
+  type TypeDefinition,
+} from '../../schema/definition.js'
+import { formsOf } from '../../schema/forms.js'
+import { maskAll, maskFields } from '../../schema/mask.js'
 import type { DocumentTypeSchema } from '../../schema/types.js'
 import type { Engine } from '../../state/engine.js'
 import { prefixEnd } from '../../state/transactions/record-keys.js'
-import { CATALOG_KEY, type Catalog, type CatalogEntry } from '../render/catalog.js'
+import type { Fields } from '../../values/value.js'
+import type { Reading } from '../query/conditions.js'
+import type { Source } from '../query/rows.js'
+import { CATALOG_KEY, timestampsOf, type Catalog, type CatalogEntry, type KeptSchema } from '../render/catalog.js'
+import type { Timestamps } from '../render/fold.js'
 import { typeInKey } from '../render/render.js'
-import { finishFilling, register } from './fill.js'
+import { searchPrint } from '../render/search-index.js'
+import { deletedRows } from './deleted.js'
+import { isLost, keep, same } from './enter.js'
+import { finishFilling, register, unregister } from './fill.js'
+import { catchUpSearch } from './refresh.js'
+
+const EMPTY: Catalog = { revision: 0, types: [] }
+const MAX_TRIES = 8
+
+function isReadOnly(error: unknown): boolean {
+  return error instanceof VarveError && error.code === 'STORAGE_READ_ONLY'
+}
+
+function schemaIn(kept: KeptSchema | undefined): DocumentTypeSchema | undefined {
+  return kept?.schema as DocumentTypeSchema | undefined
+}
 
 export class Types {
   /** Settles once every registration so far has filled its tables, or failed. */
   pending: Promise<unknown> | undefined
 
   private readonly failures = new Map<string, unknown>()
-  private cached: { bytes: Uint8Array; types: CatalogEntry[] } | undefined
+  private readonly warned = new Set<string>()
+  /** Like `pending`, as far as the last type that is being unregistered. */
+  private removing: Promise<unknown> | undefined
+  private cached: { bytes: Uint8Array; catalog: Catalog } | undefined
 
   constructor(private readonly engine: Engine) {}
 
-  /** A `bare` registration, by name alone, keeps whatever tables the type already has. */
-  register(definition: TypeDefinition, bare: boolean): Promise<void> {
+  /** By name, a type keeps the schema that it has, here and in the catalog. */
+  register(given: TypeDefinition): Promise<void> {
     const { definitions, storage } = this.engine
-    const { name, rendering } = definition
-    if (!bare || !definitions.has(name)) {
+    const { name, options } = given
+    const known = definitions.get(name)
+    const isBare = !given.schema && !options
+    const definition = known?.schema && options ? defineType(known.schema, options) : given
+    if (!isBare || !known) {
+      const { rendering } = definition
       const others = [...definitions.values()].filter((other) => other.name !== name)
       checkTableNames([...others, definition].map((each) => each.rendering))
-      storage.prepareTables?.(
-        [rendering.table],
-        rendering.temporal.map(({ table }) => table),
-      )
+      if (!this.removing)
+        storage.prepareTables?.(
+          [rendering.table],
+          rendering.temporal.map(({ table }) => table),
+        )
       definitions.set(name, definition)
     }
     this.failures.delete(name)
-    const done = register(this.engine, definition, bare)
-    const watched = done.catch((error: unknown) => {
+    const start = (): Promise<void> => register(this.engine, definition)
+    const done = (this.removing?.then(start) ?? start()).catch(async (error: unknown) => {
+      // A store that cannot be written is read as it stands.
+      if (!isReadOnly(error) || !(await this.stored()).types.some(({ rendering }) => rendering.type === name))
+        throw error
+    })
+    this.track(done, (error) => {
       this.failures.set(name, error)
       this.engine.warn({ code: 'REGISTRATION_FAILED', message: messageOf(error), type: name })
     })
-    const pending = Promise.all([this.pending, watched]).then(() => {
+    return done
+  }
+
+  /** For a tool: gives a type a table if it has documents and none, and never passes for the app's word on its schema. */
+  async adopt(type: string): Promise<void> {
+    if (!(await this.entry(type)) && (await this.isHeld(type))) await this.register(defineType(type))
+  }
+
+  unregister(type: string): Promise<void> {
+    checkTypeName(type)
+    if (type === IDENTITY_TYPE)
+      throw new VarveError('INVALID_ARGUMENT', `the type "${type}" is the engine's own, and stays`)
+    this.engine.definitions.delete(type)
+    const done = Promise.resolve(this.pending).then(async () => {
+      this.failures.delete(type)
+      await unregister(this.engine, type)
+    })
+    this.track(done, (error) => this.engine.warn({ code: 'REGISTRATION_FAILED', message: messageOf(error), type }))
+    const removing = this.pending!.then(() => {
+      if (this.removing === removing) this.removing = undefined
+    })
+    this.removing = removing
+    return done
+  }
+
+  private track(work: Promise<void>, onError: (error: unknown) => void): void {
+    const pending = Promise.all([this.pending, work.catch(onError)]).then(() => {
       if (this.pending === pending) this.pending = undefined
     })
     this.pending = pending
-    return done
   }
 
   /** Throws what went wrong when a type was registered, if anything did. */
@@ -52,14 +118,19 @@ export class Types {
     if (this.failures.has(type)) throw this.failures.get(type)
   }
 
+  /** It is the same object for as long as the catalog is unchanged. */
+  private async stored(): Promise<Catalog> {
+    const [bytes] = await this.engine.glance().records([CATALOG_KEY])
+    if (!bytes) return EMPTY
+    if (!this.cached || !equalBytes(this.cached.bytes, bytes))
+      this.cached = { bytes, catalog: unpack(bytes) as Catalog }
+    return this.cached.catalog
+  }
+
   /** Every type that has tables, whichever process registered it. */
   async catalog(): Promise<CatalogEntry[]> {
     if (this.pending) await this.pending
-    const [bytes] = await this.engine.glance().records([CATALOG_KEY])
-    if (!bytes) return []
-    if (!this.cached || !equalBytes(this.cached.bytes, bytes))
-      this.cached = { bytes, types: (unpack(bytes) as Catalog).types }
-    return this.cached.types
+    return (await this.stored()).types
   }
 
   async entry(type: string): Promise<CatalogEntry | undefined> {
@@ -74,26 +145,132 @@ export class Types {
 
   /** How a type's tables are laid out, once they hold all that the log does. */
   async rendering(type: string): Promise<Rendering> {
-    const entry = await this.entry(type)
+    return (await this.whole(type, await this.catalog())).rendering
+  }
+
+  private async whole(type: string, catalog: CatalogEntry[]): Promise<CatalogEntry> {
+    const entry = catalog.find(({ rendering }) => rendering.type === type)
     this.check(type)
     if (!entry)
       throw new VarveError('UNKNOWN_TYPE', `the type ${JSON.stringify(type)} is not registered: call registerType`)
-    if (entry.filling) await finishFilling(this.engine, entry)
-    return entry.rendering
+    await finishFilling(this.engine, entry)
+    return entry
   }
 
-  async temporalTable(name: string): Promise<TemporalTable> {
-    for (const { rendering } of await this.catalog()) {
-      const table = rendering.temporal.find((each) => each.table.name === name)?.table
-      if (table) return this.rendering(rendering.type).then(() => table)
+  /** Reads tables, and again if another process has laid them out anew meanwhile. */
+  private async steadily<T>(
+    concerns: (entry: CatalogEntry) => boolean,
+    read: (catalog: CatalogEntry[]) => Promise<T>,
+  ): Promise<T> {
+    const layout = (catalog: CatalogEntry[]): string =>
+      catalog
+        .filter(concerns)
+        .map(({ rendering, since }) => `${rendering.type} ${since}`)
+        .sort()
+        .join()
+    for (let tries = 0; tries < MAX_TRIES; tries++) {
+      const catalog = await this.catalog()
+      const result = read(catalog)
+      await result.catch(() => {})
+      if (this.engine.isClosed || layout((await this.stored()).types) === layout(catalog)) return result
     }
-    throw new VarveError('UNKNOWN_TABLE', `no registered type has the temporal table ${JSON.stringify(name)}`)
+    throw new VarveError('STORAGE_BUSY', "other processes kept changing a type's tables: try again")
   }
 
-  /** A type's definition for reading, such as for masks: the one registered here, else the one in the catalog. */
+  /** Reads a type's documents as this process's schema has them. */
+  read<T>(type: string, work: (source: Source, reading: Reading) => Promise<T>): Promise<T> {
+    const { engine } = this
+    return this.steadily(
+      ({ rendering }) => rendering.type === type,
+      async (catalog) => {
+        const entry = await this.whole(type, catalog)
+        const stored = entry.rendering
+        const local = engine.definitions.get(type)
+        const { createdAt, updatedAt } = timestampsOf(local, entry)!
+        const forms = formsOf((local?.schema ?? schemaIn(entry))?.fields)
+        const source: Source = { storage: engine.storage, trash: (only) => deletedRows(engine, stored, only) }
+        return work(source, { ...stored, createdAt, updatedAt, forms, stored })
+      },
+    )
+  }
+
+  /** Another version of the app may have taken columns away from a table. Then this one lays it out again. */
+  readTemporal<T>(name: string, work: (table: TemporalTable) => Promise<T>): Promise<T> {
+    const tableIn = ({ rendering }: { rendering: Rendering }): TemporalTable | undefined =>
+      rendering.temporal.find(({ table }) => table.name === name)?.table
+    const local = [...this.engine.definitions.values()].find(tableIn)
+    return this.steadily(
+      (entry) => entry.rendering.type === local?.name || tableIn(entry) !== undefined,
+      async (catalog) => {
+        const entry = catalog.find(tableIn)
+        const table = entry && tableIn(entry)
+        const isThere = (column: unknown): boolean => table?.columns.some((each) => same(each, column)) ?? false
+        if (
+          local &&
+          catalog.some(({ rendering }) => rendering.type === local.name) &&
+          !tableIn(local)!.columns.every(isThere)
+        )
+          await this.reclaim(local)
+        if (!table)
+          throw new VarveError('UNKNOWN_TABLE', `no registered type has the temporal table ${JSON.stringify(name)}`)
+        await this.whole(entry.rendering.type, catalog)
+        return work(table)
+      },
+    )
+  }
+
+  /** There is one search index. If another version of the app has made it with its own function, this one makes it again. */
+  readSearch<T>(work: () => Promise<T>): Promise<T> {
+    return this.steadily(
+      ({ search }) => search !== undefined,
+      async (catalog) => {
+        for (const entry of catalog) {
+          const local = this.engine.definitions.get(entry.rendering.type)
+          if (!local?.search) continue
+          if (searchPrint(local) !== entry.search)
+            await this.reclaim({ ...local, schema: undefined, options: undefined })
+          else await finishFilling(this.engine, entry)
+          await catchUpSearch(this.engine, local.name)
+        }
+        return work()
+      },
+    )
+  }
+
+  private async reclaim(local: TypeDefinition): Promise<void> {
+    if (this.failures.has(local.name)) return
+    await register(this.engine, local).catch((error: unknown) => {
+      if (!isReadOnly(error)) throw error
+    })
+  }
+
+  async timestamps(type: string): Promise<Timestamps | undefined> {
+    const entry = await this.entry(type)
+    return timestampsOf(this.engine.definitions.get(type), entry)
+  }
+
+  private async kept(type: string): Promise<KeptSchema | undefined> {
+    return (await this.entry(type)) ?? (await this.stored()).retired?.find((each) => each.type === type)
+  }
+
+  /** A type's definition for reading: the one registered here, else the one in the catalog. */
   async definition(type: string): Promise<TypeDefinition | undefined> {
     const local = this.engine.definitions.get(type)
-    const schema = local?.schema ? undefined : (await this.entry(type))?.schema
-    return schema ? defineType(schema as unknown as DocumentTypeSchema) : local
+    const schema = local?.schema ? undefined : schemaIn(await this.kept(type))
+    return schema ? defineType(schema) : local
+  }
+
+  /** Hides what this process's schema or the catalog's does, and everything if the type may have one that neither has. */
+  async mask(type: string): Promise<(fields: Fields) => Fields> {
+    const kept = await this.kept(type)
+    const local = this.engine.definitions.get(type)?.schema
+    if (!local && kept && isLost(type, kept)) {
+      const message = `the store does not hold the schema of "${type}", so all its history is masked: open it with the app, or pass --schema, with a file of just "type: ${type}" if it has none`
+      if (this.warned.size < this.warned.add(type).size) this.engine.warn({ code: 'SCHEMA_UNKNOWN', message, type })
+      return maskAll
+    }
+    const other = local && same(keep(local).schema, kept?.schema) ? undefined : schemaIn(kept)
+    const schemas = [local, other].flatMap((schema) => (schema?.fields ? [schema.fields] : []))
+    return (fields) => maskFields(schemas, fields)
   }
 }

@@ -13,8 +13,15 @@ import { startPostgres } from '../../support/postgres.js'
 import { observe } from './parity/observe.js'
 
 const SEED = 20_260_101
-const TEXTS = ['plain', 'nul\0inside', '\ufeffmark', `'); DROP TABLE message; --`, '🙂 é', '']
-const schemas = [discussionSchema, { ...messageSchema, indexes: ['score'] }]
+const TEXTS = ['plain', 'nul\0inside', '\ufeffmark', `'); DROP TABLE message; --`, '🙂 é', '', '東京都に住んでいますID']
+const schemas = [
+  discussionSchema,
+  {
+    ...messageSchema,
+    fields: { extra: { type: 'object', items: { z: { type: 'date' } } } },
+    indexes: ['score', 'extra.z'],
+  },
+]
 
 /** Four people act on stale copies, and now and then catch up. A step that the rules refuse is simply not taken. */
 async function randomHistory() {
@@ -78,6 +85,8 @@ test(`one random history (seed ${SEED}) reads the same from SQLite, PostgreSQL, 
   const expected = await on(new SqlitePersistence(':memory:'))
   expect(voids).toBeGreaterThan(0)
   expect(expected.history.length).toBeGreaterThan(10)
+  expect(expected.queries.slice(-2).map((docs) => docs.length > 0)).toEqual([true, true])
+  expect(expected.found.map((hashes) => hashes !== '[]')).toEqual([true, true, true, false, true])
   expect(expected.temporal[0]).toMatch(/"removedAt":\d/)
 
   const server = await startPostgres()

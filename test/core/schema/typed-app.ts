@@ -67,3 +67,8 @@ await tasks.edit(uid, { hash }, { $push: { tags: 1 } })
 await tasks.query({ where: { priorty: 'low' } })
 // @ts-expect-error the schema drops this timestamp
 export const dropped = task!.updatedAt
+await tasks.countBy('priority', { where: { $or: [{ tags: { $all: ['x'] } }, { hours: { $exists: false } }] } })
+// @ts-expect-error the value is not in the enum
+await tasks.count({ where: { $or: [{ priority: { $nin: ['urgent'] } }] }, deleted: true })
+// @ts-expect-error the field is not in the schema
+await tasks.countBy('priorty')

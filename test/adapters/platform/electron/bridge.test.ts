@@ -54,6 +54,16 @@ describe.each([
     })
   })
 
+  test('a renderer counts by value, keeps a count and reads the trash', async () => {
+    const { client, start, edit } = await connect({ calls: READ_CALLS })
+    const counts = []
+    client.watchCount('discussion', { deleted: true }, (count) => counts.push(count))
+    await start()
+    await edit(await start(), { $delete: true })
+    expect(await client.countBy('discussion', 'name')).toEqual([{ value: 'Trip', count: 1 }])
+    await expect.poll(() => counts.at(-1)).toBe(1)
+  })
+
   test('a renderer signs only as the uids that it was given', async () => {
     const { client, store, uid } = await connect()
     const { uid: other } = await store.identity.create({ name: 'Work' })

@@ -11,6 +11,17 @@ const QUERIES = [
   { orderBy: { score: 'desc' }, limit: 9 },
   { where: { score: { $gt: 0, $lte: 3 } }, orderBy: { score: 'asc' } },
   { where: { createdAt: { $gte: Date.UTC(2026, 0, 1, 0, 1) + 0.5 } } },
+  {
+    where: { $or: [{ score: { $lt: 0 } }, { score: 3 }, { score: { $gte: 2 } }] },
+    orderBy: { score: 'desc' },
+    limit: 9,
+  },
+  { where: { $and: [{ score: { $nin: [0, 2] } }, { text: { $exists: true } }] } },
+  { where: { score: { $exists: false } } },
+  { where: { score: { $exists: true } }, orderBy: { score: 'desc' }, limit: 5 },
+  { where: { parent: { $exists: true }, 'extra.a': { $all: [null] } } },
+  { where: { 'extra.z': { $lte: -1001 } } },
+  { deleted: true, orderBy: { updatedAt: 'desc' } },
 ] as const
 
 /** Text, so that the order of keys is compared too. A cursor is local to a node, and is left out. */
@@ -30,20 +41,35 @@ export async function observe(
   schemas: Parameters<DocumentStore['registerType']>[0][],
   bundles: Uint8Array[],
 ) {
-  for (const schema of schemas) store.registerType(schema)
+  for (const schema of schemas) store.registerType(schema, { search: ({ text }) => ({ text }) })
   for (const bundle of bundles) await store.importBundle(bundle, { backup: true })
-  const seen = { queries: [] as string[][], counts: [] as number[], temporal: [] as string[], history: [] as string[] }
+  const seen = {
+    queries: [] as string[][],
+    counts: [] as number[],
+    groups: [] as string[],
+    found: [] as string[],
+    temporal: [] as string[],
+    history: [] as string[],
+  }
   for (const type of ['discussion', 'message']) {
     for (const query of QUERIES) {
       seen.queries.push((await store.query(type, query)).map(text))
       seen.counts.push(await store.count(type, 'where' in query ? { where: query.where } : {}))
     }
+    for (const path of ['score', 'text', 'uid', 'parent', 'extra.z'])
+      seen.groups.push(text(await store.countBy(type, path)))
     for (const { hash } of await store.query(type)) seen.history.push(text(await store.history(hash, { limit: 100 })))
   }
   for (const table of ['discussion_members', 'identity_signers']) {
     for (const filter of [{}, { at: Date.UTC(2026, 0, 1, 0, 1) }])
       seen.temporal.push(text(await store.temporal(table, filter)))
   }
+  for (const words of ['plain', 'e', '京都に住んでいますID']) seen.found.push(text(await store.find(words)))
+  // A type leaves and comes back under another table's name, with its rows and its words.
+  store.unregisterType('message')
+  seen.found.push(text(await store.find('plain')))
+  store.registerType('message', { table: 'Message', search: ({ text }) => ({ text }) })
+  seen.found.push(text(await store.find('plain')))
   await store.close()
   return seen
 }

@@ -8,6 +8,8 @@ import { connectToMain } from '../../../../adapters/platform/electron/renderer.j
 import { serveRenderer } from '../../../../adapters/platform/electron/serve-renderer.js'
 import {
   useCan,
+  useCount,
+  useCountBy,
   useDocument,
   useHistory,
   useQuery,
@@ -22,7 +24,7 @@ export const renders = []
 export const subscriptions = { open: 0, made: 0 }
 
 // Counted on the store itself, so that behind the bridge they are the main process's.
-for (const name of ['on', 'watch']) {
+for (const name of ['on', 'watch', 'watchCount']) {
   const subscribe = store[name].bind(store)
   store[name] = (...args) => {
     const stop = subscribe(...args)
@@ -42,6 +44,8 @@ function Probe({ label, hash, where, asker }) {
     text: document.data && document.data.text,
     notes: notes.data?.map((note) => note.text),
     history: history.data?.data.map((event) => event.operation),
+    trashed: useCount('note', { deleted: true }).data,
+    texts: useCountBy('note', 'text').data,
     can: can.data,
     online: useSyncStatus().online,
     loading: [document, notes, history, can].some((hook) => hook.loading),

@@ -45,10 +45,12 @@ describe.each([
     const { page, shown } = await start()
     await page.evaluate(() => ui.edit(hash, { $set: { text: 'two' } }))
     await shown().toMatchObject({ text: 'two', notes: ['two'], history: ['CREATE', 'UPDATE'] })
+    await shown().toMatchObject({ trashed: 0, texts: [{ value: 'two', count: 1 }] })
     await page.evaluate(() => ui.edit(hash, { $set: { write: { text: 'none' } } }))
     await shown().toMatchObject({ can: false })
     await page.evaluate(() => ui.edit(hash, { $delete: true }))
     await shown().toMatchObject({ text: null, notes: [], history: ['CREATE', 'UPDATE', 'UPDATE', 'DELETE'] })
+    await shown().toMatchObject({ trashed: 1, texts: [] })
   })
 
   test('no render pairs new arguments with an old result', async () => {

@@ -1,0 +1,25 @@
+import { join } from 'node:path'
+import { expect, it } from 'vitest'
+import { ok, openStore, scratchFolder } from '../../../support/people.js'
+import { json } from '../../../support/processes.js'
+
+it('varve query joins conditions, counts by value, and lists deleted documents', async () => {
+  const dir = scratchFolder()
+  const store = openStore(join(dir, 'varve.db'))
+  const { uid } = await store.identity.create({ name: 'Alice' })
+  const [hash] = await ok(
+    store.addMany(
+      'task',
+      [0, 1, 2, 3, 4].map((n) => ({ uid, n, odd: n % 2 === 1 })),
+    ),
+  )
+  await ok(store.edit(uid, { hash }, { $delete: true }))
+  const query = (...flags) => json(['query', 'task', '--dir', dir, ...flags])
+
+  const where = ['--where', '{"$or":[{"n":1},{"n":{"$gt":2}}]}', '--where', '{"$or":[{"n":{"$nin":[3]}}]}']
+  expect(await query(...where, '--count-by', 'odd')).toEqual([
+    { value: false, count: 1 },
+    { value: true, count: 1 },
+  ])
+  expect(await query('--deleted')).toMatchObject([{ n: 0 }])
+})
