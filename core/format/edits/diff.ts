@@ -4,7 +4,7 @@ import { Refusal } from '../../errors.js'
 import { identicalValues } from '../../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from './apply.js'
-import { identities, isIdField, MAX_NAMED_ITEMS, tellingField, valueAt } from './items.js'
+import { identities, isAffordable, isIdField, tellingField, valueAt } from './items.js'
 import { identityOf, keyErrors, keyOf, matches } from './match.js'
 import {
   ADD,
@@ -15,6 +15,7 @@ import {
   PULL_ALL,
   PUSH,
   SET,
+  setStep,
   UNSET,
   WITHIN,
   type Keys,
@@ -37,8 +38,12 @@ function isVector(items: Value[]): boolean {
   return items.length > 0 && items.every((item) => typeof item === 'number')
 }
 
-/** The steps that alter the item which a matcher picks. */
-function within(path: Path, matcher: Matcher, before: Value, after: Value): Step[] {
+/** The steps that alter the item which a matcher picks. `coarse` ones write each of its fields that differs whole. */
+function within(path: Path, matcher: Matcher, before: Fields, after: Fields, coarse: boolean): Step[] {
+  if (coarse) {
+    const names = namesIn(before, after).filter((name) => !identicalValues(own(before, name), own(after, name)))
+    return names.length > 0 ? [[WITHIN, path, matcher, names.map((name) => setStep(name, own(after, name)))]] : []
+  }
   const outer: Step[] = []
   const inner: Step[] = []
   for (const step of diffValues([], before, after)) {
@@ -60,7 +65,7 @@ function within(path: Path, matcher: Matcher, before: Value, after: Value): Step
 }
 
 /** Format 1 cannot insert or move an item, so those from the first such place on are taken out and appended again. */
-function diffItems(path: Path, before: Value[], after: Value[]): Step[] | undefined {
+function diffItems(path: Path, before: Value[], after: Value[], coarse = false): Step[] | undefined {
   const field = tellingField(before, after)
   const [old, wanted] = [identities(before, field), identities(after, field)]
   if (!old || !wanted) return undefined
@@ -83,14 +88,16 @@ function diffItems(path: Path, before: Value[], after: Value[]): Step[] | undefi
     if (identicalValues(was, item)) continue
     const isWhole = field === undefined || (byId && place === undefined)
     if (isWhole) steps.push([WITHIN, path, matcherOf(was), [[SET, [], item]]])
-    else for (const step of within(path, matcherOf(was), was, item)) steps.push(step)
+    else for (const step of within(path, matcherOf(was), was as Fields, item as Fields, coarse)) steps.push(step)
   }
   const removed = before.filter((_, i) => !kept.has(i))
   // Without an id, a match might also take an item that someone else has added.
-  if (byId) for (const item of removed) steps.push([PULL, path, matcherOf(item)])
+  // In bulk it takes too many passes, but an item that is appended again must not stay behind as well.
+  if (byId && (!coarse || wanted.slice(kept.size).some((identity) => places.has(identity))))
+    for (const item of removed) steps.push([PULL, path, matcherOf(item)])
   else if (removed.length > 0) steps.push([PULL_ALL, path, removed])
   if (kept.size < after.length) steps.push([byId ? ADD : PUSH, path, after.slice(kept.size)])
-  return steps.length <= MAX_NAMED_ITEMS ? steps : undefined
+  return isAffordable(steps) ? steps : coarse ? undefined : diffItems(path, before, after, true)
 }
 
 /** Items that nothing tells apart can still be appended, and removed by value. */
@@ -129,7 +136,7 @@ function diffNew(path: Path, value: Value): Step[] {
 }
 
 /** The per-key difference of a keyed array. Throws a `Refusal` if an item of `after` lacks or repeats a key. */
-export function diffKeyed(field: string, keyField: string, before: Slot, after: Slot): Step[] {
+export function diffKeyed(field: string, keyField: string, before: Slot, after: Slot, coarse = false): Step[] {
   if (identicalValues(before, after)) return []
   const path = [field]
   const [old, wanted] = [before === undefined ? [] : before, after === undefined ? [] : after]
@@ -151,7 +158,7 @@ export function diffKeyed(field: string, keyField: string, before: Slot, after: 
     }
     unseen.delete(identity)
     kept.push(next)
-    for (const step of within(path, [[[keyField], key(item)]], item, next)) steps.push(step)
+    for (const step of within(path, [[[keyField], key(item)]], item as Fields, next as Fields, coarse)) steps.push(step)
   }
   const added = [...unseen.values()]
   const reached = [...kept, ...added]
@@ -160,7 +167,7 @@ export function diffKeyed(field: string, keyField: string, before: Slot, after: 
   if (added.length > 0 || before === undefined) steps.push([PUSH, path, added])
   if (misplaced.length > 0) steps.push([ORDER, path, misplaced.map(key)])
   if (after === undefined) steps.push([PRUNE, path])
-  return steps
+  return coarse || isAffordable(steps) ? steps : diffKeyed(field, keyField, before, after, true)
 }
 
 /**

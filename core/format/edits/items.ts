@@ -4,13 +4,21 @@ import { identicalValues } from '../../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from './apply.js'
 import { identityOf, keyOf } from './match.js'
+import { mostPasses } from './passes.js'
 import { WITHIN, type Keys, type Path, type Step } from './steps.js'
-
-/** Each step that names an item may cost a peer a pass over the list, so one list gets no more in one change. */
-export const MAX_NAMED_ITEMS = 256
 
 const IDS = ['id', '_id', 'uuid', 'key']
 const MAX_CANDIDATES = 16
+
+// Below what a peer takes for one list, which leaves room for the other steps of an edit.
+const MAX_PASSES = 96
+// Steps by item take more bytes than the list itself would.
+const MAX_STEPS = 4096
+
+/** Whether the steps for one list keep well within the limits of a change. */
+export function isAffordable(steps: Step[]): boolean {
+  return steps.length <= MAX_STEPS && mostPasses(steps) <= MAX_PASSES
+}
 
 /** Whether a field is an item's own id, rather than something that happens to differ between the items now. */
 export function isIdField(field: string | undefined): boolean {
@@ -69,12 +77,7 @@ export function namingItems(steps: Step[], content: Fields, keys: Keys): Step[] 
     return { list, position, isFirst }
   })
   if (lists.size === 0) return steps
-  const fields = new Map(
-    [...lists.values()].map((list) => [
-      list,
-      list.groups.size > MAX_NAMED_ITEMS ? undefined : tellingField(list.items, list.items, list.touched),
-    ]),
-  )
+  const fields = new Map([...lists.values()].map((list) => [list, tellingField(list.items, list.items, list.touched)]))
   const named = places.flatMap((place, i): Step[] => {
     const field = place && fields.get(place.list)
     if (field === undefined) return [steps[i]!]
@@ -82,6 +85,7 @@ export function namingItems(steps: Step[], content: Fields, keys: Keys): Step[] 
     const key = keyOf(list.items[position], field)!
     return isFirst ? [[WITHIN, list.path, [[[field], key]], list.groups.get(position)!]] : []
   })
+  if (!isAffordable(named)) return steps
   // An earlier step of the same edit may have moved the items.
   return identicalValues(applySteps(content, named, keys), applySteps(content, steps, keys)) ? named : steps
 }

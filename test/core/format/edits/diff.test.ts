@@ -1,10 +1,11 @@
 import fc from 'fast-check'
 import { describe, expect, it } from 'vitest'
+import { MAX_PASSES } from '../../../../core/format/changes/limits.js'
 import { applySteps } from '../../../../core/format/edits/apply.js'
 import { compileUpdate } from '../../../../core/format/edits/compile.js'
 import { diffSteps } from '../../../../core/format/edits/diff.js'
-import { MAX_NAMED_ITEMS } from '../../../../core/format/edits/items.js'
-import { parseSteps, SET, WITHIN } from '../../../../core/format/edits/steps.js'
+import { mostPasses } from '../../../../core/format/edits/passes.js'
+import { parseSteps, PULL_ALL, SET, WITHIN } from '../../../../core/format/edits/steps.js'
 import { deviceOf, ok, person } from '../../../support/people.js'
 
 /** What two edits of one content fold to, in either order. An edit is an update, or alters a copy that is then saved. */
@@ -73,9 +74,18 @@ describe('the steps of a difference', () => {
   })
 
   it('grow coarser rather than past a limit', () => {
-    const list = (length, done) => ({ l: Array.from({ length }, (_, i) => item(i, done)) })
-    const kinds = (length) => [...new Set(diffSteps(list(length, false), list(length, true), {}).map(([op]) => op))]
-    expect([kinds(MAX_NAMED_ITEMS), kinds(MAX_NAMED_ITEMS + 1)]).toEqual([[WITHIN], [SET]])
+    const list = (make) => Array.from({ length: 300 }, (_, i) => make(i))
+    const before = { l: list((i) => ({ ...item(i), l: [item(0), item(1)] })) }
+    const kinds = (l, keys = {}) => {
+      const steps = diffSteps(before, { l }, keys)
+      expect([applySteps(before, steps, keys), mostPasses(steps) <= MAX_PASSES]).toEqual([{ l }, true])
+      return [...new Set(steps.map(([op]) => op))]
+    }
+    const inner = list((i) => ({ ...item(i), l: [item(1, true)] }))
+    expect([kinds(inner), kinds(inner, { l: 'id' })]).toEqual([[WITHIN], [WITHIN]])
+    expect([kinds(inner.slice(0, 9)), kinds(before.l.toReversed())]).toEqual([[WITHIN, PULL_ALL], [SET]])
+    const update = { $set: Object.fromEntries(list((i) => [`l.${i}.l.0.done`, true])) }
+    expect(mostPasses(compileUpdate(update, {}, before, {}).steps)).toBeLessThanOrEqual(MAX_PASSES)
     const wide = Object.fromEntries(Array.from({ length: 5000 }, (_, i) => [i, i]))
     expect(diffSteps({}, { ['k'.repeat(300)]: wide }, {})).toHaveLength(1)
   })
