@@ -1,9 +1,10 @@
-import { describe, expect, it } from 'vitest'
+import { describe, expect, it, vi } from 'vitest'
 import { createHandler } from 'varve/http'
 import { keyToBytes, toId } from '../../../../crypto/bytes.js'
 import { writeGenesis } from '../../../../core/road/author/authoring.js'
 import { settle } from '../../../../core/road/settle/settle.js'
 import { deviceSigner } from '../../../../core/state/keys/device-keys.js'
+import { Transaction } from '../../../../core/state/transactions/transaction.js'
 import { forgetSources } from '../../../../adapters/service/archive/snapshot-sources.js'
 import { ok, people, person, tick } from '../../../support/people.js'
 import { callerOf, handlerOf } from './calling.js'
@@ -82,6 +83,17 @@ describe('a hash that the caller may not read', () => {
     const hers = await callerOf(handler, alice)
     expect(await hers.call(`/probe1/v1/name1/history`)).toMatchObject({ status: 404 })
     expect(await hers.call(await hers.snapshot('probe1'))).toMatchObject({ data: { documents: 0 } })
+
+    // A read that commits keep overtaking joins the write queue, and must see the same there.
+    await handler.close()
+    const queued = vi.spyOn(alice.store.internals.engine, 'write')
+    const overtaken = vi
+      .spyOn(Transaction.prototype, 'isCurrent')
+      .mockResolvedValueOnce(false)
+      .mockResolvedValueOnce(false)
+    expect(await call('/probe1/v1/name1/history')).toMatchObject({ status: 200, pagination: { total: 3 } })
+    expect(queued).toHaveBeenCalledOnce()
+    overtaken.mockRestore()
   })
 })
 
