@@ -33,6 +33,7 @@ import { readTemporal } from '../../views/query/temporal.js'
 import { timestampsOf } from '../../views/render/catalog.js'
 import { renderDocument, type Timestamps } from '../../views/render/fold.js'
 import { findDocument } from '../../views/render/lookup.js'
+import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
 import { Identities } from '../identity/identities.js'
 import { EngineReplica } from '../replica/engine-replica.js'
@@ -78,6 +79,7 @@ export class DocumentStore<S extends Storage = Storage> {
 
   private readonly engine: Engine
   private readonly types: Types
+  private readonly reader: Reader
   private readonly timeMachine: TimeMachine
   private readonly events = new Events(() => this.engine)
   private readonly warnedTypes = new Set<string>()
@@ -91,6 +93,7 @@ export class DocumentStore<S extends Storage = Storage> {
     this.storage = storage
     this.engine = new Engine({ storage, keystore, clock, random, archive, validator: options.schemaValidator, warn })
     this.types = new Types(this.engine)
+    this.reader = new Reader(this.engine, this.types)
     this.timeMachine = new TimeMachine(this.engine, this.types)
     this.replica = new EngineReplica(this.engine)
     this.identity = new Identities(this.engine, this.replica, (docHash) =>
@@ -187,11 +190,11 @@ export class DocumentStore<S extends Storage = Storage> {
   }
 
   async query<T = Doc>(type: string, query: Query = {}): Promise<T[]> {
-    return (await this.types.read(type, (source, reading) => runQuery(source, reading, query))) as T[]
+    return (await this.reader.documents(type, (source, reading) => runQuery(source, reading, query))) as T[]
   }
 
   async count(type: string, query: CountQuery = {}): Promise<number> {
-    return this.types.read(type, (source, reading) => runCount(source, reading, query))
+    return this.reader.documents(type, (source, reading) => runCount(source, reading, query))
   }
 
   /**
@@ -201,19 +204,19 @@ export class DocumentStore<S extends Storage = Storage> {
    * await store.countBy('task', 'state') // [{ value: 'done', count: 2 }, { value: 'open', count: 5 }]
    */
   async countBy<V = Value>(type: string, path: string, query: CountQuery = {}): Promise<ValueCount<V>[]> {
-    return (await this.types.read(type, (source, reading) =>
+    return (await this.reader.documents(type, (source, reading) =>
       runCountBy(source, reading, path, query),
     )) as ValueCount<V>[]
   }
 
   /** The rows of a temporal table, oldest first; with `at`, those that were active then. */
   async temporal<T = Doc>(table: string, filter: { docHash?: IdInput; at?: TimeInput } = {}): Promise<T[]> {
-    return (await this.types.readTemporal(table, (found) => readTemporal(this.storage, found, filter))) as T[]
+    return (await this.reader.temporal(table, (found) => readTemporal(this.storage, found, filter))) as T[]
   }
 
   /** The hashes of the documents whose `search` keywords have a word that starts with each word of `text`. */
   async find(text: string, section?: string): Promise<Bytes[]> {
-    return (await this.types.readSearch(() => find(this.storage, text, section))).map(keyToBytes)
+    return (await this.reader.search(() => find(this.storage, text, section))).map(keyToBytes)
   }
 
   /**

@@ -2,6 +2,7 @@
 
 import type { Key } from '../../../crypto/bytes.js'
 import type { Rendering, TypeDefinition } from '../../schema/definition.js'
+import type { DocumentTypeSchema } from '../../schema/types.js'
 import { PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
 import type { Guard, Transaction } from '../../state/transactions/transaction.js'
 import type { Value } from '../../values/value.js'
@@ -41,6 +42,10 @@ export async function catalogOf(transaction: Transaction): Promise<CatalogEntry[
 
 export async function catalogEntry(transaction: Transaction, type: string): Promise<CatalogEntry | undefined> {
   return (await catalogOf(transaction)).find((entry) => entry.rendering.type === type)
+}
+
+export function schemaIn(kept: KeptSchema | undefined): DocumentTypeSchema | undefined {
+  return kept?.schema as DocumentTypeSchema | undefined
 }
 
 /** A process reads the timestamps under its own names, whatever another version of the app has called them since. */

@@ -9,7 +9,14 @@ import type { Transaction } from '../../state/transactions/transaction.js'
 import { equalValues } from '../../values/equal.js'
 import { normalizeValue } from '../../values/normalize.js'
 import type { Value } from '../../values/value.js'
-import { CATALOG_KEY, catalogEntry, catalogOf, type CatalogEntry, type KeptSchema } from '../render/catalog.js'
+import {
+  CATALOG_KEY,
+  catalogEntry,
+  catalogOf,
+  schemaIn,
+  type CatalogEntry,
+  type KeptSchema,
+} from '../render/catalog.js'
 import { searchPrint } from '../render/search-index.js'
 import { Tables } from '../render/tables.js'
 
@@ -78,7 +85,7 @@ function wanted(
   }
   if (isOwn) return { rendering, ...kept }
   const { createdAt, updatedAt } = options?.render ? rendering : old.rendering
-  const fields = (known?.schema as DocumentTypeSchema | undefined)?.fields
+  const fields = schemaIn(known)?.fields
   const keyed = { ...(fields ? keyedTable(table, fields) : table), name: options?.table ?? table.name }
   return { rendering: { ...old.rendering, table: keyed, createdAt, updatedAt }, ...kept }
 }

@@ -4,7 +4,6 @@ import { equalBytes } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { messageOf, VarveError } from '../../errors.js'
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
-import type { TemporalTable } from '../../ports/storage.js'
 import {
   checkTableNames,
   checkTypeName,
@@ -12,32 +11,27 @@ import {
   type Rendering,
   type TypeDefinition,
 } from '../../schema/definition.js'
-import { formsOf } from '../../schema/forms.js'
 import { maskAll, maskFields } from '../../schema/mask.js'
-import type { DocumentTypeSchema } from '../../schema/types.js'
 import type { Engine } from '../../state/engine.js'
 import { prefixEnd } from '../../state/transactions/record-keys.js'
 import type { Fields } from '../../values/value.js'
-import type { Reading } from '../query/conditions.js'
-import type { Source } from '../query/rows.js'
-import { CATALOG_KEY, timestampsOf, type Catalog, type CatalogEntry, type KeptSchema } from '../render/catalog.js'
+import {
+  CATALOG_KEY,
+  schemaIn,
+  timestampsOf,
+  type Catalog,
+  type CatalogEntry,
+  type KeptSchema,
+} from '../render/catalog.js'
 import type { Timestamps } from '../render/fold.js'
 import { typeInKey } from '../render/render.js'
-import { searchPrint } from '../render/search-index.js'
-import { deletedRows } from './deleted.js'
 import { isLost, keep, same } from './enter.js'
 import { finishFilling, register, unregister } from './fill.js'
-import { catchUpSearch } from './refresh.js'
 
 const EMPTY: Catalog = { revision: 0, types: [] }
-const MAX_TRIES = 8
 
 function isReadOnly(error: unknown): boolean {
   return error instanceof VarveError && error.code === 'STORAGE_READ_ONLY'
-}
-
-function schemaIn(kept: KeptSchema | undefined): DocumentTypeSchema | undefined {
-  return kept?.schema as DocumentTypeSchema | undefined
 }
 
 export class Types {
@@ -119,7 +113,7 @@ export class Types {
   }
 
   /** It is the same object for as long as the catalog is unchanged. */
-  private async stored(): Promise<Catalog> {
+  async stored(): Promise<Catalog> {
     const [bytes] = await this.engine.glance().records([CATALOG_KEY])
     if (!bytes) return EMPTY
     if (!this.cached || !equalBytes(this.cached.bytes, bytes))
@@ -148,7 +142,8 @@ export class Types {
     return (await this.whole(type, await this.catalog())).rendering
   }
 
-  private async whole(type: string, catalog: CatalogEntry[]): Promise<CatalogEntry> {
+  /** A type's entry in a catalog, once its tables are whole. */
+  async whole(type: string, catalog: CatalogEntry[]): Promise<CatalogEntry> {
     const entry = catalog.find(({ rendering }) => rendering.type === type)
     this.check(type)
     if (!entry)
@@ -157,87 +152,8 @@ export class Types {
     return entry
   }
 
-  /** Reads tables, and again if another process has laid them out anew meanwhile. */
-  private async steadily<T>(
-    concerns: (entry: CatalogEntry) => boolean,
-    read: (catalog: CatalogEntry[]) => Promise<T>,
-  ): Promise<T> {
-    const layout = (catalog: CatalogEntry[]): string =>
-      catalog
-        .filter(concerns)
-        .map(({ rendering, since }) => `${rendering.type} ${since}`)
-        .sort()
-        .join()
-    for (let tries = 0; tries < MAX_TRIES; tries++) {
-      const catalog = await this.catalog()
-      const result = read(catalog)
-      await result.catch(() => {})
-      if (this.engine.isClosed || layout((await this.stored()).types) === layout(catalog)) return result
-    }
-    throw new VarveError('STORAGE_BUSY', "other processes kept changing a type's tables: try again")
-  }
-
-  /** Reads a type's documents as this process's schema has them. */
-  read<T>(type: string, work: (source: Source, reading: Reading) => Promise<T>): Promise<T> {
-    const { engine } = this
-    return this.steadily(
-      ({ rendering }) => rendering.type === type,
-      async (catalog) => {
-        const entry = await this.whole(type, catalog)
-        const stored = entry.rendering
-        const local = engine.definitions.get(type)
-        const { createdAt, updatedAt } = timestampsOf(local, entry)!
-        const forms = formsOf((local?.schema ?? schemaIn(entry))?.fields)
-        const source: Source = { storage: engine.storage, trash: (only) => deletedRows(engine, stored, only) }
-        return work(source, { ...stored, createdAt, updatedAt, forms, stored })
-      },
-    )
-  }
-
-  /** Another version of the app may have taken columns away from a table. Then this one lays it out again. */
-  readTemporal<T>(name: string, work: (table: TemporalTable) => Promise<T>): Promise<T> {
-    const tableIn = ({ rendering }: { rendering: Rendering }): TemporalTable | undefined =>
-      rendering.temporal.find(({ table }) => table.name === name)?.table
-    const local = [...this.engine.definitions.values()].find(tableIn)
-    return this.steadily(
-      (entry) => entry.rendering.type === local?.name || tableIn(entry) !== undefined,
-      async (catalog) => {
-        const entry = catalog.find(tableIn)
-        const table = entry && tableIn(entry)
-        const isThere = (column: unknown): boolean => table?.columns.some((each) => same(each, column)) ?? false
-        if (
-          local &&
-          catalog.some(({ rendering }) => rendering.type === local.name) &&
-          !tableIn(local)!.columns.every(isThere)
-        )
-          await this.reclaim(local)
-        if (!table)
-          throw new VarveError('UNKNOWN_TABLE', `no registered type has the temporal table ${JSON.stringify(name)}`)
-        await this.whole(entry.rendering.type, catalog)
-        return work(table)
-      },
-    )
-  }
-
-  /** There is one search index. If another version of the app has made it with its own function, this one makes it again. */
-  readSearch<T>(work: () => Promise<T>): Promise<T> {
-    return this.steadily(
-      ({ search }) => search !== undefined,
-      async (catalog) => {
-        for (const entry of catalog) {
-          const local = this.engine.definitions.get(entry.rendering.type)
-          if (!local?.search) continue
-          if (searchPrint(local) !== entry.search)
-            await this.reclaim({ ...local, schema: undefined, options: undefined })
-          else await finishFilling(this.engine, entry)
-          await catchUpSearch(this.engine, local.name)
-        }
-        return work()
-      },
-    )
-  }
-
-  private async reclaim(local: TypeDefinition): Promise<void> {
+  /** Enters a definition again, after another version of the app has entered its own. */
+  async reclaim(local: TypeDefinition): Promise<void> {
     if (this.failures.has(local.name)) return
     await register(this.engine, local).catch((error: unknown) => {
       if (!isReadOnly(error)) throw error
