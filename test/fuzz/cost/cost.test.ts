@@ -14,7 +14,7 @@ test('every shape costs in step with its bytes, or is past a limit', SLOW, async
 })
 
 test.each([
-  ['work', 'steps on a list', 'core/format/edits/draft.ts', 'known?.by === by', 'false'],
+  ['work', 'a large matcher', 'core/format/edits/match.ts', '!Array.isArray(expected) && !isFields(expected)', 'true'],
   ['disk', 'members and roles', 'core/state/audience/tokens.ts', '> MAX_TOKEN_BYTES', '> Infinity'],
 ])('it finds %s that grows with the square of %s', SLOW, async (what, shape, file, find, put) => {
   const { ok, report } = await fuzzCost(SEED, { shapes: [shape], bug: { file, find, put } })

@@ -50,7 +50,9 @@ export async function measure(shape: string, seed: number, n: number) {
       for (const event of ['change', 'void']) store.on(event, () => heard++)
       const before = memoryKept()
       await takeWork()
-      await takeIn(store, changes)
+      // The rest meets the first as it was stored.
+      await takeIn(store, changes.slice(0, 1))
+      await takeIn(store, changes.slice(1))
       const hash = keyToBytes(changes[0].space)
       for await (const event of store.replay(hash)) heard += event.event_id
       await store.history(hash, { void: true, limit: 2 })

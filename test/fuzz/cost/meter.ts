@@ -8,9 +8,9 @@ session.connect()
 await session.post('Profiler.enable')
 await session.post('Profiler.startPreciseCoverage', { callCount: true, detailed: true })
 
-// These pass over a list without running any block of ours.
+// These pass over a list without running any block of ours. So does a spread, which nothing here can count.
 let passed = 0
-for (const name of ['includes', 'indexOf', 'slice', 'concat', 'join']) {
+for (const name of ['includes', 'indexOf', 'slice', 'concat', 'join', 'sort']) {
   const native = Array.prototype[name]
   Array.prototype[name] = function (...args) {
     const result = native.apply(this, args)

@@ -130,7 +130,7 @@ export const LINEAR: Record<string, Shape> = {
     const { id } = await club(forge, {})
     const [control, other] = [dice.chance(0.5), await forge.write(post)]
     const deps = dice.chance(0.5) ? [id] : [id, other.id].sort()
-    for (let i = 0; i < n / 2; i++) await forge.write({ kind: 'merge' }, { deps, control })
+    for (let i = 0; i < n; i++) await forge.write({ kind: 'merge' }, { deps, control })
   },
   'many keys and cuts': async (forge, n) => {
     const key = (i) => uid(i).toString('latin1')

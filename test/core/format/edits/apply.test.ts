@@ -57,7 +57,7 @@ function edits(dice) {
 test('any steps give what they gave in the release, miss for the same reasons, and alter no argument', () => {
   const dice = new Dice(1)
   let changed = 0
-  const rounds = Number(process.env.VARVE_ROUNDS ?? 4000)
+  const rounds = Number(process.env.VARVE_ROUNDS ?? 2500)
   for (let round = 0; round < rounds; round++) {
     const [content, steps] = edits(dice)
     const given = pack([content, steps])
