@@ -58,6 +58,7 @@ function tally(world: World, before, view) {
 
 /** Gives what the reference makes of the peer's log, having checked that the peer agrees. */
 export async function check(world: World, peer: Peer, { always = false } = {}) {
+  await world.network.rest?.()
   const length = (await peer.spaces()).reduce((sum, space) => sum + space.length, 0)
   if (!always && peer.view?.verdicts.size === length) return peer.view
   const entries = await peer.entries()

@@ -56,9 +56,9 @@ async function someDocument(world: World, peer: Peer, ...types: string[]) {
   return world.dice.pick(docs.filter((doc) => types.length === 0 || types.includes(doc.type)))
 }
 
-const add = (world: World, peer: Peer, type, fields) =>
+export const add = (world: World, peer: Peer, type, fields) =>
   write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }))
-const edit = (world: World, peer: Peer, hash, update, match = {}) =>
+export const edit = (world: World, peer: Peer, hash, update, match = {}) =>
   write(world, peer, (store) => store.edit(peer.uid, { hash, ...match }, update))
 
 export async function openRoom(world: World, peer: Peer) {

@@ -5,6 +5,15 @@ import { changeBytes, parseChange } from '../../core/format/changes/change.js'
 import type { Dice } from './dice.js'
 import { id, type Peer } from './peer.js'
 
+/** Whether `host` takes one of the caller's keys to be current. */
+export async function holdsKeyOf(host: Peer, caller: Peer) {
+  const keys = (await caller.keystore.list()).filter((key) => key.role === 'device')
+  for (const { publicKey } of keys) {
+    if ((await host.store.replica.keyStanding(id(caller.uid), publicKey)) === 'current') return true
+  }
+  return false
+}
+
 export class Network {
   private inFlight = []
 
@@ -48,12 +57,11 @@ export class Network {
     return true
   }
 
-  async knows(host: Peer, caller: Peer) {
-    const keys = (await caller.keystore.list()).filter((key) => key.role === 'device')
-    for (const { publicKey } of keys) {
-      if ((await host.store.replica.keyStanding(id(caller.uid), publicKey)) === 'current') return true
-    }
-    return false
+  knows = holdsKeyOf
+
+  /** Delivers all that is still on its way. */
+  async mend() {
+    for (const batch of this.arrivals(Infinity)) await this.deliver(batch)
   }
 
   /** What the gate lets `to` pull and it lacks, identities first. A relay is entrusted with all that is shared. */

@@ -26,7 +26,16 @@ export class Peer {
   /** What the reference made of this peer's log when it was last checked. */
   view
   backup
+  /** For each commit, how long it left the logs that it touched. */
+  commits = []
+  /** Over the wire: what it follows, its app's `accept`, and the spaces on which that has not decided. */
+  follows = new Set<string>()
+  accept
+  readonly undecided = new Set<string>()
+  leaveNetwork = async () => {}
   readonly keystore
+  /** Every key that it was seen to hold. */
+  readonly keys = new Set<string>()
   private summaries
   private db = new Database(':memory:')
 
@@ -43,7 +52,10 @@ export class Peer {
     this.store = new DocumentStore({ storage: new SqlitePersistence(this.db), keystore, clock, random })
     this.intakes = new Map()
     this.summaries = undefined
-    this.store.replica.onCommit(() => (this.summaries = undefined))
+    this.store.replica.onCommit(({ spaces }) => {
+      this.summaries = undefined
+      this.commits.push({ lengths: spaces.map(({ space, to }) => [space, to]) })
+    })
     this.store.on('void', ({ change }) => this.told.add(hex(change)))
     this.store.on('warning', (warning) => this.warnings.push(warning))
     await Promise.all(TYPES.map((type) => this.store.registerType(type === 'room' ? roomSchema : type)))
@@ -51,19 +63,22 @@ export class Peer {
   }
 
   async restart() {
+    await this.leaveNetwork()
     await this.store.close()
     await this.open()
   }
 
   takeBackup() {
-    this.backup = { image: this.db.serialize(), told: [...this.told], acknowledged: [...this.acknowledged] }
+    const { told, acknowledged, follows, commits } = this
+    const kept = structuredClone({ told, acknowledged, follows })
+    this.backup = { image: this.db.serialize(), kept: { ...kept, commits: [...commits] } }
   }
 
   async restoreBackup() {
+    await this.leaveNetwork()
     await this.close()
     this.db = new Database(this.backup.image)
-    this.told = new Set(this.backup.told)
-    this.acknowledged = new Set(this.backup.acknowledged)
+    Object.assign(this, this.backup.kept)
     this.view = undefined
     await this.open()
   }
@@ -75,6 +90,14 @@ export class Peer {
 
   spaces() {
     return (this.summaries ??= this.store.replica.listSpaces({ limit: 1000 }))
+  }
+
+  async noteKeys() {
+    for (const { publicKey } of await this.keystore.list()) this.keys.add(hex(publicKey))
+  }
+
+  holdsSpace(hash: string) {
+    return this.commits.some(({ lengths }) => lengths.some(([space]) => space === id(hash)))
   }
 
   async entries() {

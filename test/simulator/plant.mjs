@@ -1,20 +1,23 @@
-// A module hook that plants one bug as the engine's source is loaded, so that the product needs no switch for it.
+// A module hook that plants one bug, of one edit or several, as the engine's source is loaded, so that the product needs no switch for it.
 
 import { register } from 'node:module'
 import { isMainThread } from 'node:worker_threads'
 
 if (isMainThread) register(import.meta.url, { data: JSON.parse(process.env.PLANTED_BUG) })
 
-let bug
+let edits
 
 export function initialize(data) {
-  bug = data
+  edits = data
 }
 
 export async function load(url, context, nextLoad) {
   const loaded = await nextLoad(url, context)
-  if (!new URL(url).pathname.endsWith(bug.file)) return loaded
-  const source = Buffer.from(loaded.source).toString()
-  if (!source.includes(bug.find)) throw new Error(`${bug.file} no longer has "${bug.find}": move the planted bug`)
-  return { ...loaded, source: source.replace(bug.find, () => bug.put) }
+  for (const [file, find, put] of edits) {
+    if (!new URL(url).pathname.endsWith(file)) continue
+    const source = Buffer.from(loaded.source).toString()
+    if (!source.includes(find)) throw new Error(`${file} no longer has "${find}": move the planted bug`)
+    loaded.source = source.replace(find, () => put)
+  }
+  return loaded
 }

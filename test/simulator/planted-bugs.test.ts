@@ -42,11 +42,86 @@ const BUGS = {
   ],
 }
 
+const [SCREEN, TRIAL, WANTED] = ['screen', 'trial', 'wanted'].map((name) => `core/road/intake/${name}.ts`)
+const RECEIVER = 'sync/session/receiver.ts'
+const QUOTA = 'sync/relay/quota.ts'
+
+const SPONSORING_CONTROLS = [
+  SCREEN,
+  'if (strangers.has(author + signer)) continue',
+  'if (control && this.space.record?.groups.length) found.push(each)',
+]
+const WANTING = (what) => [WANTED, 'if (!counts(change) || belongs)', `if (!counts(change) || belongs || ${what})`]
+
+/** Each with a seed that meets it soon, what the failure says, and the edits that make it. */
+const WIRE_BUGS = {
+  'deciding after working': [
+    1,
+    /P3: .* read \d+ changes/,
+    [TRIAL, 'isGated ? await screen.sponsors(offered) : undefined', 'undefined'],
+  ],
+  'keeping changes before a proof': [
+    2,
+    /keeps changes in memory/,
+    [RECEIVER, '(!proven && !host.handshakeIdentities().includes(space))', 'false'],
+  ],
+  'taking the control flag on trust': [
+    2,
+    /stores an edit with the control flag/,
+    SPONSORING_CONTROLS,
+    WANTING('change.control'),
+  ],
+  'taking whatever lies under a merge': [
+    2,
+    /stores an edit under a merge/,
+    SPONSORING_CONTROLS,
+    WANTING("change.operation.kind === 'merge'"),
+  ],
+  'taking junk in a public space': [
+    3,
+    /stores an edit under a merge by a stranger in a public space/,
+    [SCREEN, "operation.kind !== 'merge'", 'true'],
+    [WANTED, "change.operation!.kind !== 'merge'", 'true'],
+  ],
+  'answering a probe for anyone': [1, /P3: .* answers show/, [RECEIVER, 'readable.includes(space) ?', 'true ?']],
+  'sending a former member everything': [
+    1,
+    /P3: .* tells/,
+    [
+      'sync/session/session.ts',
+      'return this.policy.replica.access(this.reader, spaces)',
+      "return (await this.policy.replica.access(this.reader, spaces)).map((may) => (may.kind === 'past' ? ALL : may))",
+    ],
+  ],
+  'ignoring the allow-list': [6, /who is not let in/, ['sync/relay/policy.ts', 'if (allowed && ', 'if (false && ']],
+  'holding a removal behind a quota': [
+    15,
+    /a removal does not reach the relay/,
+    [TRIAL, 'removes ??= holdsRemoval(', 'removes ??= false && holdsRemoval('],
+  ],
+  'charging a change to its carrier': [
+    1,
+    /has spent the quota/,
+    [QUOTA, 'const own = ', 'const own = true ? sender.uid : '],
+  ],
+  "taking a former member's work for a violation": [
+    17,
+    /ends in PROTOCOL_VIOLATION/,
+    [RECEIVER, "kind === 'invalid'", "kind === 'invalid' || kind === 'overflow'"],
+  ],
+  'timing a frame instead of silence': [8, /ends in TIMED_OUT/, ['sync/session/channel.ts', 'this.nudge()', 'void 0']],
+  'waiting for accept': [
+    4,
+    /a space does not finish|member\d+ ends in TIMED_OUT/,
+    ['sync/session/questions.ts', 'within(PROMPT_MS, open.answer)', 'open.answer'],
+  ],
+}
+
 const here = (name) => fileURLToPath(new URL(name, import.meta.url))
 
-test.each(Object.entries(BUGS))('the simulator finds the bug of %s', async (_, [file, find, put, symptom]) => {
-  const args = ['--import', here('plant.mjs'), '--import', 'tsx', here('run.ts'), '200', '--bail']
-  const env = { ...process.env, PLANTED_BUG: JSON.stringify({ file, find, put }) }
+async function expectFound(edits, words, symptom) {
+  const args = ['--import', here('plant.mjs'), '--import', 'tsx', here('run.ts'), ...words, '--bail']
+  const env = { ...process.env, PLANTED_BUG: JSON.stringify(edits) }
   const { code, stderr } = await new Promise((resolve) => {
     execFile(process.execPath, args, { env, timeout: 100_000 }, (error, _, stderr) =>
       resolve({ code: error?.code, stderr }),
@@ -55,4 +130,12 @@ test.each(Object.entries(BUGS))('the simulator finds the bug of %s', async (_, [
   expect(stderr).toMatch(/^seed \d+, step \d+/m)
   expect(stderr).toMatch(symptom)
   expect(code).toBe(1)
-})
+}
+
+test.each(Object.entries(BUGS))('the simulator finds the bug of %s', (_, [file, find, put, symptom]) =>
+  expectFound([[file, find, put]], ['200', '--direct'], symptom),
+)
+
+test.each(Object.entries(WIRE_BUGS))('over the wire, it finds the bug of %s', (_, [seed, symptom, ...edits]) =>
+  expectFound(edits, ['40', '--from', `${seed}`, '--wire'], symptom),
+)

@@ -1,26 +1,40 @@
 // `npm run simulate -- [COUNT] [--from SEED]` runs many seeds, and `-- --seed SEED` replays one, step by step.
+// Every tenth seed is also run over the wire; with `--wire` all are run there alone, and with `--direct` none.
 
 import { parseArgs } from 'node:util'
 import { simulate } from './simulate.js'
 
-const options = { seed: { type: 'string' }, from: { type: 'string', default: '1' }, bail: { type: 'boolean' } } as const
+const FLAG = { type: 'boolean' } as const
+const options = {
+  seed: { type: 'string' },
+  from: { type: 'string', default: '1' },
+  bail: FLAG,
+  wire: FLAG,
+  direct: FLAG,
+} as const
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
 const replay = values.seed !== undefined
 const [first, count] = replay ? [Number(values.seed), 1] : [Number(values.from), Number(positionals[0] ?? 10_000)]
 if (![first, count].every(Number.isSafeInteger) || count < 1) {
-  console.error('usage: npm run simulate -- [COUNT] [--from SEED] [--bail], or npm run simulate -- --seed SEED')
+  console.error(
+    'usage: npm run simulate -- [COUNT] [--from SEED] [--wire | --direct] [--bail], or -- --seed SEED [--wire]',
+  )
   process.exit(2)
 }
 
 const reached = {}
 let [ran, failed] = [0, 0]
 while (ran < count && !(failed && values.bail)) {
+  const seed = first + ran++
+  const both = seed % 10 === 0 && !replay && !values.direct
   try {
-    const { counts } = await simulate(first + ran++, replay ? console.log : undefined)
-    for (const [situation, times] of Object.entries(counts)) {
-      reached[situation] ??= { times: 0, seeds: 0 }
-      reached[situation].times += times
-      reached[situation].seeds++
+    for (const wire of values.wire ? [true] : both ? [false, true] : [false]) {
+      const { counts } = await simulate(seed, { wire, trace: replay ? console.log : undefined })
+      for (const [situation, times] of Object.entries(counts)) {
+        reached[situation] ??= { times: 0, seeds: 0 }
+        reached[situation].times += times
+        reached[situation].seeds++
+      }
     }
   } catch (error) {
     failed++

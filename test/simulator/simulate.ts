@@ -5,6 +5,9 @@ import { check, checkHistories, tablesOf } from './checks.js'
 import { keyChanges, openRoom, writes } from './honest.js'
 import { attacks } from './hostile.js'
 import { hex, type Peer } from './peer.js'
+import { configureRelay, publish, wireEvents } from './wire/events.js'
+import { intrusions } from './wire/intruders.js'
+import { ordeals } from './wire/ordeals.js'
 import { World } from './world.js'
 
 const events = {
@@ -43,6 +46,7 @@ const events = {
 }
 
 const ACTIONS = { ...events, ...writes, ...keyChanges, ...attacks }
+const WIRE_ACTIONS = { ...ACTIONS, ...wireEvents, ...intrusions }
 
 const NETWORK = { sync: 36, arrive: 8, partition: 2, restart: 1, backup: 2 }
 const CONTENT = { post: 4, reply: 3, touch: 6, deleteOrRestore: 2, changeRules: 2, shareWithRoom: 2 }
@@ -58,11 +62,12 @@ const KEYS = {
   cutOwnPast: 2,
   unvouch: 2,
 }
+const WIRE = { cut: 3, publish: 2, follow: 4, attach: 3, shareWithRoom: 2, intrude: 14, beg: 5, deface: 4 }
 
 /** Each seed leans towards some kinds of trouble, since an even mix seldom goes deep into any. */
-function mixOf({ dice }: World): [number, string][] {
-  const leanings = [1, dice.pick([0, 1, 1]), dice.pick([1, 1, 3]), dice.pick([0, 1, 1, 2])]
-  return [NETWORK, CONTENT, RANKS, KEYS].flatMap((weights, i) =>
+function mixOf({ dice }: World, wire: boolean): [number, string][] {
+  const leanings = [1, dice.pick([0, 1, 1]), dice.pick([1, 1, 3]), dice.pick([0, 1, 1, 2]), Number(wire)]
+  return [NETWORK, CONTENT, RANKS, KEYS, WIRE].flatMap((weights, i) =>
     Object.entries(weights).map(([name, weight]) => [weight * leanings[i], name]),
   )
 }
@@ -70,7 +75,7 @@ function mixOf({ dice }: World): [number, string][] {
 async function heal(world: World) {
   const { network, relay, devices } = world
   for (const peer of devices) peer.island = 0
-  for (const batch of network.arrivals(Infinity)) await network.deliver(batch)
+  await network.mend()
   const held = async () =>
     (await Promise.all([relay, ...devices].map((peer) => peer.spaces())))
       .flat()
@@ -116,29 +121,48 @@ async function checkAgreement(world: World) {
   await checkHistories(relay)
 }
 
-/** Runs one seed, and throws if a check fails. Gives the situations that it reached, and the heads that it ended on. */
-export async function simulate(seed: number, trace: (line: string) => void = () => {}) {
+/** Gives the wire a relay's settings, and one space of each kind for outsiders to try. */
+async function furnish(world: World) {
+  const [owner] = world.devices
+  await configureRelay(world)
+  await writes.shareWithRoom(world, owner)
+  for (const open of [false, true]) await publish(world, owner, open)
+}
+
+/**
+ * Runs one seed, and throws if a check fails. Gives the situations that it reached, and the heads that it ended on.
+ * With `wire`, changes travel in real sessions, and the seed tells another story.
+ */
+export async function simulate(seed: number, { wire = false, trace = (_line: string) => {} } = {}) {
   const world = new World(seed, trace)
   try {
-    await world.populate()
+    await world.populate(wire)
     const { dice, devices, network, relay } = world
     await openRoom(world, devices[0])
+    if (wire) await furnish(world)
     for (const peer of [...devices, ...devices]) await network.exchange(peer, relay)
-    const mix = mixOf(world)
+    if (wire) for (const intrusion of Object.values(intrusions)) await intrusion(world)
+    const mix = mixOf(world, wire)
     const steps = dice.pick([25, 25, 40, 40, 90])
     while (++world.step <= steps) {
       const [action, peer] = [dice.weighted(mix), dice.pick(devices)]
       trace(`${world.step} ${peer.name} ${action}`)
-      await ACTIONS[action](world, peer)
+      await (wire ? WIRE_ACTIONS : ACTIONS)[action](world, peer)
       await check(world, peer)
+      if (wire) await network.audit()
+    }
+    if (wire) {
+      // The seeds take the ordeals in turn, so that any few of them meet all.
+      const [name, ordeal] = Object.entries(ordeals)[seed % Object.keys(ordeals).length]
+      trace(`${world.step} ${name}`)
+      await ordeal(world)
     }
     await heal(world)
     await checkAgreement(world)
     return { counts: world.counts, heads: (await relay.spaces()).flatMap(({ heads }) => heads.map(hex)) }
   } catch (cause) {
-    throw new Error(`seed ${seed}, step ${world.step} (npm run simulate -- --seed ${seed}): ${cause.message}`, {
-      cause,
-    })
+    const replay = `npm run simulate -- --seed ${seed}${wire ? ' --wire' : ''}`
+    throw new Error(`seed ${seed}, step ${world.step} (${replay}): ${cause.message}`, { cause })
   } finally {
     await world.close()
   }

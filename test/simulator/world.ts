@@ -3,6 +3,7 @@
 import { Dice } from './dice.js'
 import { Network } from './network.js'
 import { hex, Peer } from './peer.js'
+import { Wire } from './wire/wire.js'
 
 const START = Date.UTC(2026, 0, 1)
 const SKEWS = [0, 0, 0, 700, -700, 30_000, -30_000, 9e10, -9e10]
@@ -12,7 +13,11 @@ export class World {
   readonly people = []
   readonly devices: Peer[] = []
   relay: Peer
-  network: Network
+  network: Network | Wire
+  /** Has an identity, which no space names. */
+  stranger: Peer
+  /** The public roots. */
+  readonly published: string[] = []
   /** The first room, where most things happen. */
   room: string
   step = 0
@@ -27,6 +32,7 @@ export class World {
   readonly loot = []
   readonly counts: Record<string, number> = {}
   private readonly counted = new Set<string>()
+  private readonly newcomers: Peer[] = []
 
   constructor(
     readonly seed: number,
@@ -48,9 +54,17 @@ export class World {
     return new Peer(name, () => this.now() + skew, new Dice(`${this.seed} ${name}`).bytes).open()
   }
 
-  async populate() {
+  /** Someone with an identity of their own, who takes no part in the story unless they are given one. */
+  async newcomer(name: string) {
+    const peer = await this.newPeer(name)
+    this.newcomers.push(peer)
+    return Object.assign(peer, { uid: hex((await peer.store.identity.create({ name })).uid) })
+  }
+
+  async populate(overWire: boolean) {
     this.relay = await this.newPeer('relay')
-    this.network = new Network(this.dice, this.relay)
+    this.network = overWire ? new Wire(this) : new Network(this.dice, this.relay)
+    if (overWire) this.stranger = await this.newcomer('mal')
     for (const name of ['ann', 'bob', 'cat', 'dan', 'eve', 'fay'].slice(0, this.dice.between(4, 6))) {
       const peer = await this.newPeer(name)
       const { uid, recoveryPhrase } = await peer.store.identity.create({ name })
@@ -61,6 +75,9 @@ export class World {
   }
 
   personOf = (peer: Peer) => this.people.find(({ uid }) => uid === peer.uid)
+
+  /** Whether anyone has changed an identity's keys, or could have. */
+  mayHaveLostKeys = (uid?: string) => this.lastCutAt.has(uid) || this.loot.some((key) => key.uid === uid)
 
   /** A space's changes in the reference's order, for the report of a failure. */
   describe(view, hash: string) {
@@ -82,6 +99,7 @@ export class World {
   }
 
   async close() {
-    for (const peer of [this.relay, ...this.devices]) await peer?.close()
+    await this.network?.close?.()
+    for (const peer of [this.relay, ...this.devices, ...this.newcomers]) await peer?.close()
   }
 }

@@ -31,13 +31,14 @@ export function reference(changes) {
     const { root, log } = spaces.get(id)
     if (uid === log.genesis.author) return true
     if (!root) return false
-    const { users, groups = {}, public: open } = root.content.share ?? {}
+    const { users, groups = {}, ref, public: open } = root.content.share ?? {}
     const isMember = (doc) => membersOf(doc).some((member) => member.userId === uid)
     const inGroup = ([hash, { role }]) => {
       const group = spaces.get(hash)?.root
       return group && (role ? holdersOf(group, role).includes(uid) : isMember(group))
     }
-    return Boolean(open || users?.[uid] || isMember(root) || Object.entries(groups).some(inGroup))
+    const byParent = ref && spaces.has(root.lineage?.space) && mayRead(uid, root.lineage.space)
+    return Boolean(open || users?.[uid] || isMember(root) || byParent || Object.entries(groups).some(inGroup))
   }
 
   /** The rows of a space's documents. */
