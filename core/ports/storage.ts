@@ -1,6 +1,7 @@
 // The storage interface: batched reads and one atomic commit. An adapter holds no rule of the product.
 
 import type { Id, Key } from '../../crypto/bytes.js'
+import { VarveError } from '../errors.js'
 import type { Fields, Value } from '../values/value.js'
 import type { Keystore } from './keystore.js'
 
@@ -202,6 +203,26 @@ export interface IndexRange {
   upper?: IndexBound
 }
 
+/**
+ * What a commit throws when the database would not take one of its rendered rows, as with an app's own constraint or
+ * trigger, and nothing at all was written. The engine goes by `rowRefused`, which any error may have.
+ */
+export class RowRefused extends VarveError {
+  readonly rowRefused = true
+
+  constructor(reason: string) {
+    super('STORAGE_FAILED', `the database refused a rendered row, so nothing was written: ${reason}`)
+  }
+}
+
+export function isRowRefused(error: unknown): error is RowRefused {
+  return (error as Partial<RowRefused> | undefined)?.rowRefused === true
+}
+
+export function hasRows({ documents, temporal }: Commit): boolean {
+  return [...documents, ...temporal].some(({ put, remove }) => put.length + remove.length > 0)
+}
+
 export interface Storage {
   /** The driver's own handle, for an app's own queries. */
   readonly db: unknown
@@ -254,7 +275,10 @@ export interface Storage {
   /** Newest first, by `timestamp` and then `id`. */
   audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }>
 
-  /** Writes all of a commit or none of it. Resolves to `false`, with nothing written, if an `expect` does not hold. */
+  /**
+   * Writes all of a commit or none of it. Resolves to `false`, with nothing written, if an `expect` does not hold. The
+   * engine does not repeat a commit that throws, unless with `RowRefused`.
+   */
   commit(commit: Commit): Promise<boolean>
 
   /**

@@ -9,7 +9,7 @@ import type { SchemaValidator } from '../schema/validator.js'
 import { decodeNotice, encodeNotice, News, type Report } from './spaces/news.js'
 import { batched } from './transactions/batched.js'
 import { WriteQueue, type Work } from './transactions/queue.js'
-import { Transaction, type Environment } from './transactions/transaction.js'
+import { Transaction, type Environment, type Host } from './transactions/transaction.js'
 
 export interface EngineOptions {
   storage: Storage
@@ -34,7 +34,7 @@ export interface Observer {
 // A read that keeps being overtaken by commits joins the write queue, where this process's cannot overtake it.
 const FREE_READS = 2
 
-export class Engine implements Environment {
+export class Engine implements Host {
   readonly storage: Storage
   readonly records: Environment['records'] = batched((keys) => this.storage.records(keys))
   readonly keystore: Keystore
@@ -47,6 +47,7 @@ export class Engine implements Environment {
   private readonly clock: () => number
   private readonly queue = new WriteQueue(this, (transaction) => this.announce(transaction))
   private readonly observers = new Set<Observer>()
+  private readonly services = new Map<unknown, object>()
   private unsubscribe: (() => void) | undefined
   private hearing = Promise.resolve()
   private closed = false
@@ -63,6 +64,11 @@ export class Engine implements Environment {
 
   get isClosed(): boolean {
     return this.closed
+  }
+
+  readonly service: Environment['service'] = <T extends object>(kind: new (host: Host) => T): T => {
+    if (!this.services.has(kind)) this.services.set(kind, new kind(this))
+    return this.services.get(kind) as T
   }
 
   now(): number {

@@ -3,9 +3,9 @@
 import { randomUUID } from 'node:crypto'
 import { equalBytes, type Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import { droppedTables, type Commit } from '../../../core/ports/storage.js'
+import { droppedTables, hasRows, RowRefused, type Commit } from '../../../core/ports/storage.js'
 import { writeAudit } from './audit.js'
-import { stateOf, type Connection } from './connection.js'
+import { isRefusal, LONG, stateOf, type Connection } from './connection.js'
 import { documentShape, writeDocuments } from './documents.js'
 import { deleteReplaced, discard, evict, payloadsAt, writeLog, type Filed, type PayloadAddress } from './log.js'
 import { KEEP_COMMITS_MS } from './notices.js'
@@ -17,8 +17,10 @@ import { writeSearch } from './search.js'
 import { bytea, Statement } from './sql.js'
 import { temporalShape, writeTemporal } from './temporal.js'
 
-/** What an insert raises when no partition takes its row. */
-const NO_PARTITION = '23514'
+/** Whether an insert found no partition for its payload. */
+function isUnpartitioned(error: unknown): boolean {
+  return stateOf(error) === '23514' && (error as { table?: string }).table === 'varve_payloads'
+}
 
 // The timeout frees the locks of a node that vanished without closing its socket.
 const BEGIN = `BEGIN ISOLATION LEVEL READ COMMITTED; SET LOCAL idle_in_transaction_session_timeout = '20s'`
@@ -62,7 +64,7 @@ export class Committer {
     private readonly handle: string,
   ) {
     this.schema = place.schema
-    this.partitions = new Partitions(connection, place.schema)
+    this.partitions = new Partitions(connection, place)
   }
 
   /**
@@ -75,13 +77,22 @@ export class Committer {
     const { connection, schema, partitions } = this
     const values = [randomUUID(), this.handle, bytea(commit.notice), ...claims]
     const now = Date.now()
-    const filed = commit.append.map((entry) => ({ entry, month: entry.payload ? monthOf(entry.time, now) : null }))
-    const months = new Set(filed.flatMap(({ month }) => month ?? []))
-    const statement = this.statementOf(commit, filed)
+    const wanted = commit.append.map((entry) => (entry.payload ? monthOf(entry.time, now) : null))
+    const months = new Set(wanted.filter((month) => month !== null))
+    const shapes = [...commit.resetDocuments.map(documentShape), ...commit.resetTemporal.map(temporalShape)]
+    const isLong = shapes.length + droppedTables(commit).length + commit.evict.length > 0
     let inDoubtSince: number | undefined
     let emptied: number[] = []
 
-    const attempt = async (client: PostgresQueryable): Promise<boolean> => {
+    // A deferred constraint speaks at COMMIT. Such an answer leaves no doubt that nothing was written.
+    const refused = (error: unknown): never => {
+      if (!isRefusal(error) || isUnpartitioned(error)) throw error
+      inDoubtSince = undefined
+      throw hasRows(commit) ? new RowRefused(`${messageOf(error)} (${stateOf(error)})`) : error
+    }
+
+    const attempt = async (client: PostgresQueryable, filed: Filed[]): Promise<boolean> => {
+      const statement = this.statementOf(commit, filed)
       await client.query(commit.durable ? `${BEGIN}; ${DURABLY}` : BEGIN)
       const claimed = await client.query(
         `SELECT ${schema}.varve_claim($1, $2, $3, $4, $5, $6, $7, $8) AS outcome`,
@@ -97,29 +108,27 @@ export class Committer {
         return outcome === 'done'
       }
       for (const name of droppedTables(commit)) await dropTable(client, schema, name)
-      for (const shape of [...commit.resetDocuments.map(documentShape), ...commit.resetTemporal.map(temporalShape)]) {
-        await resetTable(client, schema, shape)
-      }
+      for (const shape of shapes) await resetTable(client, schema, shape)
       await discard(client, schema, commit.discard)
       if (statement) {
-        const replaced = await client.query<PayloadAddress>(statement.text, statement.values)
+        const replaced = await client.query<PayloadAddress>(statement.text, statement.values).catch(refused)
         await deleteReplaced(client, schema, replaced.rows, filed)
       }
       emptied = await evict(client, schema, commit.evict)
       inDoubtSince = Date.now()
-      await client.query('COMMIT')
+      await client.query('COMMIT').catch(refused)
       return true
     }
 
     try {
       const done = await connection.retry(
         async () => {
-          await partitions.ensure(months)
-          return connection.once(attempt)
+          const places = await partitions.ensure(months)
+          const filed = commit.append.map((entry, i) => ({ entry, month: places.get(wanted[i]!) ?? null }))
+          return connection.once((client) => attempt(client, filed), isLong ? LONG : 1)
         },
         (error) => {
-          const dropped =
-            stateOf(error) === NO_PARTITION && months.size > 0 && !(error as { constraint?: string }).constraint
+          const dropped = isUnpartitioned(error) && months.size > 0
           if (dropped) partitions.forget()
           return dropped
         },

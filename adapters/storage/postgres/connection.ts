@@ -2,6 +2,7 @@
 
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { backoff } from '../connecting/backoff.js'
+import { inTime, Silence } from '../connecting/deadline.js'
 import type { PostgresClient, PostgresPool, PostgresQueryable, PostgresRow } from './pool.js'
 
 /**
@@ -20,8 +21,40 @@ export function stateOf(error: unknown): string {
 }
 
 function isUnreachable(error: unknown): boolean {
-  return PASSING_SYSCALL.test(stateOf(error)) || PASSING_MESSAGE.test(messageOf(error))
+  // PgBouncer reports a lost server as a protocol violation. PostgreSQL's own errors name the routine that raised them.
+  const fromPooler = stateOf(error) === '08P01' && !(error as { routine?: string }).routine
+  return (
+    error instanceof Silence ||
+    fromPooler ||
+    PASSING_SYSCALL.test(stateOf(error)) ||
+    PASSING_MESSAGE.test(messageOf(error))
+  )
 }
+
+/** The server is well, and turned a statement down: for a constraint, say, or in a trigger, which may raise any code. */
+export function isRefusal(error: unknown): boolean {
+  const state = stateOf(error)
+  return (
+    /^[0-9A-Z]{5}$/.test(state) &&
+    !isUnreachable(error) &&
+    !PASSING_STATE.test(state) &&
+    !/^(08|25|28|3D|40|5[3578]|XX)/.test(state)
+  )
+}
+
+/** Closes a client's socket at once. `pg` ends one politely, and so waits for a silent server for ever. */
+export function cut(client: object): void {
+  ;(client as { connection?: { stream?: { destroy(): void } } }).connection?.stream?.destroy()
+}
+
+/** The time that a statement's size earns it: a millisecond for each value and each kilobyte. */
+function allowance(value: unknown): number {
+  if (Array.isArray(value)) return value.reduce<number>((sum, each) => sum + allowance(each), 0)
+  return 1 + ((value as { length?: number } | null)?.length ?? 0) / 1000
+}
+
+/** How many timeouts a statement gets whose work follows the size of a table. */
+export const LONG = 20
 
 /** A connection's failure also rejects its query; with no listener, the event would end the process. */
 export function ignoreFailure(): void {}
@@ -29,10 +62,14 @@ export function ignoreFailure(): void {}
 export class Connection implements PostgresQueryable {
   /** Until the server has answered once, silence more likely means a wrong address than a restart. */
   private reached = false
+  /** How often a connection has been silent, and that number at each client's last use. */
+  private silences = 0
+  private readonly usedAt = new WeakMap<PostgresClient, number>()
 
   constructor(
     readonly pool: PostgresPool,
     private readonly retryFor: number,
+    readonly timeout: number,
     private readonly redact: (text: string) => string,
   ) {}
 
@@ -57,19 +94,44 @@ export class Connection implements PostgresQueryable {
     }
   }
 
-  /** Lends `work` a connection. After a failure it is destroyed, which also rolls back whatever was open on it. */
-  async once<T>(work: (client: PostgresClient) => Promise<T>): Promise<T> {
-    const client = await this.pool.connect()
+  /**
+   * Lends `work` a connection, on which each statement has `patience` times the timeout. After a failure it is
+   * destroyed, which also rolls back whatever was open on it.
+   */
+  async once<T>(work: (client: PostgresQueryable) => Promise<T>, patience = 1): Promise<T> {
+    const client = await this.connect()
     this.reached = true
-    client.on('error', ignoreFailure)
+    this.usedAt.set(client, this.silences)
     let failed = true
     try {
-      const result = await work(client)
+      // A long wait is granted only to a connection that has just shown that it answers.
+      if (patience > 1) await inTime(client.query('SELECT'), this.timeout)
+      const result = await work({
+        query: (text, values) => inTime(client.query(text, values), this.timeout * patience + allowance(values)),
+      })
       failed = false
       return result
+    } catch (error) {
+      if (error instanceof Silence) this.silences++
+      throw error
     } finally {
       client.release(failed)
       if (!failed) client.off('error', ignoreFailure)
+    }
+  }
+
+  /** What silenced one connection has most likely silenced those that lay idle beside it, so they are not tried. */
+  private async connect(): Promise<PostgresClient> {
+    for (;;) {
+      const connecting = this.pool.connect()
+      const client = await inTime(connecting, this.timeout).catch((error: unknown) => {
+        connecting.then((late) => late.release(), ignoreFailure)
+        throw error
+      })
+      client.on('error', ignoreFailure)
+      if ((this.usedAt.get(client) ?? this.silences) === this.silences) return client
+      client.release(true)
+      cut(client)
     }
   }
 

@@ -9,6 +9,16 @@ import type { PostgresQueryable, PostgresRow } from './pool.js'
 import { tableName, type Shape } from './rendered-tables.js'
 import { asJsonb, bytea, keyOf, Statement, type Column } from './sql.js'
 
+const COLUMNS = {
+  hash: 'bytea',
+  doc: 'jsonb',
+  uid: 'bytea',
+  parent: 'bytea',
+  createdAt: 'bigint',
+  updatedAt: 'bigint',
+  tick: 'bigint',
+  _exact: 'text',
+}
 const CREATION = ['"createdAt"', 'tick', 'hash']
 
 function columnsOf(index: DocumentIndex): string[] {
@@ -25,9 +35,8 @@ export function documentShape(table: DocumentTable): Shape {
   return {
     name: table.name,
     columns: [
-      'hash bytea, doc jsonb NOT NULL, uid bytea NOT NULL, parent bytea',
-      '"createdAt" bigint NOT NULL, "updatedAt" bigint NOT NULL, tick bigint NOT NULL, _exact text NOT NULL',
-      ...keyColumns(table).map((name) => `${name} bytea NOT NULL`),
+      ...Object.entries(COLUMNS).map(([name, type]) => ({ name, type, required: name !== 'parent' })),
+      ...keyColumns(table).map((name) => ({ name, type: 'bytea', required: true })),
     ],
     primaryKey: 'hash',
     indexes: indexes.map((index) => columnsOf(index).join(', ')),

@@ -119,10 +119,17 @@ export async function evict(client: PostgresQueryable, schema: string, addresses
   const emptied: number[] = []
   for (const [month, ids] of byMonth(found.rows)) {
     const { rows } = await client.query<{ emptied: boolean }>(
-      `SELECT ${schema}.varve_evict(part, $2) AS emptied FROM to_regclass($1) AS part WHERE part IS NOT NULL`,
+      `SELECT ${schema}.varve_evict(oid, $2) AS emptied FROM pg_class WHERE oid = to_regclass($1) AND pg_has_role(relowner, 'USAGE')`,
       [`${schema}.${partitionName(month)}`, ids],
     )
     if (rows[0]?.emptied) emptied.push(month)
+    // A role that does not own the partition reaches its rows through the parent, whose grants it has.
+    if (!rows[0])
+      await deletePayloads(
+        client,
+        schema,
+        ids.map((id) => ({ id, month })),
+      )
   }
   return emptied
 }

@@ -6,8 +6,9 @@
 
 import type { Client } from 'pg'
 import { Lane } from '../../../sync/session/lane.js'
+import { GOODBYE_MS, inTime } from '../connecting/deadline.js'
 import type { Listeners } from '../connecting/listeners.js'
-import { ignoreFailure, type Connection } from './connection.js'
+import { cut, ignoreFailure, type Connection } from './connection.js'
 import type { Place } from './schema.js'
 
 /** How long a commit's token and notice are kept. */
@@ -74,7 +75,10 @@ export class Notices {
   async stop(): Promise<void> {
     this.stopped = true
     clearInterval(this.timer)
-    await Promise.all([this.hangUp(), this.announced, this.pruned])
+    await Promise.all([
+      this.hangUp(),
+      inTime(Promise.all([this.announced, this.pruned]), GOODBYE_MS).catch(ignoreFailure),
+    ])
   }
 
   /** The connection is not one of the pool's: it would take one for good, and keep the app from ending the pool. */
@@ -99,8 +103,9 @@ export class Notices {
   private async hangUp(): Promise<void> {
     const client = this.client
     this.client = undefined
-    client?.ref()
-    await client?.end()
+    if (!client) return
+    client.ref()
+    await inTime(client.end(), GOODBYE_MS).catch(() => cut(client))
   }
 
   private async look(): Promise<void> {
@@ -113,11 +118,12 @@ export class Notices {
       return
     }
     try {
+      // A row that a dump brought has another cluster's `xact`, and the `xmin` of the transaction that restored it.
       const { rows } = await this.client.query<{ now: string | null; notice: Buffer | null }>(
         `SELECT pg_current_snapshot()::text AS now, NULL::bytea AS notice, 0 AS position UNION ALL
         SELECT NULL, notice, position FROM ${this.place.schema}.varve_commits
         WHERE (xact >= pg_snapshot_xmax($1) OR xact = ANY (ARRAY(SELECT pg_snapshot_xip($1))))
-          AND handle <> $2 AND notice IS NOT NULL
+          AND handle <> $2 AND notice IS NOT NULL AND xmin = xact::xid
         ORDER BY position`,
         [this.snapshot, this.handle],
       )

@@ -1,6 +1,9 @@
 // The partitions of `varve_payloads`: one a month, made when first needed and dropped when emptied.
 
-import type { Connection } from './connection.js'
+import { VarveError } from '../../../core/errors.js'
+import { stateOf, type Connection } from './connection.js'
+import type { Place } from './schema.js'
+import { NOT_PERMITTED } from './upgrade.js'
 
 /** The two partitions for times that would otherwise let an author make tables without bound. */
 const EARLY = 0
@@ -22,30 +25,50 @@ export function partitionName(month: number): string {
 }
 
 export class Partitions {
-  private readonly known = new Set<number>()
+  /** For each month, the one whose partition takes its payloads. */
+  private readonly known = new Map<number, number>()
   private readonly emptied = new Set<number>()
+  private readonly schema: string
 
   constructor(
     private readonly connection: Connection,
-    private readonly schema: string,
-  ) {}
+    private readonly place: Place,
+  ) {
+    this.schema = place.schema
+  }
 
-  /** Attaching a table, unlike creating it as a partition, takes a lock that stops no reader or writer. */
-  async ensure(months: Iterable<number>): Promise<void> {
+  /** Gives the partition for each of these months. */
+  async ensure(months: Iterable<number>): Promise<Map<number, number>> {
+    const places = new Map<number, number>()
     for (const month of months) {
-      if (this.known.has(month)) continue
-      const [parent, table] = [`${this.schema}.varve_payloads`, `${this.schema}.${partitionName(month)}`]
-      await this.connection.once(async (client) => {
-        const exists = async (): Promise<boolean> =>
-          (await client.query('SELECT WHERE to_regclass($1) IS NOT NULL', [table])).rowCount === 1
-        if (await exists()) return
-        await client.query(`BEGIN ISOLATION LEVEL READ COMMITTED; LOCK ONLY ${parent} IN SHARE UPDATE EXCLUSIVE MODE`)
-        const make = `CREATE TABLE ${table} (LIKE ${parent} INCLUDING ALL);
-          ALTER TABLE ${parent} ATTACH PARTITION ${table} FOR VALUES IN (${month});`
-        await client.query(`${(await exists()) ? '' : make} COMMIT`)
-      })
-      this.known.add(month)
+      const place = this.known.get(month) ?? (await this.make(month))
+      this.known.set(month, place)
+      places.set(month, place)
     }
+    return places
+  }
+
+  /** Until its owner has upgraded a store, months that have no partition share the last. The log records which. */
+  private make(month: number): Promise<number> {
+    return this.connection.once(async (client) => {
+      const { rows } = await client.query<{ name: string }>(
+        'SELECT relname AS name FROM pg_inherits JOIN pg_class ON oid = inhrelid WHERE inhparent = $1::regclass ORDER BY 1',
+        [`${this.schema}.varve_payloads`],
+      )
+      if (rows.some(({ name }) => name === partitionName(month))) return month
+      const last = rows.map(({ name }) => /_(\d{4})_(\d\d)$/.exec(name)).findLast((match) => match !== null)
+      if (!this.place.upgraded && last) return Number(last[1]! + last[2]!)
+      try {
+        await client.query(
+          `BEGIN ISOLATION LEVEL READ COMMITTED; SELECT ${this.schema}.varve_add_month(${month}); COMMIT`,
+        )
+      } catch (error) {
+        if (this.place.upgraded && stateOf(error) !== NOT_PERMITTED) throw error
+        const next = 'Open the store once as the owner of its tables, and let this role insert into varve_payloads.'
+        throw new VarveError('STORAGE_FAILED', `This role cannot add a partition for a new month. ${next}`)
+      }
+      return month
+    })
   }
 
   /** Another node has dropped a partition that this one knew. */

@@ -20,6 +20,7 @@ import type {
 } from '../../../core/ports/storage.js'
 import { wholeBelow } from '../columns/whole-bounds.js'
 import { retryTime } from '../connecting/backoff.js'
+import { answerTime, GOODBYE_MS, inTime } from '../connecting/deadline.js'
 import { Lifetime } from '../connecting/lifetime.js'
 import { Listeners } from '../connecting/listeners.js'
 import { loadDriver } from '../connecting/load-driver.js'
@@ -27,11 +28,11 @@ import { redactor } from '../connecting/redact.js'
 import { serverKeystore } from '../keystore/server-keystore.js'
 import { readAudit } from './audit.js'
 import { Committer } from './commit.js'
-import { Connection, ignoreFailure } from './connection.js'
+import { Connection, cut, ignoreFailure, LONG } from './connection.js'
 import { countDocuments, readDocuments, scanDocuments } from './documents.js'
 import { readLog } from './log.js'
 import { Notices } from './notices.js'
-import type { PostgresPool } from './pool.js'
+import type { PostgresClient, PostgresPool } from './pool.js'
 import { openStore, type Place } from './schema.js'
 import { search, searchEntries, searchHashes } from './search.js'
 import { bytea, keyOf } from './sql.js'
@@ -44,6 +45,8 @@ export interface PostgresOptions {
   keysDir?: string
   /** How long a call waits for a server that has gone away, in milliseconds. Default: 60,000. */
   retryFor?: number
+  /** How long a statement may go unanswered before its connection is given up, in milliseconds. Default: 30,000. */
+  timeout?: number
 }
 
 interface Open extends Place {
@@ -68,15 +71,18 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
   readonly #listeners = new Listeners()
   readonly #lifetime: Lifetime<Open>
   readonly #keystore: Keystore
+  /** The open connections of a pool that is not the app's. */
+  readonly #clients = new Set<Pick<PostgresClient, 'on'>>()
 
   /** `source` is a `postgres://` URL or a `pg.Pool`. A pool stays the app's: `close` does not end it. */
   constructor(source: string | Pool, options: PostgresOptions = {}) {
     const usable = typeof source === 'string' ? /^postgres(ql)?:\/\//.test(source) : isPool(source)
     if (!usable) throw new VarveError('INVALID_ARGUMENT', 'PostgresPersistence takes a postgres:// URL or a pg.Pool.')
     const retryFor = retryTime(options.retryFor)
+    const timeout = answerTime(options.timeout)
     this.#source = source
     this.#lifetime = new Lifetime(
-      () => this.#open(retryFor),
+      () => this.#open(retryFor, timeout),
       async ({ db, notices }) => {
         await notices.stop()
         await this.#release(db.pool)
@@ -196,7 +202,7 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     return this.#lifetime.close()
   }
 
-  async #open(retryFor: number): Promise<Open> {
+  async #open(retryFor: number, timeout: number): Promise<Open> {
     const { default: pg } = await loadDriver(
       { user: 'PostgresPersistence', name: 'pg', install: 'pg' },
       () => import('pg'),
@@ -204,15 +210,17 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     const source = this.#source
     const pool: PostgresPool =
       typeof source === 'string'
-        ? new pg.Pool({ ...TIMEOUTS, connectionString: source, allowExitOnIdle: true })
+        ? new pg.Pool({ ...TIMEOUTS, connectionString: source, allowExitOnIdle: true }).on('connect', (client) => {
+            this.#clients.add(client.once('end', () => this.#clients.delete(client)))
+          })
         : source
     pool.on('error', ignoreFailure)
     // The pool hides its password from a spread.
     const { connectionString, password } = pool.options as { connectionString?: string; password?: string }
-    const settings = { ...TIMEOUTS, ...pool.options, password, query_timeout: 30_000 }
-    const db = new Connection(pool, retryFor, redactor(connectionString, password))
+    const settings = { ...TIMEOUTS, ...pool.options, password, query_timeout: timeout }
+    const db = new Connection(pool, retryFor, timeout, redactor(connectionString, password))
     try {
-      const place = await db.retry(() => db.once(openStore))
+      const place = await db.retry(() => db.once(openStore, LONG))
       const handle = randomUUID()
       const notices = new Notices(db, () => new pg.Client(settings), place, handle, this.#listeners)
       await db.retry(() => notices.start())
@@ -224,8 +232,12 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
   }
 
   async #release(pool: PostgresPool): Promise<void> {
-    if (pool === this.#source) pool.off('error', ignoreFailure)
-    else await pool.end()
+    if (pool === this.#source) return void pool.off('error', ignoreFailure)
+    await inTime(pool.end(), GOODBYE_MS).catch(ignoreFailure)
+    for (const client of this.#clients) {
+      client.on('error', ignoreFailure)
+      cut(client)
+    }
   }
 }
 

@@ -68,8 +68,9 @@ export class Statement {
   upsert<Row>(table: string, keys: number, rows: readonly Row[], columns: Column<Row>[]): void {
     if (rows.length === 0) return
     const names = columns.map(([name]) => quote(name))
+    // Without the alias, `excluded` would be ambiguous in a table of that name.
     const updates = names.slice(keys).map((name) => `${name} = excluded.${name}`)
-    this.add(`INSERT INTO ${table} (${names.join(', ')}) SELECT * FROM ${this.unnest(rows, columns)}
+    this.add(`INSERT INTO ${table} AS stored (${names.join(', ')}) SELECT * FROM ${this.unnest(rows, columns)}
       ON CONFLICT (${names.slice(0, keys).join(', ')}) DO UPDATE SET ${updates.join(', ')}`)
   }
 

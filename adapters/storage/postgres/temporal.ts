@@ -7,7 +7,7 @@ import type { Value } from '../../../core/values/value.js'
 import { columnNames, packValues, unpackValues } from '../columns/temporal-values.js'
 import type { PostgresQueryable } from './pool.js'
 import { tableName, type Shape } from './rendered-tables.js'
-import { asJsonb, asText, bytea, keyOf, quote, Statement, type Column } from './sql.js'
+import { asJsonb, asText, bytea, keyOf, Statement, type Column } from './sql.js'
 
 const TYPES: Record<ColumnKind, string> = {
   text: 'text',
@@ -52,7 +52,7 @@ function columnsOf(table: TemporalTable): Column<TemporalRow>[] {
 export function temporalShape(table: TemporalTable): Shape {
   return {
     name: table.name,
-    columns: columnsOf(table).map(([name, type]) => `${quote(name)} ${type}`),
+    columns: columnsOf(table).map(([name, type]) => ({ name, type })),
     primaryKey: '"docHash", _row',
     indexes: ['"addedAt"'],
   }

@@ -22,7 +22,9 @@ const RECORD_ID = `CASE WHEN length(id) > ${KEY_BYTES} THEN CAST(substr(id, ${KE
 export function addRecordIds(connection: Connection): void {
   if (connection.db.readonly || connection.has('varve_audit_record')) return
   connection.transaction(() => {
-    if (!connection.sql(`SELECT 1 FROM pragma_table_xinfo('audit_log') WHERE name = 'record_id'`).get())
+    if (
+      !(connection.db.pragma('table_xinfo(audit_log)') as { name: string }[]).some(({ name }) => name === 'record_id')
+    )
       connection.db.exec(`ALTER TABLE audit_log ADD COLUMN record_id TEXT AS (${RECORD_ID})`)
     connection.db.exec(`CREATE INDEX IF NOT EXISTS varve_audit_entity ON audit_log (entity_id);
       CREATE INDEX IF NOT EXISTS varve_audit_record ON audit_log (record_id)`)

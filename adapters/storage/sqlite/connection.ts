@@ -38,11 +38,11 @@ const FAILURES: [prefix: string, code: string, cause: string][] = [
   ],
   ['SQLITE_NOTADB', 'NOT_A_STORE', 'it is not a Varve database, and was left as it is'],
   ['SQLITE_CORRUPT', 'STORE_DAMAGED', 'it is damaged: run "varve doctor"'],
-  ['SQLITE_BUSY', 'STORAGE_BUSY', 'another process has kept it locked: try again'],
+  ['SQLITE_BUSY', 'STORAGE_BUSY', "another process, or a transaction of the app's own, has kept it locked: try again"],
   ['SQLITE_IOERR', 'STORAGE_FAILED', 'the disk failed or is full, so nothing was written'],
 ]
 
-const BUSY_MS = 30_000
+export const BUSY_MS = 30_000
 const MAX_STATEMENTS = 500
 
 export function quote(name: string): string {
@@ -111,7 +111,7 @@ export class Connection {
     }
     if (db.readonly && exists) return
     this.useWal()
-    db.pragma(`synchronous = ${durability}`)
+    this.setDurability(durability)
     if (owned)
       db.exec('PRAGMA cache_size = -32768; PRAGMA wal_autocheckpoint = 8000; PRAGMA journal_size_limit = 67108864')
     if (exists) return
@@ -121,6 +121,21 @@ export class Connection {
         throw new VarveError('TABLE_TAKEN', `${db.name} has a table "audit_log" of its own: rename it`)
       db.exec(SCHEMA)
     })
+  }
+
+  /** On macOS a sync reaches the disk itself only with `fullfsync`, which covers checkpoints too. Elsewhere it does nothing. */
+  setDurability(durability: 'normal' | 'full'): void {
+    this.db.exec(`PRAGMA synchronous = ${durability}; PRAGMA fullfsync = ON`)
+  }
+
+  /** Whether the app has an iterator open, during which the driver refuses to write. */
+  get isIterating(): boolean {
+    try {
+      this.db.exec('')
+      return false
+    } catch {
+      return true
+    }
   }
 
   private checkFormat(): boolean {

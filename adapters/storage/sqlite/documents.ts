@@ -51,7 +51,7 @@ export function readDocuments(
 function whereOf({ index, lower, upper }: IndexRange): [sql: string, parameters: unknown[]] {
   let columns = indexColumns(index)
   let bounds = [lower, upper]
-  const terms = index === 'parent' ? ['parent IS NOT NULL'] : ['TRUE']
+  const terms = index === 'parent' ? ['parent IS NOT NULL'] : ['1']
   const values: (number | string)[] = []
   // SQLite seeks on the later columns only if it is told that the first is one value.
   if (
@@ -103,8 +103,9 @@ function upsertOf(table: DocumentTable): string {
   let sql = upserts.get(table)
   if (!sql) {
     const columns = columnsOf(table)
+    // Without the alias, `excluded` would mean the table itself if that were its name.
     const updates = columns.slice(1).map((column) => `${column} = excluded.${column}`)
-    sql = `INSERT INTO ${quote(table.name)} (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})
+    sql = `INSERT INTO ${quote(table.name)} AS stored (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})
            ON CONFLICT (hash) DO UPDATE SET ${updates.join(', ')}`
     upserts.set(table, sql)
   }

@@ -2,6 +2,7 @@
 
 import { randomInt } from 'node:crypto'
 import type { Connection } from './connection.js'
+import type { Connections } from './connections.js'
 
 type Listener = (notice: Uint8Array | undefined) => void
 
@@ -16,16 +17,15 @@ export class Notices {
   private timer: NodeJS.Timeout | undefined
   private seen = 0
 
-  constructor(private readonly connection: Connection) {}
+  constructor(private readonly connections: Connections) {}
 
   /** Within the commit's transaction. */
-  write(notice: Uint8Array): number {
+  write(connection: Connection, notice: Uint8Array): number {
     const kept = notice.length <= MAX_NOTICE_BYTES ? notice : null
     const number = Number(
-      this.connection.sql('INSERT INTO varve_notices (origin, notice) VALUES (?, ?)').run(this.origin, kept)
-        .lastInsertRowid,
+      connection.sql('INSERT INTO varve_notices (origin, notice) VALUES (?, ?)').run(this.origin, kept).lastInsertRowid,
     )
-    if (number % 64 === 0) this.connection.sql('DELETE FROM varve_notices WHERE number <= ?').run(number - KEPT)
+    if (number % 64 === 0) connection.sql('DELETE FROM varve_notices WHERE number <= ?').run(number - KEPT)
     return number
   }
 
@@ -36,7 +36,9 @@ export class Notices {
 
   subscribe(listener: Listener): () => void {
     if (!this.timer) {
-      this.seen = this.connection.sql<[number | null]>('SELECT max(number) FROM varve_notices').get()![0] ?? 0
+      this.seen = this.connections.use(
+        (connection) => connection.sql<[number | null]>('SELECT max(number) FROM varve_notices').get()![0] ?? 0,
+      )
       this.timer = setInterval(() => this.poll(), POLL_MS).unref()
     }
     this.listeners.add(listener)
@@ -54,11 +56,11 @@ export class Notices {
     if (!this.timer) return
     let rows: [number, number, Buffer | null][]
     try {
-      rows = this.connection
-        .sql<(typeof rows)[0]>('SELECT * FROM varve_notices WHERE number > ? ORDER BY number')
-        .all(this.seen)
+      rows = this.connections.use((connection) =>
+        connection.sql<(typeof rows)[0]>('SELECT * FROM varve_notices WHERE number > ? ORDER BY number').all(this.seen),
+      )
     } catch {
-      // The app is using the connection, or has closed it. Nothing is passed over: the next poll starts here again.
+      // The file is busy, or the app has closed it. Nothing is passed over: the next poll starts here again.
       return
     }
     for (const [number, origin, notice] of rows) {

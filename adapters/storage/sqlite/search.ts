@@ -24,7 +24,7 @@ const turnedAt = new WeakMap<Connection, string>()
 /** FTS5 lists its entries only by word, so one pass copies them to a temporary table, which serves until a write. */
 function turnIndex(connection: Connection): void {
   const state = (): string =>
-    String(connection.sql('SELECT total_changes(), data_version FROM pragma_data_version').get())
+    String(['SELECT total_changes()', 'PRAGMA data_version'].map((sql) => connection.sql(sql).get()))
   if (turnedAt.get(connection) === state()) return
   connection.db.exec(`
     CREATE VIRTUAL TABLE IF NOT EXISTS temp.varve_terms USING fts5vocab (main, varve_words, instance);

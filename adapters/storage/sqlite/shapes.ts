@@ -1,5 +1,6 @@
 // Creates the rendered tables. Only a table that Varve made is ever emptied or dropped.
 
+import { randomBytes } from 'node:crypto'
 import { VarveError } from '../../../core/errors.js'
 import type { ColumnKind, DocumentIndex, DocumentTable, TemporalTable } from '../../../core/ports/storage.js'
 import { quote, type Connection } from './connection.js'
@@ -7,7 +8,12 @@ import { quote, type Connection } from './connection.js'
 export interface Shape {
   name: string
   sql: string
+  /** The columns that differ from one table of its kind to the next. */
+  columns: Column[]
+  indexes: string
 }
+
+type Column = { name: string; type: string }
 
 const TYPES: Record<ColumnKind, string> = {
   text: 'TEXT',
@@ -34,9 +40,12 @@ export function documentShape({ name, indexes }: DocumentTable): Shape {
     hash BLOB PRIMARY KEY, doc TEXT NOT NULL, uid BLOB NOT NULL, parent BLOB,
     createdAt INTEGER NOT NULL, updatedAt INTEGER NOT NULL, varve_tick INTEGER NOT NULL${keys}
   );`
+  const made = all.map((index) => createIndex(name, index, indexColumns(index).slice(0, -1).join(', '))).join('')
   return {
     name,
-    sql: sql + all.map((index) => createIndex(name, index, indexColumns(index).slice(0, -1).join(', '))).join(''),
+    sql: sql + made,
+    indexes: made,
+    columns: indexes.map((_, i) => ({ name: `varve_key_${i}`, type: 'BLOB' })),
   }
 }
 
@@ -46,10 +55,8 @@ export function temporalShape({ name, key, columns }: TemporalTable): Shape {
     docHash BLOB NOT NULL, ${own}addedAt INTEGER NOT NULL, addedBy BLOB NOT NULL, removedAt INTEGER, removedBy BLOB,
     varve_row BLOB NOT NULL, PRIMARY KEY (docHash, varve_row)
   );`
-  return {
-    name,
-    sql: sql + createIndex(name, 'time', 'docHash, addedAt, varve_row') + createIndex(name, 'key', quote(key)),
-  }
+  const indexes = createIndex(name, 'time', 'docHash, addedAt, varve_row') + createIndex(name, 'key', quote(key))
+  return { name, sql: sql + indexes, indexes, columns: columns.map(({ name, kind }) => ({ name, type: TYPES[kind] })) }
 }
 
 /** The statements that made a table; `undefined` if it does not exist. */
@@ -61,17 +68,52 @@ export function storedShape(connection: Connection, name: string): string | unde
 }
 
 export function createTable(connection: Connection, { name, sql }: Shape): void {
-  connection.db.exec(`DROP TABLE IF EXISTS ${quote(name)}; ${sql}`)
+  // IF EXISTS would also find SQLite's built-in tables, such as json_each, which a real one may hide.
+  if (connection.has(name)) connection.db.exec(`DROP TABLE ${quote(name)}`)
+  connection.db.exec(sql)
   connection.sql('INSERT OR REPLACE INTO varve_tables VALUES (?, ?)').run(name, sql)
 }
 
-/** A table whose shape stays is only emptied, so that an app's own indexes and triggers on it stay too. */
+/** A column that something of the app's depends on cannot be dropped. It stays, empty, under a private name. */
+function retire({ db }: Connection, table: string, column: string): void {
+  try {
+    db.exec(`ALTER TABLE ${table} DROP COLUMN ${quote(column)}`)
+  } catch {
+    db.exec(`ALTER TABLE ${table} RENAME COLUMN ${quote(column)} TO varve_retired_${randomBytes(4).toString('hex')}`)
+  }
+}
+
+/** The table is emptied and altered in place, so that an app's own indexes, triggers and views on it stay. */
 export function resetTable(connection: Connection, shape: Shape): void {
-  if (storedShape(connection, shape.name) === shape.sql) connection.db.exec(`DELETE FROM ${quote(shape.name)}`)
-  else createTable(connection, shape)
+  const { db } = connection
+  const stored = storedShape(connection, shape.name)
+  const isTemporal = (sql: string): boolean => sql.includes('PRIMARY KEY (docHash, varve_row)')
+  if (stored === undefined || isTemporal(stored) !== isTemporal(shape.sql)) return createTable(connection, shape)
+  const table = quote(shape.name)
+  db.exec(`DELETE FROM ${table}`)
+  if (stored === shape.sql) return
+  const indexes = connection.sql<[string]>(
+    `SELECT name FROM sqlite_schema WHERE type = 'index' AND tbl_name = ? COLLATE NOCASE AND name GLOB 'varve_index *'`,
+  )
+  for (const [name] of indexes.all(shape.name)) db.exec(`DROP INDEX ${quote(name)}`)
+  const old = (db.pragma(`table_info(${table})`) as Column[]).filter(
+    ({ name, type }) => /^varve_key_\d+$/.test(name) || stored.includes(`${quote(name)} ${type}, `),
+  )
+  const lacks = (columns: Column[], { name, type }: Column): boolean =>
+    !columns.some((each) => each.name === name && each.type === type)
+  for (const column of old) {
+    if (!lacks(shape.columns, column)) continue
+    if (isTemporal(stored)) retire(connection, table, column.name)
+    else db.exec(`ALTER TABLE ${table} DROP COLUMN ${column.name}`)
+  }
+  for (const column of shape.columns) {
+    if (lacks(old, column)) db.exec(`ALTER TABLE ${table} ADD COLUMN ${quote(column.name)} ${column.type}`)
+  }
+  db.exec(shape.indexes)
+  connection.sql('INSERT OR REPLACE INTO varve_tables VALUES (?, ?)').run(shape.name, shape.sql)
 }
 
 export function dropTable(connection: Connection, name: string): void {
-  if (connection.sql('DELETE FROM varve_tables WHERE name = ?').run(name).changes > 0)
-    connection.db.exec(`DROP TABLE IF EXISTS ${quote(name)}`)
+  if (connection.sql('DELETE FROM varve_tables WHERE name = ?').run(name).changes > 0 && connection.has(name))
+    connection.db.exec(`DROP TABLE ${quote(name)}`)
 }

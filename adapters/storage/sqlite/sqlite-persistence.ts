@@ -2,10 +2,10 @@
 
 import Database from 'better-sqlite3'
 import { equalBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
-import { VarveError } from '../../../core/errors.js'
+import { messageOf, VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import { MemoryKeystore } from '../../../core/ports/memory-keystore.js'
-import { droppedTables } from '../../../core/ports/storage.js'
+import { droppedTables, hasRows, RowRefused } from '../../../core/ports/storage.js'
 import type {
   Commit,
   DocumentRow,
@@ -21,6 +21,7 @@ import type {
 import { FileKeystore } from '../keystore/file-keystore.js'
 import { addRecordIds, readAudit, writeAudit } from './audit.js'
 import { blob, Connection, storageError } from './connection.js'
+import { Connections } from './connections.js'
 import { countDocuments, readDocuments, scanDocuments, writeDocuments } from './documents.js'
 import { readEntries, readLog, writeLog } from './log.js'
 import { Notices } from './notices.js'
@@ -43,7 +44,7 @@ export class SqlitePersistence implements Storage {
   /** better-sqlite3's own handle, for reading the rendered tables. */
   readonly db: Database.Database
 
-  private readonly connection: Connection
+  private readonly connections: Connections
   private readonly notices: Notices
   private readonly owned: boolean
   private readonly durability: 'normal' | 'full'
@@ -60,14 +61,15 @@ export class SqlitePersistence implements Storage {
     let db: Database.Database | undefined
     try {
       this.db = db = typeof source === 'string' ? new Database(source) : source
-      this.connection = new Connection(db)
-      this.connection.setUp(durability, this.owned)
-      addRecordIds(this.connection)
+      const connection = new Connection(db)
+      connection.setUp(durability, this.owned)
+      addRecordIds(connection)
+      this.connections = new Connections(connection, durability)
     } catch (error) {
       if (this.owned) db?.close()
       throw storageError(typeof source === 'string' ? source : source.name, error)
     }
-    this.notices = new Notices(this.connection)
+    this.notices = new Notices(this.connections)
   }
 
   async ready(): Promise<void> {
@@ -90,7 +92,7 @@ export class SqlitePersistence implements Storage {
   }
 
   async records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
-    return this.readMany(keys.length, () => keys.map((key) => this.record(key)))
+    return this.readMany(keys.length, (connection) => keys.map((key) => record(connection, key)))
   }
 
   async scanRecords({ from, to, limit, reverse }: KeyRange): Promise<[Key, Uint8Array][]> {
@@ -100,7 +102,7 @@ export class SqlitePersistence implements Storage {
   }
 
   async entries(ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
-    return this.readMany(ids.length, () => readEntries(this.connection, ids))
+    return this.readMany(ids.length, (connection) => readEntries(connection, ids))
   }
 
   async log(space: Id, from: number, to: number): Promise<LogEntry[]> {
@@ -108,7 +110,7 @@ export class SqlitePersistence implements Storage {
   }
 
   async documents(table: DocumentTable, hashes: readonly Id[]): Promise<(DocumentRow | undefined)[]> {
-    return this.readMany(hashes.length, () => readDocuments(this.connection, table, hashes))
+    return this.readMany(hashes.length, (connection) => readDocuments(connection, table, hashes))
   }
 
   async scanDocuments(
@@ -145,20 +147,33 @@ export class SqlitePersistence implements Storage {
 
   async commit(commit: Commit): Promise<boolean> {
     const stricter = commit.durable && this.durability === 'normal'
+    const reshapes = droppedTables(commit).length + commit.resetDocuments.length + commit.resetTemporal.length > 0
     return this.run((connection) => {
-      if (stricter) this.db.pragma('synchronous = full')
+      const { db } = connection
+      // A table is emptied only to be filled again. The app's rows that refer to it must neither stop that nor go with it.
+      const unkeyed = reshapes && Number(db.pragma('foreign_keys', { simple: true })) === 1
+      let atRows = false
+      if (stricter) db.pragma('synchronous = full')
+      if (unkeyed) db.pragma('foreign_keys = off')
       try {
         let notice: number | undefined
         const done = connection.transaction(() => {
-          if (!commit.expect.every(([key, value]) => this.holds(key, value))) return false
-          this.write(commit)
-          notice = commit.notice && this.notices.write(commit.notice)
+          if (!commit.expect.every(([key, value]) => holds(connection, key, value))) return false
+          writeAllButRows(connection, commit)
+          notice = commit.notice && this.notices.write(connection, commit.notice)
+          // The rows come last, so that what fails from here on, a deferred key at COMMIT too, is about them.
+          atRows = true
+          writeDocuments(connection, commit)
+          writeTemporal(connection, commit)
           return true
         })
         if (notice !== undefined) this.notices.wrote(notice)
         return done
+      } catch (error) {
+        throw atRows && hasRows(commit) && isRefusal(error) ? new RowRefused(messageOf(error)) : error
       } finally {
-        if (stricter) this.db.pragma('synchronous = normal')
+        if (unkeyed) db.pragma('foreign_keys = on')
+        if (stricter) db.pragma('synchronous = normal')
       }
     })
   }
@@ -174,41 +189,48 @@ export class SqlitePersistence implements Storage {
   async close(): Promise<void> {
     this.closed = true
     this.notices.stop()
+    this.connections.close()
     if (this.owned) this.db.close()
   }
 
   private run<T>(work: (connection: Connection) => T): T {
     if (this.closed || !this.db.open) throw new VarveError('STORE_CLOSED', 'the store is closed')
     try {
-      return work(this.connection)
+      return this.connections.use(work)
     } catch (error) {
       throw storageError(this.db.name, error)
     }
   }
 
   /** Outside a transaction, each read takes and drops a file lock. */
-  private readMany<T>(count: number, work: () => T): T {
-    return this.run((connection) => (count > 2 ? connection.transaction(work, 'DEFERRED') : work()))
+  private readMany<T>(count: number, work: (connection: Connection) => T): T {
+    return this.run((connection) =>
+      count > 2 ? connection.transaction(() => work(connection), 'DEFERRED') : work(connection),
+    )
   }
+}
 
-  private record(key: Key): Uint8Array | undefined {
-    return this.connection.sql<[Buffer]>('SELECT value FROM varve_records WHERE key = ?').get(blob(key))?.[0]
-  }
+/** A constraint, a trigger, an index's expression or a function of the app's said no; the disk did not fail. */
+function isRefusal(error: unknown): boolean {
+  return !(error instanceof Database.SqliteError) || /^SQLITE_(CONSTRAINT|ERROR|MISMATCH|TOOBIG)/.test(error.code)
+}
 
-  private holds(key: Key, expected: Uint8Array | undefined): boolean {
-    const value = this.record(key)
-    return value && expected ? equalBytes(value, expected) : value === expected
-  }
+function record(connection: Connection, key: Key): Uint8Array | undefined {
+  return connection.sql<[Buffer]>('SELECT value FROM varve_records WHERE key = ?').get(blob(key))?.[0]
+}
 
-  private write(commit: Commit): void {
-    const { connection } = this
-    for (const [key, value] of commit.records) {
-      if (value) connection.sql('INSERT OR REPLACE INTO varve_records VALUES (?, ?)').run(blob(key), value)
-      else connection.sql('DELETE FROM varve_records WHERE key = ?').run(blob(key))
-    }
-    for (const name of droppedTables(commit)) dropTable(connection, name)
-    for (const table of commit.resetDocuments) resetTable(connection, documentShape(table))
-    for (const table of commit.resetTemporal) resetTable(connection, temporalShape(table))
-    for (const write of [writeLog, writeDocuments, writeTemporal, writeSearch, writeAudit]) write(connection, commit)
+function holds(connection: Connection, key: Key, expected: Uint8Array | undefined): boolean {
+  const value = record(connection, key)
+  return value && expected ? equalBytes(value, expected) : value === expected
+}
+
+function writeAllButRows(connection: Connection, commit: Commit): void {
+  for (const [key, value] of commit.records) {
+    if (value) connection.sql('INSERT OR REPLACE INTO varve_records VALUES (?, ?)').run(blob(key), value)
+    else connection.sql('DELETE FROM varve_records WHERE key = ?').run(blob(key))
   }
+  for (const name of droppedTables(commit)) dropTable(connection, name)
+  for (const table of commit.resetDocuments) resetTable(connection, documentShape(table))
+  for (const table of commit.resetTemporal) resetTable(connection, temporalShape(table))
+  for (const write of [writeLog, writeSearch, writeAudit]) write(connection, commit)
 }

@@ -43,8 +43,8 @@ export function readTemporal(
   table: TemporalTable,
   { docHash, at }: { docHash?: Id; at?: number },
 ): TemporalRow[] {
-  const ofDocument = docHash === undefined ? 'TRUE' : 'docHash = ?'
-  const active = at === undefined ? 'TRUE' : 'addedAt <= ? AND (removedAt IS NULL OR removedAt > ?)'
+  const ofDocument = docHash === undefined ? '1' : 'docHash = ?'
+  const active = at === undefined ? '1' : 'addedAt <= ? AND (removedAt IS NULL OR removedAt > ?)'
   return connection
     .sql<Row>(
       `SELECT ${columnsOf(table).join(', ')} FROM ${quote(table.name)} WHERE ${ofDocument} AND ${active} ORDER BY addedAt, docHash, varve_row`,
@@ -68,8 +68,11 @@ export function writeTemporal(connection: Connection, { temporal }: Commit): voi
     for (const { docHash, rowKey } of remove) {
       connection.sql(`DELETE FROM ${name} WHERE docHash = ? AND varve_row = ?`).run(blob(docHash), blob(rowKey))
     }
+    // REPLACE would also delete, unasked, any row that clashes with this one in an index of the app's.
+    const updates = columns.slice(2).map((column) => `${column} = excluded.${column}`)
     const insert = connection.sql(
-      `INSERT OR REPLACE INTO ${name} (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})`,
+      `INSERT INTO ${name} AS stored (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})
+       ON CONFLICT (docHash, varve_row) DO UPDATE SET ${updates.join(', ')}`,
     )
     for (const { docHash, rowKey, addedAt, addedBy, removedAt, removedBy, values } of put) {
       const cells = table.columns.map(({ kind }, i) => toCell(values[i], kind))

@@ -6,7 +6,10 @@ import type { Held } from '../../rules/order/placement.js'
 import { shortId } from '../../values/ids.js'
 import type { Environment } from '../transactions/transaction.js'
 
-/** Fills in the payloads that have moved to the archive. */
+/**
+ * Fills in the payloads that have moved to the archive. Work that may be in the write queue passes its transaction's
+ * environment: it then leaves the queue while they are fetched, and runs again.
+ */
 export async function loadPayloads(
   environment: Pick<Environment, 'archive'>,
   changes: readonly Pick<Held, 'id' | 'space' | 'index' | 'time' | 'payload'>[],

@@ -30,7 +30,7 @@ export const PREFIX = {
   typeIn: 'Y', // type, NUL, space
   named: 'H', // a hash of a type and an `id` field, document
   unsearched: 'U', // type, NUL, document
-  unwritten: 'B', // table, NUL, document
+  unwritten: 'B', // type, NUL, document
   deleted: 'T', // type, NUL, document
   catalog: 'c',
   migrated: 'm', // name

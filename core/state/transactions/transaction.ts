@@ -9,7 +9,7 @@ import { pack, unpack } from '../../../crypto/cbor.js'
 import type { Warning } from '../../errors.js'
 import type { PayloadArchive } from '../../ports/archive.js'
 import type { Keystore } from '../../ports/keystore.js'
-import { emptyCommit, type Commit, type LogEntry, type Storage } from '../../ports/storage.js'
+import { emptyCommit, isRowRefused, type Commit, type LogEntry, type Storage } from '../../ports/storage.js'
 import type { TypeDefinition } from '../../schema/definition.js'
 import { batched, type BatchedRead } from './batched.js'
 import { prefixEnd, type RecordKey } from './record-keys.js'
@@ -24,6 +24,14 @@ export interface Environment {
   /** The types that this process has registered. */
   readonly definitions: ReadonlyMap<string, TypeDefinition>
   warn(warning: Warning): void
+  /** The store's one instance of something that outlives transactions. */
+  service<T extends object>(kind: new (host: Host) => T): T
+}
+
+/** What a service has of the store. */
+export interface Host extends Environment {
+  readonly isClosed: boolean
+  write<T>(work: (transaction: Transaction) => Promise<T>): Promise<T>
 }
 
 /** State that gathers during a transaction, and may add writes at the end. */
@@ -39,6 +47,8 @@ export interface Guard {
 export interface ScopeCache {
   guardBytes: Uint8Array | undefined
   values: Map<Key, unknown>
+  /** The most memory that a space's last change takes, where it is kept with the scope. */
+  headBytes?: number | undefined
 }
 
 const SCAN_PAGE = 2000
@@ -98,6 +108,12 @@ export class Transaction {
   readonly entries: BatchedRead<Id, LogEntry | undefined>
   /** Rises with every write, so that a caller can tell whether failed work left anything behind. */
   mutations = 0
+  /** Its commit went to storage. If that threw, it may have been written. */
+  submitted = false
+  /** Takes the rendered rows out of a commit that was refused for them. `false` lets the refusal stand. */
+  setRowsAside: (() => Promise<boolean>) | undefined
+  /** Runs after the commit, outside the queue, before the work's caller is answered. */
+  followUp: (() => Promise<void>) | undefined
 
   private readonly opening = new Map<Key, Promise<Scope>>()
   private readonly scopes: Scope[] = []
@@ -161,9 +177,9 @@ export class Transaction {
     return expect.every(([, then], i) => (then && now[i] ? equalBytes(then, now[i]) : then === now[i]))
   }
 
-  /** Writes everything. `false` means that something it read has moved, and nothing was written. */
-  async finish(): Promise<boolean> {
-    if (this.mutations === 0) return this.isCurrent()
+  /** Completes the commit. */
+  async flush(): Promise<void> {
+    if (this.mutations === 0) return
     for (const part of this.parts.values()) await (part as Part).flush?.()
     const { records } = this.commit
     for (const [key, value] of this.written) records.push([key, value === undefined ? undefined : pack(value)])
@@ -173,7 +189,22 @@ export class Transaction {
       scope.touch(guard)
       records.push([scope.key, (scope.cache.guardBytes = pack(guard))])
     }
-    return this.environment.storage.commit(this.commit)
+  }
+
+  /**
+   * Writes what was flushed. `false` means that something it read has moved, and nothing was written. Rows are set
+   * aside only for work that is `alone` in the transaction, since whose they are decides.
+   */
+  async submit(alone: boolean): Promise<boolean> {
+    if (this.mutations === 0) return this.isCurrent()
+    const { storage } = this.environment
+    this.submitted = true
+    try {
+      return await storage.commit(this.commit)
+    } catch (error) {
+      if (alone && isRowRefused(error) && (await this.setRowsAside?.())) return storage.commit(this.commit)
+      throw error
+    }
   }
 
   /** The scopes that were read, for the next transaction to keep or to forget. */

@@ -8,22 +8,27 @@ import type { Part, Transaction } from '../../state/transactions/transaction.js'
 import { indexKeys } from '../query/keys.js'
 import type { CatalogEntry } from './catalog.js'
 import { renderDocument } from './fold.js'
+import { inKeyOrder } from './key-order.js'
 import { withRecordId } from './record-ids.js'
 import { indexDocument } from './search-index.js'
 import type { RowSink } from './temporal.js'
 import type { DocumentState } from './timeline.js'
 import { noteDeleted } from './trash.js'
+import { Mender, setRowsAside } from './unwritten.js'
 
 export { unsearchedKey } from './search-index.js'
 
 function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
-  const doc = renderDocument(info, frame, rendering)
+  const doc = renderDocument(info, { ...frame, content: inKeyOrder(frame.content) }, rendering)
   const { id: hash, owner: uid, parent, createdAt, tick } = info
   const keys = rendering.table.indexes.length > 0 ? indexKeys(rendering.table, doc) : []
   return { hash, uid, parent, createdAt, updatedAt: frame.updatedAt, tick, keys, doc }
 }
 
 export class Tables implements Part {
+  /** These rows were refused before, and are not set aside again. */
+  mending = false
+
   private readonly documents = new Map<string, { entry: CatalogEntry; states: Map<Id, DocumentState | undefined> }>()
   private readonly temporal = new Map<string, { table: TemporalTable; rows: Map<Key, TemporalRow | undefined> }>()
   private readonly audit = new Map<Key, AuditRow | undefined>()
@@ -62,7 +67,15 @@ export class Tables implements Part {
   }
 
   async flush(): Promise<void> {
-    const { commit } = this.transaction
+    const { commit, environment } = this.transaction
+    if (!this.mending) {
+      environment.service(Mender).poke()
+      this.transaction.setRowsAside = () =>
+        setRowsAside(
+          this.transaction,
+          [...this.documents].flatMap(([type, { states }]) => [...states.keys()].map((id): [string, Id] => [type, id])),
+        )
+    }
     for (const { entry, states } of this.documents.values()) {
       const put: DocumentRow[] = []
       const remove: Id[] = []
@@ -79,7 +92,13 @@ export class Tables implements Part {
       const gone = [...rows].flatMap(([key, row]) =>
         row ? [] : { docHash: key.slice(0, 32) as Id, rowKey: key.slice(32) },
       )
-      commit.temporal.push({ table, put: [...rows.values()].filter((row) => row !== undefined), remove: gone })
+      commit.temporal.push({
+        table,
+        put: [...rows.values()].flatMap((row) =>
+          row ? { ...row, values: row.values.map((value) => value && inKeyOrder(value)) } : [],
+        ),
+        remove: gone,
+      })
     }
     for (const [id, row] of this.audit) {
       if (row) commit.audit.put.push(await withRecordId(this.transaction, row))
