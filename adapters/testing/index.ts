@@ -2,6 +2,7 @@
 
 import type { ContractCase, StorageHarness } from './checks.js'
 import { logCases } from './log-cases.js'
+import { nameCases } from './name-cases.js'
 import { optionalCases } from './optional-cases.js'
 import { storeCases } from './store-cases.js'
 import { tableCases } from './table-cases.js'
@@ -20,7 +21,7 @@ export { keystoreContract } from './store-cases.js'
  *   })
  * }
  */
-export const storageContract: ContractCase<StorageHarness>[] = [...logCases, ...tableCases, ...storeCases]
+export const storageContract: ContractCase<StorageHarness>[] = [...logCases, ...tableCases, ...nameCases, ...storeCases]
 
 /** For an adapter that also has `dropTables`, the audit log's `entity_id` filter, `searchEntries` and `searchHashes`. */
 export const optionalStorageContract: ContractCase<StorageHarness>[] = optionalCases

@@ -1,6 +1,6 @@
 // The contract as an app meets it: a whole store on the adapter, and a keystore.
 
-import { keyToBytes, type Bytes } from '../../crypto/bytes.js'
+import { keyToBytes, toId, type Bytes } from '../../crypto/bytes.js'
 import { verify } from '../../crypto/signature.js'
 import { written } from '../../core/errors.js'
 import { DocumentStore, MemoryKeystore, type Keystore, type Storage } from '../../core/index.js'
@@ -63,6 +63,30 @@ export const storeCases = [
       same((await again.history(hashes[0]!)).pagination.total, 2, 'a history')
     },
   ),
+
+  storageCase("a row's keys are in one order, however they were written", async (storage) => {
+    const { uid, stores } = await storesOn(storage)
+    const store = stores[0]!
+    await store.registerType('note')
+    const orders = [
+      { zebra: 1, ant: [{ y: 1, x: 2 }], é: { b: 1, a: 2 } },
+      { é: { a: 2, b: 1 }, ant: [{ x: 2, y: 1 }], zebra: 1 },
+    ]
+    const hashes = written(
+      await store.addMany(
+        'note',
+        orders.map((fields) => ({ uid, ...fields })),
+      ),
+    )
+    written(await store.edit(uid, { hash: hashes[0]! }, { $set: { n: 1, m: 1 } }))
+    for (const name of ['m', 'n']) written(await store.edit(uid, { hash: hashes[1]! }, { $set: { [name]: 1 } }))
+    const rows = await storage.documents(
+      { name: 'note', indexes: [] },
+      hashes.map((hash) => toId(hash)),
+    )
+    const texts = rows.map((row) => JSON.stringify({ ...row!.doc, hash: 0, createdAt: 0, updatedAt: 0 }))
+    same(texts[0], texts[1], 'the rows')
+  }),
 
   storageCase('two stores that edit one document at once lose no edit', async (storage, open) => {
     const { uid, stores } = await storesOn(storage, await open())

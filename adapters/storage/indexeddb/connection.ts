@@ -7,6 +7,8 @@ import { FORMAT_VERSION } from '../../../core/ports/storage.js'
 export type Reading = IDBPTransaction<unknown, string[], 'readonly'>
 export type Writing = IDBPTransaction<unknown, string[], 'readwrite'>
 
+const TURNS = 4
+
 /**
  * The work of a transaction may await that transaction's requests and nothing else: at any other `await` the browser
  * commits what has been done so far.
@@ -15,11 +17,14 @@ export class Connection {
   private opening: Promise<IDBPDatabase> | undefined
   private opened: IDBPDatabase | undefined
   private closing: Promise<void> | undefined
+  /** Rises whenever one of this connection's requests is answered. */
+  private answers = 0
   private readonly running = new Set<Promise<unknown>>()
 
   constructor(
     private readonly name: string,
     private readonly create: (db: IDBPDatabase) => void,
+    private readonly timeout = 30_000,
   ) {}
 
   get current(): IDBPDatabase {
@@ -76,19 +81,57 @@ export class Connection {
     const done = transaction.done
     done.catch(() => undefined)
     try {
-      const result = await work(transaction)
-      if (transaction.mode === 'readwrite') await done
-      return result
+      transaction.addEventListener('success', () => this.answers++, true)
+      return await this.unlessSilent(
+        work(transaction).then(async (result) => {
+          if (transaction.mode === 'readwrite') await done
+          return result
+        }),
+      )
     } catch (error) {
       const cause = transaction.error ?? error
+      const isSilent = cause instanceof VarveError && cause.code === 'STORAGE_BUSY'
+      if (isSilent) this.drop(db)
       try {
         transaction.abort()
       } catch {
-        // It has aborted already.
+        // It has aborted already, or the browser has begun to commit it.
+        if (isSilent && transaction.mode === 'readwrite')
+          throw new VarveError(
+            'COMMIT_UNKNOWN',
+            'IndexedDB did not say whether it wrote: look for the write before repeating it.',
+          )
       }
       if (isCutShort(cause)) this.drop(db)
       throw cause
     }
+  }
+
+  /**
+   * A frozen tab may hold a lock for ever, and a browser may lose a request. Silence is counted in turns of a timer, so
+   * that a device that slept has not waited.
+   */
+  private unlessSilent<T>(answer: Promise<T>): Promise<T> {
+    return new Promise((resolve, reject) => {
+      let [answers, turns] = [this.answers, 0]
+      const timer = setInterval(
+        () => {
+          turns = answers === this.answers ? turns + 1 : 0
+          answers = this.answers
+          if (turns < TURNS) return
+          clearInterval(timer)
+          const next = 'Another tab may be holding it: close the other tabs of this site, and try again.'
+          reject(
+            new VarveError(
+              'STORAGE_BUSY',
+              `The IndexedDB database ${JSON.stringify(this.name)} does not answer. ${next}`,
+            ),
+          )
+        },
+        Math.min(this.timeout / TURNS, 2 ** 31 - 1),
+      )
+      void answer.then(resolve, reject).then(() => clearInterval(timer))
+    })
   }
 
   private open(): Promise<IDBPDatabase> {
@@ -102,13 +145,22 @@ export class Connection {
     if (typeof indexedDB === 'undefined') {
       throw new VarveError('STORAGE_UNAVAILABLE', 'There is no IndexedDB here. On Node, use SqlitePersistence.')
     }
-    const db: IDBPDatabase = await openDB(this.name, FORMAT_VERSION, {
+    let db: IDBPDatabase | undefined
+    const opening = openDB(this.name, FORMAT_VERSION, {
       upgrade: this.create,
       // Another tab is deleting or upgrading the database, and would wait for this one for ever.
       blocking: () => this.drop(db),
       terminated: () => this.drop(db),
     })
-    return (this.opened = db)
+    try {
+      return (this.opened = db = await this.unlessSilent(opening))
+    } catch (error) {
+      opening.then(
+        (late) => late.close(),
+        () => undefined,
+      )
+      throw error
+    }
   }
 
   private drop(db: IDBPDatabase | undefined): void {

@@ -18,6 +18,7 @@ import type {
   TemporalRow,
   TemporalTable,
 } from '../../../core/ports/storage.js'
+import { answerTime } from '../connecting/deadline.js'
 import { applyCommit, storesOf } from './commit.js'
 import { Connection } from './connection.js'
 import { IndexedDbKeystore } from './indexeddb-keystore.js'
@@ -30,6 +31,8 @@ export interface IndexedDbOptions {
   durability?: 'relaxed' | 'strict'
   /** Whether to ask the browser, at the first write, not to evict this site's data. True unless given. */
   persist?: boolean
+  /** How long the browser may answer no request before a call fails, in milliseconds. Default: 30,000. */
+  timeout?: number
 }
 
 /**
@@ -57,7 +60,7 @@ export class IndexedDbPersistence implements Storage {
     if (![undefined, 'relaxed', 'strict'].includes(options.durability)) {
       throw new VarveError('INVALID_ARGUMENT', `"durability" is 'relaxed' or 'strict'`)
     }
-    this.connection = new Connection(name, createStores)
+    this.connection = new Connection(name, createStores, answerTime(options.timeout))
     this.notices = new Notices(name, this.connection)
   }
 

@@ -77,8 +77,9 @@ export function createTable(connection: Connection, { name, sql }: Shape): void 
 /** A column that something of the app's depends on cannot be dropped. It stays, empty, under a private name. */
 function retire({ db }: Connection, table: string, column: string): void {
   try {
-    db.exec(`ALTER TABLE ${table} DROP COLUMN ${quote(column)}`)
+    db.exec(`SAVEPOINT retire; ALTER TABLE ${table} DROP COLUMN ${quote(column)}; RELEASE retire`)
   } catch {
+    db.exec('ROLLBACK TO retire; RELEASE retire')
     db.exec(`ALTER TABLE ${table} RENAME COLUMN ${quote(column)} TO varve_retired_${randomBytes(4).toString('hex')}`)
   }
 }

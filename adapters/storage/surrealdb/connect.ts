@@ -5,8 +5,10 @@ import { join } from 'node:path'
 import type * as Driver from 'surrealdb'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { backoff } from '../connecting/backoff.js'
+import { inTime } from '../connecting/deadline.js'
 import { loadDriver } from '../connecting/load-driver.js'
 import type { Address } from './address.js'
+import { Gate } from './gate.js'
 
 export type SurrealDriver = typeof Driver
 export type Target = Pick<Driver.ConnectOptions, 'namespace' | 'database' | 'authentication'>
@@ -38,14 +40,21 @@ export async function untilFlushed(folder: string, isReopened: () => boolean): P
 }
 
 /** The driver reports a failure to connect as an event, and leaves `connect` pending for ever. */
-async function open(client: Driver.Surreal, url: string, options: Driver.ConnectOptions): Promise<void> {
+async function open(
+  client: Driver.Surreal,
+  url: string,
+  options: Driver.ConnectOptions,
+  server?: Server,
+): Promise<void> {
   let unsubscribe = (): void => {}
   try {
-    await new Promise((resolve, reject) => {
+    const connecting = new Promise((resolve, reject) => {
       unsubscribe = client.subscribe('error', (error) => reject(error.cause instanceof Error ? error.cause : error))
       client.connect(url, options).then(resolve, reject)
     })
+    await (server ? inTime(connecting, server.timeout) : connecting)
   } catch (error) {
+    server?.cut()
     await client.close()
     throw error
   } finally {
@@ -53,20 +62,49 @@ async function open(client: Driver.Surreal, url: string, options: Driver.Connect
   }
 }
 
+/** A server may fall silent. */
+interface Server {
+  timeout: number
+  /** Drops the connection without waiting for the other side. */
+  cut(): void
+}
+
 /** A client that has yet to connect, and the way to connect it, again and again if need be. */
 export interface Line {
   client: Driver.Surreal
   dial(): Promise<void>
+  gate: Gate
+  server?: Server
+  /** Whether the engine takes a transaction of any size. */
+  isUnbounded?: boolean
+  /** The name of a folder's newest write-ahead file. */
+  logFile?(): string | undefined
 }
 
-export async function lineTo(driver: SurrealDriver, address: Address, target: Target): Promise<Line> {
+export async function lineTo(driver: SurrealDriver, address: Address, target: Target, timeout: number): Promise<Line> {
+  const gate = new Gate()
   if (address.kind === 'server') {
     // Node 20 has no WebSocket of its own.
-    const websocketImpl = (await import('ws')).WebSocket as unknown as typeof WebSocket
-    const client = new driver.Surreal({ websocketImpl })
+    const ws = await import('ws')
+    const sockets = new Set<InstanceType<typeof ws.WebSocket>>()
+    class Socket extends ws.WebSocket {
+      constructor(url: string, protocols?: string | string[]) {
+        super(url, protocols)
+        sockets.add(this.on('error', () => {}).once('close', () => sockets.delete(this)))
+      }
+    }
+    let requests = new AbortController()
+    const fetchImpl: typeof fetch = (input, init) => fetch(input, { ...init, signal: init?.signal ?? requests.signal })
+    const client = new driver.Surreal({ websocketImpl: Socket as unknown as typeof WebSocket, fetchImpl })
+    function cut(): void {
+      for (const socket of sockets) socket.terminate()
+      requests.abort(new Error('socket hang up'))
+      requests = new AbortController()
+    }
+    const server = { timeout, cut }
     // The driver's own reconnection gives up after a few tries, and its timer outlives `close`. `Session` redials.
     const options = { ...target, authentication: target.authentication ?? address.credentials, reconnect: false }
-    return { client, dial: () => open(client, address.url, options) }
+    return { client, gate, server, dial: () => open(client, address.url, options, server) }
   }
 
   const { NodeEngine } = await loadDriver({ ...NEEDS, name: '@surrealdb/node' }, () => import('@surrealdb/node'))
@@ -76,6 +114,12 @@ export async function lineTo(driver: SurrealDriver, address: Address, target: Ta
     override open(state: Driver.ConnectionState): void {
       state.url.toString = () => location
       super.open(state)
+    }
+
+    override send<Method extends string, Params extends unknown[] | undefined, Result>(
+      request: Driver.RpcRequest<Method, Params>,
+    ): Promise<Result> {
+      return gate.admit(request.method === 'query' && request.params?.[0], () => super.send(request))
     }
   }
   // The engine's types carry their own copy of one of the driver's classes, which TypeScript takes for another.
@@ -98,5 +142,6 @@ export async function lineTo(driver: SurrealDriver, address: Address, target: Ta
       }
     }
   }
-  return { client, dial }
+  if (address.kind === 'memory') return { client, gate, dial, isUnbounded: true }
+  return { client, gate, dial, logFile: () => readdirSync(join(address.path, 'wal')).sort().at(-1) }
 }

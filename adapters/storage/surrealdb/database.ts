@@ -8,6 +8,7 @@ import type { Address } from './address.js'
 import { AUDIT_TABLES } from './audit.js'
 import { COMMIT_TABLES, commitTo, HEAD, NOTICES } from './commit.js'
 import { lineTo, loadSurreal, realFolder, untilFlushed, type Target } from './connect.js'
+import { finishPending } from './journal.js'
 import { AFTER, bytesOf, RANGE, rising } from './keys.js'
 import { LOG_TABLES } from './log.js'
 import { RECORD_TABLES } from './records.js'
@@ -21,6 +22,7 @@ export interface Settings {
   address: Address
   target: Target
   retryFor: number
+  timeout: number
   redact: (text: string) => string
 }
 
@@ -84,15 +86,22 @@ export class Database {
 
   private static async open(settings: Settings): Promise<Database> {
     const driver = await loadSurreal()
-    const line = await lineTo(driver, settings.address, settings.target)
+    const line = await lineTo(driver, settings.address, settings.target, settings.timeout)
     await line.dial()
-    const session = new Session(driver, line, settings.retryFor, (error) => settings.redact(messageOf(error)))
+    const session = new Session(
+      driver,
+      line,
+      settings.retryFor,
+      (error) => settings.redact(messageOf(error)),
+      finishPending,
+    )
     try {
       const head = await readOrMakeHead(session)
       if (head.format > FORMAT_VERSION) {
         const message = `The store has format ${head.format}, and this release reads up to ${FORMAT_VERSION}. Upgrade varve.`
         throw new VarveError('UNKNOWN_FORMAT', message)
       }
+      await session.finish()
       return new Database(session, head.store, settings, head.commits)
     } catch (error) {
       await session.end()

@@ -29,6 +29,17 @@ function toEntry(row: Stored): LogEntry {
   }
 }
 
+type Sizes = { key: string; header: number; payload: number }
+
+async function sizesOf(session: Session, addresses: LogAddress[]): Promise<Map<string, Sizes>> {
+  if (addresses.length === 0) return new Map()
+  const [rows] = await session.query<[Sizes[]]>(
+    `SELECT record::id(id) AS key, bytes::len(header) + 300 AS header, bytes::len(payload ?? <bytes> '') AS payload FROM $refs`,
+    { refs: addresses.map((address) => session.id(refOf(address))) },
+  )
+  return new Map(rows.map((row) => [row.key, row]))
+}
+
 export async function writeLog(batch: Batch, { discard, append, placements, evict }: Commit): Promise<void> {
   const leaving = [...discard, ...append].map(refOf)
   for (const row of await batch.session.fetch<Stored>(
@@ -51,8 +62,12 @@ export async function writeLog(batch: Batch, { discard, append, placements, evic
     })
     batch.put([IDS, idToHex(id)], { to: batch.session.id(refOf(entry)) })
   }
-  for (const entry of placements) batch.patch(refOf(entry), { placement: entry.placement })
-  for (const address of evict) batch.patch(refOf(address), { payload: null })
+  const sizes = await sizesOf(batch.session, [...placements, ...evict])
+  for (const entry of placements) {
+    const size = sizes.get(refOf(entry)[1])
+    batch.patch(refOf(entry), { placement: entry.placement }, (size?.header ?? 0) + (size?.payload ?? 0))
+  }
+  for (const address of evict) batch.patch(refOf(address), { payload: null }, sizes.get(refOf(address)[1])?.header ?? 0)
 }
 
 export async function readEntries(session: Session, ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {

@@ -19,6 +19,7 @@ import type {
   TemporalTable,
 } from '../../../core/ports/storage.js'
 import { retryTime } from '../connecting/backoff.js'
+import { answerTime } from '../connecting/deadline.js'
 import { Lifetime } from '../connecting/lifetime.js'
 import { Listeners } from '../connecting/listeners.js'
 import { redactor } from '../connecting/redact.js'
@@ -47,6 +48,8 @@ export interface SurrealdbOptions {
   keysDir?: string
   /** How long a call waits for a server that has gone away, in milliseconds. Default: 60,000. */
   retryFor?: number
+  /** How long a server may leave a request unanswered before its connection is given up, in milliseconds. Default: 30,000. */
+  timeout?: number
 }
 
 /**
@@ -73,6 +76,7 @@ export class SurrealdbPersistence implements Storage {
       address: parseAddress(url),
       target: { namespace, database, authentication },
       retryFor: retryTime(options.retryFor),
+      timeout: answerTime(options.timeout),
       redact: redactor(url, typeof authentication === 'object' ? authentication.password : authentication),
     }
     this.#address = settings.address

@@ -231,3 +231,21 @@ test('a browser without Ed25519 keeps a seed instead', async () => {
   expect(key.kind).toBe('Uint8Array')
   expect(await verifies(key)).toBe(true)
 })
+
+test('a write behind a transaction that never ends fails with nothing written, and the next one succeeds', async () => {
+  const [page] = await tabs()
+  const outcome = await page.evaluate(async () => {
+    const hasty = new app.IndexedDbPersistence('app', { timeout: 400 })
+    await hasty.ready()
+    let holding = true
+    const held = (async () => {
+      for (const { store } = storage.db.transaction('records', 'readwrite'); holding;) await store.get('a')
+    })()
+    const code = await app.codeOf(hasty.commit(app.record('a', 1)))
+    holding = false
+    await held
+    await hasty.commit(app.record('b', 1))
+    return [code, (await storage.records(['a', 'b'])).map(Boolean)]
+  })
+  expect(outcome).toEqual(['STORAGE_BUSY', [false, true]])
+})

@@ -133,6 +133,7 @@ describe('a SQLite store', () => {
       (durability) => new SqlitePersistence(join(scratchFolder(), 'a.db'), { durability }).db,
     )
     expect(levels.map((db) => db.pragma('synchronous', { simple: true }))).toEqual([1, 2])
+    expect(levels.map((db) => db.pragma('fullfsync', { simple: true }))).toEqual([1, 1])
     for (const db of levels) db.close()
   })
 })
