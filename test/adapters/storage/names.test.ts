@@ -32,7 +32,9 @@ async function check(storage, words) {
   for (let at = 0; at < names.length; at += 20) {
     const some = names.slice(at, at + 20)
     await checkNames(storage, some)
-    await storage.commit({ ...emptyCommit(), dropTables: { documents: some, temporal: ['all_names'] } })
+    // SQLite reads its whole schema again at each ALTER.
+    const documents = storage instanceof SqlitePersistence ? some : []
+    await storage.commit({ ...emptyCommit(), dropTables: { documents, temporal: ['all_names'] } })
   }
 }
 
