@@ -69,10 +69,12 @@ export class Tables implements Part {
   async flush(): Promise<void> {
     const { commit, environment } = this.transaction
     if (!this.mending) {
-      environment.service(Mender).poke()
+      const mender = environment.service(TableMender)
+      mender.poke()
       this.transaction.setRowsAside = () =>
         setRowsAside(
           this.transaction,
+          mender,
           [...this.documents].flatMap(([type, { states }]) => [...states.keys()].map((id): [string, Id] => [type, id])),
         )
     }
@@ -110,5 +112,12 @@ export class Tables implements Part {
     let pending = this.temporal.get(table.name)
     if (!pending) this.temporal.set(table.name, (pending = { table, rows: new Map() }))
     return pending.rows
+  }
+}
+
+/** Writes the rows that the database once refused. */
+export class TableMender extends Mender {
+  protected rowsOf(transaction: Transaction): Tables {
+    return Object.assign(transaction.part(Tables), { mending: true })
   }
 }

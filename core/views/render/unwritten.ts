@@ -7,10 +7,9 @@ import { isRowRefused } from '../../ports/storage.js'
 import { openSpace, spaceHolding } from '../../state/spaces/space.js'
 import { PREFIX, textKey } from '../../state/transactions/record-keys.js'
 import { scanPages, type Host, type Transaction } from '../../state/transactions/transaction.js'
-import { catalogOf } from './catalog.js'
-import { redraw } from './refold.js'
-import { Tables } from './tables.js'
-import { loadDocument } from './timeline.js'
+import { catalogOf, type CatalogEntry } from './catalog.js'
+import type { RowSink } from './temporal.js'
+import { firstState, foldFrom, loadChanges, loadDocument, type DocumentState } from './timeline.js'
 
 const BATCH = 500
 const SOON_MS = 20
@@ -38,21 +37,30 @@ async function mayFail(transaction: Transaction): Promise<boolean> {
 }
 
 /** Swaps a refused commit's rows for marks, and has them written afterwards, as many as can be. */
-export async function setRowsAside(transaction: Transaction, documents: [type: string, id: Id][]): Promise<boolean> {
+export async function setRowsAside(
+  transaction: Transaction,
+  mender: Mender,
+  documents: [type: string, id: Id][],
+): Promise<boolean> {
   if (await mayFail(transaction)) return false
-  const { commit, environment } = transaction
+  const { commit } = transaction
   const keys = documents.map(([type, id]) => unwrittenKey(type, id))
   commit.documents = []
   commit.temporal = []
   for (const key of keys) commit.records.push([key, pack(true)])
-  transaction.followUp = () => environment.service(Mender).mendNew(keys)
+  transaction.followUp = () => mender.mendNew(keys)
   return true
 }
 
-async function rewrite(transaction: Transaction, keys: Key[]): Promise<void> {
-  const tables = transaction.part(Tables)
+/** Where a document's rows go. */
+export interface Rows {
+  putDocument(entry: CatalogEntry, id: Id, state: DocumentState | undefined): void
+  putRow: RowSink
+  removeRow: RowSink
+}
+
+async function rewrite(transaction: Transaction, rows: Rows, keys: Key[]): Promise<void> {
   const catalog = await catalogOf(transaction)
-  tables.mending = true
   transaction.mutations++
   for (const key of keys) {
     transaction.written.set(key, undefined)
@@ -61,16 +69,22 @@ async function rewrite(transaction: Transaction, keys: Key[]): Promise<void> {
     if (!entry) continue
     const space = await spaceHolding(transaction, id)
     const state = space && (await loadDocument(space, id))
-    for (const { table } of entry.rendering.temporal) {
-      const rows = await transaction.environment.storage.temporalRows(table, { docHash: id })
-      for (const row of rows) tables.removeRow(table, row)
+    const fields = entry.rendering.temporal
+    for (const { table } of fields) {
+      for (const row of await transaction.environment.storage.temporalRows(table, { docHash: id }))
+        rows.removeRow(table, row)
     }
-    if (state) await redraw(space, state, state.hidden)
-    else tables.putDocument(entry, id, undefined)
+    if (state && !state.hidden && fields.length > 0) {
+      const tracking = { fields, emit: rows.putRow }
+      const first = firstState((await loadChanges(space, [id]))[0]!, tracking)
+      const fold = foldFrom(space, state.info, first, state.frame.version, tracking)
+      while (!(await fold.next()).done);
+    }
+    rows.putDocument(entry, id, state)
   }
 }
 
-export class Mender {
+export abstract class Mender {
   /** Until it has looked, there may be marks from an earlier run. */
   private marked = true
   private running = false
@@ -83,6 +97,9 @@ export class Mender {
   private readonly told = new Set<Key>()
 
   constructor(private readonly host: Host) {}
+
+  /** A transaction's rows, which are not to be set aside again. */
+  protected abstract rowsOf(transaction: Transaction): Rows
 
   /** Something has changed that may have made room. With no marks, this does nothing. */
   poke(): void {
@@ -137,7 +154,7 @@ export class Mender {
   /** Halves what is refused until the rows at fault stand alone, and gives their number. */
   private async mend(keys: Key[]): Promise<number> {
     try {
-      await this.host.write((transaction) => rewrite(transaction, keys))
+      await this.host.write((transaction) => rewrite(transaction, this.rowsOf(transaction), keys))
       for (const key of keys) this.told.delete(key)
       return 0
     } catch (error) {

@@ -52,16 +52,17 @@ describe.each([
     const first = await add('urgent')
     await sync()
     const second = await add('urgent', { tags: [{ tag: 'a' }] })
+    await writer.edit(second, { $push: { tags: { tag: 'b' } } })
     for (const name of 'abc') await add(name)
     await sync()
     expect(await names()).toEqual(['a', 'b', 'c', 'urgent'])
     expect(warnings).toMatchObject([{ code: 'ROW_UNWRITTEN', type: 'label', hash: second.toString('hex') }])
-    expect((await store.history(second)).pagination.total).toBe(1)
+    expect((await store.history(second)).pagination.total).toBe(2)
 
     await writer.edit(first, { $set: { name: 'old' } })
     await sync()
     await expect.poll(names, PATIENTLY).toEqual(['a', 'b', 'c', 'old', 'urgent'])
-    expect([(await store.temporal('label_tags')).length, warnings.length]).toEqual([1, 1])
+    expect([(await store.temporal('label_tags')).length, warnings.length]).toEqual([2, 1])
   })
 
   test.each(['', 'DEFERRABLE INITIALLY DEFERRED'])(
@@ -146,6 +147,19 @@ describe('on SQLite', () => {
     )
     await alice.remove(hash, bob)
     expect((await alice.store.history(hash)).pagination.total).toBe(2)
+  })
+
+  test('rows that an earlier run left out are written by the next', async () => {
+    const path = join(scratchFolder(), 'a.db')
+    const { store, add, sync } = await pair(new SqlitePersistence(path))
+    store.storage.db.exec(`CREATE UNIQUE INDEX one_name ON label (doc ->> 'name')`)
+    await Promise.all([add('same'), add('same')])
+    await sync()
+    await store.close()
+    const next = await pair(new SqlitePersistence(path))
+    next.store.storage.db.exec('DROP INDEX one_name')
+    await next.store.identity.create({ name: 'Bob' })
+    await expect.poll(next.names, PATIENTLY).toEqual(['same', 'same'])
   })
 
   test.each(['a.db', ':memory:'])('the app may write while it iterates over %s', async (name) => {
