@@ -21,6 +21,9 @@ export async function checkFinished(world: World, { peers, sessions }) {
       const copy = theirs.spaces.get(hash)
       if (!isPlain(space) || !isPlain(copy) || knowsBetter(theirs, ours, space) || to.undecided.has(hash)) continue
       if (!uids.every((uid) => ours.mayRead(uid, hash) && (!copy || theirs.mayRead(uid, hash)))) continue
+      // Nobody shows the child of a void root.
+      const parent = ours.spaces.get(space.log.genesis.lineage?.space)
+      if (parent && !parent.root) continue
       const wants = ({ uid, follows }) => !uid || uid === space.root.owner || follows.has(hash)
       const isPublic = space.root?.content.share?.public
       if (isPublic && !(wants(to) && (to.uid || wants(from)))) continue
