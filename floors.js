@@ -7,12 +7,12 @@ export const FLOORS = {
 
   'core':              'errors.ts values format ports rules schema state views road records fronts index.ts',
   'core/format':       'shapes edits changes',
-  'core/rules':        'access verdicts order',
-  'core/state':        'transactions spaces audience keys engine.ts',
+  'core/rules':        'access verdicts order keyring',
+  'core/state':        'transactions spaces audience keys keyring engine.ts',
   'core/views':        'query render types',
-  'core/road':         'settle author intake',
+  'core/road':         'settle author seal intake',
   'core/records':      'history bundles proofs',
-  'core/fronts':       'replica identity store',
+  'core/fronts':       'identity replica store',
 
   'sync':              'wire session network relay choices.ts peer-policy.ts status.ts peer.ts',
 

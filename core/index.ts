@@ -63,6 +63,9 @@ export {
   type TemporalTable,
 } from './ports/storage.js'
 export { DocumentStore, type StoreOptions } from './fronts/store/document-store.js'
+export type { AddOptions } from './fronts/store/drafting.js'
+export type { Locked, ReaderStatus } from './records/history/locked.js'
+export type { Sealer } from '../crypto/agreement.js'
 export type { TypedStore } from './fronts/store/bound.js'
 export type { Doc, EditFilter, NewDocument, Update } from './fronts/store/documents.js'
 export type { Action, EditOptions } from './fronts/store/editing.js'

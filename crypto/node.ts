@@ -1,13 +1,16 @@
-// Node's fast paths: its own SHA-256, and libsodium for Ed25519 where that loads, else its own.
+// Node's fast paths: its own SHA-256, and libsodium for Ed25519 and X25519 where that loads, else its own.
 
 import { createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto'
 import { createRequire } from 'node:module'
+import { useSealer, type Sealer } from './agreement.js'
 import { toKey, type Id } from './bytes.js'
 import { useHasher } from './hash.js'
 import { useFastPath, type FastPath } from './signature.js'
 import { VerifierPool } from './verifier-pool.js'
 
 interface Sodium {
+  crypto_scalarmult_base(publicKey: Uint8Array, secret: Uint8Array): void
+  crypto_scalarmult(agreed: Uint8Array, secret: Uint8Array, publicKey: Uint8Array): void
   crypto_sign_seed_keypair(publicKey: Uint8Array, secretKey: Uint8Array, seed: Uint8Array): void
   crypto_sign_detached(signature: Uint8Array, message: Uint8Array, secretKey: Uint8Array): void
   crypto_sign_verify_detached(signature: Uint8Array, message: Uint8Array, publicKey: Uint8Array): boolean
@@ -37,7 +40,7 @@ export function builtInPath(): FastPath {
 }
 
 /** `undefined` where the optional module is not installed, or was not built for this machine. */
-export function sodiumPath(): FastPath | undefined {
+export function sodiumPath(): (FastPath & { sealer(secret: Uint8Array): Sealer }) | undefined {
   let sodium: Sodium
   let location: string
   try {
@@ -61,7 +64,17 @@ export function sodiumPath(): FastPath | undefined {
     },
   } satisfies FastPath
   const pool = new VerifierPool(location, path.verify)
-  return { ...path, verifyMany: (signed) => pool.verifyMany(signed) }
+  const sealer = (secret: Uint8Array): Sealer => {
+    const publicKey = Buffer.alloc(32)
+    sodium.crypto_scalarmult_base(publicKey, secret)
+    const agree = (other: Uint8Array): Uint8Array => {
+      const agreed = Buffer.alloc(32)
+      sodium.crypto_scalarmult(agreed, secret, other)
+      return agreed
+    }
+    return { publicKey, agree }
+  }
+  return { ...path, sealer, verifyMany: (signed) => pool.verifyMany(signed) }
 }
 
 let installed = false
@@ -71,5 +84,7 @@ export function useNodeCrypto(): void {
   installed = true
   // Text out of `hash` is quicker than the fresh buffer that it would allocate.
   useHasher((bytes) => hash('sha256', bytes, 'binary') as Id)
-  useFastPath(sodiumPath() ?? builtInPath())
+  const sodium = sodiumPath()
+  useFastPath(sodium ?? builtInPath())
+  if (sodium) useSealer(sodium.sealer)
 }

@@ -1,5 +1,6 @@
 // Where private keys live. They never enter the log or the app's database.
 
+import type { Sealer } from '../../crypto/agreement.js'
 import type { Id } from '../../crypto/bytes.js'
 import type { Signer } from '../format/changes/change.js'
 
@@ -20,6 +21,11 @@ export interface Keystore {
   /** Oldest first. */
   list(): Promise<StoredKey[]>
   signer(publicKey: Id): Promise<Signer | undefined>
+  /**
+   * The X25519 key that goes with a device key: made on first use, the same ever after, and destroyed with it. A
+   * keystore without this cannot read or write sealed spaces.
+   */
+  sealer?(publicKey: Id): Promise<Sealer | undefined>
   /** Destroys a key. A key that is not there is no error. */
   remove(publicKey: Id): Promise<void>
   /** 32 random bytes, made on first use and the same ever after, such as the seed of a peer id. */

@@ -1,6 +1,8 @@
 // A keystore of seeds, over any place that can hold them, and the one that holds them in memory.
 
-import { concat, toId, type Id } from '../../crypto/bytes.js'
+import { sealerOf, type Sealer } from '../../crypto/agreement.js'
+import { concat, keyToBytes, toId, type Id } from '../../crypto/bytes.js'
+import { deriveKey } from '../../crypto/cipher.js'
 import { randomBytes } from '../../crypto/random.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
 import type { Signer } from '../format/changes/change.js'
@@ -9,6 +11,11 @@ import type { Keystore, StoredKey } from './keystore.js'
 export interface Seeds {
   keys: (StoredKey & { seed: Uint8Array })[]
   secrets: Map<string, Uint8Array>
+}
+
+/** The sealing key of a device key whose seed can be read. */
+export function sealerOfSeed(seed: Uint8Array): Promise<Sealer> {
+  return sealerOf(deriveKey(seed, keyToBytes('varve/device-sealing-key/2\n')))
 }
 
 export abstract class SeedKeystore implements Keystore {
@@ -39,6 +46,11 @@ export abstract class SeedKeystore implements Keystore {
   async signer(publicKey: Id): Promise<Signer | undefined> {
     const key = (await this.read()).keys.find((each) => each.publicKey === publicKey)
     return key && { publicKey, sign: keyPairFromSeed(key.seed).sign }
+  }
+
+  async sealer(publicKey: Id): Promise<Sealer | undefined> {
+    const key = (await this.read()).keys.find((each) => each.publicKey === publicKey)
+    return key && sealerOfSeed(key.seed)
   }
 
   async remove(publicKey: Id): Promise<void> {

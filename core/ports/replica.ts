@@ -1,12 +1,13 @@
 // What the engine offers to whatever carries changes between peers: sync, bundles and the HTTP API.
 
 import type { Id, Key } from '../../crypto/bytes.js'
-import type { Change, Header } from '../format/changes/change.js'
+import type { Change, Format, Header } from '../format/changes/change.js'
 import type { SignerRole } from '../format/changes/operation.js'
 import { Pool } from './pool.js'
 
 export interface SpaceSummary {
   id: Id
+  format: Format
   /** `identity`, or the type of the root document. */
   type: string
   /** The owner that the genesis claims. An identity owns itself. */
@@ -109,7 +110,7 @@ export interface Rejection {
 export interface OfferResult {
   /** Stored by this offer, earlier waiting ones included. */
   added: Header[]
-  /** How many were held already. */
+  /** How many were held already. Those that lacked their content have it now, if it came. */
   known: number
   rejected: Rejection[]
   /** The spaces in which a change lacks a parent, or could not wait for one. */
@@ -152,6 +153,8 @@ export interface CommitNews {
     accessChanged: boolean
     /** Identities that `identitiesOf` may list for the first time. */
     newIdentities: Id[]
+    /** Identities whose void changes it names, so that they are wanted now. Only this process's commits tell. */
+    sought?: Id[]
     /** Which of the new entries each intake of this process brought. */
     arrivals?: { via: Intake; from: number; to: number }[]
     /** The new entries themselves, when this process made the commit. */
@@ -205,6 +208,18 @@ export interface Replica {
 
   /** Resolves once listeners have heard of all that other processes had committed at the call. */
   catchUp(): Promise<void>
+
+  /** The held changes whose content is not, by rising space and id. */
+  missingContent(page: { after?: { space: Id; id: Id }; limit: number }): Promise<{ space: Id; id: Id }[]>
+  /**
+   * Resolves once this device has rendered what it has keys for, and has handed over or asked for the keys that are
+   * due, after waiting its turn; with `now`, at once. It gives how many changes it has written for that since it opened.
+   */
+  healed(options?: { now?: boolean }): Promise<number>
+  /** `look` is awaited before this device takes its turn, so that it first hears of what others have done. */
+  beforeHealing(look: () => Promise<unknown>): () => void
+  /** Call once synced, over protocol 2, with all that there is to sync with. It gives whether it wrote a change. */
+  completeCuts(): Promise<boolean>
 
   keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding>
   /**

@@ -77,6 +77,8 @@ export interface DocumentTypeSchema extends TypeOptions {
   meta?: { label?: Localized; description?: Localized; icon?: string; readonly [key: string]: unknown }
   fields?: FieldMap
   write?: WriteSchema
+  /** Whether a new space of this type is sealed. It needs format 2. */
+  sealed?: boolean
   /** For new documents that give none. */
   share?: SharePolicy
   /** Dotted paths to index. */

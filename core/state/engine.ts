@@ -1,6 +1,7 @@
 // Joins storage, keys and the write queue, and tells listeners of every commit, this process's or another's.
 
 import { VarveError, type Warning } from '../errors.js'
+import type { Format } from '../format/changes/change.js'
 import type { PayloadArchive } from '../ports/archive.js'
 import type { Keystore } from '../ports/keystore.js'
 import type { Storage } from '../ports/storage.js'
@@ -12,6 +13,8 @@ import { WriteQueue, type Work } from './transactions/queue.js'
 import { Transaction, type Environment, type Host } from './transactions/transaction.js'
 
 export interface EngineOptions {
+  /** The format of new spaces. */
+  format: Format
   storage: Storage
   keystore: Keystore
   clock: () => number
@@ -35,6 +38,7 @@ export interface Observer {
 const FREE_READS = 2
 
 export class Engine implements Host {
+  readonly format: Format
   readonly storage: Storage
   readonly records: Environment['records'] = batched((keys) => this.storage.records(keys))
   readonly keystore: Keystore
@@ -53,6 +57,7 @@ export class Engine implements Host {
   private closed = false
 
   constructor(options: EngineOptions) {
+    this.format = options.format
     this.storage = options.storage
     this.keystore = options.keystore
     this.clock = options.clock

@@ -2,7 +2,7 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import type { VarveError } from '../../core/errors.js'
-import { changeSize, type Change } from '../../core/format/changes/change.js'
+import { changeSize, headerOf, type Change } from '../../core/format/changes/change.js'
 import { Pool } from '../../core/ports/pool.js'
 import type { CommitNews } from '../../core/ports/replica.js'
 import type { Link } from './channel.js'
@@ -56,9 +56,7 @@ function atHand(changes: readonly Change[] | undefined): Change[] | undefined {
     changes.reduce((sum, change) => sum + changeSize(change), 0) > MAX_FRESH_BYTES
   )
     return undefined
-  return changes.map(({ id, space, author, target, signer, time, control, deps, header, payload }) => {
-    return { id, space, author, target, signer, time, control, deps, header, payload }
-  })
+  return changes.map((change) => ({ ...headerOf(change), header: change.header, payload: change.payload }))
 }
 
 export class Hub {
@@ -67,7 +65,7 @@ export class Hub {
   private readonly bySpace = new Index()
   private readonly byReader = new Index()
   private readonly reshared = new Set<Id>()
-  /** Identities whose logs have grown. */
+  /** Identities whose logs have grown, or of which more is wanted. */
   private readonly grown = new Set<Id>()
   private readonly resharing = new Lane(() => this.reshare())
   private readonly host: SessionHost
@@ -125,9 +123,10 @@ export class Hub {
         if (each.isIdentity) session.reviewKeys(each.space)
       }
       if (each.accessChanged) this.reshared.add(each.space)
-      if (each.isIdentity) this.grown.add(each.space)
+      for (const uid of each.isIdentity ? [each.space] : (each.sought ?? [])) this.grown.add(uid)
     }
-    if (news && !news.spaces.some(({ accessChanged, isIdentity }) => accessChanged || isIdentity)) return
+    if (news && !news.spaces.some(({ accessChanged, isIdentity, sought }) => accessChanged || isIdentity || sought))
+      return
     this.resharing.run().catch((error: unknown) => this.sessions.forEach((session) => session.channel.close(error)))
   }
 

@@ -1,6 +1,7 @@
 // Whether to take new spaces. An answer may wait for a person, so nothing else waits for it.
 
 import type { Key } from '../../crypto/bytes.js'
+import { within } from '../../core/values/within.js'
 import type { Policy } from './policy.js'
 
 type Question = Parameters<Policy['accepts']>[0]
@@ -15,13 +16,6 @@ interface Open {
 const PROMPT_MS = 50
 const SOON_MS = 2000
 const MAX_QUESTIONS = 4096
-
-function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
-  return new Promise((resolve, reject) => {
-    const timer = setTimeout(resolve, ms, undefined)
-    void promise.then(resolve, reject).finally(() => clearTimeout(timer))
-  })
-}
 
 /** All of a hub's sessions share them, so that a person is asked once, however often a space is offered meanwhile. */
 export class Questions {

@@ -4,7 +4,7 @@
 import { encode } from '../../../crypto/cbor.js'
 import { Refusal, VarveError, written } from '../../../core/errors.js'
 import { MAX_CHANGE_BYTES } from '../../../core/format/changes/change.js'
-import { checkAddable, draft } from '../../../core/fronts/store/adding.js'
+import { checkAddable, draft } from '../../../core/fronts/store/drafting.js'
 import type { Bytes, DocumentStore, NewDocument, SharePolicy } from '../../../core/index.js'
 import { RESERVED_FIELDS } from '../../../core/values/normalize.js'
 import { isFields, type Fields } from '../../../core/values/value.js'

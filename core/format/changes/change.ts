@@ -3,10 +3,13 @@
 import { allocate, concat, keyToBytes, toId, writeKey, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
 import { sha256Id } from '../../../crypto/hash.js'
 import type { SignedMessage } from '../../../crypto/signature.js'
-import { VarveError } from '../../errors.js'
+import { messageOf, VarveError } from '../../errors.js'
 import { MAX_TIME } from '../../values/time.js'
+import { Envelope } from './envelope.js'
 
-const CHANGE_VERSION = 1
+/** A space's genesis fixes the format of all its changes. */
+export type Format = 1 | 2
+
 export const MAX_CHANGE_BYTES = 1 << 20
 export const MAX_DEPS = 64
 export const SIGNATURE_BYTES = 64
@@ -21,6 +24,8 @@ const SIGNING_TAG = new TextEncoder().encode('varve/change/1\n')
 
 /** What an author chooses of a header. */
 export interface HeaderFields {
+  /** 1 unless given. */
+  format?: Format
   /** Absent in a space's genesis, whose id becomes the space's. */
   space: Id | undefined
   /** Absent in an identity's genesis, whose id becomes the uid. */
@@ -36,6 +41,7 @@ export interface HeaderFields {
 
 /** A header with its absent fields filled in. */
 export interface Header extends HeaderFields {
+  format: Format
   id: Id
   space: Id
   author: Id
@@ -79,13 +85,13 @@ const timeBytes = new Uint8Array(8)
 const timeView = new DataView(timeBytes.buffer)
 
 export function encodeHeader(
-  { space, author, target, signer, time, control, deps }: HeaderFields,
+  { format = 1, space, author, target, signer, time, control, deps }: HeaderFields,
   bodyHash: Id,
 ): Uint8Array {
   const flags =
     (control ? CONTROL : 0) | (space ? HAS_SPACE : 0) | (author ? HAS_AUTHOR : 0) | (target ? HAS_TARGET : 0)
   const header = allocate(lengthFor(flags, deps.length))
-  header[0] = CHANGE_VERSION
+  header[0] = format
   header[1] = flags
   header[2] = deps.length
   timeView.setInt32(0, Math.floor(time / 2 ** 32))
@@ -106,8 +112,8 @@ function lengthFor(flags: number, deps: number): number {
 export function headerLength(bytes: Uint8Array): number {
   const version = bytes[0]
   if (version === undefined) throw malformed('it is empty')
-  if (version !== CHANGE_VERSION) {
-    throw new VarveError('UNKNOWN_FORMAT', `the change has format ${version}, and this release reads format 1`)
+  if (version !== 1 && version !== 2) {
+    throw new VarveError('UNKNOWN_FORMAT', `the change has format ${version}, and this release reads formats 1 and 2`)
   }
   return lengthFor(bytes[1] ?? 0, bytes[2] ?? 0)
 }
@@ -118,6 +124,7 @@ function checkFields(fields: HeaderFields): HeaderFields {
   if (deps.length > MAX_DEPS) throw malformed(`it has more than ${MAX_DEPS} deps`)
   for (let i = 1; i < deps.length; i++)
     if (deps[i]! <= deps[i - 1]!) throw malformed('its deps are not in rising order')
+  if (fields.format === 2 && (author === undefined || author === space)) throw malformed('an identity has format 1')
   if (space === undefined) {
     if (deps.length > 0 || target !== undefined || !control)
       throw malformed('a genesis is a control change with no past')
@@ -140,7 +147,8 @@ function decodeHeader(header: Uint8Array): HeaderFields {
   for (let i = 0; i < header[2]!; i++) deps.push(toId(header, (offset += 32)))
   for (let i = 0; i < 8; i++) timeBytes[i] = header[3 + i]!
   const time = timeView.getInt32(0) * 2 ** 32 + timeView.getUint32(4)
-  return checkFields({ space, author, target, signer: toId(header, 11), time, control: (flags & CONTROL) !== 0, deps })
+  const [format, signer, control] = [header[0] as Format, toId(header, 11), (flags & CONTROL) !== 0]
+  return checkFields({ format, space, author, target, signer, time, control, deps })
 }
 
 function changeOf<P>(
@@ -149,9 +157,9 @@ function changeOf<P>(
   header: Uint8Array,
   payload: P,
 ): Omit<Change, 'payload'> & { payload: P } {
-  const { space = id, author = id, target = space, signer, time, control, deps } = fields
+  const { format = 1, space = id, author = id, target = space, signer, time, control, deps } = fields
   // Adding 0 turns -0 into 0, as the header has it.
-  return { id, space, author, target, signer, time: time + 0, control, deps, header, payload }
+  return { id, format, space, author, target, signer, time: time + 0, control, deps, header, payload }
 }
 
 /** Reads a stored change, which was checked when it was taken. Its payload may be in the archive. */
@@ -171,8 +179,28 @@ export function bodyOf(change: Pick<Change, 'payload'>): Uint8Array {
   return change.payload.subarray(SIGNATURE_BYTES)
 }
 
+/** The parts of a format 2 change's body. */
+export function envelopeOf(change: Pick<Change, 'payload'>): Envelope {
+  try {
+    return new Envelope(bodyOf(change))
+  } catch (error) {
+    throw malformed(messageOf(error))
+  }
+}
+
+/** What a header commits to: the body, or in format 2 the terms. `undefined` if other content follows those. */
+function bodyHashOf(format: number | undefined, change: Pick<Change, 'payload'>): Id | undefined {
+  if (format !== 2) return sha256Id(bodyOf(change))
+  const envelope = envelopeOf(change)
+  return envelope.isWhole ? sha256Id(envelope.terms) : undefined
+}
+
 export function matchesBodyHash(change: Pick<Change, 'header' | 'payload'>): boolean {
-  return sha256Id(bodyOf(change)) === toId(change.header, 43)
+  try {
+    return bodyHashOf(change.header[0], change) === toId(change.header, 43)
+  } catch {
+    return false
+  }
 }
 
 export function changeId(header: Uint8Array, signature: Uint8Array): Id {
@@ -204,14 +232,17 @@ export function parseChange(bytes: Uint8Array): Change {
   if (bytes.length <= length + SIGNATURE_BYTES) throw malformed('it is cut short')
   const parts = { header: bytes.subarray(0, length), payload: bytes.subarray(length) }
   if (!matchesBodyHash(parts)) throw malformed('its body does not match its hash')
+  checkSize(wholeSize(parts))
   return readChange(sha256Id(bytes.subarray(0, length + SIGNATURE_BYTES)), parts.header, parts.payload)
 }
 
 /** Rebuilds a foreign change from its fields, for encodings that leave out what can be derived. As `parseChange`. */
 export function assembleChange(fields: HeaderFields, payload: Uint8Array): Change {
   if (payload.length <= SIGNATURE_BYTES) throw malformed('it is cut short')
-  const header = encodeHeader(checkFields(fields), sha256Id(bodyOf({ payload })))
-  checkSize(header.length + payload.length)
+  const bodyHash = bodyHashOf(fields.format, { payload })
+  if (!bodyHash) throw malformed('its content does not match its terms')
+  const header = encodeHeader(checkFields(fields), bodyHash)
+  checkSize(wholeSize({ header, payload }))
   return changeOf(changeId(header, signatureOf({ payload })), fields, header, payload)
 }
 
@@ -223,13 +254,23 @@ export function changeSize(change: Pick<Change, 'header' | 'payload'>): number {
   return change.header.length + change.payload.length
 }
 
+/** Its size with its content, held or not. */
+export function wholeSize(change: Pick<Change, 'header' | 'payload'>): number {
+  return changeSize(change) + (change.header[0] === 2 ? envelopeOf(change).missing : 0)
+}
+
+/** A change's own fields, without all that the engine has added to it. */
+export function headerOf({ id, format, space, author, target, signer, time, control, deps }: Header): Header {
+  return { id, format, space, author, target, signer, time, control, deps }
+}
+
 export async function signChange(
-  { space, author, target, time, control, deps }: Omit<HeaderFields, 'signer'>,
+  { format, space, author, target, time, control, deps }: Omit<HeaderFields, 'signer'>,
   body: Uint8Array,
   signer: Signer,
 ): Promise<Change> {
-  const fields = checkFields({ space, author, target, signer: signer.publicKey, time, control, deps })
-  const header = encodeHeader(fields, sha256Id(body))
+  const fields = checkFields({ format, space, author, target, signer: signer.publicKey, time, control, deps })
+  const header = encodeHeader(fields, sha256Id(format === 2 ? new Envelope(body).terms : body))
   checkSize(header.length + SIGNATURE_BYTES + body.length)
   const signature = await signer.sign(signedBytes(header))
   return changeOf(changeId(header, signature), fields, header, concat(signature, body))

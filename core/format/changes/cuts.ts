@@ -14,6 +14,11 @@ export function cutTag(signer: Id, space: Id, salt: Uint8Array): Key {
   return toKey(sha256(concat(TAG, salt, keyToBytes(space + signer))))
 }
 
+/** The entry by which a cut says that its author knew of format 2 spaces, and so speaks for those too. */
+export function markerEntry(signer: Id): CutEntry {
+  return [sha256(keyToBytes(`varve/cut-marker/2\n${signer}`)), [], new Uint8Array(32)]
+}
+
 /** How an entry names a change. The plain id would give it away, and a genesis's id is its space's. */
 export function cutName(change: Id, salt: Uint8Array): Key {
   return toKey(sha256(concat(NAME, salt, keyToBytes(change))))

@@ -4,16 +4,20 @@
 import { weigh } from '../../../crypto/cbor-weight.js'
 import { mostPasses } from '../edits/passes.js'
 import { WITHIN, type Step } from '../edits/steps.js'
-import { bodyOf, type Change } from './change.js'
-import type { Operation } from './operation.js'
+import { envelopeOf, type Change } from './change.js'
+import { operationBytes, type Operation } from './operation.js'
 
 export const MAX_WEIGHT = 48 << 20
 export const MAX_PASSES = 128
+const HEAVIEST_BYTE = 212
 const MAX_SPELLING = 64
 
 /** About how many bytes of memory a change's body takes once it is decoded. Ask before decoding: any bytes will do. */
-export function decodedWeight(change: Pick<Change, 'payload'>): number {
-  return weigh(bodyOf(change))
+export function decodedWeight(change: Pick<Change, 'format' | 'payload'>): number {
+  const weight = weigh(operationBytes(change))
+  if (change.format === 1 || weight > MAX_WEIGHT) return weight
+  // Content may be sealed or missing, so it is taken at its worst. Past the limit it is never decoded.
+  return Math.min(weight + HEAVIEST_BYTE * envelopeOf(change).size, MAX_WEIGHT)
 }
 
 /** In the operator form that listeners get, a within's path stands before each of its conditions and steps. */
@@ -36,5 +40,5 @@ export function excessOfBody(body: Uint8Array, operation: Operation): string | u
 
 /** Why a well-formed change is past a limit; `undefined` if it is not. */
 export function excessOf(change: Change, operation: Operation): string | undefined {
-  return excessOfBody(bodyOf(change), operation)
+  return excessOfBody(operationBytes(change), operation)
 }

@@ -7,7 +7,9 @@ import { sha256 } from '../../../crypto/hash.js'
 import { isValidPublicKey } from '../../../crypto/signature.js'
 import { messageOf, VarveError } from '../../errors.js'
 import { bytesOf, listOf, textOf } from '../shapes/foreign.js'
+import { checkAnnouncement, type Announcement } from '../shapes/keyring.js'
 import { changeBytes, parseChange, type Change } from './change.js'
+import { isGenuine } from './identity-keyring.js'
 import { MAX_NAME_BYTES } from './operation.js'
 
 const PREFIXES = { request: 'VARVE-LINK-1:', grant: 'VARVE-GRANT-1:' }
@@ -20,6 +22,8 @@ export interface LinkRequest {
   name: string
   deviceKey: Id
   managerKey: Id
+  /** Absent from a device whose keystore, or release, has no sealing keys. A release without them passes over it. */
+  announced?: Announcement | undefined
 }
 
 function write(kind: Kind, parts: unknown[]): string {
@@ -53,15 +57,22 @@ function publicKeyOf(value: unknown): Id {
   return toId(key)
 }
 
-export function encodeRequest({ name, deviceKey, managerKey }: LinkRequest): string {
-  return write('request', [name, keyToBytes(deviceKey), keyToBytes(managerKey)])
+function announcementOf(parts: unknown): Announcement {
+  checkAnnouncement(parts)
+  if (!isGenuine(parts)) throw new Error('its sealing key is not signed by its device key')
+  return parts
+}
+
+export function encodeRequest({ name, deviceKey, managerKey, announced }: LinkRequest): string {
+  return write('request', [name, keyToBytes(deviceKey), keyToBytes(managerKey), ...(announced?.slice(1) ?? [])])
 }
 
 export function decodeRequest(text: unknown): LinkRequest {
-  return read('request', text, ([name, deviceKey, managerKey]) => ({
+  return read('request', text, ([name, deviceKey, managerKey, ...sealing]) => ({
     name: textOf(name, MAX_NAME_BYTES, 'the name'),
     deviceKey: publicKeyOf(deviceKey),
     managerKey: publicKeyOf(managerKey),
+    announced: sealing.length > 0 ? announcementOf([deviceKey, ...sealing]) : undefined,
   }))
 }
 

@@ -9,9 +9,11 @@ import { MAX_TIME } from '../../values/time.js'
 import { isFields, own, type Fields } from '../../values/value.js'
 import { parseSteps, type Keys, type Step } from '../edits/steps.js'
 import { bytesOf, listOf, recordOf, textOf } from '../shapes/foreign.js'
+import type { Handover, Mint } from '../shapes/keyring.js'
 import { checkShare, onlyInherits, shareOf } from '../shapes/share.js'
 import { checkRules, checkWriteRules } from '../shapes/write-rules.js'
-import { bodyOf, inIdentity, isGenesis, malformed, type Change, type Header } from './change.js'
+import { bodyOf, envelopeOf, inIdentity, isGenesis, malformed, type Change, type Header } from './change.js'
+import { checkTerms } from './terms.js'
 
 export type SignerRole = 'recovery' | 'manager' | 'device'
 
@@ -40,16 +42,26 @@ export type Lineage = {
   names: Record<string, Uint8Array[]>
 }
 
-export interface Create {
+/** What the terms of a format 2 create or edit say of its content. */
+interface Terms {
+  /** The top-level fields that its content may touch, in rising order. */
+  fields?: string[]
+  /** Read from the envelope, and no part of the CBOR. */
+  carries?: 'plain' | 'sealed'
+}
+
+export interface Create extends Terms {
   kind: 'create'
   type: string
   content: Fields
   keys?: Keys
   membership?: MembershipDeclaration
   lineage?: Lineage
+  /** In format 2: the first key of a sealed space. */
+  mint?: Mint
 }
 
-export interface Edit {
+export interface Edit extends Terms {
   kind: 'edit'
   steps: Step[]
   /** `true` deletes the document, and `false` undoes a delete. */
@@ -59,6 +71,17 @@ export interface Edit {
   doubted?: Uint8Array[]
   /** The last changes by doubted signers that its author knew to count. The doubt spares them and their past. */
   kept?: Uint8Array[]
+  /** In format 2: the root's new `roleHierarchy`. */
+  hierarchy?: string[]
+  /** In format 2: keys for those whom it admits. */
+  handovers?: Handover[]
+}
+
+/** In format 2: a mint, or a share. */
+export interface KeyChange {
+  kind: 'keys'
+  mint?: Mint
+  handovers?: Handover[]
 }
 
 export interface Link {
@@ -85,16 +108,21 @@ export interface Entries {
   entries: CutEntry[]
 }
 
-export type Operation = Create | Edit | Link | { kind: 'merge' } | Signers | Entries
+export type Operation = Create | Edit | Link | { kind: 'merge' } | Signers | Entries | KeyChange
 
 // A body is [salt, the kind's number, its fixed parts…], and then an object of its optional parts if any is present.
 const LAYOUTS = [
-  { kind: 'create', fixed: ['type', 'content'], optional: ['keys', 'membership', 'lineage'] },
-  { kind: 'edit', fixed: ['steps'], optional: ['deleted', 'restore', 'doubted', 'kept'] },
+  { kind: 'create', fixed: ['type', 'content'], optional: ['keys', 'membership', 'lineage', 'fields', 'mint'] },
+  {
+    kind: 'edit',
+    fixed: ['steps'],
+    optional: ['deleted', 'restore', 'doubted', 'kept', 'fields', 'hierarchy', 'handovers'],
+  },
   { kind: 'link', fixed: ['child', 'type', 'rules'], optional: [] },
   { kind: 'merge', fixed: [], optional: [] },
   { kind: 'signers', fixed: ['add', 'remove', 'cuts'], optional: [] },
   { kind: 'entries', fixed: ['signer', 'entries'], optional: [] },
+  { kind: 'keys', fixed: [], optional: ['mint', 'handovers'] },
 ] as const
 
 type Parts = Record<string, unknown>
@@ -116,19 +144,30 @@ function toOperation(body: unknown[]): Operation {
 }
 
 /** Reads the body of a stored change, which was checked when it was taken. */
-export function readOperation(change: Pick<Change, 'payload'>): Operation {
-  return toOperation(unpack(bodyOf(change)) as unknown[])
+export function readOperation(change: Pick<Change, 'format' | 'payload'>): Operation {
+  return withMode(change, toOperation(unpack(operationBytes(change)) as unknown[]))
 }
 
-export function saltOf(change: Pick<Change, 'payload'>): Uint8Array {
+/** The CBOR of a change's operation: its body, or in format 2 the end of its terms. */
+export function operationBytes(change: Pick<Change, 'format' | 'payload'>): Uint8Array {
+  return change.format === 2 ? envelopeOf(change).operation : bodyOf(change)
+}
+
+function withMode(change: Pick<Change, 'format' | 'payload'>, operation: Operation): Operation {
+  const mode = change.format === 2 ? envelopeOf(change).mode : 0
+  if (mode > 0) (operation as Terms).carries = mode === 1 ? 'plain' : 'sealed'
+  return operation
+}
+
+export function saltOf(change: Pick<Change, 'format' | 'payload'>): Uint8Array {
   // It follows the one-byte heads of the array and of the byte string.
-  return bodyOf(change).subarray(2, 2 + SALT_BYTES)
+  return operationBytes(change).subarray(2, 2 + SALT_BYTES)
 }
 
 /** Reads the body of a foreign change. Throws unless it is canonical, well formed, and fits its header. */
 export function parseOperation(change: Change): Operation {
   try {
-    const body = listOf(decode(bodyOf(change)), 'the body')
+    const body = listOf(decode(operationBytes(change)), 'the body')
     bytesOf(body[0], SALT_BYTES, 'the salt')
     const layout = Number.isInteger(body[1]) && !Object.is(body[1], -0) ? LAYOUTS[body[1] as number] : undefined
     if (!layout) throw new Error('its operation is unknown')
@@ -136,8 +175,9 @@ export function parseOperation(change: Change): Operation {
     if (extra !== 0 && (extra !== 1 || Object.keys(recordOf(body.at(-1), layout.optional, 'options')).length === 0)) {
       throw new Error('its operation has the wrong parts')
     }
-    const operation = toOperation(body)
+    const operation = withMode(change, toOperation(body))
     checkOperation(change, operation)
+    checkTerms(change, operation)
     return operation
   } catch (error) {
     throw malformed(messageOf(error))
@@ -166,6 +206,7 @@ function checkOperation(header: Header, operation: Operation): void {
       checkType(operation.type)
       return checkRules(operation.rules, 'rules')
     case 'merge':
+    case 'keys':
       return
     default:
       if (!identity) throw new Error('only an identity has signers')
@@ -174,7 +215,7 @@ function checkOperation(header: Header, operation: Operation): void {
 }
 
 function checkCreate(header: Header, { content, keys, membership, lineage }: Create): void {
-  if (own(content, 'write') !== undefined) checkWriteRules(content.write!)
+  if (own(content, 'write') !== undefined) checkWriteRules(content.write!, header.format)
   if (own(content, 'share') !== undefined) checkShare(content.share!)
   if (keys !== undefined) {
     if (!isFields(keys) || own(keys, 'write') !== undefined || own(keys, 'share') !== undefined) {

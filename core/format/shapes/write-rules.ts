@@ -35,22 +35,25 @@ function entriesOf(value: Value, path: string): [string, Value][] {
   return isFields(value) ? Object.entries(value) : refuse('INVALID_RULE', `"${path}" must be an object`, path)
 }
 
-/** Checks one block of rules, which may hold the key `special` but no other of `$create` and `$child`. */
-export function checkRules(value: Value, path: string, special?: '$create' | '$child'): void {
+/** How deep `$child` may nest in format 2. */
+export const MAX_NESTING = 8
+
+/** Checks one block of rules. It may hold `$create` if it is for a child, and `$child` while there is `room` to nest. */
+export function checkRules(value: Value, path: string, room = 0, isChild = false): void {
   for (const [action, permission] of entriesOf(value, path)) {
     const at = `${path}.${action}`
     if (action.includes('.')) refuse('INVALID_RULE', 'a rule names a top-level field, not a dotted path', at)
-    if ((action === '$create' || action === '$child') && action !== special) {
+    if (action === '$create' ? !isChild : action === '$child' && room === 0) {
       refuse('INVALID_RULE', `${action} cannot stand here: the form is write.$child.<type>.$create`, at)
     }
     if (action !== '$child') checkPermission(permission, at)
-    else for (const [type, rules] of entriesOf(permission, at)) checkRules(rules, `${at}.${type}`, '$create')
+    else for (const [type, rules] of entriesOf(permission, at)) checkRules(rules, `${at}.${type}`, room - 1, true)
   }
 }
 
-/** Throws a `Refusal` unless the value is a well-formed `write` field. */
-export function checkWriteRules(value: Value): void {
-  checkRules(value, 'write', '$child')
+/** Throws a `Refusal` unless the value is a well-formed `write` field in a format. */
+export function checkWriteRules(value: Value, format: 1 | 2 = 1): void {
+  checkRules(value, 'write', format === 2 ? MAX_NESTING : 1)
 }
 
 export function grantsOf(permission: Permission): Grant[] {
@@ -62,13 +65,9 @@ export function ownRules(fields: Fields): Rules | undefined {
   return own(fields, 'write') as Rules | undefined
 }
 
-function childBlocks(fields: Fields): Readonly<Record<string, Rules>> | undefined {
-  return own(ownRules(fields), '$child') as Readonly<Record<string, Rules>> | undefined
-}
-
-/** A document's rules for its children of one type. */
-export function childRules(fields: Fields, type: string): Rules | undefined {
-  return own(childBlocks(fields), type)
+/** The rules that a block has for children, by type. */
+export function blocksIn(rules: Rules | undefined): Readonly<Record<string, Rules>> | undefined {
+  return own(rules, '$child') as Readonly<Record<string, Rules>> | undefined
 }
 
 /** Every grant in a block of rules, leaving `$child` out. */
@@ -78,7 +77,7 @@ export function grantsIn(rules: Rules | undefined): Grant[] {
 
 /** Every grant in a document's `$child` rules. */
 export function childGrants(fields: Fields): Grant[] {
-  return Object.values(childBlocks(fields) ?? {}).flatMap(grantsIn)
+  return Object.values(blocksIn(ownRules(fields)) ?? {}).flatMap(grantsIn)
 }
 
 /** The field that a `'^field'` grant names. */
@@ -92,14 +91,19 @@ export function namedRole(grant: Grant): string | undefined {
 
 /**
  * The rule for an action: the first of `blocks` that has one for it or a fallback, else the owner alone. The fallback
- * never opens a `guarded` field to `'any'`.
+ * never opens a `guarded` field to `'any'`, and in format 2 does not cover `write` and `share` at all.
  */
-export function ruleFor(blocks: readonly (Rules | undefined)[], action: string, guarded: boolean): Permission {
+export function ruleFor(
+  blocks: readonly (Rules | undefined)[],
+  action: string,
+  guarded: boolean,
+  format: 1 | 2 = 1,
+): Permission {
   for (const rules of blocks) {
     const rule = own(rules, action)
     if (rule !== undefined) return rule
     const fallback = own(rules, '*')
-    if (fallback === undefined) continue
+    if (fallback === undefined || (format === 2 && (action === 'write' || action === 'share'))) continue
     return guarded ? grantsOf(fallback).map((grant) => (grant === 'any' ? 'uid' : grant)) : fallback
   }
   return 'uid'

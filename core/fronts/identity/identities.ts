@@ -3,7 +3,7 @@
 import { equalBytes, keyToBytes, toId, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { newPhrase } from '../../../crypto/phrase.js'
 import { messageOf, Refusal, refuse } from '../../errors.js'
-import type { Signer } from '../../format/changes/change.js'
+import { markerEntry } from '../../format/changes/cuts.js'
 import { decodeGrant, decodeRequest, encodeGrant, encodeRequest } from '../../format/changes/link-codes.js'
 import {
   IDENTITY_TYPE,
@@ -18,11 +18,18 @@ import { textOf } from '../../format/shapes/foreign.js'
 import type { StoredKey } from '../../ports/keystore.js'
 import type { Replica } from '../../ports/replica.js'
 import { writeGenesis } from '../../road/author/authoring.js'
+import { announce } from '../../road/seal/identity-keys.js'
 import { settle } from '../../road/settle/settle.js'
 import type { Held } from '../../rules/order/placement.js'
 import { currentSigners, roleOfKey } from '../../rules/verdicts/signers.js'
 import type { Engine } from '../../state/engine.js'
-import { heldSigner, identityAuthority, requireIdentity, type HeldIdentity } from '../../state/keys/device-keys.js'
+import {
+  heldSigner,
+  identityAuthority,
+  ownUids,
+  requireIdentity,
+  type HeldIdentity,
+} from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { vouchFor, type Vouching } from '../../state/keys/vouching.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
@@ -30,9 +37,8 @@ import type { Transaction } from '../../state/transactions/transaction.js'
 import { parseId, shortId, type IdInput } from '../../values/ids.js'
 import { parseMoment, type When } from '../../values/moment.js'
 import { normalizeValue } from '../../values/normalize.js'
-import { reviewUnshared } from '../../views/render/links.js'
 import { loadDocument } from '../../views/render/timeline.js'
-import { changeSigners, manage, phraseSigner, planCut } from './managing.js'
+import { changeSigners, manage, phraseSigner, planCut, renewKeyring, reviewAsOwn, type Recovery } from './managing.js'
 
 /** A row of `identity_signers`. */
 export interface SignerRow {
@@ -73,12 +79,13 @@ function nameArgument(name: unknown, what: string): string {
   }
 }
 
-function recoverySigner(phrase: string | undefined): Signer | undefined {
+function recoverySigner(phrase: string | undefined): Recovery | undefined {
   return phrase === undefined ? undefined : phraseSigner(phrase)
 }
 
-function entriesOf(plan: readonly [Space, Vouching | undefined][]): CutEntry[] {
-  return plan.flatMap(([, vouching]) => (vouching ? [vouching.entry] : []))
+/** A device key's cut speaks for every space, those of format 2 included. */
+function entriesOf(signer: Id, plan: readonly [Space, Vouching | undefined][]): CutEntry[] {
+  return [markerEntry(signer), ...plan.flatMap(([, vouching]) => (vouching ? [vouching.entry] : []))]
 }
 
 /** Every call throws a `VarveError` on failure. */
@@ -108,6 +115,8 @@ export class Identities {
       })
       await settle(space)
       for (const { pubkey } of items) await engine.keystore.assign(toId(pubkey), space.id)
+      ;(await ownUids(transaction)).add(space.id)
+      await renewKeyring(engine, { space, pen: { ...pen, uid: space.id } })
       transaction.commit.durable = true
       return space.id
     })
@@ -152,9 +161,10 @@ export class Identities {
       const add = [{ ...fresh!, name, device }]
       const cut = old && {
         signer: old,
-        entries: entriesOf(await planCut(transaction, { author: id, signer: old }, undefined)),
+        entries: entriesOf(old, await planCut(transaction, { author: id, signer: old }, undefined)),
       }
       await changeSigners(identity, cut ? { add, remove: [cut.signer], cut } : { add })
+      await renewKeyring(engine, identity)
       return { signerId: signerIdOf(toId(fresh!.pubkey)), old }
     })
     // The new key was stored before the commit and the old one goes after it, so a crash leaves one that counts.
@@ -167,7 +177,8 @@ export class Identities {
     const name = nameArgument(options.name ?? 'linked device', "the device's name")
     const { keystore } = this.engine
     const managerKey = await keystore.generate('manager', undefined)
-    return encodeRequest({ name, managerKey, deviceKey: await keystore.generate('device', undefined) })
+    const deviceKey = await keystore.generate('device', undefined)
+    return encodeRequest({ name, managerKey, deviceKey, announced: await announce(keystore, deviceKey) })
   }
 
   /** Adds the device that made a request, with `manager` as a manager too. Gives the text for its `acceptLink`. */
@@ -189,6 +200,7 @@ export class Identities {
       if (options.manager) add.unshift(signerItem(asked.managerKey, 'manager', asked.name, device))
       const fresh = add.filter((item) => !roleOfKey(identity.authority, toId(item.pubkey)))
       if (fresh.length > 0) await changeSigners(identity, { add: fresh })
+      await renewKeyring(engine, identity, recovery, asked.announced)
       return identity.space.length
     })
     return encodeGrant(asked, await this.replica.log(id, 0, length))
@@ -210,7 +222,8 @@ export class Identities {
       )
     }
     for (const key of [managerKey, deviceKey]) if (held.includes(key)) await keystore.assign(key, uid)
-    await this.engine.write((transaction) => reviewUnshared(transaction, uid))
+    await this.engine.write((transaction) => reviewAsOwn(transaction, uid))
+    await this.replica.healed({ now: true })
     return { uid: keyToBytes(uid), signerId: signerIdOf(deviceKey) }
   }
 
@@ -248,7 +261,12 @@ export class Identities {
           `this device holds nothing that the key ${shortId(toId(key.signerId))} signed: ${next}`,
         )
       }
-      await changeSigners(identity, { remove, cut: { signer: toId(key.pubkey), entries: entriesOf(plan) } })
+      const signer = toId(key.pubkey)
+      await changeSigners(identity, {
+        remove,
+        cut: { signer, entries: key.role === 'device' ? entriesOf(signer, plan) : [] },
+      })
+      await renewKeyring(this.engine, identity, recovery)
       return revocation
     })
   }
@@ -289,11 +307,15 @@ export class Identities {
     const id = parseId(uid, 'uid')
     const name = nameArgument(options.name ?? 'recovered device', "the device's name")
     const recovery = phraseSigner(recoveryPhrase)
-    return this.withNewKeys(['manager', 'device'], id, name, async (transaction, add) => {
-      await changeSigners(await manage(this.engine, transaction, id, recovery), { add })
-      await reviewUnshared(transaction, id)
+    const made = await this.withNewKeys(['manager', 'device'], id, name, async (transaction, add) => {
+      const identity = await manage(this.engine, transaction, id, recovery)
+      await changeSigners(identity, { add })
+      await reviewAsOwn(transaction, id)
+      await renewKeyring(this.engine, identity, recovery)
       return { signerId: signerIdOf(toId(add[1]!.pubkey)) }
     })
+    await this.replica.healed({ now: true })
+    return made
   }
 
   /** Stores new keys, and only then writes what names them. They go again only if that was refused for certain. */

@@ -1,5 +1,6 @@
 // Writes changes of an identity's signers, with the cuts that removals carry.
 
+import { montgomerySecret, sealerOf, type Sealer } from '../../../crypto/agreement.js'
 import { keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
 import { seedFromPhrase } from '../../../crypto/phrase.js'
 import { keyPairFromSeed } from '../../../crypto/signature.js'
@@ -7,26 +8,38 @@ import { messageOf, refuse } from '../../errors.js'
 import { MAX_DEPS, type Signer } from '../../format/changes/change.js'
 import { entriesTree } from '../../format/changes/cuts.js'
 import type { CutEntry, SignerItem, Signers } from '../../format/changes/operation.js'
+import type { Announcement } from '../../format/shapes/keyring.js'
 import { presentDeps, writeChange, type Pen } from '../../road/author/authoring.js'
+import { identityNeeds, meetNeeds } from '../../road/seal/identity-keys.js'
 import { settle } from '../../road/settle/settle.js'
 import { counts } from '../../rules/order/placement.js'
 import { roleOfKey } from '../../rules/verdicts/signers.js'
 import type { Engine } from '../../state/engine.js'
-import { heldSigner, refuseSigning, requireIdentity, type HeldIdentity } from '../../state/keys/device-keys.js'
+import { identityRing } from '../../state/keyring/identities.js'
+import { lockedKey, markDue, restamp } from '../../state/keyring/records.js'
+import { heldSigner, ownUids, refuseSigning, requireIdentity, type HeldIdentity } from '../../state/keys/device-keys.js'
 import { vouchFor, type Extent, type Vouching } from '../../state/keys/vouching.js'
 import { spacesSignedBy, type Signing } from '../../state/keys/writers.js'
-import { requireChange, type Space } from '../../state/spaces/space.js'
+import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
+import { prefixEnd } from '../../state/transactions/record-keys.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
 import type { Moment } from '../../values/moment.js'
+import { reviewUnshared } from '../../views/render/links.js'
 
 // About 55 kB a change, unless that would take more changes than one can have deps.
 const ENTRIES_PER_CHANGE = 500
 
-export function phraseSigner(phrase: string): Signer {
+/** The recovery key. Its Montgomery form opens the identity's sealing keys. */
+export interface Recovery extends Signer {
+  sealer(): Promise<Sealer>
+}
+
+export function phraseSigner(phrase: string): Recovery {
   try {
-    const { publicKey, sign } = keyPairFromSeed(seedFromPhrase(phrase))
-    return { publicKey: toId(publicKey), sign }
+    const seed = seedFromPhrase(phrase)
+    const { publicKey, sign } = keyPairFromSeed(seed)
+    return { publicKey: toId(publicKey), sign, sealer: () => sealerOf(montgomerySecret(seed)) }
   } catch (error) {
     return refuse('INVALID_PHRASE', messageOf(error))
   }
@@ -104,4 +117,30 @@ export async function changeSigners(
   await settle(space)
   if (!counts(change)) refuse('FORBIDDEN', change.reason!)
   space.transaction.commit.durable = true
+}
+
+/** Follows a change of signers with the sealing keys that it calls for, if the identity has any or the store is to make them. */
+export async function renewKeyring(
+  engine: Engine,
+  { space, pen }: Pick<Managed, 'space' | 'pen'>,
+  recovery?: Recovery,
+  announced?: Announcement,
+): Promise<void> {
+  if (engine.format === 1 && !(await identityRing(space)).isStarted) return
+  const sealers = recovery && new Map([[recovery.publicKey, await recovery.sealer()]])
+  await meetNeeds(space, pen, await identityNeeds(space, { announced, sealers }))
+}
+
+/** Call once this device has keys for a uid: what is meant for it may have come before them. */
+export async function reviewAsOwn(transaction: Transaction, uid: Id): Promise<void> {
+  ;(await ownUids(transaction)).add(uid)
+  await reviewUnshared(transaction, uid)
+  const from = lockedKey('', '')
+  const locked = await transaction.environment.storage.scanRecords({ from, to: prefixEnd(from), limit: 1 })
+  await restamp(
+    transaction,
+    uid,
+    locked.length > 0 || (await identityRing(await openSpace(transaction, uid))).isStarted,
+  )
+  await markDue(transaction, uid)
 }

@@ -27,6 +27,7 @@ import { EngineIntake } from '../../road/intake/intake.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audience/gate.js'
 import { identityOfKey } from '../../state/audience/tokens.js'
 import type { Engine } from '../../state/engine.js'
+import { missingKey } from '../../state/keyring/records.js'
 import { connectionSigner } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { findPath } from '../../state/keys/vouching.js'
@@ -37,10 +38,12 @@ import { walkBetween } from '../../state/spaces/walk.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
 import { shortId } from '../../values/ids.js'
+import { completeCuts } from '../identity/completing.js'
+import { Healer } from './healer.js'
 
 type Indexed = Header & { index: number }
 
-function headerOf(entry: LogEntry): Indexed {
+function indexedOf(entry: LogEntry): Indexed {
   return Object.assign(readChange(entry.id, entry.header, null), { index: entry.index })
 }
 
@@ -54,7 +57,10 @@ function changeOf({ id, header, payload }: LogEntry): Change {
 }
 
 export class EngineReplica implements Replica {
-  constructor(private readonly engine: Engine) {}
+  constructor(
+    private readonly engine: Engine,
+    private readonly healer: Healer,
+  ) {}
 
   async spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]> {
     const records = await this.engine.records(ids.map(spaceKey))
@@ -93,11 +99,11 @@ export class EngineReplica implements Replica {
   }
 
   async headers(ids: readonly Id[]): Promise<(Indexed | undefined)[]> {
-    return (await this.engine.storage.entries(ids)).map((entry) => entry && headerOf(entry))
+    return (await this.engine.storage.entries(ids)).map((entry) => entry && indexedOf(entry))
   }
 
   async logHeaders(space: Id, from: number, to: number): Promise<Indexed[]> {
-    return (await this.engine.storage.log(space, from, to)).map(headerOf)
+    return (await this.engine.storage.log(space, from, to)).map(indexedOf)
   }
 
   async changes(ids: readonly Id[]): Promise<(Change | undefined)[]> {
@@ -168,6 +174,28 @@ export class EngineReplica implements Replica {
 
   catchUp(): Promise<void> {
     return this.engine.catchUp()
+  }
+
+  async missingContent({
+    after,
+    limit,
+  }: Parameters<Replica['missingContent']>[0]): ReturnType<Replica['missingContent']> {
+    const prefix = missingKey('', '')
+    const from = after ? `${missingKey(after.space, after.id)}\0` : prefix
+    const records = await this.engine.storage.scanRecords({ from, to: prefixEnd(prefix), limit })
+    return records.map(([key]) => ({ space: key.slice(1, 33) as Id, id: key.slice(33) as Id }))
+  }
+
+  healed({ now = false } = {}): Promise<number> {
+    return this.healer.settled(now)
+  }
+
+  beforeHealing(look: () => Promise<unknown>): () => void {
+    return this.healer.beforeTurn(look)
+  }
+
+  completeCuts(): Promise<boolean> {
+    return completeCuts(this.engine)
   }
 
   async keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding> {

@@ -12,6 +12,7 @@ import { importBundle, type ImportOptions, type ImportResult } from '../../recor
 import { auditPage, type AuditEntry, type AuditOptions } from '../../records/history/audit.js'
 import type { HistoryEvent } from '../../records/history/events.js'
 import { explain, type Explanation } from '../../records/history/explain.js'
+import { lockedContent, readersOf, type Locked, type ReaderStatus } from '../../records/history/locked.js'
 import type { ReplayOptions } from '../../records/history/replay.js'
 import { takeSnapshot, type Snapshot, type SnapshotOptions } from '../../records/history/snapshot.js'
 import { TimeMachine, type Difference, type Page, type Paging } from '../../records/history/time-machine.js'
@@ -37,9 +38,11 @@ import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
 import { Identities } from '../identity/identities.js'
 import { EngineReplica } from '../replica/engine-replica.js'
-import { addDrafts, checkAddable, draft, draftMany, warnIfUnshared } from './adding.js'
+import { Healer } from '../replica/healer.js'
+import { addDrafts } from './adding.js'
 import { bindType, type TypedStore } from './bound.js'
 import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
+import { checkAddable, draft, draftMany, warnIfUnshared, type AddOptions } from './drafting.js'
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
 import { Events, type StoreEvents } from './events.js'
 import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
@@ -48,6 +51,8 @@ import { attempt, attemptHash, authorOf } from './writing.js'
 
 export interface StoreOptions<S extends Storage = Storage> {
   storage: S
+  /** The format of the spaces that it makes: 1 unless given. Every store reads, syncs and edits both. */
+  format?: 1 | 2
   /** Checks local writes, besides the registered schemas. */
   schemaValidator?: SchemaValidator
   /** Where private keys live. The storage chooses one unless this is given. */
@@ -75,7 +80,7 @@ export class DocumentStore<S extends Storage = Storage> {
   /** What sync, bundles and the HTTP API work through. It is no part of the stable API. */
   readonly replica: Replica
   /** For Varve's own adapters. It is no part of the stable API. */
-  readonly internals: { engine: Engine; types: Types; timeMachine: TimeMachine }
+  readonly internals: { engine: Engine; types: Types; timeMachine: TimeMachine; healer: Healer }
 
   private readonly engine: Engine
   private readonly types: Types
@@ -89,18 +94,25 @@ export class DocumentStore<S extends Storage = Storage> {
       throw new VarveError('INVALID_ARGUMENT', `a store needs "storage", such as new SqlitePersistence('app.db')`)
     }
     const { storage, keystore = storage.defaultKeystore(), clock = Date.now, random = randomBytes, archive } = options
+    const { format = 1, schemaValidator: validator } = options
+    if (format !== 1 && format !== 2) throw new VarveError('INVALID_ARGUMENT', '"format" must be 1 or 2')
     const warn = (warning: StoreEvents['warning']): void => this.events.emit('warning', warning)
     this.storage = storage
-    this.engine = new Engine({ storage, keystore, clock, random, archive, validator: options.schemaValidator, warn })
+    this.engine = new Engine({ format, storage, keystore, clock, random, archive, validator, warn })
+    const healer = new Healer(this.engine)
     this.types = new Types(this.engine)
     this.reader = new Reader(this.engine, this.types)
     this.timeMachine = new TimeMachine(this.engine, this.types)
-    this.replica = new EngineReplica(this.engine)
+    this.replica = new EngineReplica(this.engine, healer)
     this.identity = new Identities(this.engine, this.replica, (docHash) =>
       this.temporal('identity_signers', { docHash }),
     )
-    this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine }
-    void this.types.register(IDENTITY)
+    this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine, healer }
+    // A store that cannot be opened says so to whoever first uses it.
+    this.types
+      .register(IDENTITY)
+      .then(() => healer.resume())
+      .catch(() => {})
   }
 
   /**
@@ -131,10 +143,10 @@ export class DocumentStore<S extends Storage = Storage> {
   }
 
   /** Creates a document, and gives its hash. */
-  async add(type: string, document: NewDocument): Promise<WriteResult<Bytes>> {
+  async add(type: string, document: NewDocument, options?: AddOptions): Promise<WriteResult<Bytes>> {
     checkAddable(type)
     return attemptHash(async () => {
-      const drafts = [draft(this.engine, type, document)]
+      const drafts = [draft(this.engine, type, document, options)]
       const [id] = await this.write(type, (transaction) => addDrafts(this.engine, transaction, drafts, false))
       warnIfUnshared(this.engine, drafts, this.warnedTypes)
       return id!
@@ -142,10 +154,10 @@ export class DocumentStore<S extends Storage = Storage> {
   }
 
   /** Creates all the documents in one commit, or none. Each error has the `index` of its document. */
-  async addMany(type: string, documents: readonly NewDocument[]): Promise<WriteResult<Bytes[]>> {
+  async addMany(type: string, documents: readonly NewDocument[], options?: AddOptions): Promise<WriteResult<Bytes[]>> {
     checkAddable(type)
     return attempt(async () => {
-      const drafts = draftMany(this.engine, type, documents)
+      const drafts = draftMany(this.engine, type, documents, options)
       const ids = await this.write(type, (transaction) => addDrafts(this.engine, transaction, drafts, true))
       warnIfUnshared(this.engine, drafts, this.warnedTypes)
       return ids.map(keyToBytes)
@@ -311,6 +323,17 @@ export class DocumentStore<S extends Storage = Storage> {
     return this.engine.read((transaction) => explain(transaction, id))
   }
 
+  /** The content that this device holds and cannot show yet, by space, and why. It renders by itself once it can. */
+  async locked(): Promise<Locked[]> {
+    return this.engine.read(lockedContent)
+  }
+
+  /** The readers of the sealed space that holds a document, and whether each has been given its keys. */
+  async readers(hash: IdInput): Promise<ReaderStatus[]> {
+    const id = parseId(hash, 'hash')
+    return this.engine.read((transaction) => readersOf(transaction, id))
+  }
+
   /** What `verifyProof` needs to check a change with no store and no network. */
   async exportProof(changeHash: IdInput): Promise<Bytes> {
     const id = parseId(changeHash, 'changeHash')
@@ -345,6 +368,7 @@ export class DocumentStore<S extends Storage = Storage> {
   /** Finishes the writes that were asked for, then closes the storage. */
   async close(): Promise<void> {
     await this.types.pending
+    await this.internals.healer.close()
     await this.engine.close()
   }
 

@@ -2,6 +2,7 @@
 
 import { keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { refuse, type WriteError } from '../../errors.js'
+import { KEYRING_FIELD } from '../../format/changes/identity-keyring.js'
 import type { Edit } from '../../format/changes/operation.js'
 import { applySteps } from '../../format/edits/apply.js'
 import { compileUpdate, matchesFilter } from '../../format/edits/compile.js'
@@ -9,9 +10,11 @@ import { diffSteps } from '../../format/edits/diff.js'
 import { setStep, stepField, type Step } from '../../format/edits/steps.js'
 import { shareOf } from '../../format/shapes/share.js'
 import { checkWriteRules } from '../../format/shapes/write-rules.js'
-import { writeChange } from '../../road/author/authoring.js'
+import { divideEdit, type Divided } from '../../road/seal/dividing.js'
+import { writeDivided } from '../../road/seal/writing.js'
 import { settle } from '../../road/settle/settle.js'
 import { isAuthorityField, isGuardedField, namedFields, Reach, type Authority } from '../../rules/access/authority.js'
+import { fieldsNamedIn } from '../../rules/access/inherited.js'
 import { denyCreate, denyEdit } from '../../rules/access/permit.js'
 import { altersAuthority, denyEntry } from '../../rules/verdicts/judge.js'
 import { blockedAction, validateContent } from '../../schema/validate.js'
@@ -29,7 +32,16 @@ import { renderDocument } from '../../views/render/fold.js'
 import { findDocument, requireDocument, type Found } from '../../views/render/lookup.js'
 import { checkParentFields } from './adding.js'
 import { linkIfShared } from './linking.js'
-import { authorOf, refuseAll, requireCounts, requireLive, type Author } from './writing.js'
+import {
+  authorOf,
+  checkFormat,
+  hierarchyArgument,
+  needsFormat2,
+  refuseAll,
+  requireCounts,
+  requireLive,
+  type Author,
+} from './writing.js'
 
 /** What the registered schemas say against an action on a document: `immutable` and `unless`. */
 function schemaObjection(
@@ -63,7 +75,7 @@ export async function writeEdit(
   engine: Engine,
   found: Found,
   { uid, time }: Author,
-  parts: Pick<Edit, 'steps' | 'deleted' | 'restore'>,
+  parts: Pick<Edit, 'steps' | 'deleted' | 'restore' | 'hierarchy'>,
 ): Promise<Id> {
   const { space, state } = found
   const { id: target, type, keys } = state.info
@@ -75,15 +87,24 @@ export async function writeEdit(
   const before = state.frame.content
   const after = applySteps(before, parts.steps, keys)
 
-  const edit: Edit = { kind: 'edit', ...parts, steps: withNamedFields(document, parts.steps, after) }
+  const actions = new Set([...parts.steps.map(stepField), ...(parts.deleted ? ['$delete'] : [])])
+  if (space.isIdentity && actions.has(KEYRING_FIELD))
+    refuse('FORBIDDEN', `an identity's "${KEYRING_FIELD}" is Varve's own`, KEYRING_FIELD)
+  if (parts.hierarchy && space.format === 1) needsFormat2('a new roleHierarchy', 'roleHierarchy')
+  if (actions.has('write')) checkFormat(after, space.format)
+  if (actions.has('write') && space.format === 2 && own(after, 'write') !== undefined) checkWriteRules(after.write!, 2)
+  const divided: Divided<Edit> =
+    space.format === 2
+      ? divideEdit({ kind: 'edit', ...parts }, document, after, fieldsNamedIn(authorities, parent, type, after))
+      : { terms: { kind: 'edit', ...parts, steps: withNamedFields(document, parts.steps, after) } }
+  const edit = divided.terms
   const control = altersAuthority(edit, document)
   const { doubted, kept } = control ? await doubtsToList(space) : { doubted: [], kept: [] }
   if (doubted.length > 0) edit.doubted = doubted.map(keyToBytes)
   if (kept.length > 0) edit.kept = kept.map(keyToBytes)
-  requireCounts(authorities, pen, edit, { target, control })
+  const authority = requireCounts(authorities, pen, edit, { target, control })
 
-  const actions = new Set([...parts.steps.map(stepField), ...(parts.deleted ? ['$delete'] : [])])
-  if (parent && actions.has('write')) checkParentFields(parent, after)
+  if (parent && actions.has('write')) checkParentFields(authorities, parent, after)
   if (actions.has('share') && shareOf(after).ref && !document.lineage) {
     refuse('INVALID_SHARE', `share: { ref: 'parent' } needs a parent`, 'share')
   }
@@ -92,7 +113,7 @@ export async function writeEdit(
     ...validateContent(engine.definitions.get(type), engine.validator, type, after, before),
   ])
 
-  const change = await writeChange(space, pen, edit, { target, control })
+  const change = await writeDivided(space, pen, divided, { target, control, after: authority })
   await settle(space)
   if (control && document.lineage && document.reach < Reach.others) await linkIfShared(space, pen)
   return change.id
@@ -101,11 +122,14 @@ export async function writeEdit(
 export interface EditOptions {
   /** The time that the change claims. Now, unless given. */
   updatedAt?: TimeInput
+  /** For `edit` of a format 2 root, by its owner: the roles from now on, highest first. */
+  roleHierarchy?: readonly string[]
 }
 
 export interface EditRequest extends Author {
   match: Fields
   update: unknown
+  hierarchy: string[] | undefined
 }
 
 /** Copies an edit's arguments, since the caller may change them before the write has its turn. */
@@ -122,6 +146,7 @@ export function editRequest(
     ...authorOf(engine, uid, hash, options?.updatedAt),
     match: normalizeFields(match),
     update: copyUpdate(update),
+    hierarchy: options?.roleHierarchy === undefined ? undefined : hierarchyArgument(options.roleHierarchy),
   }
 }
 
@@ -150,7 +175,7 @@ export function saveRequest(
 }
 
 export async function edit(engine: Engine, transaction: Transaction, request: EditRequest): Promise<Id> {
-  const { hash, match, update } = request
+  const { hash, match, update, hierarchy } = request
   const found = await requireDocument(transaction, hash, 'hash')
   requireLive(found, 'hash')
   const { info, frame } = found.state
@@ -160,13 +185,13 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
       refuse('NO_MATCH', `the document does not match ${JSON.stringify(Object.keys(match))}`, Object.keys(match)[0])
     }
   }
-  const compiled = compileUpdate(update, match, frame.content, info.keys)
-  return writeEdit(
-    engine,
-    found,
-    request,
-    compiled.delete ? { steps: compiled.steps, deleted: true } : { steps: compiled.steps },
-  )
+  const onlyRoles = hierarchy && isFields(update) && Object.keys(update).length === 0
+  const compiled = onlyRoles ? { steps: [], delete: false } : compileUpdate(update, match, frame.content, info.keys)
+  return writeEdit(engine, found, request, {
+    steps: compiled.steps,
+    ...(compiled.delete && { deleted: true }),
+    ...(hierarchy && { hierarchy }),
+  })
 }
 
 /** Writes the difference to `given`, which may be a document as `get` returns it. With none, gives the last change. */
@@ -188,7 +213,11 @@ export async function save(engine: Engine, transaction: Transaction, request: Au
   // Leaving these out must not unshare a document or remove its members: that takes an empty value, or `$unset`.
   const root = (await loadAuthorities(found.space, [info.id])).documents.get(info.id)!
   for (const [field, value] of Object.entries(frame.content)) {
-    if (isGuardedField(root, field) && own(content, field) === undefined) content[field] = value
+    if (
+      (isGuardedField(root, field) || (found.space.isIdentity && field === KEYRING_FIELD)) &&
+      own(content, field) === undefined
+    )
+      content[field] = value
   }
   checkContent(content)
   const steps = diffSteps(frame.content, content, info.keys)

@@ -3,9 +3,11 @@
 import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { messageOf, VarveError, type Warning } from '../../errors.js'
 import { contentOf, operationName, type HistoryOperation } from '../../format/changes/describe.js'
+import { isKeyringEdit } from '../../format/changes/identity-keyring.js'
 import { PASSED_OVER } from '../../records/history/passed-over.js'
-import { counts, type Held } from '../../rules/order/placement.js'
+import { absenceOf, counts, effectOf, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
+import { loadContents } from '../../state/keyring/contents.js'
 import type { SpaceNews } from '../../state/spaces/news.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, type Space } from '../../state/spaces/space.js'
@@ -60,6 +62,11 @@ async function typeOf(space: Space, change: Held): Promise<string | undefined> {
   return genesis!.operation!.kind === 'create' ? genesis!.operation!.type : undefined
 }
 
+async function isUnopened(space: Space, change: Held): Promise<boolean> {
+  if (absenceOf(change) || change.operation!.kind !== 'edit') return absenceOf(change) !== undefined
+  return (await space.scope.get(documentKey(change.target)))?.info.unopened === true
+}
+
 async function emissionsOf(transaction: Transaction, news: SpaceNews): Promise<Emission[]> {
   const space = await openSpace(transaction, news.space)
   const [turned, passedOver] = [new Set<Id>(news.turned), new Set<Id>(news.passedOver)]
@@ -67,12 +74,15 @@ async function emissionsOf(transaction: Transaction, news: SpaceNews): Promise<E
     (change): change is Held => change !== undefined && (turned.has(change.id) || change.index < news.from),
   )
   const changes = [...earlier, ...(await space.slice(news.from, news.to))]
-  await loadOperations(transaction.environment, changes)
+  await loadContents(space, changes)
   const rootHidden = (await space.scope.get(documentKey(space.id)))?.hidden ?? false
   const emissions: Emission[] = []
   for (const change of changes) {
-    const operation = change.operation!
+    const operation = effectOf(change)
     const document = documentOf(change)
+    if (space.isIdentity && isKeyringEdit(operation)) continue
+    // Its event comes with its content.
+    if (space.format === 2 && counts(change) && (await isUnopened(space, change))) continue
     const hash = operation.kind === 'link' ? concat(operation.child) : document && keyToBytes(document)
     const type = hash && (await typeOf(space, change))
     if (!hash || type === undefined) continue

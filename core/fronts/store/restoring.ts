@@ -2,6 +2,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse } from '../../errors.js'
+import { KEYRING_FIELD } from '../../format/changes/identity-keyring.js'
 import { diffSteps } from '../../format/edits/diff.js'
 import { frameAt } from '../../records/history/moments.js'
 import { isAuthorityField } from '../../rules/access/authority.js'
@@ -53,6 +54,8 @@ export async function restore(
   if (past.deleted) refuse('DELETED', 'the document was deleted at that moment: choose an earlier one', 'at')
   const authority = (await loadAuthorities(found.space, [info.id])).documents.get(info.id)!
   const all = [...new Set([...Object.keys(frame.content), ...Object.keys(past.content)])]
+  const stays = (field: string): boolean =>
+    isAuthorityField(authority, field) || (found.space.isIdentity && field === KEYRING_FIELD)
   const unknown = fields?.find((field) => !all.includes(field))
   if (unknown !== undefined) {
     refuse(
@@ -63,7 +66,7 @@ export async function restore(
   }
   const target: Fields = {}
   for (const field of all) {
-    const restored = fields ? fields.includes(field) : !isAuthorityField(authority, field)
+    const restored = fields ? fields.includes(field) : !stays(field)
     const value = own(restored ? past.content : frame.content, field)
     if (value !== undefined) target[field] = value
   }

@@ -2,15 +2,18 @@
 
 import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { messageOf, Refusal, refuse, VarveError, type WriteError, type WriteResult } from '../../errors.js'
-import type { Header } from '../../format/changes/change.js'
+import type { Format, Header } from '../../format/changes/change.js'
 import type { Operation } from '../../format/changes/operation.js'
+import { checkHierarchy } from '../../format/changes/terms.js'
+import { blocksIn, ownRules, type Rules } from '../../format/shapes/write-rules.js'
 import type { Pen } from '../../road/author/authoring.js'
-import type { Authority } from '../../rules/access/authority.js'
-import type { Authorities } from '../../rules/access/permit.js'
+import type { Authorities, Authority } from '../../rules/access/authority.js'
 import { judge } from '../../rules/verdicts/judge.js'
 import type { Engine } from '../../state/engine.js'
 import { parseId, shortId } from '../../values/ids.js'
+import { normalizeValue } from '../../values/normalize.js'
 import { parseTime } from '../../values/time.js'
+import { isFields, own, type Fields } from '../../values/value.js'
 import type { Found } from '../../views/render/lookup.js'
 
 export function requireLive({ state }: Found, field: string): void {
@@ -49,6 +52,29 @@ export function authorOf(engine: Engine, uid: unknown, hash: unknown, updatedAt?
   return { uid: idArgument(uid, 'uid'), hash: idArgument(hash, 'hash'), time }
 }
 
+export function needsFormat2(what: string, field?: string): never {
+  return refuse('NEEDS_FORMAT_2', `${what} needs a space of format 2: make one in a store with { format: 2 }`, field)
+}
+
+/** Refuses what is well formed, but not in a space of this format. */
+export function checkFormat(content: Fields, format: Format, sealed?: boolean): void {
+  if (format === 2) return
+  if (sealed) needsFormat2('sealing')
+  const blocks = isFields(own(content, 'write')) ? blocksIn(ownRules(content)) : undefined
+  if (isFields(blocks) && Object.values(blocks).some((block) => isFields(block) && blocksIn(block as Rules))) {
+    needsFormat2('a $child rule within a $child rule', 'write')
+  }
+}
+
+export function hierarchyArgument(roles: unknown): string[] {
+  try {
+    checkHierarchy(roles)
+    return normalizeValue(roles, 'roleHierarchy') as string[]
+  } catch (error) {
+    return refuse('INVALID_ARGUMENT', messageOf(error), 'roleHierarchy')
+  }
+}
+
 /** Refuses an operation that would be void if it were written now. Gives the authority that it would leave, if any. */
 export function requireCounts(
   authorities: Authorities,
@@ -59,6 +85,7 @@ export function requireCounts(
   const { space } = authorities
   const header = {
     id: '' as Id,
+    format: authorities.documents.get(space)?.format ?? (1 as const),
     space,
     author: pen.uid!,
     target,

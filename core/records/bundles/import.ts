@@ -81,6 +81,9 @@ export async function importBundle(
   } finally {
     await last
   }
+  // A later space may have named a void change of an identity.
+  result.added += (await intake.retry()).added.length
+  await replica.healed({ now: true })
   for (const { id, why } of intake.waiting()) reject(WAITING[why], id)
   if (damage) {
     result.rejected ||= 1

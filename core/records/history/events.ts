@@ -6,7 +6,7 @@ import { operationName, type HistoryOperation } from '../../format/changes/descr
 import { signerIdOf } from '../../format/changes/operation.js'
 import { applySteps } from '../../format/edits/apply.js'
 import { stepField } from '../../format/edits/steps.js'
-import type { Held } from '../../rules/order/placement.js'
+import { effectOf, type Held } from '../../rules/order/placement.js'
 import type { Space } from '../../state/spaces/space.js'
 import { equalValues } from '../../values/equal.js'
 import { own, type Fields } from '../../values/value.js'
@@ -56,7 +56,7 @@ function eventOf(
   after: Frame,
   mask: Mask,
 ): Omit<HistoryEvent, 'cursor'> {
-  const operation = change.operation!
+  const operation = effectOf(change)
   const whole = !before || before.deleted !== after.deleted
   const [was, now] = whole
     ? [before, after].map((frame) => (frame && !frame.deleted ? frame.content : null))
@@ -109,7 +109,7 @@ export async function voidChangeIds(space: Space, document: Id): Promise<Id[]> {
 
 /** An edit is shown by what it would make of the present fields, since that is a form that can be masked. */
 export function voidEvent(change: Held, found: Found | undefined, mask: Mask): Omit<HistoryEvent, 'cursor'> {
-  const operation = change.operation!
+  const operation = effectOf(change)
   let tried: Fields | null = operation.kind === 'create' ? operation.content : {}
   if (operation.kind === 'edit') {
     const after = applySteps(found?.state.frame.content ?? {}, operation.steps, found?.state.info.keys ?? {})

@@ -3,9 +3,9 @@
 import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { signatureOf, signedBytes } from '../../format/changes/change.js'
 import { signerIdOf } from '../../format/changes/operation.js'
-import type { Held } from '../../rules/order/placement.js'
+import { absenceOf, type Held } from '../../rules/order/placement.js'
+import { loadContents } from '../../state/keyring/contents.js'
 import { writerKey } from '../../state/keys/writers.js'
-import { loadPayloads } from '../../state/spaces/payloads.js'
 import { requireChange, type Space } from '../../state/spaces/space.js'
 import { pastOf } from '../../state/spaces/walk.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
@@ -18,6 +18,8 @@ export interface Explanation {
   reason?: string
   /** It counts, but does nothing, since it found its document deleted. */
   passedOver?: true
+  /** In format 2: why its content does nothing here. `locked` and `missing` pass when the key or the content comes. */
+  content?: 'locked' | 'missing' | 'unreadable'
   uid: Bytes
   signerId: Bytes
   /** The key that `signature` verifies against, over `signedBytes`. */
@@ -47,13 +49,15 @@ async function isUnconfirmed(space: Space, change: Held): Promise<boolean> {
 
 export async function explain(transaction: Transaction, id: Id): Promise<Explanation> {
   const { space, change } = await requireChange(transaction, id)
-  await loadPayloads(transaction.environment, [change])
+  await loadContents(space, [change])
+  const content = absenceOf(change)
   const status = change.status === 'valid' && (await isUnconfirmed(space, change)) ? 'unconfirmed' : change.status
   const reason = status === 'unconfirmed' || status === 'disowned' ? REASONS[status] : change.reason
   return {
     status,
     ...((await wasPassedOver(space, change)) && { passedOver: true, reason: PASSED_OVER }),
     ...(reason !== undefined && { reason }),
+    ...(content && { content }),
     uid: keyToBytes(change.author),
     signerId: signerIdOf(change.signer),
     publicKey: keyToBytes(change.signer),

@@ -3,6 +3,8 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { refuse, VarveError } from '../../errors.js'
+import { withoutKeyring } from '../../format/changes/identity-keyring.js'
+import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import { counts } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
@@ -164,7 +166,7 @@ export class TimeMachine {
       refuse('HISTORY_DISABLED', `the schema of ${JSON.stringify(type)} turns its time machine off`)
     }
     const [mask, names] = [await this.types.mask(type), await this.types.timestamps(type)]
-    return { mask: (fields) => cloneValue(mask(fields)), names }
+    return { mask: (fields) => cloneValue(mask(type === IDENTITY_TYPE ? withoutKeyring(fields) : fields)), names }
   }
 
   /** The view of a document whose genesis is held, whether or not it counts. */

@@ -2,7 +2,7 @@
 
 import type { Key } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
-import { changeSize, isGenesis, type Change } from '../../format/changes/change.js'
+import { isGenesis, wholeSize, type Change } from '../../format/changes/change.js'
 import { shareOf } from '../../format/shapes/share.js'
 import type { Share } from '../../ports/replica.js'
 import type { Authority } from '../../rules/access/authority.js'
@@ -56,7 +56,7 @@ export async function sharesOf(space: Space, changes: readonly (Change | Held)[]
     const role = (space.isIdentity && (await namedRoles(space, change.signer))[0]) || 'device'
     let share = shares.get(role + author)
     if (!share) shares.set(role + author, (share = { author, role, bytes: 0, hasGenesis: false, onlyControl: true }))
-    const bytes = changeSize(change as Change) + ENTRY_BYTES
+    const bytes = wholeSize(change as Change) + ENTRY_BYTES
     total += bytes
     share.bytes += bytes
     share.hasGenesis ||= isGenesis(change)

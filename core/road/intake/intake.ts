@@ -1,7 +1,7 @@
 // The way in for one source's changes: each offer is verified, tried in its turn, and what is left of it waits.
 
 import type { Id } from '../../../crypto/bytes.js'
-import type { Change } from '../../format/changes/change.js'
+import { headerOf, type Change } from '../../format/changes/change.js'
 import type { Intake, OfferResult, Source, Voucher, Waiting } from '../../ports/replica.js'
 import { Engine } from '../../state/engine.js'
 import { byWeight, rejection, verified, type Offered } from './offered.js'
@@ -73,9 +73,9 @@ export class EngineIntake implements Intake {
     for (const space of outcome.contested) this.contests.set(space, (this.contests.get(space) ?? 0) + 1)
     const stored = new Set<Id>()
     // Their headers alone, so that their decoded bodies can go.
-    for (const { id, space, author, target, signer, time, control, deps } of outcome.added) {
-      result.added.push({ id, space, author, target, signer, time, control, deps })
-      stored.add(id)
+    for (const change of outcome.added) {
+      result.added.push(headerOf(change))
+      stored.add(change.id)
     }
     result.known += fresh.filter(({ change }) => known.has(change.id)).length
 

@@ -27,7 +27,11 @@ export async function verified(
   paths: ReadonlyMap<Id, Uint8Array>,
   strict: boolean,
 ): Promise<{ offered: Offered[]; rejected: Rejection[] }> {
-  const distinct = [...new Map(changes.map((change) => [change.id, change])).values()]
+  const byId = new Map<Id, Change>()
+  // Of two copies, one may lack its content.
+  for (const change of changes)
+    if (change.payload.length >= (byId.get(change.id)?.payload.length ?? 0)) byId.set(change.id, change)
+  const distinct = [...byId.values()]
   const genuine = await verifyMany(distinct.map(signedMessage), strict)
   const offered: Offered[] = []
   const rejected: Rejection[] = []

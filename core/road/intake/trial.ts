@@ -15,11 +15,12 @@ import { TransactionLedger } from '../../state/transactions/ledger.js'
 import { START_AGAIN } from '../../state/transactions/queue.js'
 import { Transaction } from '../../state/transactions/transaction.js'
 import { reviewOrphans } from '../../views/render/links.js'
+import { supply } from '../seal/unlocking.js'
 import { append } from '../settle/append.js'
 import { settle } from '../settle/settle.js'
 import { Footprint, holdsRemoval, sharesOf } from './addition.js'
 import { Company, type Footing } from './company.js'
-import { decoded, inOrder, type Offered } from './offered.js'
+import { decoded, inOrder, rejection, type Offered } from './offered.js'
 import { Screen } from './screen.js'
 import { unwantedAmong } from './wanted.js'
 
@@ -181,6 +182,11 @@ export class Trial {
     if (sponsors?.length === 0) return []
 
     await loadHeld(space, offered)
+    if (space.format === 2)
+      await supply(
+        space,
+        offered.flatMap(({ change }) => (space.held(change.id) ? change : [])),
+      )
     const ordered = new Map<Id, Offered>()
     const fresh = offered.filter(({ change: { id } }) => {
       if (space.held(id)) outcome.known.add(id)
@@ -212,6 +218,9 @@ export class Trial {
       if (roles && change.author !== space.id) return false
       // In an identity a change waits, unread, for one that names its key.
       if (roles?.length === 0) return change.signer
+      if (space.length > 0 && change.format !== space.format) {
+        return !outcome.rejected.set(change.id, rejection(change, 'invalid', 'its format is not that of its space'))
+      }
       const operation = decoded(each, source.from !== 'backup')
       if ('reason' in operation) return !outcome.rejected.set(change.id, operation)
       if (roles && !mayStandInIdentity(operation, roles)) return change.signer

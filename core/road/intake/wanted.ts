@@ -4,10 +4,24 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { parentsOf } from '../../format/changes/change.js'
 import { counts, type Held } from '../../rules/order/placement.js'
+import { identityRing } from '../../state/keyring/identities.js'
+import { soughtKey } from '../../state/keyring/records.js'
 import { entriesOver, pathLeadsInto } from '../../state/keys/vouching.js'
-import { writerKey } from '../../state/keys/writers.js'
-import type { Space } from '../../state/spaces/space.js'
+import { UNMARKED, writerKey, type Writer } from '../../state/keys/writers.js'
+import { openSpace, type Space } from '../../state/spaces/space.js'
 import { Company, type Footing } from './company.js'
+
+/** Whether an entry in a sealed space names a change. Its readers hand on no key until they have that, void or not. */
+async function isSought({ transaction }: Space, { id }: Held): Promise<boolean> {
+  return transaction.written.has(soughtKey(id)) || (await transaction.records([soughtKey(id)]))[0] !== undefined
+}
+
+/** Whether the manager who completes a key's cut for format 2 will vouch for a change, and so must be brought it. */
+async function awaitsCut(space: Space, change: Held, writer: Writer): Promise<boolean> {
+  if (!writer.pending.includes(UNMARKED)) return false
+  const { removedAt } = await identityRing(await openSpace(space.transaction, change.author))
+  return change.time < removedAt.get(change.signer)!
+}
 
 async function isWanted(
   space: Space,
@@ -18,10 +32,14 @@ async function isWanted(
 ): Promise<boolean> {
   if (footing === 'backup') return true
   // Which keys an identity has named decides verdicts elsewhere, so every peer needs its void changes of signers too.
-  if (space.isIdentity) return counts(change) || change.operation!.kind === 'signers'
+  if (space.isIdentity) return counts(change) || change.operation!.kind === 'signers' || isSought(space, change)
   const key = writerKey(space.id, change)
   const writer = space.scope.peek(key) ?? (await space.scope.get(key))!
-  if (writer.pending.length > 0 && !writer.named.includes(change.id)) {
+  if (
+    writer.pending.length > 0 &&
+    !writer.named.includes(change.id) &&
+    !(footing === 'reader' && (await awaitsCut(space, change, writer)))
+  ) {
     // It would count as unconfirmed, so its sender must show that the cut vouches for it.
     if (!path || !pathLeadsInto(await entriesOver(space, change), change.id, path)) return false
   }

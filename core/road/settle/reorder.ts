@@ -1,8 +1,7 @@
 // The ordering rule, made incremental: finds the part of a space that new facts can move, and places only that again.
 
 import type { Id } from '../../../crypto/bytes.js'
-import type { Authority } from '../../rules/access/authority.js'
-import type { Authorities } from '../../rules/access/permit.js'
+import type { Authorities, Authority } from '../../rules/access/authority.js'
 import { doubts, keptBy, place } from '../../rules/order/place.js'
 import { counts, type Held, type Move } from '../../rules/order/placement.js'
 import { applyUndo, undoFor } from '../../rules/order/undo.js'

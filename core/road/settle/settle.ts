@@ -1,5 +1,6 @@
 // The rest of the road, once changes are in the log: order, judge and render.
 
+import { noteKeyring } from '../../state/keyring/noting.js'
 import { takeChangedKeys } from '../../state/keys/keys.js'
 import { reviewWriter, spacesSignedBy } from '../../state/keys/writers.js'
 import type { Space } from '../../state/spaces/space.js'
@@ -9,7 +10,9 @@ import { reorder } from './reorder.js'
 /** Places and renders what is unsettled in a space. In an identity's, that reaches every space its keys signed in. */
 export async function settle(space: Space): Promise<void> {
   if (space.unsettled === Infinity) return
-  await render(space, await reorder(space))
+  const moves = await reorder(space)
+  await noteKeyring(space, moves)
+  await render(space, moves)
   if (!space.isIdentity) return
   for (const signer of await takeChangedKeys(space)) {
     const signing = { author: space.id, signer }

@@ -22,7 +22,7 @@ export interface Authority {
   lineage: Lineage | undefined
   keys: Keys
   membership: MembershipDeclaration | undefined
-  /** The document's `write`, `share` and members, and the fields that its `$child` rules name. */
+  /** The document's `write`, `share` and members, and the fields that its `$child` rules name; in format 2, those set whole in terms. */
   fields: Fields
   /** For each item of the members array, the count of grants when it got its present role. */
   since: number[]
@@ -32,6 +32,16 @@ export interface Authority {
   retired: Id[]
   /** In an identity: each cut that counts, as the key and then the id of the change that holds it. */
   cuts: Key[]
+  /** Absent in format 1. */
+  format?: 2
+  /** Of a root whose space is sealed. */
+  sealed?: true
+}
+
+/** The authority of a space's documents at one point of its order. A document that does not count has none. */
+export interface Authorities {
+  readonly space: Id
+  readonly documents: Map<Id, Authority | undefined>
 }
 
 const SIGNERS: MembershipDeclaration = {
@@ -46,8 +56,12 @@ export function keysOf(header: Header, operation: Create): Keys {
   return inIdentity(header) ? { signers: 'signerId' } : (operation.keys ?? {})
 }
 
-export function isAuthorityField(authority: Pick<Authority, 'membership' | 'fields'>, field: string): boolean {
-  return isGuardedField(authority, field) || namedFields(authority.fields).has(field)
+export function isAuthorityField(
+  authority: Pick<Authority, 'membership' | 'fields' | 'format'>,
+  field: string,
+): boolean {
+  if (isGuardedField(authority, field)) return true
+  return authority.format === 2 ? own(authority.fields, field) !== undefined : namedFields(authority.fields).has(field)
 }
 
 /** The fields that decide access directly. */
@@ -100,7 +114,8 @@ export function membersOf(authority: Pick<Authority, 'membership' | 'fields'>): 
   return memberItems(authority).map((item) => memberOf(item, authority.membership!))
 }
 
-function authorityFields(membership: MembershipDeclaration | undefined, content: Fields): Fields {
+function authorityFields({ membership, format }: Authority, content: Fields): Fields {
+  if (format === 2) return content
   const whole = { membership, fields: content }
   const fields: Fields = {}
   for (const field of Object.keys(content)) if (isAuthorityField(whole, field)) fields[field] = content[field]!
@@ -111,7 +126,7 @@ const MAX_COUNTED_BLANKS = 64
 
 /** The authority once its fields are those in `content`. Whoever keeps their role keeps their seniority. */
 export function withFields(authority: Authority, content: Fields): Authority {
-  const next = { ...authority, fields: authorityFields(authority.membership, content) }
+  const next = { ...authority, fields: authorityFields(authority, content) }
   if (memberItems(next) !== memberItems(authority)) {
     const before = new Map<Id, { role: string | undefined; since: number }>()
     membersOf(authority).forEach((member, i) => {
@@ -155,10 +170,12 @@ export function genesisAuthority(header: Header, operation: Create): Authority {
     retired: [],
     cuts: [],
   }
+  if (header.format === 2) empty.format = 2
+  if (operation.mint) empty.sealed = true
   const content = dedupeKeyed(operation.content, keys)
   if (empty.parent === undefined) return withFields(empty, content)
   // A child has no members and no reach of its own, and every message is one.
-  empty.fields = authorityFields(undefined, content)
+  empty.fields = authorityFields(empty, content)
   return empty
 }
 

@@ -6,7 +6,6 @@ import { MAX_CHANGE_BYTES } from '../../format/changes/change.js'
 import type { Lineage } from '../../format/changes/operation.js'
 import {
   childGrants,
-  childRules,
   describeRule,
   grantsIn,
   grantsOf,
@@ -23,14 +22,9 @@ import { clip } from '../../values/clip.js'
 import { equalValues } from '../../values/equal.js'
 import { asId, shortId } from '../../values/ids.js'
 import { own, type Fields } from '../../values/value.js'
-import { isGuardedField, uidsIn, type Authority } from './authority.js'
+import { isGuardedField, uidsIn, type Authorities, type Authority } from './authority.js'
+import { flattened, inheritedRules } from './inherited.js'
 import { rosterOf } from './roster.js'
-
-/** The authority of a space's documents at one point of its order. A document that does not count has none. */
-export interface Authorities {
-  readonly space: Id
-  readonly documents: Map<Id, Authority | undefined>
-}
 
 /** What the words in a rule refer to. */
 interface Setting {
@@ -102,10 +96,24 @@ export function denyEdits(
 ): WriteError[] {
   const root = authorities.documents.get(authorities.space)!
   const parent = document.parent && authorities.documents.get(document.parent)
-  const inherited = parent ? childRules(parent.fields, document.type) : (document.lineage?.rules as Rules | undefined)
+  const inherited = parent
+    ? inheritedRules(authorities, parent, document.type)
+    : [document.lineage?.rules as Rules | undefined]
+  const blocks = [...inherited, ownRules(document.fields)]
   const objections = new Map<Permission, string | undefined>()
   return [...actions].flatMap((action) => {
-    const rule = ruleFor([inherited, ownRules(document.fields)], action, isGuardedField(document, action))
+    const guarded = isGuardedField(document, action)
+    const rule = ruleFor(blocks, action, guarded, document.format)
+    // So that no rule can lock an owner out of their own space by accident.
+    const isOwners = guarded && document.format === 2 && document === root && uid === root.owner
+    if (
+      isOwners &&
+      own(
+        blocks.find((block) => own(block, action) !== undefined),
+        action,
+      ) !== 'none'
+    )
+      return []
     if (!objections.has(rule)) objections.set(rule, objection(rule, uid, { root, parent, owner: document.owner }))
     const why = objections.get(rule)
     if (why === undefined) return []
@@ -126,12 +134,16 @@ export function denyEdit(
 
 /** Why `uid` may not give a document a child of a type. `undefined` if they may. */
 export function denyCreate(authorities: Authorities, parent: Authority, uid: Id, type: string): WriteError | undefined {
-  const rules = childRules(parent.fields, type)
-  const rule = own(rules, '$create')
+  const blocks = inheritedRules(authorities, parent, type)
+  const rule = own(
+    blocks.find((block) => own(block, '$create') !== undefined),
+    '$create',
+  )
   if (rule === undefined) {
-    const message = rules
-      ? `Parent has no $create rule for child type '${type}'`
-      : `Parent has no rules for child type '${type}'`
+    const message =
+      blocks.length > 0
+        ? `Parent has no $create rule for child type '${type}'`
+        : `Parent has no rules for child type '${type}'`
     return { code: 'NO_CHILD_RULES', message, field: 'parent' }
   }
   // A child that does not exist yet has no owner, so here 'uid' can only mean the parent's.
@@ -143,7 +155,7 @@ export function denyCreate(authorities: Authorities, parent: Authority, uid: Id,
 /** As `copiedRules`, but `undefined` as soon as the copy would list more than `room` uids for fields and roles. */
 function copyWithin(authorities: Authorities, parent: Authority, type: string, room: number): Fields | undefined {
   const setting = { root: authorities.documents.get(authorities.space)!, parent }
-  const rules = Object.entries(childRules(parent.fields, type) ?? {}).filter(([action]) => action !== '$create')
+  const rules = flattened(inheritedRules(authorities, parent, type))
   const copy = (grant: Grant): (string | Uint8Array)[] => {
     const uids = room < 0 ? undefined : resolve(grant, setting)
     room -= uids?.size ?? 0

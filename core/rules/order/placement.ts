@@ -3,6 +3,7 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { pack, unpack } from '../../../crypto/cbor.js'
 import { readChange, type Header } from '../../format/changes/change.js'
+import type { Absence } from '../../format/changes/content.js'
 import type { Operation } from '../../format/changes/operation.js'
 import type { LogEntry } from '../../ports/storage.js'
 
@@ -28,8 +29,10 @@ export interface Held extends Header, Position {
   index: number
   header: Uint8Array
   payload: Uint8Array | null
-  /** Its decoded body, once something has needed it. */
+  /** Its decoded body, or in format 2 its terms, once something has needed that. It is all that a verdict reads. */
   operation: Operation | undefined
+  /** In format 2: its terms with its content, or why that does nothing, once something has needed it. */
+  opened: Operation | Absence | undefined
   /** Every change with a lower index than this is an ancestor. Always known for a control change. */
   floor: number | undefined
   status: Status
@@ -60,6 +63,16 @@ export function counts(change: Pick<Held, 'status'>): boolean {
   return change.status !== 'void'
 }
 
+/** All that a change does here: its operation, with its content if that is open. Call `loadContents` first. */
+export function effectOf({ opened, operation }: Held): Operation {
+  return typeof opened === 'object' ? opened : operation!
+}
+
+/** Why a change's content does nothing here; `undefined` if it does, or it has none. */
+export function absenceOf({ opened }: Held): Absence | undefined {
+  return typeof opened === 'string' ? opened : undefined
+}
+
 /** A change that is not placed yet, with the clock that its parents give it. */
 export function unplaced(
   change: Header & Pick<Held, 'header' | 'payload'>,
@@ -74,11 +87,11 @@ export function unplaced(
     ms = parent.ms
     n = parent.n + 1
   }
-  const { id, space, author, target, signer, time, control, deps, header, payload } = change
+  const { id, format, space, author, target, signer, time, control, deps, header, payload } = change
   // prettier-ignore
   return {
-    id, space, author, target, signer, time, control, deps, header, payload, operation, index, ms, n,
-    epoch: 0, turn: 0, floor: undefined, status: 'void', fault: undefined, role: undefined, reason: undefined,
+    id, format, space, author, target, signer, time, control, deps, header, payload, operation, index, ms, n,
+    opened: undefined, epoch: 0, turn: 0, floor: undefined, status: 'void', fault: undefined, role: undefined, reason: undefined,
   }
 }
 

@@ -4,12 +4,13 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { Refusal, type WriteError } from '../../errors.js'
 import { inIdentity, isGenesis, type Header } from '../../format/changes/change.js'
-import type { Edit, Operation } from '../../format/changes/operation.js'
+import type { Create, Edit, Operation } from '../../format/changes/operation.js'
+import { audienceFault } from '../../format/changes/terms.js'
 import { applySteps } from '../../format/edits/apply.js'
-import { replacesField, stepField } from '../../format/edits/steps.js'
+import { DROP, PULL, replacesField, stepField, type Step } from '../../format/edits/steps.js'
 import { checkShare } from '../../format/shapes/share.js'
 import { checkWriteRules } from '../../format/shapes/write-rules.js'
-import { shortId } from '../../values/ids.js'
+import { asId, shortId } from '../../values/ids.js'
 import { own } from '../../values/value.js'
 import {
   genesisAuthority,
@@ -17,9 +18,10 @@ import {
   isGuardedField,
   namedFields,
   withFields,
+  type Authorities,
   type Authority,
 } from '../access/authority.js'
-import { denyCreate, denyEdits, isCopy, type Authorities } from '../access/permit.js'
+import { denyCreate, denyEdits, isCopy } from '../access/permit.js'
 import { rosterOf } from '../access/roster.js'
 import { judgeSigners } from './signers.js'
 
@@ -54,8 +56,17 @@ export function judge(header: Header, operation: Operation, authorities: Authori
   if (outside) return { errors: [outside] }
   const target = authorities.documents.get(header.target)
   if (!target) return voided('NOT_FOUND', `the document ${shortId(header.target)} does not count`)
+  const root = authorities.documents.get(authorities.space)!
+  const { carries, mint, handovers } = operation as Partial<Pick<Edit, 'carries' | 'handovers'> & Pick<Create, 'mint'>>
+  if (root.sealed ? carries === 'plain' : carries === 'sealed' || mint || handovers) {
+    return voided(
+      'FORBIDDEN',
+      root.sealed ? 'its content is plain, and the space is sealed' : 'the space is not sealed',
+    )
+  }
 
   switch (operation.kind) {
+    case 'keys':
     case 'merge':
     case 'entries':
       return COUNTS
@@ -86,29 +97,79 @@ function judgeIdentityEdit(edit: Edit, identity: Authority): Ruling {
 }
 
 export function altersAuthority(edit: Edit, document: Authority): boolean {
+  if (document.format === 2) return edit.steps.length > 0 || edit.hierarchy !== undefined
   return edit.steps.some((step) => isAuthorityField(document, stepField(step)))
 }
 
+/** In format 2: whether an edit does nothing but take its own author out of the root's members. */
+function isLeaving({ author }: Header, { steps, fields, deleted, hierarchy }: Edit, root: Authority): boolean {
+  const { membership, format, owner } = root
+  if (
+    format !== 2 ||
+    !membership ||
+    author === owner ||
+    steps.length !== 1 ||
+    (fields ?? deleted ?? hierarchy) !== undefined
+  )
+    return false
+  const step = steps[0]!
+  if (step[1].length !== 1 || stepField(step) !== membership.field) return false
+  if (step[0] === DROP) return step[2].length === 1 && asId(step[2][0]) === author
+  if (step[0] !== PULL || step[2].length !== 1) return false
+  const [path, value] = step[2][0]!
+  return path.length === 1 && path[0] === membership.userField && asId(value) === author
+}
+
+/** The steps that alter authority. In format 2 a field becomes part of it by being set whole. */
+function authoritySteps({ steps }: Edit, document: Authority): Step[] {
+  if (document.format !== 2) return steps
+  const declared = new Map<string, boolean>()
+  return steps.filter((step) => {
+    const field = stepField(step)
+    if (replacesField(step)) declared.set(field, true)
+    return declared.has(field) || isAuthorityField(document, field)
+  })
+}
+
+/** A field of the authority is edited in terms alone, or the document and its authority would part. */
+function denyContent({ fields }: Edit, document: Authority): Ruling | undefined {
+  const field = fields?.find((each) => isAuthorityField(document, each))
+  return field === undefined
+    ? undefined
+    : voided('NOT_CONTROL', `${JSON.stringify(field)} is named by a rule, and its terms do not hold it`, field)
+}
+
 function judgeEdit(header: Header, edit: Edit, document: Authority, authorities: Authorities): Ruling {
-  const actions = new Set(edit.steps.map(stepField))
+  const actions = new Set([...edit.steps.map(stepField), ...(edit.fields ?? [])])
   if (edit.deleted !== undefined) actions.add('$delete')
   // An edit of nothing still stands in the document's history.
-  if (actions.size === 0) actions.add('*')
+  if (actions.size === 0 && !edit.hierarchy) actions.add('*')
+  if (edit.hierarchy && (header.author !== document.owner || !document.membership)) {
+    return voided('FORBIDDEN', 'only the owner of a space with members may replace its roles')
+  }
+  if (isLeaving(header, edit, document)) actions.clear()
   const [denied, ...more] = denyEdits(authorities, document, header.author, actions)
   if (denied) return { errors: [denied, ...more] }
-  if (!altersAuthority(edit, document)) return COUNTS
+  if (!altersAuthority(edit, document)) return denyContent(edit, document) ?? COUNTS
   if (!header.control) return voided('NOT_CONTROL', 'it alters authority, and its header does not say so')
   if (document.parent !== undefined && actions.has('share')) {
     return voided('FORBIDDEN', `a child that shares by { ref: 'parent' } cannot change its share`, 'share')
   }
 
-  const fields = applySteps(document.fields, edit.steps, document.keys)
+  const fields = applySteps(document.fields, authoritySteps(edit, document), document.keys)
   try {
-    if (own(fields, 'write') !== undefined) checkWriteRules(fields.write!)
+    if (own(fields, 'write') !== undefined) checkWriteRules(fields.write!, document.format)
     if (own(fields, 'share') !== undefined) checkShare(fields.share!)
   } catch (error) {
     if (error instanceof Refusal) return { errors: error.errors }
     throw error
+  }
+  if (document.format === 2) {
+    const fault = audienceFault(fields, document.membership, document.sealed === true)
+    if (fault) return voided('INVALID_SHARE', fault, 'share')
+    const membership = edit.hierarchy ? { ...document.membership!, roleHierarchy: edit.hierarchy } : document.membership
+    const authority = withFields({ ...document, membership }, fields)
+    return denyContent(edit, authority) ?? { authority }
   }
   // Until now such a field was content, which a verdict may not read: the change must bring its value along.
   const replaced = new Set(edit.steps.filter(replacesField).map(stepField))

@@ -1,8 +1,8 @@
 // Reads the present authority of a space's documents from storage.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { genesisAuthority, type Authority } from '../../rules/access/authority.js'
-import type { Authorities } from '../../rules/access/permit.js'
+import { MAX_NESTING } from '../../format/shapes/write-rules.js'
+import { genesisAuthority, type Authorities, type Authority } from '../../rules/access/authority.js'
 import { counts, type Held } from '../../rules/order/placement.js'
 import { loadOperations } from '../spaces/payloads.js'
 import type { Space } from '../spaces/space.js'
@@ -18,13 +18,14 @@ export function rootAuthority(space: Space): Promise<Authority | undefined> {
 }
 
 /**
- * The authority of the root, of `documents`, and of their parents. A child whose genesis has the index `before` or a
+ * The authority of the root, of `documents`, and of the ancestors whose rules reach them. A child whose genesis has the index `before` or a
  * higher one is left out, as one that is about to be placed again.
  */
 export async function loadAuthorities(space: Space, documents: Iterable<Id>, before = Infinity): Promise<Authorities> {
   const loaded = new Map([[space.id, await rootAuthority(space)]])
+  const generations = space.format === 2 ? MAX_NESTING + 1 : 2
   let wanted = [...new Set(documents)].filter((id) => id !== space.id)
-  for (let generation = 0; generation < 2 && wanted.length > 0; generation++) {
+  for (let generation = 0; generation < generations && wanted.length > 0; generation++) {
     const geneses = (await space.load(wanted)).filter(
       (change): change is Held => change !== undefined && change.index < before && counts(change),
     )

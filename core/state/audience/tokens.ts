@@ -48,9 +48,11 @@ export function changedReaders(before: Authority | undefined, after: Authority, 
   const old = before && rosterOf(before).seats
   const roster = rosterOf(after)
   const changed: [Id, Reader][] = []
+  const newRoles = before?.membership !== after.membership
   for (const [uid, seat] of roster.seats) {
     const was = old?.get(uid)
-    if (!was || was.member !== seat.member || was.role !== seat.role) changed.push([uid, readerOf(seat, roster)])
+    if (!was || newRoles || was.member !== seat.member || was.role !== seat.role)
+      changed.push([uid, readerOf(seat, roster)])
   }
   for (const uid of old?.keys() ?? []) if (!roster.seats.has(uid)) changed.push([uid, { removal: control }])
   return changed

@@ -82,3 +82,16 @@ export async function connectionSigner(transaction: Transaction, keystore: Keyst
   }
   return (key && (await keystore.signer(key.publicKey))) ?? refuseSigning(keystore, identity)
 }
+
+class OwnUids {
+  readonly uids: Promise<Set<Id>>
+
+  constructor({ environment }: Transaction) {
+    this.uids = environment.keystore.list().then((keys) => new Set(keys.flatMap(({ uid }) => uid ?? [])))
+  }
+}
+
+/** The uids that this device holds keys for, read once in a transaction. */
+export function ownUids(transaction: Transaction): Promise<Set<Id>> {
+  return transaction.part(OwnUids).uids
+}

@@ -1,7 +1,7 @@
 // What an identity's log says of each key that it names.
 
 import { equalBytes, toId, toKey, type Id, type Key } from '../../../crypto/bytes.js'
-import { cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
+import { cutTag, entriesIn, entriesTree, markerEntry } from '../../format/changes/cuts.js'
 import type { Operation, SignerRole, Signers } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import { addedSigners, cutsOfKey, roleOfKey } from '../../rules/verdicts/signers.js'
@@ -74,8 +74,17 @@ export async function standingOf(identity: Space, key: Id): Promise<Standing> {
 }
 
 /** A removed key's entries for one space, from every cut that counts. */
-export async function entriesFor(identity: Space, key: Id, space: Space): Promise<StoredEntry[]> {
-  const tag = cutTag(key, space.id, space.record!.salt)
+export function entriesFor(identity: Space, key: Id, space: Space): Promise<StoredEntry[]> {
+  return entriesTagged(identity, key, cutTag(key, space.id, space.record!.salt))
+}
+
+/** Whether a key was removed by a device that knew nothing of format 2, and so could vouch for nothing there. */
+export async function isUnmarked(identity: Space, key: Id): Promise<boolean> {
+  if (!(await rootAuthority(identity))!.retired.includes(key)) return false
+  return (await entriesTagged(identity, key, toKey(markerEntry(key)[0]))).length === 0
+}
+
+async function entriesTagged(identity: Space, key: Id, tag: Key): Promise<StoredEntry[]> {
   const cuts = cutsOfKey((await rootAuthority(identity))!, key)
   const { scope, id } = identity
   const entries = await Promise.all(

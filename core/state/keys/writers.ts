@@ -4,12 +4,13 @@ import type { Id, Key } from '../../../crypto/bytes.js'
 import { parentsOf, type Header } from '../../format/changes/change.js'
 import { cutName } from '../../format/changes/cuts.js'
 import type { Held, SignerFault } from '../../rules/order/placement.js'
+import { shortId } from '../../values/ids.js'
 import { noteIdentities } from '../audience/tokens.js'
 import { openSpace, type Space } from '../spaces/space.js'
 import { walkBetween } from '../spaces/walk.js'
 import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
 import type { Guard, Transaction } from '../transactions/transaction.js'
-import { entriesFor, standingOf, type Standing } from './keys.js'
+import { entriesFor, isUnmarked, standingOf, type Standing } from './keys.js'
 
 /** A key, and the identity that it signs for. */
 export type Signing = Pick<Header, 'author' | 'signer'>
@@ -34,6 +35,9 @@ export interface Doubt extends Signing {
   /** The log index of the first change in doubt. */
   first: number
 }
+
+/** Stands among a key's pending names while its cuts say nothing of format 2. No change has it. */
+export const UNMARKED = 'unmarked'
 
 // Anyone in a space can sign with any number of unlisted keys. They must not be able to swell every control change.
 const MAX_DOUBTS = 1024
@@ -125,7 +129,17 @@ async function fromIdentity(space: Space, { author, signer }: Signing, first: nu
   const identity = await openSpace(space.transaction, author)
   const standing = await standingOf(identity, signer)
   const entries = standing === 'removed' ? await entriesFor(identity, signer, space) : []
-  return { first, standing, named: [], pending: [...new Set(entries.flatMap((entry) => entry.names))] }
+  const pending = [...new Set(entries.flatMap((entry) => entry.names))]
+  if (space.format === 2 && standing === 'removed' && (await isUnmarked(identity, signer))) {
+    pending.push(UNMARKED)
+    const cause = `${shortId(author)} removed a key on a device without format 2`
+    const next = 'stay unconfirmed until one of their devices with a manager key has upgraded and synced'
+    space.transaction.environment.warn({
+      code: 'CUT_INCOMPLETE',
+      message: `${cause}, so its changes in ${shortId(space.id)} ${next}`,
+    })
+  }
+  return { first, standing, named: [], pending }
 }
 
 /** Gives a change that has just joined the log its signer's fault, if it has one. */

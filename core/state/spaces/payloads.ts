@@ -1,6 +1,7 @@
 // Reads the bodies of held changes, from the archive where they have moved there.
 
 import { VarveError } from '../../errors.js'
+import type { Change } from '../../format/changes/change.js'
 import { readOperation } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import { shortId } from '../../values/ids.js'
@@ -32,5 +33,5 @@ export async function loadOperations(
   const unread = changes.filter((change) => change.operation === undefined)
   if (unread.length === 0) return
   await loadPayloads(environment, unread)
-  for (const change of unread) change.operation = readOperation({ payload: change.payload! })
+  for (const change of unread) change.operation = readOperation(change as Change)
 }

@@ -2,6 +2,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse, VarveError } from '../../errors.js'
+import type { Format } from '../../format/changes/change.js'
 import type { Group } from '../../format/shapes/share.js'
 import type { SpaceSummary } from '../../ports/replica.js'
 import { encodePlacement, heldFrom, type Held } from '../../rules/order/placement.js'
@@ -10,7 +11,10 @@ import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
 import type { Guard, Part, Scope, ScopeCache, Transaction } from '../transactions/transaction.js'
 
 /** The guard of everything that is stored about a space. */
-export interface SpaceRecord extends Guard, Omit<SpaceSummary, 'id'> {
+export interface SpaceRecord extends Guard, Omit<SpaceSummary, 'id' | 'format'> {
+  /** Absent in format 1. */
+  format?: 2
+  sealed?: true
   /** The salt of the genesis, which only readers know. */
   salt: Uint8Array
   /** The number of the open epoch. */
@@ -25,8 +29,8 @@ export function spaceKey(id: Id): RecordKey<SpaceRecord> {
   return PREFIX.space + id
 }
 
-export function summaryOf(id: Id, { type, owner, heads, length, bytes, exposure }: SpaceRecord): SpaceSummary {
-  return { id, type, owner, heads, length, bytes, exposure }
+export function summaryOf(id: Id, { format, type, owner, heads, length, bytes, exposure }: SpaceRecord): SpaceSummary {
+  return { id, format: format ?? 1, type, owner, heads, length, bytes, exposure }
 }
 
 // The next write will name the heads, and should not have to read them back.
@@ -42,6 +46,8 @@ export class Space {
   readonly authored = new Set<Held>()
   /** Stored changes whose placement this transaction has altered. */
   readonly moved = new Set<Held>()
+  /** Stored changes that it has given their content. */
+  readonly supplied = new Set<Held>()
   /** The length of the log when the transaction began. */
   readonly stored: number
   /** The lowest index whose placement is out of date. */
@@ -78,6 +84,14 @@ export class Space {
 
   get length(): number {
     return this.scope.guard?.length ?? 0
+  }
+
+  get format(): Format {
+    return this.scope.guard?.format ?? 1
+  }
+
+  get isSealed(): boolean {
+    return this.scope.guard?.sealed === true
   }
 
   get isIdentity(): boolean {
@@ -153,20 +167,21 @@ export class Space {
   /** Adds to the commit what has changed in the log. */
   flush(): void {
     const { append, placements } = this.transaction.commit
-    for (const change of this.appended) {
+    for (const change of [...[...this.supplied].sort((a, b) => a.index - b.index), ...this.appended]) {
       const { id, space, index, time, header, payload } = change
       append.push({ id, space, index, time, header, payload, placement: encodePlacement(change) })
     }
     for (const change of this.moved) {
       const { id, space, index } = change
-      if (index < this.stored) placements.push({ id, space, index, placement: encodePlacement(change) })
+      if (index < this.stored && !this.supplied.has(change))
+        placements.push({ id, space, index, placement: encodePlacement(change) })
     }
     const heads = this.record?.heads.slice(0, MAX_KEPT_HEADS).flatMap((id) => this.known.get(id) ?? []) ?? []
     // A head's bytes may be large, or a view of a whole frame: such a one is read again instead.
     const small = heads.filter((head) => (head.payload ?? head.header).buffer.byteLength <= MAX_KEPT_BYTES)
     lastHeads.set(
       this.scope.cache,
-      small.map((head) => ({ ...head, operation: undefined })),
+      small.map((head) => ({ ...head, operation: undefined, opened: undefined })),
     )
   }
 }

@@ -32,6 +32,14 @@ export const PREFIX = {
   unsearched: 'U', // type, NUL, document
   unwritten: 'B', // type, NUL, document
   deleted: 'T', // type, NUL, document
+  keyEvent: 'Z', // space, log index
+  ringStamp: 's', // space
+  sealedUnder: 'u', // space, key
+  locked: 'o', // space, key
+  missing: 'n', // space, change
+  sought: 'q', // change
+  sealingGuard: 'k',
+  due: 'd', // space or uid
   catalog: 'c',
   migrated: 'm', // name
   ledger: 'l', // name

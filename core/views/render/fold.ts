@@ -2,11 +2,12 @@
 
 import { keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
 import { isGenesis } from '../../format/changes/change.js'
-import type { Create } from '../../format/changes/operation.js'
+import { withoutKeyring } from '../../format/changes/identity-keyring.js'
+import { IDENTITY_TYPE, type Create } from '../../format/changes/operation.js'
 import { applySteps, dedupeKeyed } from '../../format/edits/apply.js'
 import type { Keys } from '../../format/edits/steps.js'
 import { keysOf } from '../../rules/access/authority.js'
-import type { Held } from '../../rules/order/placement.js'
+import { absenceOf, effectOf, type Held } from '../../rules/order/placement.js'
 import { signerSteps } from '../../rules/verdicts/signers.js'
 import type { Rendering } from '../../schema/definition.js'
 import type { Fields } from '../../values/value.js'
@@ -22,6 +23,8 @@ export interface DocumentInfo {
   createdAt: number
   /** The second part of the genesis's clock. */
   tick: number
+  /** The content of its genesis does nothing here, so it is folded from terms alone, and hidden. */
+  unopened?: true
 }
 
 /** A document after some number of its changes. */
@@ -40,7 +43,8 @@ export function infoOf(genesis: Held): DocumentInfo {
   const operation = genesis.operation as Create
   const parent = isGenesis(genesis) ? operation.lineage && toId(operation.lineage.parent) : genesis.target
   const { id, space, author: owner, time: createdAt, n: tick } = genesis
-  return { id, type: operation.type, space, owner, parent, keys: keysOf(genesis, operation), createdAt, tick }
+  const info = { id, type: operation.type, space, owner, parent, keys: keysOf(genesis, operation), createdAt, tick }
+  return absenceOf(genesis) ? { ...info, unopened: true } : info
 }
 
 /** The document that a change creates or edits; `undefined` for a change that is in no document's history. */
@@ -55,12 +59,14 @@ export function stampOf(info: DocumentInfo, change: Pick<Held, 'time'>): number 
 }
 
 export function firstFrame(info: DocumentInfo, genesis: Held): Frame {
-  const content = dedupeKeyed((genesis.operation as Create).content, info.keys)
+  const content = dedupeKeyed((effectOf(genesis) as Create).content, info.keys)
   return { version: 1, content, deleted: false, updatedAt: info.createdAt, change: info.id }
 }
 
 /** Whether a change does nothing because it finds its document deleted, and leaves it so. */
-function findsDeleted(frame: Pick<Frame, 'deleted'>, { control, operation }: Held): boolean {
+function findsDeleted(frame: Pick<Frame, 'deleted'>, { format, control, operation }: Held): boolean {
+  // In format 2 it is applied out of sight, so that undeleting shows it.
+  if (format === 2) return false
   // Authority does not know of deletion, so a control change applies regardless, and the two stay in step.
   return frame.deleted && !control && !(operation!.kind === 'edit' && operation!.deleted === false)
 }
@@ -71,7 +77,7 @@ export function isPassedOver(frame: Pick<Frame, 'deleted'>, change: Held): boole
 }
 
 export function nextFrame(info: DocumentInfo, frame: Frame, change: Held): Frame {
-  const operation = change.operation!
+  const operation = effectOf(change)
   const steps = operation.kind === 'signers' ? signerSteps(operation) : operation.kind === 'edit' ? operation.steps : []
   const deleted = (operation.kind === 'edit' ? operation.deleted : undefined) ?? frame.deleted
   const applies = !findsDeleted(frame, change)
@@ -90,7 +96,11 @@ const DEFAULT_TIMESTAMPS: Timestamps = { createdAt: 'createdAt', updatedAt: 'upd
 
 /** The document as an app sees it. It shares its values with `frame`: clone it before handing it out. */
 export function renderDocument(info: DocumentInfo, frame: Frame, names: Timestamps = DEFAULT_TIMESTAMPS): Fields {
-  const doc: Fields = { hash: keyToBytes(info.id), uid: keyToBytes(info.owner), ...frame.content }
+  const doc: Fields = {
+    hash: keyToBytes(info.id),
+    uid: keyToBytes(info.owner),
+    ...(info.type === IDENTITY_TYPE ? withoutKeyring(frame.content) : frame.content),
+  }
   if (info.parent !== undefined) doc.parent = keyToBytes(info.parent)
   if (names.createdAt !== false) doc[names.createdAt] = info.createdAt
   if (names.updatedAt !== false) doc[names.updatedAt] = frame.updatedAt

@@ -8,6 +8,7 @@ import type { Link } from '../../format/changes/operation.js'
 import { Reach, type Authority } from '../../rules/access/authority.js'
 import { counts, type Held } from '../../rules/order/placement.js'
 import { rootAuthority } from '../../state/audience/stored-authority.js'
+import { ownUids } from '../../state/keys/device-keys.js'
 import { News } from '../../state/spaces/news.js'
 import { openSpace, spaceHolding, type Space } from '../../state/spaces/space.js'
 import { PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
@@ -30,15 +31,6 @@ function unsharedKey(owner: Id, child: Id | ''): RecordKey<true> {
   return PREFIX.unshared + owner + child
 }
 
-/** The uids that this device holds keys for, read once in a transaction. */
-class OwnUids {
-  readonly uids: Promise<Set<Id | undefined>>
-
-  constructor({ environment }: Transaction) {
-    this.uids = environment.keystore.list().then((keys) => new Set(keys.map(({ uid }) => uid)))
-  }
-}
-
 const ORPHAN_GUARD: RecordKey<Guard> = PREFIX.orphanGuard
 
 function claimOf(author: Id, parent: Id, { type, rules }: Pick<Link, 'type' | 'rules'>): Key {
@@ -54,7 +46,7 @@ export async function isLinked(parentSpace: Space, child: Authority): Promise<bo
 
 async function isHidden(transaction: Transaction, child: Authority): Promise<boolean> {
   // No honest peer passes an unshared child on. If it showed anywhere, anyone could put one under any document.
-  if (child.reach < Reach.others && (await transaction.part(OwnUids).uids).has(child.owner)) return false
+  if (child.reach < Reach.others && (await ownUids(transaction)).has(child.owner)) return false
   const parent = toId(child.lineage!.parent)
   const space = await openSpace(transaction, toId(child.lineage!.space))
   if ((await space.load([parent]))[0]) return !(await isLinked(space, child))
@@ -72,7 +64,7 @@ export async function reviewLinkedRoot(space: Space): Promise<void> {
   if (!root?.lineage) return
   if (root.reach < Reach.others) space.scope.put(unsharedKey(root.owner, space.id), true)
   const state = await space.scope.get(documentKey(space.id))
-  const hidden = await isHidden(space.transaction, root)
+  const hidden = (await isHidden(space.transaction, root)) || state?.info.unopened === true
   if (!state || hidden === state.hidden) return
   await redraw(space, state, hidden)
   if (space.stored > 0) space.transaction.part(News).of(space).turned.push(space.id)

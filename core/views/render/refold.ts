@@ -6,7 +6,7 @@ import { byPosition, counts, type Held, type Move, type Position } from '../../r
 import { News } from '../../state/spaces/news.js'
 import type { Space } from '../../state/spaces/space.js'
 import { catalogEntry, type CatalogEntry } from './catalog.js'
-import { isPassedOver, stampOf } from './fold.js'
+import { isPassedOver, stampOf, type DocumentInfo } from './fold.js'
 import { noteName } from './names.js'
 import { Tables } from './tables.js'
 import { openRows, type TemporalField } from './temporal.js'
@@ -42,6 +42,13 @@ function forgetVersions(space: Space, id: Id, from: number, to: number): void {
   }
 }
 
+async function putVersion(space: Space, info: DocumentInfo, change: Held, state: Checkpoint): Promise<void> {
+  const { latest, arrived, frame } = state
+  const { id, epoch, ms, n } = change
+  space.scope.put(eventKey(info.id, frame.version), { id, epoch, ms, n, stamp: stampOf(info, change), latest, arrived })
+  if (frame.version % CHECKPOINT_INTERVAL === 0) await putCheckpoint(space, info.id, state)
+}
+
 /** The events at the end of a history that stand at `position` or after it. */
 async function eventsFrom(space: Space, state: DocumentState, position: Position): Promise<Event[]> {
   let tail: Event[] = []
@@ -58,7 +65,7 @@ async function eventsFrom(space: Space, state: DocumentState, position: Position
 export function renderNew(space: Space, genesis: Held, entry: CatalogEntry | undefined): DocumentState {
   const fields = entry?.rendering.temporal ?? NO_FIELDS
   const state = firstState(genesis, { fields, emit: space.transaction.part(Tables).putRow })
-  store(space, entry, state, false)
+  store(space, state.hidden ? undefined : entry, state, false)
   noteName(space, state)
   return state
 }
@@ -113,11 +120,7 @@ export async function refold(space: Space, id: Id, moves: readonly Move[]): Prom
       transaction.part(News).of(space).passedOver.push(change.id)
     }
     state = advance(info, state, change, tracking)
-    const { latest, arrived, frame } = state
-    const { epoch, ms, n } = change
-    const event = { id: change.id, epoch, ms, n, stamp: stampOf(info, change), latest, arrived }
-    scope.put(eventKey(id, frame.version), event)
-    if (frame.version % CHECKPOINT_INTERVAL === 0) await putCheckpoint(space, id, state)
+    await putVersion(space, info, change, state)
   }
   forgetVersions(space, id, state.frame.version + 1, old.frame.version)
   const next = { ...state, info, hidden }
@@ -145,6 +148,38 @@ export async function redraw(space: Space, old: DocumentState, hidden: boolean):
     }
   }
   store(space, entry, { ...state, info, hidden }, (await scope.get(documentKey(info.id))) !== undefined)
+}
+
+/** Folds in changes of a document that counts, whose content has come to be open. */
+export async function refoldOpened(space: Space, genesis: Held, changes: readonly Held[]): Promise<void> {
+  const { scope, transaction } = space
+  const entry = await catalogEntry(transaction, (genesis.operation as Create).type)
+  const fields = entry?.rendering.temporal ?? NO_FIELDS
+  if (fields.length === 0 && !changes.includes(genesis)) {
+    return refold(
+      space,
+      genesis.id,
+      changes.map((change) => ({ change, was: { epoch: change.epoch, counted: true } })),
+    )
+  }
+  const old = await scope.get(documentKey(genesis.id))
+  const tables = transaction.part(Tables)
+  // The fold that made its rows cannot be had again, so they are looked up.
+  for (const { table } of old && !old.hidden ? fields : []) await tables.removeRowsOf(table, genesis.id)
+  const first = firstState(genesis, { fields, emit: tables.putRow })
+  const { info, hidden } = first
+  let state: Checkpoint = first
+  for await (const [change, after] of foldFrom(
+    space,
+    info,
+    first,
+    old?.frame.version ?? 1,
+    hidden ? { fields } : { fields, emit: tables.putRow },
+  )) {
+    await putVersion(space, info, change, (state = after))
+  }
+  store(space, entry, { ...state, info, hidden }, old !== undefined)
+  noteName(space, { ...state, info, hidden })
 }
 
 /** Takes away all that was rendered of a document whose genesis no longer counts. */

@@ -1,17 +1,18 @@
 // Makes everything that is rendered follow the changes that have moved, within the same transaction.
 
 import { idToHex, type Id } from '../../../crypto/bytes.js'
-import type { Link } from '../../format/changes/operation.js'
-import { counts, type Held, type Move } from '../../rules/order/placement.js'
+import type { Edit, Link } from '../../format/changes/operation.js'
+import { absenceOf, counts, effectOf, type Held, type Move } from '../../rules/order/placement.js'
+import { loadContents } from '../../state/keyring/contents.js'
 import { News } from '../../state/spaces/news.js'
 import type { Space } from '../../state/spaces/space.js'
 import { countKey, PREFIX, textKey, type RecordKey } from '../../state/transactions/record-keys.js'
 import { catalogOf } from './catalog.js'
 import { documentOf } from './fold.js'
 import { renderLink, reviewLinkedRoot } from './links.js'
-import { erase, refold, renderNew } from './refold.js'
+import { erase, refold, refoldOpened, renderNew } from './refold.js'
 import { Tables } from './tables.js'
-import { voidedKey } from './timeline.js'
+import { documentKey, loadChanges, voidedKey } from './timeline.js'
 
 /** Marks a space that has documents of a type: with the log index of the first child, or `null` for its root alone. */
 export function typeInKey(type: string, space: Id | ''): RecordKey<number | null> {
@@ -26,7 +27,8 @@ async function noteType(space: Space, type: string, genesis: Held): Promise<void
   }
 }
 
-function auditRestore(space: Space, change: Held, reason: string | undefined): void {
+function auditRestore(space: Space, change: Held): void {
+  const { reason } = (effectOf(change) as Edit).restore!
   const id = countKey(change.n) + change.id
   const entity_id = idToHex(change.target)
   const row = { id, actor: idToHex(change.author), operation: 'RESTORE', entity_id, reason: reason ?? null }
@@ -41,6 +43,11 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
   const links: [Held, Link][] = []
   let notedType: string | undefined
 
+  if (space.format === 2)
+    await loadContents(
+      space,
+      moves.flatMap(({ change, was }) => (counts(change) || was?.counted ? change : [])),
+    )
   // In log order, so a genesis comes before its document's edits.
   for (const move of moves) {
     const { change, was } = move
@@ -68,8 +75,7 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
         erased.add(change.id)
       }
     } else if (document && (counts(change) || was?.counted)) {
-      if (turned && operation.kind === 'edit' && operation.restore)
-        auditRestore(space, change, operation.restore.reason)
+      if (turned && operation.kind === 'edit' && operation.restore) auditRestore(space, change)
       if (!edits.has(document)) edits.set(document, [])
       edits.get(document)!.push(move)
     }
@@ -79,4 +85,25 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
   await Promise.all(edited.map(([id, its]) => refold(space, id, its)))
   if (moves.some(({ change }) => change.control)) await reviewLinkedRoot(space)
   for (const [change, link] of links) await renderLink(space, change, link)
+}
+
+/** Renders placed changes again, now that their content, or its key, has come. */
+export async function reopen(space: Space, changes: readonly Held[]): Promise<void> {
+  for (const change of changes) change.opened = undefined
+  await loadContents(space, changes)
+  const byDocument = new Map<Id, Held[]>()
+  for (const change of changes.filter((each) => counts(each) && !absenceOf(each))) {
+    const document = documentOf(change)!
+    if (!byDocument.get(document)?.push(change)) byDocument.set(document, [change])
+    if ((change.operation as Partial<Edit>).restore) auditRestore(space, change)
+    // To listeners, and to a replay that follows, it is as if it had just begun to count.
+    change.turn = space.record!.revision + 1
+    space.moved.add(change)
+    if (change.index < space.stored) space.transaction.part(News).of(space).turned.push(change.id)
+  }
+  const documents = [...byDocument.keys()]
+  await space.scope.getMany(documents.map(documentKey))
+  for (const genesis of await loadChanges(space, documents))
+    await refoldOpened(space, genesis, byDocument.get(genesis.id)!)
+  if (byDocument.has(space.id)) await reviewLinkedRoot(space)
 }

@@ -49,6 +49,13 @@ export class Tables implements Part {
 
   readonly removeRow: RowSink = (table, row) => this.rowsOf(table).set(row.docHash + row.rowKey, undefined)
 
+  async removeRowsOf(table: TemporalTable, docHash: Id): Promise<void> {
+    const rows = this.rowsOf(table)
+    for (const key of rows.keys()) if (key.startsWith(docHash)) rows.set(key, undefined)
+    for (const row of await this.transaction.environment.storage.temporalRows(table, { docHash }))
+      this.removeRow(table, row)
+  }
+
   removesRow(table: TemporalTable, row: TemporalRow): boolean {
     const rows = this.rowsOf(table)
     return rows.has(row.docHash + row.rowKey) && !rows.get(row.docHash + row.rowKey)

@@ -3,7 +3,7 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
 import { counts, type Held, type Position } from '../../rules/order/placement.js'
-import { loadOperations } from '../../state/spaces/payloads.js'
+import { loadContents } from '../../state/keyring/contents.js'
 import { damaged, type Space } from '../../state/spaces/space.js'
 import { countKey, PREFIX, type RecordKey } from '../../state/transactions/record-keys.js'
 import { shortId } from '../../values/ids.js'
@@ -28,7 +28,7 @@ export interface Checkpoint {
  */
 export interface DocumentState extends Checkpoint {
   info: DocumentInfo
-  /** A linked child that its parent does not acknowledge. */
+  /** A linked child that its parent does not acknowledge, or a document that is unopened. */
   hidden: boolean
 }
 
@@ -81,8 +81,8 @@ export function firstState(genesis: Held, { fields, emit }: Tracking = NO_TRACKI
   const frame = firstFrame(info, genesis)
   const { id: document, createdAt: stamp, owner: author } = info
   const step = { document, version: 1, stamp, author, before: undefined, after: frame.content }
-  const spans = fields.length > 0 ? advanceSpans(fields, [], step, emit) : []
-  return { info, hidden: false, frame, latest: stamp, dip: 0, arrived: genesis.turn, spans }
+  const spans = fields.length > 0 ? advanceSpans(fields, [], step, info.unopened ? undefined : emit) : []
+  return { info, hidden: info.unopened === true, frame, latest: stamp, dip: 0, arrived: genesis.turn, spans }
 }
 
 export function advance(
@@ -104,13 +104,13 @@ export function advance(
   }
 }
 
-/** Held changes, with their operations. */
+/** Held changes, with their operations and content. */
 export async function loadChanges(space: Space, ids: readonly Id[]): Promise<Held[]> {
   const changes = (await space.load(ids)).map((change, i) => {
     if (!change) throw damaged(`the change ${shortId(ids[i]!)} is missing`)
     return change
   })
-  await loadOperations(space.transaction.environment, changes)
+  await loadContents(space, changes)
   return changes
 }
 
@@ -120,7 +120,7 @@ export async function loadDocument(space: Space, id: Id): Promise<DocumentState 
   if (state) return state.info.space === space.id ? state : undefined
   const [genesis] = await space.load([id])
   if (!genesis || !counts(genesis)) return undefined
-  await loadOperations(space.transaction.environment, [genesis])
+  await loadContents(space, [genesis])
   return genesis.operation!.kind === 'create' ? firstState(genesis) : undefined
 }
 

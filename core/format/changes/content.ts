@@ -1,0 +1,70 @@
+// A format 2 change's content: all that no verdict reads. Whatever is wrong with it, it does nothing.
+
+import { weigh } from '../../../crypto/cbor-weight.js'
+import { decode, encode } from '../../../crypto/cbor.js'
+import { decrypt } from '../../../crypto/cipher.js'
+import { checkContent } from '../../values/normalize.js'
+import type { Fields } from '../../values/value.js'
+import { parseSteps, stepField, type Step } from '../edits/steps.js'
+import { bytesOf, listOf, textOf } from '../shapes/foreign.js'
+import { envelopeOf, type Change } from './change.js'
+import { excessOfBody, MAX_WEIGHT } from './limits.js'
+import { SALT_BYTES, type Create, type Edit, type Operation } from './operation.js'
+import { contentCommitment } from './sealing.js'
+import { MAX_STEPS } from './terms.js'
+
+/** A create's other fields, or an edit's other steps and a restore's reason. */
+export type Content = { fields: Fields } | { steps: Step[]; reason?: string | undefined }
+
+/** Why a change's content does nothing. All but `unreadable` may pass. */
+export type Absence = 'locked' | 'missing' | 'unreadable'
+
+export function encodeContent(salt: Uint8Array, content: Content): Uint8Array {
+  if ('fields' in content) return encode([salt, content.fields])
+  return encode(content.reason === undefined ? [salt, content.steps] : [salt, content.steps, content.reason])
+}
+
+/** The operation that terms and their content make together. The terms' steps come first. */
+export function joined(terms: Operation, content: Content): Operation {
+  if ('fields' in content) return { ...(terms as Create), content: { ...(terms as Create).content, ...content.fields } }
+  const edit = { ...(terms as Edit), steps: [...(terms as Edit).steps, ...content.steps] }
+  if (content.reason !== undefined) edit.restore = { ...edit.restore!, reason: content.reason }
+  return edit
+}
+
+function parseContent(bytes: Uint8Array, terms: Create | Edit): Content {
+  if (weigh(bytes) > MAX_WEIGHT) throw new Error('it is too heavy')
+  const [salt, value, ...rest] = listOf(decode(bytes), 'the content')
+  bytesOf(salt, SALT_BYTES, 'the salt')
+  if (rest.length > (terms.kind === 'edit' && terms.restore ? 1 : 0)) throw new Error('it has the wrong parts')
+  const named = new Set(terms.fields)
+  if (terms.kind === 'create') {
+    checkContent(value)
+    if (Object.keys(value).every((field) => named.has(field))) return { fields: value }
+  } else {
+    const steps = parseSteps(value)
+    const reason = rest.length > 0 ? textOf(rest[0], Infinity, 'the reason') : undefined
+    const isWithin = steps.length <= MAX_STEPS && !excessOfBody(bytes, { kind: 'edit', steps })
+    if (isWithin && steps.every((step) => named.has(stepField(step)))) return { steps, reason }
+  }
+  throw new Error('it is past a limit, or touches a field that its terms do not name')
+}
+
+/**
+ * A change's whole operation, or why its content does nothing.
+ *
+ * @param key For sealed content, its content key.
+ */
+export function openContent(change: Change, terms: Operation, key: Uint8Array | undefined): Operation | Absence {
+  if (change.format === 1) return terms
+  const { mode, missing, seal, content } = envelopeOf(change)
+  if (mode === 0) return terms
+  if (missing > 0) return 'missing'
+  if (seal && !key) return 'locked'
+  const plain = !seal ? content : contentCommitment(key!) === seal.commitment ? decrypt(key!, content) : undefined
+  try {
+    return plain ? joined(terms, parseContent(plain, terms as Create | Edit)) : 'unreadable'
+  } catch {
+    return 'unreadable'
+  }
+}

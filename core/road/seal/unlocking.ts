@@ -1,0 +1,57 @@
+// Renders content whose key has come, or that has come itself, after its change was placed.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { envelopeOf, type Change } from '../../format/changes/change.js'
+import { decodedWeight, MAX_WEIGHT } from '../../format/changes/limits.js'
+import { sealingKeyOf } from '../../format/changes/sealing.js'
+import type { Held } from '../../rules/order/placement.js'
+import { lockedKey, missingKey } from '../../state/keyring/records.js'
+import { spaceKeys } from '../../state/keyring/spaces.js'
+import { loadOperations } from '../../state/spaces/payloads.js'
+import { Space } from '../../state/spaces/space.js'
+import { reopen } from '../../views/render/render.js'
+import { settle } from '../settle/settle.js'
+
+const PAGE = 2000
+
+/** Renders a page of what was locked under the keys that this device now has. Gives whether there may be more. */
+export async function unlockPage(space: Space): Promise<boolean> {
+  const { scope, transaction, id } = space
+  const locked = await transaction.scan(lockedKey(id, ''))
+  const secrets = locked.length > 0 ? (await spaceKeys(space)).secrets : undefined
+  const starts = new Map(locked.filter(([key]) => secrets!.has(key as Id)))
+  if (starts.size === 0) return false
+  await settle(space)
+  const from = [...starts.values()].reduce((a, b) => Math.min(a, b))
+  const page = await space.slice(from, Math.min(from + PAGE, space.length))
+  await loadOperations(transaction.environment, page)
+  // A page ends early where its content, decoded, could fill the memory.
+  let room = 4 * MAX_WEIGHT
+  const count = page.findIndex((change) => (room -= decodedWeight(change as Change)) < 0)
+  const to = from + (count < 0 ? page.length : count)
+  for (const [key, start] of starts)
+    if (start < to) scope.put(lockedKey(id, key as Id), to < space.length ? to : undefined)
+  const opened = page.filter(
+    (change) => change.index < to && change.index >= (starts.get(sealingKeyOf(change as Change) ?? '') ?? Infinity),
+  )
+  await reopen(
+    space,
+    opened.map((change) => space.keep(change)),
+  )
+  return true
+}
+
+/** Gives held changes the content that they lacked. Those that lack none are passed over. */
+export async function supply(space: Space, changes: readonly Change[]): Promise<void> {
+  const whole = changes.filter((change) => change.format === 2 && envelopeOf(change).content.length > 0)
+  const marks = await space.scope.getMany(whole.map(({ id }) => missingKey(space.id, id)))
+  const supplied: Held[] = []
+  for (const change of whole.filter((_, i) => marks[i])) {
+    const held = space.held(change.id)!
+    held.payload = change.payload
+    if (held.index < space.stored) space.supplied.add(held)
+    space.scope.put(missingKey(space.id, change.id), undefined)
+    supplied.push(held)
+  }
+  if (supplied.length > 0) await reopen(space, supplied)
+}

@@ -1,0 +1,69 @@
+// The keys that a log has minted, with all their entries and links. Void changes are included: they leak all the same.
+
+import { toId, type Id } from '../../../crypto/bytes.js'
+import type { Entry, Handover, Mint } from '../../format/shapes/keyring.js'
+import type { Held, Position } from '../order/placement.js'
+
+export interface MintedKey {
+  /** The mint's id. */
+  id: Id
+  index: number
+  author: Id
+  signer: Id
+  deps: readonly Id[]
+  /** Its mint counts. */
+  counts: boolean
+  commitment: Id
+  entries: KeyEntry[]
+  links: { key: Id; wrap: Uint8Array }[]
+  /** The keys that say that they link to it. */
+  above: MintedKey[]
+}
+
+export interface KeyEntry {
+  reader: Id
+  named: Id
+  wrap: Uint8Array | undefined
+  /** The change that holds it. */
+  by: Carrier
+}
+
+export type Carrier = Position & Pick<Held, 'index' | 'author' | 'signer' | 'deps' | 'control'>
+
+/** What one change brings to a keyring, read once. */
+export interface KeyEvent {
+  by: Carrier
+  mint: Pick<MintedKey, 'commitment' | 'links'> | undefined
+  /** By key. */
+  entries: [key: Id, entries: KeyEntry[]][]
+}
+
+export function keyEvent(change: Held, mint: Mint | undefined, handovers: readonly Handover[] = []): KeyEvent {
+  const { id, index, author, signer, deps, control, ms, n } = change
+  const by = { id, index, author, signer, deps, control, ms, n, epoch: 0 }
+  const read = (entries: Entry[]): KeyEntry[] =>
+    entries.map(([reader, named, wrap]) => ({ reader: toId(reader), named: toId(named), wrap, by }))
+  const entries = handovers.map(([key, its]): [Id, KeyEntry[]] => [toId(key), read(its)])
+  if (!mint) return { by, mint, entries }
+  const links = mint[2].map(([key, wrap]) => ({ key: toId(key), wrap }))
+  return { by, mint: { commitment: toId(mint[0]), links }, entries: [[id, read(mint[1])], ...entries] }
+}
+
+/** By id, in the order of the log. A link to a key that is not earlier there is no honest one, and is left out. */
+export type KeyLog = ReadonlyMap<Id, MintedKey>
+
+/** @param events In the order of the log. */
+export function keyLog(events: readonly [KeyEvent, counts: boolean][]): KeyLog {
+  const keys = new Map<Id, MintedKey>()
+  for (const [{ by, mint }, counts] of events) {
+    if (!mint) continue
+    const links = mint.links.filter(({ key }) => keys.has(key))
+    const key = { ...by, counts, commitment: mint.commitment, links, entries: [], above: [] }
+    for (const link of new Set(links.map((each) => each.key))) keys.get(link)!.above.push(key)
+    keys.set(by.id, key)
+  }
+  for (const [{ entries }] of events) {
+    for (const [key, its] of entries) for (const entry of its) keys.get(key)?.entries.push(entry)
+  }
+  return keys
+}

@@ -1,0 +1,89 @@
+// What a store keeps in memory of keyrings: the keys that it has opened, and rings that it has worked out.
+
+import { idToHex, type Id, type Key } from '../../../crypto/bytes.js'
+import { MAX_READERS } from '../../format/shapes/keyring.js'
+import { HeldKeys } from '../../rules/keyring/held-keys.js'
+import { IdentityRing } from '../../rules/keyring/identity-ring.js'
+import type { KeyEntry, KeyEvent, KeyLog } from '../../rules/keyring/key-log.js'
+import { Ring } from '../../rules/keyring/ring.js'
+import { shortId } from '../../values/ids.js'
+import type { Environment } from '../transactions/transaction.js'
+
+/** Forgets the entry that was used longest ago. */
+class Recent<T> {
+  private readonly entries = new Map<Id, T>()
+
+  constructor(
+    private readonly most: number,
+    private readonly make: () => T,
+  ) {}
+
+  of(id: Id): T {
+    const entry = this.entries.get(id) ?? this.make()
+    this.entries.delete(id)
+    if (this.entries.set(id, entry).size > this.most) this.entries.delete(this.entries.keys().next().value!)
+    return entry
+  }
+}
+
+/** A value, with the stamps of all that it was worked out from. */
+export type Stamped<T> = [stamp: Key, value: T] | undefined
+
+/** A change that bears on a space's keyring. */
+export interface KnownEvent {
+  event: KeyEvent
+  /** For a mint: every lower index is in its past, and of the others, those in `near`. */
+  floor: number
+  near?: ReadonlySet<Id>
+}
+
+export interface SpaceKeyring {
+  ring: Ring
+  held: HeldKeys
+  identities: ReadonlyMap<Id, IdentityRing>
+  /** An entry that names a change of an identity which is not held here. While there is one, no key is handed on. */
+  behind: KeyEntry | undefined
+  /** The key that each of this device's uids writes under. */
+  chosen: Map<Id, Id>
+}
+
+interface OfSpace {
+  held: HeldKeys
+  /** By id and log index. */
+  events: Map<Key, KnownEvent>
+  log?: Stamped<{ keys: KeyLog; known: Map<Id, KnownEvent>; voidAdmissions: Id[] }>
+  openedAt?: Key
+  keyring?: Stamped<SpaceKeyring>
+}
+
+interface OfIdentity {
+  held: HeldKeys
+  /** Stamped with its heads. */
+  ring?: Stamped<IdentityRing>
+  checkedAt?: Key | undefined
+}
+
+const MAX_WARNINGS = 1024
+
+export class KeyMemory {
+  readonly spaces = new Recent<OfSpace>(1024, () => ({ held: new HeldKeys(), events: new Map() }))
+  readonly identities = new Recent<OfIdentity>(4 * MAX_READERS, () => ({ held: new HeldKeys() }))
+  /** Called, perhaps more than once and perhaps in vain, when a transaction finds that healing is due. */
+  onDue: (() => void) | undefined
+
+  private readonly warned = new Set<string>()
+
+  constructor(private readonly environment: Environment) {}
+
+  warnOnce(code: string, message: string): void {
+    if (this.warned.size === MAX_WARNINGS) this.warned.clear()
+    if (this.warned.size < this.warned.add(message).size) this.environment.warn({ code, message })
+  }
+
+  readonly onFalseWrap = ({ id, author }: { id: Id; author: Id }): void => {
+    this.warnOnce(
+      'FALSE_KEY',
+      `${idToHex(author)} wrote a key that does not open, in the change ${shortId(id)}: this device asks the other readers for it`,
+    )
+  }
+}

@@ -1,0 +1,151 @@
+// Reads a sealed space's keyring from its log, and opens the keys that this device can.
+
+import { sealerOf } from '../../../crypto/agreement.js'
+import type { Id, Key } from '../../../crypto/bytes.js'
+import type { KeyChange } from '../../format/changes/operation.js'
+import { rosterOf } from '../../rules/access/roster.js'
+import { HeldKeys, type Opener } from '../../rules/keyring/held-keys.js'
+import { IdentityRing } from '../../rules/keyring/identity-ring.js'
+import {
+  keyEvent,
+  keyLog,
+  type Carrier,
+  type KeyEntry,
+  type KeyLog,
+  type MintedKey,
+} from '../../rules/keyring/key-log.js'
+import { Ring } from '../../rules/keyring/ring.js'
+import { byClock, type Held } from '../../rules/order/placement.js'
+import { rootAuthority } from '../audience/stored-authority.js'
+import { identityOfKey, readerKey } from '../audience/tokens.js'
+import { ownUids } from '../keys/device-keys.js'
+import { loadOperations } from '../spaces/payloads.js'
+import { openSpace, Space } from '../spaces/space.js'
+import { pastOf } from '../spaces/walk.js'
+import { countKey } from '../transactions/record-keys.js'
+import { Transaction } from '../transactions/transaction.js'
+import { identityKeys, identityRings } from './identities.js'
+import { KeyMemory, type KnownEvent, type SpaceKeyring } from './memory.js'
+import { keyEventKey, ringStampKey, sealedUnderKey, sealingStamp } from './records.js'
+
+async function loadKeyLog(space: Space): Promise<{ keys: KeyLog; known: Map<Id, KnownEvent>; voidAdmissions: Id[] }> {
+  const { transaction, scope, id } = space
+  const memory = transaction.environment.service(KeyMemory).spaces.of(id)
+  const stamp = (await scope.get(ringStampKey(id))) ?? ''
+  if (memory.log?.[0] === stamp) return memory.log[1]
+  const listed = await transaction.scan(keyEventKey(id, undefined))
+  const unread = listed.filter(([index, [change]]) => !memory.events.has(change + index))
+  const changes = (await space.load(unread.map(([, [change]]) => change))).filter((change) => change !== undefined)
+  await loadOperations(transaction.environment, changes)
+  for (const change of changes) {
+    const { mint, handovers } = change.operation as Partial<KeyChange>
+    memory.events.set(change.id + countKey(change.index), {
+      event: keyEvent(change, mint, handovers),
+      floor: change.floor ?? 0,
+    })
+  }
+  // A reader outside the write queue may see records that are newer than its view of the log.
+  const events = listed.flatMap(([index, [change, counts]]) => {
+    const known = memory.events.get(change + index)
+    return known ? [[known, counts] as const] : []
+  })
+  const log = {
+    keys: keyLog(events.map(([{ event }, counts]) => [event, counts])),
+    known: new Map(events.map(([known]) => [known.event.by.id, known])),
+    voidAdmissions: events.flatMap(([{ event }, counts]) => (counts || !event.by.control ? [] : event.by.id)),
+  }
+  memory.log = [stamp, log]
+  return log
+}
+
+async function stampOf({ transaction, scope, id }: Space): Promise<Key | undefined> {
+  const sealing = await sealingStamp(transaction)
+  return sealing && sealing + (scope.peek(ringStampKey(id)) ?? (await scope.get(ringStampKey(id))))
+}
+
+/** The keys of a space that this device can open. */
+export async function spaceKeys(space: Space): Promise<HeldKeys> {
+  const { transaction } = space
+  const keys = transaction.environment.service(KeyMemory)
+  const memory = keys.spaces.of(space.id)
+  const stamp = await stampOf(space)
+  if (!stamp || memory.openedAt === stamp) return memory.held
+  const uids = await ownUids(transaction)
+  const own = new Map<Id, HeldKeys>()
+  const opener: Opener = async ({ reader, named }) => {
+    if (!uids.has(reader)) return undefined
+    if (!own.has(reader)) own.set(reader, await identityKeys(await openSpace(transaction, reader)))
+    const secret = own.get(reader)!.secrets.get(named)
+    return secret && sealerOf(secret)
+  }
+  if (uids.size > 0) await memory.held.open((await loadKeyLog(space)).keys, opener, keys.onFalseWrap)
+  memory.openedAt = stamp
+  return memory.held
+}
+
+/** The changes that removed those who read no longer. Whoever is back may have the old keys again in any case. */
+async function removalsIn(space: Space, readers: ReadonlySet<Id>): Promise<Id[]> {
+  const named = (await space.transaction.scan(identityOfKey(space.id, ''))).map(([uid]) => uid as Id)
+  const former = await space.scope.getMany(
+    named.filter((uid) => !readers.has(uid)).map((uid) => readerKey(uid, space.id)),
+  )
+  return [...new Set(former.flatMap((reader) => reader?.removal ?? []))]
+}
+
+/** A current reader's current key may name, in its latest entry for someone, a change that a relay is hiding. */
+async function findBehind(
+  transaction: Transaction,
+  keys: KeyLog,
+  readers: ReadonlyMap<Id, IdentityRing>,
+): Promise<KeyEntry | undefined> {
+  const entries = [...keys.values()].flatMap((key) => key.entries)
+  const unsure = entries.filter(
+    ({ reader, named, by }) => !readers.get(reader)?.holds(named) && readers.get(by.author)?.isCurrent(by.signer),
+  )
+  const others = await identityRings(transaction, new Set(unsure.map(({ reader }) => reader)))
+  const unheld = unsure.filter(({ reader, named }) => !others.get(reader)!.holds(named))
+  const concerned = new Set(unheld.map(({ reader }) => reader))
+  const latest = new Map<Key, Carrier>()
+  for (const { reader, by } of entries.filter((entry) => concerned.has(entry.reader))) {
+    if (byClock(by, latest.get(by.signer + reader) ?? by) >= 0) latest.set(by.signer + reader, by)
+  }
+  return unheld.find(({ reader, by }) => latest.get(by.signer + reader) === by)
+}
+
+/** A settled space's keyring as it stands. While neither it nor any identity changes, this reads nothing. */
+export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
+  const { transaction } = space
+  const memory = transaction.environment.service(KeyMemory).spaces.of(space.id)
+  const stamp = await stampOf(space)
+  if (stamp && memory.keyring?.[0] === stamp) return memory.keyring[1]
+  const { keys, known, voidAdmissions } = await loadKeyLog(space)
+  const root = await rootAuthority(space)
+  const uids = new Set(root && rosterOf(root).seats.keys())
+  const identities = await identityRings(transaction, uids)
+  const endings = (await space.load([...(await removalsIn(space, uids)), ...voidAdmissions])) as Held[]
+  const indexes = new Map([...keys.values(), ...endings].map(({ id, index }) => [id, index]))
+  for (const { id, index } of keys.values()) {
+    const mint = known.get(id)!
+    if (mint.near || mint.floor === index) continue
+    const tips = (await space.load([id])) as Held[]
+    mint.near = new Set(
+      await pastOf(space, tips, mint.floor, (each) => each.id !== id && (each.control || keys.has(each.id))),
+    )
+  }
+  const ring = new Ring(keys, {
+    readers: identities,
+    endings: endings.sort((a, b) => b.index - a.index).map(({ id }) => id),
+    isCurrent: ({ author, signer }) => identities.get(author)?.isCurrent(signer) ?? false,
+    follows: (key, id) => indexes.get(id)! < known.get(key.id)!.floor || known.get(key.id)!.near?.has(id) === true,
+  })
+  const behind = await findBehind(transaction, keys, identities)
+  const keyring = { ring, identities, behind, held: await spaceKeys(space), chosen: new Map() }
+  if (stamp) memory.keyring = [stamp, keyring]
+  return keyring
+}
+
+/** The keys that content is sealed under, in the order of the log. */
+export async function neededKeys({ transaction, id }: Space, keys: KeyLog): Promise<MintedKey[]> {
+  const sealedUnder = await transaction.scan(sealedUnderKey(id, ''))
+  return sealedUnder.flatMap(([key]) => keys.get(key as Id) ?? []).sort((a, b) => a.index - b.index)
+}
