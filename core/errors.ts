@@ -17,6 +17,8 @@ export interface Warning {
   code: string
   message: string
   type?: string
+  /** The document that it is about, in hex. */
+  hash?: string
 }
 
 /** Misuse, or a failure of storage or the network. `code` is stable; `message` names the cause and the next step. */
@@ -55,5 +57,5 @@ export function messageOf(error: unknown): string {
 
 /** Whether an error says that some of what is stored cannot be read, while the rest may be. */
 export function isUnreadable(error: unknown): error is VarveError {
-  return error instanceof VarveError && /^(STORE_DAMAGED|ARCHIVE_)/.test(error.code)
+  return error instanceof VarveError && /^(STORE_DAMAGED|ARCHIVE_|TOO_HEAVY)/.test(error.code)
 }

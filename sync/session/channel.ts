@@ -178,6 +178,7 @@ export class Channel {
 
   private receive(frame: Frame): void {
     const { kind, request, body } = frame
+    this.nudges.arrived(body.length)
     if (kind === Kind.close) {
       const { code, message } = CLOSE.decode(body)
       return this.finish(

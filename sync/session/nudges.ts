@@ -4,11 +4,12 @@
 // whole ones would pile up as open requests, and could pass the credit.
 
 import type { Id } from '../../crypto/bytes.js'
-import { encodeFrame, Kind } from '../wire/frames.js'
+import { NOBODY } from '../../core/ports/replica.js'
+import { encodeFrame, Kind, SHORT_FRAME_BYTES } from '../wire/frames.js'
 import { PROBES } from '../wire/messages.js'
 
 const MAX_UNANSWERED = 6
-const NOTHING = '\0'.repeat(32) as Id
+const MAX_PATIENCE = 3
 const EMPTY = new Uint8Array()
 
 export class Nudges {
@@ -18,6 +19,8 @@ export class Nudges {
   private rest: Uint8Array = EMPTY
   /** When bytes first came that this side has not been heard after. */
   private since: number | undefined
+  /** On a line so slow that a nudge itself seems long, two sides would else nudge each other for ever. */
+  private patience = 1
 
   constructor(
     private readonly everyMs: number,
@@ -26,15 +29,21 @@ export class Nudges {
 
   /** Call when a part of something has come. It gives what to send, which is most often nothing. */
   due(now: number): Uint8Array {
-    if (now - (this.since ??= now) < this.everyMs) return EMPTY
+    if (now - (this.since ??= now) < this.everyMs * this.patience) return EMPTY
     if (this.rest.length === 0 && this.unanswered.size < MAX_UNANSWERED) {
       const request = this.nextRequest()
-      const body = PROBES.encode([{ space: NOTHING, ids: Array<Id>(8).fill(NOTHING) }])
+      const body = PROBES.encode([{ space: NOBODY, ids: Array<Id>(8).fill(NOBODY) }])
       this.rest = encodeFrame({ kind: Kind.probe, request, body })
       this.unanswered.add(request)
     }
     this.since = now
     return this.take(1)
+  }
+
+  /** Call with the length of each frame that has come. */
+  arrived(length: number): void {
+    if (length > SHORT_FRAME_BYTES) this.patience = 1
+    else if (this.rest.length > 0) this.patience = Math.min(2 * this.patience, MAX_PATIENCE)
   }
 
   /** Call before any other frame is sent. It gives what must go first. */

@@ -33,8 +33,6 @@ export interface ReceiverHost {
   readonly pool: Pool
 }
 
-export { NOBODY }
-
 const NOTHING_HELD: Answer = { held: [], heads: [] }
 const MAX_ACCEPTED = 4096
 const MAX_UNPROVEN_BYTES = 32 << 20

@@ -24,6 +24,9 @@ export const Kind = {
 } as const
 export type Kind = (typeof Kind)[keyof typeof Kind]
 
+/** A frame up to this size is not worth a nudge, which is such a frame itself. */
+export const SHORT_FRAME_BYTES = 1024
+
 const HEAD_BYTES = 9
 // By kind. Only a batch needs room for a whole change.
 const MAX_BODY = [
@@ -69,7 +72,7 @@ export class FrameReader {
 
   /** A frame has begun, and is not yet whole. */
   get midFrame(): boolean {
-    return this.head.length > 0
+    return (this.frame?.body.length ?? 0) > SHORT_FRAME_BYTES
   }
 
   /** The frames that a chunk completes. */

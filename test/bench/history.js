@@ -80,7 +80,7 @@ async function measure() {
 
 if (path) {
   const { store } = await open(path)
-  const ms = await timed(async () => assert.equal((await store.snapshot('message', { at: 8e15 })).count, Number(size)))
+  const ms = await timed(async () => assert.equal((await store.snapshot('message')).count, Number(size)))
   await store.close()
   process.send({ ms, megabytes: peakMegabytes() }, () => process.disconnect())
 } else {

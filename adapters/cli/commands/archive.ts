@@ -36,7 +36,7 @@ async function runArchive(options: FolderOptions): Promise<void> {
 
 async function snapshot(type: string, options: FolderOptions & { at?: TimeInput; reason?: string }): Promise<void> {
   await withStore(options, async (store) => {
-    if (await store.internals.types.isHeld(type)) await store.registerType(type)
+    await store.internals.types.adopt(type)
     const taken = await store.snapshot(type, {
       at: options.at,
       reason: options.reason,

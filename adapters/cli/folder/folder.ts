@@ -14,6 +14,7 @@ import {
   SurrealdbPersistence,
 } from '../../platform/node/index.js'
 import { checkNotRepairing } from '../../service/doctor/repair.js'
+import { claimImportedTypes } from '../input/import-records.js'
 import { readSchemas } from '../input/schemas.js'
 import type { FolderOptions } from '../terminal/options.js'
 import { note } from '../terminal/output.js'
@@ -60,6 +61,7 @@ export async function openFolder(
   try {
     await storage.ready()
     for (const schema of schemas) await store.registerType(schema)
+    if (!repairing) await claimImportedTypes(store)
   } catch (error) {
     await store.close()
     throw error

@@ -8,6 +8,7 @@ import { checkAddable, draft } from '../../../core/fronts/store/drafting.js'
 import type { Bytes, DocumentStore, NewDocument, SharePolicy } from '../../../core/index.js'
 import { RESERVED_FIELDS } from '../../../core/values/normalize.js'
 import { isFields, type Fields } from '../../../core/values/value.js'
+import { isLost } from '../../../core/views/types/enter.js'
 import { lineError } from '../../disk/text.js'
 import { layoutOf, readRecords, type FileRecord, type Layout } from './records.js'
 
@@ -101,6 +102,19 @@ async function check(
   return ends.at(-1) === count ? ends : [...ends, count]
 }
 
+/**
+ * Version 0.1.0 stored a type with no schema just as one whose schema it could not keep, so the history of both is
+ * masked. A store that holds nothing but imports is known to have the first kind.
+ */
+export async function claimImportedTypes(store: DocumentStore): Promise<void> {
+  const lost = (await store.internals.types.catalog()).filter((entry) => isLost(entry.rendering.type, entry))
+  if (!lost.some(({ rendering }) => rendering.type === COLLECTION_TYPE)) return
+  const collections = await store.query(COLLECTION_TYPE)
+  const imported = new Set([COLLECTION_TYPE, ...collections.flatMap(({ write }) => Object.keys(write?.$child ?? {}))])
+  if (!lost.every(({ rendering, search }) => imported.has(rendering.type) && search === undefined)) return
+  for (const { rendering } of lost) await store.registerType(rendering.type)
+}
+
 export async function importRecords(store: DocumentStore, options: RecordImport): Promise<ImportedRecords> {
   const { path, uid, type, keyField, into } = options
   checkAddable(type)
@@ -109,7 +123,8 @@ export async function importRecords(store: DocumentStore, options: RecordImport)
   const ends = await check(store, options, layout, renamed)
   const records = ends.at(-1)!
 
-  await store.registerType(type)
+  // To register it by name would say that it has no schema, and so no masks.
+  if (!(await store.internals.types.entry(type))) await store.registerType(type)
   let parent: Bytes
   if ('parent' in into) {
     parent = Buffer.from(into.parent)

@@ -1,8 +1,12 @@
 // `varve` on Node.
 
+import { getHeapStatistics } from 'node:v8'
 import { useNodeCrypto } from '../../../crypto/node.js'
+import { useMemoryLimit } from '../../../core/state/transactions/meter.js'
 
 useNodeCrypto()
+// The rest is for what is decoded and written beside it, and for the other work of the process.
+useMemoryLimit(Math.floor(getHeapStatistics().heap_size_limit / 4))
 
 export * from '../../../core/index.js'
 export { DocumentStore, type SnapshotFile } from './document-store.js'

@@ -2,7 +2,7 @@
 // nothing, and goes on from that file the next time.
 
 import { createReadStream, existsSync } from 'node:fs'
-import { readdir, rename, rm } from 'node:fs/promises'
+import { readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
 import { idToHex, toHex, type Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
@@ -11,6 +11,7 @@ import { emptyCommit, type Commit, type LogEntry } from '../../../core/ports/sto
 import { BundleWriter } from '../../../core/records/bundles/format.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { scanPages } from '../../../core/state/transactions/transaction.js'
+import { renameFile } from '../../disk/rename.js'
 import { writeWhole } from '../../disk/write.js'
 import { checkedPages, entryPages, spaceIds } from './log-check.js'
 import { indexedPages } from './search-check.js'
@@ -104,7 +105,7 @@ export async function repair(
     records: [[`${PREFIX.ledger}repaired`, Buffer.from(new Date().toISOString())]],
     durable: true,
   })
-  if (rejected > 0) await rename(journal, join(dir, `set-aside-${Date.now()}.varve`))
+  if (rejected > 0) await renameFile(journal, join(dir, `set-aside-${Date.now()}.varve`))
   else await rm(journal)
   return { changes: added, damaged, setAside: rejected }
 }

@@ -33,7 +33,6 @@ export function joined(terms: Operation, content: Content): Operation {
 }
 
 function parseContent(bytes: Uint8Array, terms: Create | Edit): Content {
-  if (weigh(bytes) > MAX_WEIGHT) throw new Error('it is too heavy')
   const [salt, value, ...rest] = listOf(decode(bytes), 'the content')
   bytesOf(salt, SALT_BYTES, 'the salt')
   if (rest.length > (terms.kind === 'edit' && terms.restore ? 1 : 0)) throw new Error('it has the wrong parts')
@@ -55,15 +54,22 @@ function parseContent(bytes: Uint8Array, terms: Create | Edit): Content {
  *
  * @param key For sealed content, its content key.
  */
-export function openContent(change: Change, terms: Operation, key: Uint8Array | undefined): Operation | Absence {
+export function openContent(
+  change: Change,
+  terms: Operation,
+  key: Uint8Array | undefined,
+  beforeDecoding?: (plain: Uint8Array) => void,
+): Operation | Absence {
   if (change.format === 1) return terms
   const { mode, missing, seal, content } = envelopeOf(change)
   if (mode === 0) return terms
   if (missing > 0) return 'missing'
   if (seal && !key) return 'locked'
   const plain = !seal ? content : contentCommitment(key!) === seal.commitment ? decrypt(key!, content) : undefined
+  if (!plain || weigh(plain) > MAX_WEIGHT) return 'unreadable'
+  beforeDecoding?.(plain)
   try {
-    return plain ? joined(terms, parseContent(plain, terms as Create | Edit)) : 'unreadable'
+    return joined(terms, parseContent(plain, terms as Create | Edit))
   } catch {
     return 'unreadable'
   }

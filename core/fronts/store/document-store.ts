@@ -34,6 +34,7 @@ import { readTemporal } from '../../views/query/temporal.js'
 import { timestampsOf } from '../../views/render/catalog.js'
 import { renderDocument, type Timestamps } from '../../views/render/fold.js'
 import { findDocument } from '../../views/render/lookup.js'
+import { TableMender } from '../../views/render/tables.js'
 import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
 import { Identities } from '../identity/identities.js'
@@ -99,6 +100,7 @@ export class DocumentStore<S extends Storage = Storage> {
     const warn = (warning: StoreEvents['warning']): void => this.events.emit('warning', warning)
     this.storage = storage
     this.engine = new Engine({ format, storage, keystore, clock, random, archive, validator, warn })
+    this.engine.service(TableMender).poke()
     const healer = new Healer(this.engine)
     this.types = new Types(this.engine)
     this.reader = new Reader(this.engine, this.types)

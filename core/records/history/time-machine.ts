@@ -147,7 +147,7 @@ export class TimeMachine {
           const { documents, length } = await this.engine.read(async (transaction) => {
             const opened = await openSpace(transaction, space)
             const changes = (await opened.slice(start, Math.min(start + LOG_PAGE, opened.length))).filter(counts)
-            await loadOperations(this.engine, changes)
+            await loadOperations(transaction.environment, changes)
             const ids = changes.flatMap((change) => (change.operation!.kind === 'create' ? opened.keep(change).id : []))
             await opened.scope.getMany(ids.map(documentKey))
             return { documents: await showAll(transaction, ids, type, time, view), length: opened.length }

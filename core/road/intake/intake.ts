@@ -66,8 +66,19 @@ export class EngineIntake implements Intake {
   }
 
   private async take(fresh: readonly Offered[], offered: readonly Offered[], result: OfferResult): Promise<void> {
-    if (offered.length === 0) return
-    const lessons: Lessons = { unwanted: new Set(), refused: new Map(), contested: new Set() }
+    while (offered.length > 0) {
+      offered = await this.takeSome(fresh, offered, result)
+      if (offered.length > 0) await new Promise((resume) => setTimeout(resume))
+    }
+  }
+
+  /** Gives those that are left for another transaction. */
+  private async takeSome(
+    fresh: readonly Offered[],
+    offered: readonly Offered[],
+    result: OfferResult,
+  ): Promise<Offered[]> {
+    const lessons: Lessons = { unwanted: new Set(), refused: new Map(), contested: new Set(), whole: new Set() }
     const outcome = await this.engine.write((transaction) => new Trial(transaction, this, lessons).run(offered))
     const { known, refused, rejected, unwanted, unexpected } = outcome
     for (const space of outcome.contested) this.contests.set(space, (this.contests.get(space) ?? 0) + 1)
@@ -79,7 +90,9 @@ export class EngineIntake implements Intake {
     }
     result.known += fresh.filter(({ change }) => known.has(change.id)).length
 
+    const later = offered.filter(({ change }) => outcome.later.has(change.id) && !refused.has(change.space))
     const left = offered.filter(({ change: { id, space } }) => {
+      if (outcome.later.has(id) && !refused.has(space)) return false
       const isDone =
         stored.has(id) || known.has(id) || rejected.has(id) || unexpected.has(space) || this.source.ignores?.(space)
       if (isDone) this.room.remove(id)
@@ -99,5 +112,6 @@ export class EngineIntake implements Intake {
       if (!refusal && why === 'deps') lacking.add(change.space)
     }
     result.lacking = [...lacking]
+    return later
   }
 }

@@ -12,6 +12,7 @@ import { namedRoles } from '../../state/keys/keys.js'
 import { News } from '../../state/spaces/news.js'
 import { openSpace, Space } from '../../state/spaces/space.js'
 import { TransactionLedger } from '../../state/transactions/ledger.js'
+import { Meter } from '../../state/transactions/meter.js'
 import { START_AGAIN } from '../../state/transactions/queue.js'
 import { Transaction } from '../../state/transactions/transaction.js'
 import { reviewOrphans } from '../../views/render/links.js'
@@ -21,6 +22,7 @@ import { settle } from '../settle/settle.js'
 import { Footprint, holdsRemoval, sharesOf } from './addition.js'
 import { Company, type Footing } from './company.js'
 import { decoded, inOrder, rejection, type Offered } from './offered.js'
+import { oneTurnOf } from './pacing.js'
 import { Screen } from './screen.js'
 import { unwantedAmong } from './wanted.js'
 
@@ -31,6 +33,8 @@ export interface Lessons {
   refused: Map<Id, Pick<Rejection, 'kind' | 'reason'>>
   /** The spaces in which a control change was placed for nothing. */
   contested: Set<Id>
+  /** The spaces whose changes must be tried all at once. */
+  whole: Set<Id>
 }
 
 /** What became of each change. One that is nowhere here, and of no refused space, lacks a parent. */
@@ -40,6 +44,8 @@ export interface Outcome extends Lessons {
   rejected: Map<Id, Rejection>
   /** New spaces that the source was not to bring. */
   unexpected: Set<Id>
+  /** Left for another transaction. */
+  later: Set<Id>
 }
 
 // A commit ends at a count of mutations. This makes it end before the decoded changes in it fill the memory, too.
@@ -53,11 +59,13 @@ export class Trial {
     private readonly intake: Intake & { source: Source; mayContest(space: Id): boolean },
     private readonly lessons: Lessons,
   ) {
-    const { unwanted, refused, contested } = lessons
+    const { unwanted, refused, contested, whole } = lessons
     this.outcome = {
       unwanted: new Set(unwanted),
       refused: new Map(refused),
       contested: new Set(contested),
+      whole: new Set(whole),
+      later: new Set(),
       added: [],
       known: new Set(),
       rejected: new Map(),
@@ -66,6 +74,17 @@ export class Trial {
   }
 
   async run(offered: readonly Offered[]): Promise<Outcome> {
+    const { transaction } = this
+    const meter = (transaction.meter = this.intake.source.pool && new Meter())
+    try {
+      return await this.tryAll(offered)
+    } finally {
+      transaction.meter = undefined
+      if (meter && meter.spent > 1 << 20) transaction.mutations += Math.floor(meter.spent / WEIGHT_PER_MUTATION)
+    }
+  }
+
+  private async tryAll(offered: readonly Offered[]): Promise<Outcome> {
     const { transaction, outcome } = this
     const groups = new Map<Id, Offered[]>()
     for (const each of offered) if (!groups.get(each.change.space)?.push(each)) groups.set(each.change.space, [each])
@@ -87,8 +106,8 @@ export class Trial {
       }
       if (clean) continue
       // What was read while another process wrote may not fit together, so it teaches nothing.
-      const { unwanted, refused, contested } = outcome
-      if (await transaction.isCurrent()) Object.assign(this.lessons, { unwanted, refused, contested })
+      const { unwanted, refused, contested, whole } = outcome
+      if (await transaction.isCurrent()) Object.assign(this.lessons, { unwanted, refused, contested, whole })
       throw START_AGAIN
     }
     if (outcome.added.length > 0)
@@ -102,8 +121,16 @@ export class Trial {
   /** On a connection, a space that cannot be read must not stop the others. */
   private setAside(space: Space, error: unknown): false {
     if (!this.intake.source.pool || !isUnreadable(error)) throw error
+    // So that the spaces after it are not blamed for what it has read.
+    this.transaction.meter = new Meter()
     this.transaction.environment.warn({ code: error.code, message: error.message })
-    this.outcome.refused.set(space.id, { kind: 'failed', reason: 'its own copy of the space cannot be read' })
+    this.outcome.refused.set(space.id, {
+      kind: 'failed',
+      reason:
+        error.code === 'TOO_HEAVY'
+          ? 'it has too little memory for this space'
+          : 'its own copy of the space cannot be read',
+    })
     return false
   }
 
@@ -113,8 +140,10 @@ export class Trial {
     const { from, charge } = this.intake.source
     let company = await Company.of(space)
     let footing = await company.footing(from)
-    const chosen = await this.choose(space, offered, company, footing)
-    if (chosen.length === 0) return true
+    const all = await this.choose(space, offered, company, footing)
+    if (all.length === 0) return true
+    const chosen = this.intake.source.pool && !outcome.whole.has(space.id) ? await oneTurnOf(space, all) : all
+    for (const { change } of all.slice(chosen.length)) outcome.later.add(change.id)
 
     const root = charge && (await rootAuthority(space))
     let removes: boolean | undefined
@@ -147,6 +176,8 @@ export class Trial {
     if (hasControl && footing === 'outsider') footing = await company.footing(from)
     const paths = new Map(chosen.filter(({ path }) => path).map(({ change, path }) => [change.id, path]))
     const unwanted = await unwantedAmong(space, company, added, footing, (id) => paths.get(id))
+    // What makes these wanted may be among those that were left for later.
+    if (unwanted.length > 0 && chosen.length < all.length) return !outcome.whole.add(space.id)
     for (const id of unwanted) outcome.unwanted.add(id)
     if (unwanted.some((id) => space.held(id)!.control)) outcome.contested.add(space.id)
     if (unwanted.length > 0) return false

@@ -9,7 +9,7 @@ import { authorityKey, loadAuthorities } from '../../state/audience/stored-autho
 import { changedReaders, noteIdentities, readerKey, updateAudience, type Reader } from '../../state/audience/tokens.js'
 import { doubtsKey } from '../../state/keys/writers.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
-import type { Space } from '../../state/spaces/space.js'
+import { METERED_PAGE, type Space } from '../../state/spaces/space.js'
 import { epochKey, resumeAt, type Epoch } from './epochs.js'
 
 /**
@@ -19,7 +19,10 @@ import { epochKey, resumeAt, type Epoch } from './epochs.js'
 async function closedRegion(space: Space, from: number): Promise<Held[]> {
   let region: Held[] = []
   for (let start = space.length; from < start;) {
-    const page = (await space.slice(from, start)).map((change) => space.keep(change))
+    const page: Held[] = []
+    for (let at = from; at < start; at += METERED_PAGE) {
+      for (const change of await space.slice(at, Math.min(at + METERED_PAGE, start))) page.push(space.keep(change))
+    }
     region = page.concat(region)
     start = from
     for (const change of page) if (change.control) from = Math.min(from, change.floor!)

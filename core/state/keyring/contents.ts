@@ -31,6 +31,7 @@ async function secretAt(space: Space, key: Id, index: number): Promise<Uint8Arra
 export async function loadContents(space: Space, changes: readonly Held[]): Promise<void> {
   await loadOperations(space.transaction.environment, changes)
   if (space.format === 1) return
+  const spend = (plain: Uint8Array): void => space.transaction.meter?.spend(plain)
   // Changes come in runs under one key.
   let last: { key: Id; index: number; secret: Uint8Array | undefined; isLocked: boolean } | undefined
   for (const held of changes) {
@@ -41,7 +42,12 @@ export async function loadContents(space: Space, changes: readonly Held[]): Prom
       const secret = await secretAt(space, key, held.index)
       last = { key, index: held.index, secret, isLocked: space.scope.peek(lockedKey(space.id, key)) !== undefined }
     }
-    held.opened = openContent(change, held.operation!, key && last!.secret && contentKeyOf(change, last!.secret))
+    held.opened = openContent(
+      change,
+      held.operation!,
+      key && last!.secret && contentKeyOf(change, last!.secret),
+      held.index < space.stored ? spend : undefined,
+    )
   }
 }
 

@@ -2,7 +2,8 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse, VarveError } from '../../errors.js'
-import type { Format } from '../../format/changes/change.js'
+import type { Change, Format } from '../../format/changes/change.js'
+import { operationBytes } from '../../format/changes/operation.js'
 import type { Group } from '../../format/shapes/share.js'
 import type { SpaceSummary } from '../../ports/replica.js'
 import { encodePlacement, heldFrom, type Held } from '../../rules/order/placement.js'
@@ -38,6 +39,8 @@ const lastHeads = new WeakMap<ScopeCache, Held[]>()
 const MAX_KEPT_BYTES = 16_384
 const MAX_KEPT_HEADS = 4
 const MAX_PAGE = 1024
+/** How many changes, of up to a megabyte each, are read before a meter has its say. */
+export const METERED_PAGE = 256
 
 export class Space {
   /** The changes that this transaction has added, by index. */
@@ -123,12 +126,15 @@ export class Space {
   /** The change with each id, if it is held in this space. */
   async load(ids: readonly Id[]): Promise<(Held | undefined)[]> {
     const missing = this.stored === 0 ? [] : [...new Set(ids.filter((id) => !this.known.has(id)))]
-    if (missing.length > 0) {
-      const entries = await this.transaction.entries(missing)
-      missing.forEach((id, i) => {
+    const page = this.transaction.meter ? METERED_PAGE : missing.length
+    for (let at = 0; at < missing.length; at += page) {
+      const asked = missing.slice(at, at + page)
+      const entries = await this.transaction.entries(asked)
+      asked.forEach((id, i) => {
         const entry = entries[i]
-        const isOurs = entry?.space === this.id && entry.index < this.stored
-        if (!this.known.has(id)) this.known.set(id, isOurs ? heldFrom(entry) : undefined)
+        if (this.known.has(id)) return
+        if (entry?.space === this.id && entry.index < this.stored) this.keep(heldFrom(entry))
+        else this.known.set(id, undefined)
       })
     }
     return ids.map((id) => this.known.get(id))
@@ -160,6 +166,10 @@ export class Space {
   }
 
   keep(change: Held): Held {
+    const { meter } = this.transaction
+    if (meter && change.index < this.stored && !this.known.get(change.id)) {
+      meter.spend(change.payload ? operationBytes(change as Change) : undefined, true)
+    }
     this.known.set(change.id, change)
     return change
   }

@@ -12,6 +12,7 @@ import type { Keystore } from '../../ports/keystore.js'
 import { emptyCommit, isRowRefused, type Commit, type LogEntry, type Storage } from '../../ports/storage.js'
 import type { TypeDefinition } from '../../schema/definition.js'
 import { batched, type BatchedRead } from './batched.js'
+import { Meter } from './meter.js'
 import { prefixEnd, type RecordKey } from './record-keys.js'
 
 /** What a transaction needs of the store around it. */
@@ -88,6 +89,7 @@ export class Scope<G extends Guard = Guard> {
     const missing = keys.filter((key) => !values.has(key))
     const found = await this.transaction.records(missing)
     missing.forEach((key, i) => {
+      this.transaction.meter?.spend(found[i])
       if (!values.has(key)) values.set(key, found[i] && unpack(found[i]))
     })
     return keys.map((key) => values.get(key) as T | undefined)
@@ -108,6 +110,8 @@ export class Transaction {
   readonly entries: BatchedRead<Id, LogEntry | undefined>
   /** Rises with every write, so that a caller can tell whether failed work left anything behind. */
   mutations = 0
+  /** Set while it works for a connection. */
+  meter: Meter | undefined
   /** Its commit went to storage. If that threw, it may have been written. */
   submitted = false
   /** Takes the rendered rows out of a commit that was refused for them. `false` lets the refusal stand. */

@@ -16,8 +16,6 @@ import type { DocumentState } from './timeline.js'
 import { noteDeleted } from './trash.js'
 import { Mender, setRowsAside } from './unwritten.js'
 
-export { unsearchedKey } from './search-index.js'
-
 function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
   const doc = renderDocument(info, { ...frame, content: inKeyOrder(frame.content) }, rendering)
   const { id: hash, owner: uid, parent, createdAt, tick } = info
