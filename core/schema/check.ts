@@ -6,10 +6,11 @@ import { checkWriteRules } from '../format/shapes/write-rules.js'
 import { parseDuration } from '../values/duration.js'
 import { checkFieldName, checkKey, describeInput, isPlainObject, normalizeValue } from '../values/normalize.js'
 import { own } from '../values/value.js'
-import { childSchemas, extractWriteRules, ruleSchema } from './extract.js'
+import { extractWriteRules, ruleSchema } from './extract.js'
 import { innerFields, type DocumentTypeSchema, type FieldSchema } from './types.js'
+import { validateValue } from './validate.js'
 
-const FIELD_TYPES = ['string', 'number', 'boolean', 'uid', 'hash', 'bytes', 'date', 'enum', 'array', 'object']
+const FIELD_TYPES = ['string', 'text', 'number', 'boolean', 'uid', 'hash', 'bytes', 'date', 'enum', 'array', 'object']
 const DISPLAYS = ['text', 'textarea', 'markdown', 'rich', 'hidden']
 const MAX_NESTING = 32
 
@@ -74,6 +75,7 @@ const fieldShape = shape(
   {
     type: oneOf(FIELD_TYPES),
     required: flag,
+    default: anything,
     maxLength: count,
     pattern: by((pattern: string) => new RegExp(pattern)),
     values: is(
@@ -95,6 +97,15 @@ const fieldShape = shape(
   ['type'],
 )
 
+function refuseUnfit(field: FieldSchema, path: string): void {
+  const [error] = validateValue(
+    { ...field, default: undefined, required: true },
+    normalizeValue(field.default, path),
+    path,
+  )
+  if (error) throw new Refusal([error])
+}
+
 function checkField(value: unknown, path: string, depth: number): void {
   fieldShape(value, path)
   const field = value as FieldSchema
@@ -105,6 +116,11 @@ function checkField(value: unknown, path: string, depth: number): void {
     throw badSchema(`${path}.items`, 'only an array or an object has items')
   if (items && type === 'array' && typeof items.type === 'string') checkField(items, `${path}.items`, depth + 1)
   else if (items) checkFields(items, `${path}.items`, depth + 1)
+
+  if (field.default !== undefined) by(() => refuseUnfit(field, `${path}.default`))(field, `${path}.default`)
+  // Every peer must see the same members, whatever its schema.
+  if (membership && [field, ...Object.values(innerFields(field))].some((each) => each.default !== undefined))
+    throw badSchema(path, 'members and their fields cannot have a default')
 
   const named = {
     'membership.userField': membership?.userField,
@@ -138,11 +154,16 @@ function checkFields(fields: unknown, path: string, depth = 0): void {
 
 const ruleShape = shape({ allow: anything, immutable: flag, unless: by(normalizeValue), label: localized, icon: text })
 
-function checkRuleSchemas(rules: unknown, path: string): void {
+function checkRuleSchemas(rules: unknown, path: string, depth = 0): void {
   object(rules, path)
+  if (depth > MAX_NESTING) throw badSchema(path, 'it is nested too deeply')
   for (const [action, rule] of Object.entries(rules as object)) {
-    if (action === '$child' && path === 'write') object(rule, 'write.$child')
-    else ruleShape(ruleSchema(rule), `${path}.${action}`)
+    const at = `${path}.${action}`
+    if (action !== '$child') ruleShape(ruleSchema(rule), at)
+    else {
+      object(rule, at)
+      for (const [type, block] of Object.entries(rule as object)) checkRuleSchemas(block, `${at}.${type}`, depth + 1)
+    }
   }
 }
 
@@ -164,6 +185,7 @@ const schemaShape = shape(
     },
     fields: checkFields,
     write: checkRuleSchemas,
+    sealed: flag,
     share: by((share) => checkShare(normalizeValue(share, 'share'))),
     indexes: texts,
     render: shape({ createdAt: stamp, updatedAt: stamp }),
@@ -183,8 +205,7 @@ const schemaShape = shape(
 
 export function checkSchema(schema: DocumentTypeSchema): void {
   schemaShape(schema, '')
-  for (const [type, rules] of Object.entries(childSchemas(schema))) checkRuleSchemas(rules, `write.$child.${type}`)
-  by(() => checkWriteRules(normalizeValue(extractWriteRules(schema), 'write')))(schema.write, 'write')
+  by(() => checkWriteRules(normalizeValue(extractWriteRules(schema), 'write'), 2))(schema.write, 'write')
   const { createdAt = 'createdAt', updatedAt = 'updatedAt' } = schema.render ?? {}
   if (createdAt && createdAt === updatedAt) throw badSchema('render.updatedAt', 'the two timestamps have one name')
   for (const name of [createdAt, updatedAt]) {

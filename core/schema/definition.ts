@@ -53,6 +53,7 @@ const NAME_RULE = 'start with a letter or _, go on with letters, digits, _ or -,
 const FIXED_COLUMNS = ['dochash', 'addedat', 'addedby', 'removedat', 'removedby']
 const KINDS: Record<string, ColumnKind> = {
   string: 'text',
+  text: 'text',
   number: 'number',
   date: 'number',
   boolean: 'boolean',

@@ -5,8 +5,9 @@ import { matchesFilter } from '../format/edits/compile.js'
 import type { Permission, WriteRules } from '../format/shapes/write-rules.js'
 import { isPlainObject } from '../values/normalize.js'
 import { own, type Fields } from '../values/value.js'
+import { defaultsOf, withDefaults } from './defaults.js'
 import { conform, formsAt, formsOf } from './forms.js'
-import type { DocumentTypeSchema, FieldMap, RuleSchema, RuleSchemas } from './types.js'
+import type { DocumentTypeSchema, FieldMap, RuleSchema, RuleSchemas, WriteSchema } from './types.js'
 
 /** A rule in schema form, whichever form it was given in. */
 export function ruleSchema(rule: unknown): RuleSchema {
@@ -17,22 +18,29 @@ function permissionOf(rule: RuleSchema): Permission {
   return rule.immutable ? 'none' : (rule.allow ?? 'uid')
 }
 
-export function childSchemas(schema: DocumentTypeSchema): Readonly<Record<string, RuleSchemas>> {
-  return (own(schema.write, '$child') ?? {}) as Readonly<Record<string, RuleSchemas>>
+/** The blocks that a block of rules has for children, by type. */
+export function childSchemas(block: WriteSchema | undefined): Readonly<Record<string, WriteSchema>> {
+  return (own(block, '$child') ?? {}) as Readonly<Record<string, WriteSchema>>
+}
+
+/** A block's rules, leaving `$child` out. */
+export function rulesIn(block: WriteSchema = {}): Record<string, RuleSchema> {
+  const rules = Object.entries(block).filter(([action]) => action !== '$child')
+  return Object.fromEntries(rules.map(([action, rule]) => [action, ruleSchema(rule)]))
 }
 
 /** A schema's rules for its own documents, with each immutable field's. */
 export function ownSchemas(schema: DocumentTypeSchema): Record<string, RuleSchema> {
-  const rules = Object.entries(schema.write ?? {}).filter(([action]) => action !== '$child')
   const immutable = Object.entries(schema.fields ?? {}).filter(([, field]) => field.immutable)
-  return Object.fromEntries([
-    ...rules.map(([action, rule]) => [action, ruleSchema(rule)]),
-    ...immutable.map(([name]) => [name, { immutable: true }]),
-  ]) as Record<string, RuleSchema>
+  return { ...rulesIn(schema.write), ...Object.fromEntries(immutable.map(([name]) => [name, { immutable: true }])) }
 }
 
-function bare(rules: RuleSchemas): Record<string, Permission> {
-  return Object.fromEntries(Object.entries(rules).map(([action, rule]) => [action, permissionOf(ruleSchema(rule))]))
+function bare(block: WriteSchema | undefined, rules = rulesIn(block)): WriteRules {
+  const children = Object.entries(childSchemas(block)).map(([type, each]) => [type, bare(each)])
+  return Object.fromEntries([
+    ...Object.entries(rules).map(([action, rule]) => [action, permissionOf(rule)]),
+    ...(children.length > 0 ? [['$child', Object.fromEntries(children)]] : []),
+  ]) as WriteRules
 }
 
 /**
@@ -42,8 +50,7 @@ function bare(rules: RuleSchemas): Record<string, Permission> {
  * await store.add('discussion', { uid, name, write: extractWriteRules(discussionSchema) })
  */
 export function extractWriteRules(schema: DocumentTypeSchema): WriteRules {
-  const children = Object.entries(childSchemas(schema)).map(([type, rules]) => [type, bare(rules)] as const)
-  return { ...bare(ownSchemas(schema)), ...(children.length > 0 && { $child: Object.fromEntries(children) }) }
+  return bare(schema.write, ownSchemas(schema))
 }
 
 /** A schema's membership declaration, with its field's name; `null` if it has none. */
@@ -59,6 +66,8 @@ export interface Capability extends Omit<RuleSchema, 'allow'> {
   action: string
   /** For an action on a child: its type. */
   childType?: string
+  /** For an action on a deeper descendant: the types between, from the top down. */
+  via?: string[]
   allow: Permission
   /** `false` if nobody may, or if the given document matches `unless`. Ask `store.can` about one person. */
   enabled: boolean
@@ -75,25 +84,39 @@ export function isSuspended({ unless }: RuleSchema, doc: object | undefined, fie
   if (unless === undefined || doc === undefined) return false
   const forms = formsOf(fields)
   const match = Object.entries(unless as Fields).map(([path, value]) => [path, conform(value, formsAt(forms, path))])
-  return matchesFilter(conform(doc as Fields, forms) as Fields, Object.fromEntries(match) as Fields)
+  return matchesFilter(
+    conform(withDefaults(doc as Fields, defaultsOf(fields)), forms) as Fields,
+    Object.fromEntries(match) as Fields,
+  )
 }
 
 /** What an interface needs to show a type: its labels, fields and actions, and with `doc` which of them apply to it. */
 export function extractCapabilities(schema: DocumentTypeSchema, doc?: object): Capabilities {
-  const actionsOf = (rules: RuleSchemas, childType?: string): Capability[] =>
+  const actionsOf = (rules: RuleSchemas, childType?: string, via: string[] = []): Capability[] =>
     Object.entries(rules).map(([action, given]) => {
       const rule = ruleSchema(given)
       const allow = permissionOf(rule)
       // Of a child's rules, only `$create` speaks of the parent.
-      const enabled =
-        allow !== 'none' && !isSuspended(rule, childType && action !== '$create' ? undefined : doc, schema.fields)
-      return { ...rule, action, ...(childType !== undefined && { childType }), allow, enabled }
+      const isAboutDoc = childType === undefined || (action === '$create' && via.length === 0)
+      const enabled = allow !== 'none' && !isSuspended(rule, isAboutDoc ? doc : undefined, schema.fields)
+      return {
+        ...rule,
+        action,
+        ...(childType !== undefined && { childType }),
+        ...(via.length > 0 && { via }),
+        allow,
+        enabled,
+      }
     })
-  const children = Object.entries(childSchemas(schema)).flatMap(([type, rules]) => actionsOf(rules, type))
+  const below = (block: WriteSchema | undefined, via: string[]): Capability[] =>
+    Object.entries(childSchemas(block)).flatMap(([type, each]) => [
+      ...actionsOf(rulesIn(each), type, via),
+      ...below(each, [...via, type]),
+    ])
   return {
     type: schema.type,
     meta: schema.meta,
     fields: schema.fields ?? {},
-    actions: [...actionsOf(ownSchemas(schema)), ...children],
+    actions: [...actionsOf(ownSchemas(schema)), ...below(schema.write, [])],
   }
 }

@@ -10,7 +10,16 @@ import type { DocumentTypeSchema } from './types.js'
 type Flat<T> = { [K in keyof T]: T[K] } & {}
 
 // `B` is the type of bytes: what is written may be any `Uint8Array`, and what is read is the platform's.
-type Scalars<B> = { string: string; number: number; boolean: boolean; uid: B; hash: B; bytes: B; date: Date | number }
+type Scalars<B> = {
+  string: string
+  text: string
+  number: number
+  boolean: boolean
+  uid: B
+  hash: B
+  bytes: B
+  date: Date | number
+}
 
 type ItemOf<I, B> = I extends { type: string } ? ValueOf<I, B> : FieldsOf<I, B>
 

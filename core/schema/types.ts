@@ -6,14 +6,17 @@ import type { Permission } from '../format/shapes/write-rules.js'
 /** Text by locale, such as `{ en: 'Name', fi: 'Nimi' }`. */
 export type Localized = Readonly<Record<string, string>>
 
+/** `text` is a string whose concurrent edits merge, in a space of format 2. */
 export type FieldType =
-  'string' | 'number' | 'boolean' | 'uid' | 'hash' | 'bytes' | 'date' | 'enum' | 'array' | 'object'
+  'string' | 'text' | 'number' | 'boolean' | 'uid' | 'hash' | 'bytes' | 'date' | 'enum' | 'array' | 'object'
 
 export type FieldMap = Readonly<Record<string, FieldSchema>>
 
 export interface FieldSchema {
   type: FieldType
   required?: boolean
+  /** What is read wherever the field is absent. It is never written. */
+  default?: unknown
   /** Of a string in characters, of bytes, or of an array in items. */
   maxLength?: number
   pattern?: string | RegExp
@@ -47,7 +50,10 @@ export interface RuleSchema {
 
 export type RuleSchemas = Readonly<Record<string, RuleSchema | Permission>>
 
-export type WriteSchema = Readonly<Record<string, RuleSchema | Permission | Readonly<Record<string, RuleSchemas>>>>
+/** Rules by action. `$child` holds such a block for each type of child, and in format 2 those may hold `$child` too. */
+export interface WriteSchema {
+  readonly [action: string]: RuleSchema | Permission | Readonly<Record<string, WriteSchema>>
+}
 
 /** Durations are such as `90d` and `5y`. */
 export interface TimeMachineSettings {

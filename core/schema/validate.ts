@@ -4,15 +4,16 @@ import type { WriteError } from '../errors.js'
 import { equalValues } from '../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../values/value.js'
 import type { TypeDefinition } from './definition.js'
-import { childSchemas, isSuspended, ownSchemas, ruleSchema } from './extract.js'
+import { childSchemas, isSuspended, ownSchemas, rulesIn } from './extract.js'
 import { conform } from './forms.js'
-import { innerFields, innerSchema, type FieldMap, type FieldSchema, type FieldType, type RuleSchemas } from './types.js'
+import { innerFields, innerSchema, type FieldMap, type FieldSchema, type FieldType } from './types.js'
 import type { SchemaValidator } from './validator.js'
 
 const isId = (value: Value): boolean => value instanceof Uint8Array && value.length === 32
 
 const KINDS: Record<Exclude<FieldType, 'enum'>, [test: (value: Value) => boolean, what: string]> = {
   string: [(value) => typeof value === 'string', 'text'],
+  text: [(value) => typeof value === 'string', 'text'],
   number: [(value) => typeof value === 'number', 'a number'],
   boolean: [(value) => typeof value === 'boolean', 'true or false'],
   uid: [isId, 'a uid, as 32 bytes'],
@@ -57,10 +58,10 @@ class Checker {
     }
   }
 
-  private value(schema: FieldSchema, value: Value | undefined, before: Value | undefined, field: string): void {
+  value(schema: FieldSchema, value: Value | undefined, before: Value | undefined, field: string): void {
     const absent = value === undefined || value === null
     const problem = absent
-      ? schema.required && 'is required'
+      ? schema.required && (value === null || schema.default === undefined) && 'is required'
       : problemOf(schema, value, field.split('.')[0] === this.members)
     if (problem) {
       this.errors.push({
@@ -81,6 +82,12 @@ class Checker {
       )
     }
   }
+}
+
+export function validateValue(schema: FieldSchema, value: Value, field: string): WriteError[] {
+  const checker = new Checker(undefined)
+  checker.value(schema, value, undefined, field)
+  return checker.errors
 }
 
 /** Every failing field. With `before`, the content that an edit started from, only those that the edit is to blame for. */
@@ -115,10 +122,13 @@ export function validateContent(
   ]
 }
 
-/** An action on a document, the creation of a child of it, or an action on a child. */
-export type SchemaAction = string | { $create: string } | { $child: string; action: string }
+/**
+ * An action on a document, the creation of a child of it, or an action on a child. `via` names the types that lie
+ * between, from the top down, where the child is a deeper descendant.
+ */
+export type SchemaAction = string | (({ $create: string } | { $child: string; action: string }) & { via?: string[] })
 
-/** Why a schema's `immutable` or `unless` forbids an action. For an action on a child, `doc` is the child. */
+/** Why a schema's `immutable` or `unless` forbids an action. `doc` is what is acted on, or for `$create` the parent, and `childFields` are its fields if it is a descendant. */
 export function blockedAction(
   definition: TypeDefinition | undefined,
   doc: Fields,
@@ -133,15 +143,40 @@ export function blockedAction(
       : '$create' in asked
         ? [asked.$create, '$create']
         : [asked.$child, asked.action]
-  const rules: RuleSchemas | undefined = child === undefined ? ownSchemas(schema) : own(childSchemas(schema), child)
-  const rule = ruleSchema(own(rules, action) ?? (action === '$create' ? undefined : own(rules, '*')))
+  const via = typeof asked === 'string' ? [] : (asked.via ?? [])
+  const rules =
+    child === undefined
+      ? ownSchemas(schema)
+      : rulesIn([...via, child].reduce((block, type) => own(childSchemas(block), type), schema.write))
+  const rule = own(rules, action) ?? (action === '$create' ? undefined : own(rules, '*')) ?? {}
   const field = action.startsWith('$') ? {} : { field: action }
   if (rule.immutable) return { code: 'IMMUTABLE', message: `${JSON.stringify(action)} is immutable`, ...field }
-  if (!isSuspended(rule, doc, child === undefined || action === '$create' ? schema.fields : childFields))
-    return undefined
+  const isOwn = child === undefined || (action === '$create' && via.length === 0)
+  if (!isSuspended(rule, doc, isOwn ? schema.fields : childFields)) return undefined
   return {
     code: 'DISABLED',
     message: `${JSON.stringify(action)} is disabled while the document matches ${JSON.stringify(rule.unless)}`,
     ...field,
   }
+}
+
+/**
+ * As `blockedAction`, by the schemas of all a child's ancestors. `ancestors` are their types, the parent's last, and
+ * `doc` is the child, or for `$create` its parent.
+ */
+export function blockedFromAbove(
+  definitions: ReadonlyMap<string, TypeDefinition>,
+  ancestors: readonly string[],
+  type: string,
+  action: string,
+  doc: () => Fields,
+): WriteError | undefined {
+  const fields = definitions.get(action === '$create' ? ancestors.at(-1)! : type)?.schema?.fields
+  for (const [i, ancestor] of ancestors.entries()) {
+    const definition = definitions.get(ancestor)
+    const via = ancestors.slice(i + 1)
+    const blocked = definition?.schema?.write && blockedAction(definition, doc(), { $child: type, action, via }, fields)
+    if (blocked) return blocked
+  }
+  return undefined
 }
