@@ -28,7 +28,7 @@ import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
 import type { Session } from './session/session.js'
 import { statusOf, type ConnectionStatus } from './status.js'
-import { PROTOCOL_ID } from './wire/frames.js'
+import { PROTOCOLS } from './wire/frames.js'
 
 export type { ConnectionStatus }
 
@@ -75,6 +75,7 @@ export class Peer {
   private readonly listeners = new Set<[event: keyof PeerEvents, listener: (detail: never) => unknown]>()
   private readonly barred = new Barred()
   private readonly states = new WeakMap<Session, string>()
+  private readonly told = new WeakSet<VarveError>()
   private unwatchNetwork: (() => void) | undefined
   private stopping: Promise<void> | undefined
 
@@ -92,7 +93,7 @@ export class Peer {
         slots.review()
       },
       onProgress: (session) => this.progress(session),
-      onFailure: (_, error) => this.changed(error),
+      onFailure: ({ gate }, error) => this.changed(error === gate.outdated ? undefined : error),
       onEnd: (session, why) => {
         this.barred.review(session.channel.link as StreamLink, why)
         if (!this.targetOf(session)) this.changed(why)
@@ -239,7 +240,7 @@ export class Peer {
       this.unwatchNetwork?.()
       for (const target of this.targets.values()) target.stop()
       this.targets.clear()
-      await this.libp2p.unhandle(PROTOCOL_ID).catch(() => {})
+      await this.libp2p.unhandle([...PROTOCOLS.keys()]).catch(() => {})
       await endSessions(this.hub)
       if (this.ownsNode) await this.libp2p.stop()
     })())
@@ -290,7 +291,18 @@ export class Peer {
   private changed(error?: VarveError): void {
     if (this.stopping || this.listeners.size === 0) return
     if (error && !QUIET_ENDS.has(error.code)) this.emit('error', error)
+    this.tellOfOutdated()
     this.emit('status', this.status())
+  }
+
+  /** A relay is found outdated before the app has a peer to listen to, so that error waits for a listener. */
+  private tellOfOutdated(): void {
+    if (![...this.listeners].some(([event]) => event === 'error')) return
+    for (const { gate } of this.hub.sessions) {
+      if (!gate.outdated || this.told.has(gate.outdated)) continue
+      this.told.add(gate.outdated)
+      this.emit('error', gate.outdated)
+    }
   }
 
   private emit<E extends keyof PeerEvents>(event: E, detail: PeerEvents[E]): void {

@@ -25,7 +25,11 @@ export interface ConnectionStatus {
 
 export function statusOf(session: Session | undefined, target?: Target): ConnectionStatus {
   const connection = (session?.channel.link as StreamLink | undefined)?.connection ?? target?.connection
-  const error = session?.sender.failures.values().next().value ?? target?.error ?? target?.reservation?.error
+  const error =
+    session?.sender.failures.values().next().value ??
+    target?.error ??
+    session?.gate.outdated ??
+    target?.reservation?.error
   const idle = target?.error ? 'disconnected' : connection && target?.isRelay ? 'connected' : 'connecting'
   return {
     address: String(target?.address ?? connection!.remoteAddr),

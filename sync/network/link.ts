@@ -2,6 +2,7 @@
 
 import type { Connection, Libp2p, Stream } from '@libp2p/interface'
 import type { Link } from '../session/channel.js'
+import { PROTOCOLS } from '../wire/frames.js'
 import { cut, pulseOf } from './pulse.js'
 
 const CLOSE_MS = 2000
@@ -24,6 +25,7 @@ export function linkOf(node: Libp2p, connection: Connection, stream: Stream): St
     closed: Promise.resolve(),
     localPeer: node.peerId.toString(),
     remotePeer: connection.remotePeer.toString(),
+    protocol: PROTOCOLS.get(stream.protocol),
     limited: connection.limits !== undefined,
     get buffered() {
       return stream.writeBufferLength

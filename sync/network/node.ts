@@ -7,7 +7,7 @@ import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { Hub } from '../session/hub.js'
-import { PROTOCOL_ID } from '../wire/frames.js'
+import { PROTOCOLS } from '../wire/frames.js'
 import { DIAL_MS } from './dial.js'
 import { linkOf, type StreamLink } from './link.js'
 import { cut, hangUp, watchConnections } from './pulse.js'
@@ -90,14 +90,14 @@ export async function startNode(node: Libp2p): Promise<void> {
   }
 }
 
-/** Answers whoever opens the protocol. A peer has one such session: a new one means that it has given up the old. */
+/** Answers whoever opens a protocol. A peer has one such session: a new one means that it has given up the old. */
 export function acceptSessions(
   node: Libp2p,
   hub: Hub,
   isBarred: (peer: string) => boolean = () => false,
 ): Promise<void> {
   return node.handle(
-    PROTOCOL_ID,
+    [...PROTOCOLS.keys()],
     (stream, connection) => {
       const link = linkOf(node, connection, stream)
       if (isBarred(link.remotePeer)) return cut(connection, new Error('it broke the protocol'))

@@ -5,7 +5,7 @@ import type { Multiaddr } from '@multiformats/multiaddr'
 import { VarveError } from '../../core/errors.js'
 import type { Hub } from '../session/hub.js'
 import type { Session } from '../session/session.js'
-import { PROTOCOL_ID } from '../wire/frames.js'
+import { PROTOCOLS } from '../wire/frames.js'
 import { backoff, DIAL_MS, dialAny, dialsSettled, reasonOf, within } from './dial.js'
 import { linkOf, type StreamLink } from './link.js'
 import { REPLACED } from './node.js'
@@ -226,7 +226,7 @@ export class Target {
     if (existing) return existing
     try {
       const stream = await within(OPEN_MS, this.stopping.signal, (signal) =>
-        connection.newStream(PROTOCOL_ID, { runOnLimitedConnection: true, signal }),
+        connection.newStream([...PROTOCOLS.keys()], { runOnLimitedConnection: true, signal }),
       )
       return this.hub.open(linkOf(this.node, connection, stream))
     } catch (error) {

@@ -6,7 +6,7 @@
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { Connection, Stream } from '@libp2p/interface'
 import type { AbstractStream } from '@libp2p/utils'
-import { PROTOCOL_ID } from '../wire/frames.js'
+import { PROTOCOLS } from '../wire/frames.js'
 
 const FRAME_BYTES = 16 << 10
 // The least that yamux allows. A ping waits 13 s behind it at 20 kB/s, and other versions of Varve wait 30 s for one.
@@ -54,7 +54,7 @@ function paced(stream: YamuxStream, onTaken: (stream: Stream, bytes: number) => 
   stream.sendData = (bytes) => {
     if (inFlight >= WINDOW_BYTES) return { sentBytes: 0, canSendMore: false }
     const result = send(bytes.sublist(0, Math.min(bytes.byteLength, FRAME_BYTES)))
-    if (stream.protocol === PROTOCOL_ID && result.sentBytes > 0) {
+    if (PROTOCOLS.has(stream.protocol) && result.sentBytes > 0) {
       unconfirmed.push(result.sentBytes)
       inFlight += result.sentBytes
     }

@@ -1,7 +1,16 @@
 // Requests and replies over a stream of bytes, with every bound on what the other side can make this one hold or wait for.
 
 import { messageOf, VarveError } from '../../core/errors.js'
-import { encodeFrame, FrameReader, Kind, MAX_FRAME_BYTES, violation, type Frame } from '../wire/frames.js'
+import {
+  encodeFrame,
+  FrameReader,
+  Kind,
+  MAX_FRAME_BYTES,
+  PROTOCOL_VERSION,
+  violation,
+  type Frame,
+  type Protocol,
+} from '../wire/frames.js'
 import { CLOSE } from '../wire/messages.js'
 import { Nudges } from './nudges.js'
 
@@ -15,6 +24,8 @@ export type Movement = 'taken' | 'arriving' | 'busy'
 export interface Link {
   readonly localPeer: string
   readonly remotePeer: string
+  /** What was agreed on when it was opened. The newest, unless given. */
+  readonly protocol?: Protocol
   /** It passes through a relay that may cut it short, so progress must come in small steps. */
   readonly limited: boolean
   /** How many bytes wait to be sent. */
@@ -78,6 +89,10 @@ export class Channel {
   ) {
     this.ended = new Promise((resolve) => (this.end = resolve))
     this.nudges = new Nudges(Math.min(NUDGE_MS, limits.silenceMs / 4), () => this.nextRequest())
+  }
+
+  get protocol(): Protocol {
+    return this.link.protocol ?? PROTOCOL_VERSION
   }
 
   start(): void {

@@ -6,7 +6,7 @@ import { verify } from '../../crypto/signature.js'
 import { VarveError } from '../../core/errors.js'
 import { shortId } from '../../core/values/ids.js'
 import { Kind, violation } from '../wire/frames.js'
-import { HELLO, PROOF, proofMessage, type Hello } from '../wire/messages.js'
+import { helloIn, PROOF, proofMessage, type Hello } from '../wire/messages.js'
 import type { Channel } from './channel.js'
 import { Lane } from './lane.js'
 import type { Policy } from './policy.js'
@@ -38,8 +38,9 @@ export class Credentials {
   }
 
   async greet(): Promise<void> {
-    this.channel.send(Kind.hello, HELLO.encode({ uid: this.policy.uid, nonce: this.nonce }))
-    const hello = HELLO.decode(await this.channel.expect(Kind.hello))
+    const message = helloIn(this.channel.protocol)
+    this.channel.send(Kind.hello, message.encode({ uid: this.policy.uid, nonce: this.nonce }))
+    const hello = message.decode(await this.channel.expect(Kind.hello))
     this.policy.welcome(hello.uid)
     this.hello = hello
   }

@@ -6,7 +6,7 @@ import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import { Pool } from '../../core/ports/pool.js'
 import { NOBODY, type Access, type Intake, type OfferResult, type Source } from '../../core/ports/replica.js'
 import { decodeBatch } from '../wire/batch.js'
-import { violation } from '../wire/frames.js'
+import { violation, type Protocol } from '../wire/frames.js'
 import {
   MAX_ACKED,
   MAX_IDS,
@@ -21,6 +21,7 @@ import type { Payer, Policy } from './policy.js'
 import { Questions } from './questions.js'
 
 export interface ReceiverHost {
+  readonly protocol: Protocol
   /** What the other side may know of each space. */
   gate(spaces: readonly Id[]): Promise<Access[]>
   /** Before its proof, the only logs that it may add to: its own identity's, and this side's. */
@@ -120,7 +121,7 @@ export class Receiver {
   async take(body: Uint8Array): Promise<Ack> {
     if (!this.proven && (this.unprovenBytes += body.length) > MAX_UNPROVEN_BYTES)
       throw violation('too much before its proof')
-    const { changes, vouchers } = decodeBatch(body)
+    const { changes, vouchers } = decodeBatch(body, this.host.protocol)
     this.received += changes.length
     const { intake } = this
     const offer = (): Promise<OfferResult> => intake.offer(changes, vouchers)

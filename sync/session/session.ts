@@ -9,6 +9,7 @@ import { Kind, violation, type Frame } from '../wire/frames.js'
 import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PIECE, PIECES_HELD, PROBES } from '../wire/messages.js'
 import { Channel, type Link } from './channel.js'
 import { Credentials } from './credentials.js'
+import { Gate } from './gate.js'
 import { Lane } from './lane.js'
 import type { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
@@ -33,13 +34,13 @@ export interface SessionHost {
 }
 
 const ALL: Access = { kind: 'all' }
-const NONE: Access = { kind: 'none' }
 
 // The memory that it takes to track one space.
 const TRACKED_BYTES = 600
 
 export class Session implements Holder {
   readonly channel: Channel
+  readonly gate: Gate
   readonly sender: Sender
   readonly receiver: Receiver
   /** The other side is a configured relay. */
@@ -68,17 +69,22 @@ export class Session implements Holder {
     const channel = (this.channel = new Channel(link, policy, (frame) => this.answer(frame)))
     this.entrusted = policy.entrusts(link.remotePeer)
     this.credentials = new Credentials(channel, policy, (uids) => this.sender.sendIdentities(uids))
+    this.gate = new Gate(policy.replica, channel.protocol, {
+      reader: async () => (this.proven ? this.credentials.confirm().then(() => this.reader) : undefined),
+      onOutdated: (error) => host.onFailure(this, error),
+    })
     this.sender = new Sender(channel, policy.replica, {
-      gate: (spaces) => this.gate(spaces),
+      gate: (spaces) => this.gate.toHave(spaces),
       standsIn: this.entrusted ? policy.uid : undefined,
       watch: (space) => host.watch(this, space),
       onProgress: () => host.onProgress(this),
       onFailure: (error) => host.onFailure(this, error),
     })
     this.receiver = new Receiver(policy, {
+      protocol: channel.protocol,
       // A configured relay is told what is held of a space that this side's uid once could read, too.
       gate: async (spaces) =>
-        (await this.gate(spaces)).map((may) => (this.entrusted && may.kind === 'past' ? ALL : may)),
+        (await this.gate.toKnow(spaces)).map((may) => (this.entrusted && may.kind === 'past' ? ALL : may)),
       handshakeIdentities: () => this.credentials.identities,
       keep: (piece) => host.pieces.add(link.remotePeer, this.proven, piece),
       recall: (spaces) => this.recall(spaces),
@@ -141,7 +147,7 @@ export class Session implements Holder {
     ]
     for (const id of ids) this.sender.track(id, false)
     const held = (await replica.spaces(ids)).filter((space) => space !== undefined)
-    const access = await this.gate(held.map(({ id }) => id))
+    const access = await this.gate.toHave(held.map(({ id }) => id))
     const whole = held.filter((_, i) => access[i]!.kind === 'all')
     const uids = new Set(this.credentials.identities)
     for (const named of await Promise.all(whole.map(({ id }) => replica.identitiesOf(id))))
@@ -169,15 +175,9 @@ export class Session implements Holder {
     this.host.onProgress(this)
   }
 
-  private async gate(spaces: readonly Id[]): Promise<Access[]> {
-    if (!this.proven) return spaces.map(() => NONE)
-    await this.credentials.confirm()
-    return this.policy.replica.access(this.reader, spaces)
-  }
-
   private async sendFollows(ids: readonly Id[]): Promise<void> {
     // One that turns out not to be public is named only to those who may read it.
-    const [spaces, access] = [await this.policy.replica.spaces(ids), ids.length > 0 ? await this.gate(ids) : []]
+    const [spaces, access] = [await this.policy.replica.spaces(ids), ids.length > 0 ? await this.gate.toKnow(ids) : []]
     const named = ids.filter((_, i) => !spaces[i] || access[i]!.kind === 'all').slice(0, MAX_FOLLOWS)
     if (this.entrusted) for (const id of named) this.sender.mark(id, false)
     if (named.length > 0) await this.channel.request(Kind.follow, FOLLOW.encode(named))

@@ -4,7 +4,7 @@ import { allocate, concat, toId, writeKey, type Id } from '../../crypto/bytes.js
 import { messageOf } from '../../core/errors.js'
 import { assembleChange, isGenesis, type Change } from '../../core/format/changes/change.js'
 import type { Voucher } from '../../core/ports/replica.js'
-import { violation } from './frames.js'
+import { PROTOCOL_VERSION, violation, type Protocol } from './frames.js'
 
 const MAX_BATCH_CHANGES = 1024
 
@@ -16,6 +16,8 @@ const NEW_AUTHOR = 16
 const NEW_SIGNER = 32
 const HAS_TARGET = 64
 const FOLLOWS_PREVIOUS = 128
+// In the count of deps, from protocol 2 on.
+const FORMAT_2 = 128
 // The flags, the count of deps, the time and the payload's length.
 const FIXED_BYTES = 14
 
@@ -63,9 +65,9 @@ export function encodeBatch({ changes, vouchers }: Batch): Uint8Array {
     at += 2 + path.length
   }
   layouts.forEach(({ flags, ids }, i) => {
-    const { time, payload, deps } = changes[i]!
+    const { format, time, payload, deps } = changes[i]!
     view.setUint8(at, flags)
-    view.setUint8(at + 1, flags & FOLLOWS_PREVIOUS ? 0 : deps.length)
+    view.setUint8(at + 1, (flags & FOLLOWS_PREVIOUS ? 0 : deps.length) | (format === 2 ? FORMAT_2 : 0))
     view.setFloat64(at + 2, time)
     view.setUint32(at + 10, payload.length)
     at += FIXED_BYTES
@@ -77,7 +79,7 @@ export function encodeBatch({ changes, vouchers }: Batch): Uint8Array {
 }
 
 /** It checks each change's header. The signature and the body are the intake's to check. */
-export function decodeBatch(bytes: Uint8Array): Batch {
+export function decodeBatch(bytes: Uint8Array, protocol: Protocol = PROTOCOL_VERSION): Batch {
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length)
   let at = 0
   const take = (length: number): number => {
@@ -94,6 +96,7 @@ export function decodeBatch(bytes: Uint8Array): Batch {
     for (let previous: Change | undefined; at < bytes.length;) {
       const start = take(FIXED_BYTES)
       const [flags, time] = [bytes[start]!, view.getFloat64(start + 2)]
+      const formatBit = protocol > 1 ? bytes[start + 1]! & FORMAT_2 : 0
       const read = (flag: number, field: 'space' | 'author' | 'signer' | 'id'): Id => {
         if (flags & flag) return id()
         if (!previous) throw new Error('its first change leans on one before it')
@@ -103,11 +106,12 @@ export function decodeBatch(bytes: Uint8Array): Batch {
       const author = flags & NO_AUTHOR ? undefined : read(NEW_AUTHOR, 'author')
       const signer = read(NEW_SIGNER, 'signer')
       const target = flags & HAS_TARGET ? id() : undefined
-      const deps = flags & FOLLOWS_PREVIOUS ? [read(0, 'id')] : Array.from({ length: bytes[start + 1]! }, id)
+      const deps =
+        flags & FOLLOWS_PREVIOUS ? [read(0, 'id')] : Array.from({ length: bytes[start + 1]! - formatBit }, id)
       if (!Number.isSafeInteger(time)) throw new Error('a time is not a whole number')
       const payload = bytes.subarray(take(view.getUint32(start + 10)), at)
       previous = assembleChange(
-        { space, author, signer, target, deps, time, control: (flags & CONTROL) !== 0 },
+        { format: formatBit ? 2 : 1, space, author, signer, target, deps, time, control: (flags & CONTROL) !== 0 },
         payload,
       )
       if (batch.changes.push(previous) > MAX_BATCH_CHANGES)

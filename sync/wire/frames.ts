@@ -5,8 +5,17 @@
 import { allocate, concat } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 
-export const PROTOCOL_ID = '/varve/sync'
-export const PROTOCOL_VERSION = 1
+export type Protocol = 1 | 2
+
+/** The newest, and its libp2p id. */
+export const PROTOCOL_VERSION = 2
+export const PROTOCOL_ID = '/varve/sync/2'
+/** Each that is spoken, by its id, in the order in which they are tried. */
+export const PROTOCOLS: ReadonlyMap<string, Protocol> = new Map([
+  [PROTOCOL_ID, PROTOCOL_VERSION],
+  ['/varve/sync', 1],
+])
+
 export const MAX_FRAME_BYTES = 2 << 20
 
 export const Kind = {

@@ -4,7 +4,7 @@ import { keyToBytes, toId, toKey, type Id } from '../../crypto/bytes.js'
 import { decode, encode } from '../../crypto/cbor.js'
 import { messageOf, VarveError } from '../../core/errors.js'
 import { bytesOf, listOf, textOf } from '../../core/format/shapes/foreign.js'
-import { MAX_FRAME_BYTES, PROTOCOL_VERSION, violation } from './frames.js'
+import { MAX_FRAME_BYTES, PROTOCOL_VERSION, violation, type Protocol } from './frames.js'
 
 /** How many spaces one offer or probe names, and how many changes it names in each. */
 export const MAX_SPACES = 64
@@ -86,14 +86,18 @@ export interface Hello {
 const helloBody = message<Hello>('a hello', record({ uid: optional(id), nonce: bytes(16) }))
 
 /** Its first byte is the version, in every version. */
-export const HELLO: Message<Hello> = {
-  encode: (hello) => Uint8Array.of(PROTOCOL_VERSION, ...helloBody.encode(hello)),
-  decode(body) {
-    if (body[0] === PROTOCOL_VERSION) return helloBody.decode(body.subarray(1))
-    const versions = `one side speaks version ${body[0]} of the sync protocol, and the other version ${PROTOCOL_VERSION}`
-    throw new VarveError('UNKNOWN_PROTOCOL', `${versions}: upgrade the older one`)
-  },
+export function helloIn(protocol: Protocol): Message<Hello> {
+  return {
+    encode: (hello) => Uint8Array.of(protocol, ...helloBody.encode(hello)),
+    decode(body) {
+      if (body[0] === protocol) return helloBody.decode(body.subarray(1))
+      const versions = `one side speaks version ${body[0]} of the sync protocol, and the other version ${protocol}`
+      throw new VarveError('UNKNOWN_PROTOCOL', `${versions}: upgrade the older one`)
+    },
+  }
 }
+
+export const HELLO = helloIn(PROTOCOL_VERSION)
 
 export interface Failure {
   code: string

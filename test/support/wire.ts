@@ -26,13 +26,14 @@ function hubOf({ store, uid }) {
  * Connects two people. Each frame is recorded with its `trip`: the length of the longest chain of frames, each sent
  * after the one before it arrived, that ends in it. Two of those make a round trip. The handshake is left out.
  */
-export async function wired(a, b) {
+export async function wired(a, b, { protocol = undefined } = {}) {
   const hubs = [a, b].map(hubOf)
   const frames = []
   const sides = ['a', 'b'].map((name) => ({ name, depth: 0, counting: false, deliver: undefined }))
   const links = sides.map((side, i) => ({
     localPeer: side.name,
     remotePeer: sides[1 - i].name,
+    protocol,
     limited: false,
     buffered: 0,
     listen: (onBytes) => (side.deliver = onBytes),

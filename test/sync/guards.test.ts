@@ -185,10 +185,10 @@ describe('a peer is dropped, while others go on, if it', () => {
 
   it('speaks another version, which it is told in plain words', async () => {
     const { client, othersGoOn } = await setting()
-    client.send(Kind.hello, Uint8Array.of(2, 0xff))
+    client.send(Kind.hello, Uint8Array.of(3, 0xff))
     expect(await client.farewell()).toMatchObject({
       code: 'UNKNOWN_PROTOCOL',
-      message: expect.stringMatching(/version 2.*version 1: upgrade/),
+      message: expect.stringMatching(/version 3.*version 2: upgrade/),
     })
     await othersGoOn()
   })
