@@ -158,7 +158,7 @@ describe('a schema', () => {
   })
 
   it.each([
-    [{ fields: { a: { type: 'text' } } }, 'fields.a.type'],
+    [{ fields: { a: { type: 'prose' } } }, 'fields.a.type'],
     [{ fields: { a: { type: 'string', maxlength: 1 } } }, 'fields.a.maxlength'],
     [{ fields: { a: { type: 'string', pattern: '(' } } }, 'fields.a.pattern'],
     [{ fields: { a: { type: 'object', items: { b: { type: 'enum' } } } } }, 'fields.a.items.b.values'],
