@@ -88,9 +88,9 @@ const WIRE_BUGS = {
     1,
     /P3: .* tells/,
     [
-      'sync/session/session.ts',
-      'return this.policy.replica.access(this.reader, spaces)',
-      "return (await this.policy.replica.access(this.reader, spaces)).map((may) => (may.kind === 'past' ? ALL : may))",
+      'sync/session/gate.ts',
+      'await this.replica.access(reader, ids)',
+      "(await this.replica.access(reader, ids)).map((may) => (may.kind === 'past' ? { kind: 'all' } : may))",
     ],
   ],
   'ignoring the allow-list': [6, /who is not let in/, ['sync/relay/policy.ts', 'if (allowed && ', 'if (false && ']],
