@@ -2,6 +2,7 @@
 
 import type { Id, Key } from '../../crypto/bytes.js'
 import type { Change, Format, Header } from '../format/changes/change.js'
+import { InvitationKeys } from '../format/changes/invitation.js'
 import type { SignerRole } from '../format/changes/operation.js'
 import { Pool } from './pool.js'
 
@@ -218,8 +219,18 @@ export interface Replica {
   healed(options?: { now?: boolean }): Promise<number>
   /** `look` is awaited before this device takes its turn, so that it first hears of what others have done. */
   beforeHealing(look: () => Promise<unknown>): () => void
-  /** Call once synced, over protocol 2, with all that there is to sync with. It gives whether it wrote a change. */
+  /**
+   * Call once synced, over protocol 2, with all that there is to sync with. It completes cuts, and closes invitations
+   * that expired long ago. It gives whether it wrote a change.
+   */
   completeCuts(): Promise<boolean>
+
+  /** The invitation with a key, as it stands by this node's clock. `undefined` alike for a space that is not held. */
+  invitation(space: Id, key: Id): Promise<{ id: Id; isOpen: boolean; inviter: Id | undefined } | undefined>
+  /** As `Invitations.signJoin`. Offer the change here, as a carrier, once a relay or a member has it. */
+  signJoin(uid: Id, keys: InvitationKeys): Promise<Change | undefined>
+  /** The held identities whose genesis this recovery key signed: one, unless its phrase was used by other code. */
+  identitiesRecoveredBy(key: Id): Promise<Id[]>
 
   keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding>
   /**

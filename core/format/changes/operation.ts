@@ -13,6 +13,7 @@ import type { Handover, Mint } from '../shapes/keyring.js'
 import { checkShare, onlyInherits, shareOf } from '../shapes/share.js'
 import { checkRules, checkWriteRules } from '../shapes/write-rules.js'
 import { bodyOf, envelopeOf, inIdentity, isGenesis, malformed, type Change, type Header } from './change.js'
+import type { Close, Invite, Join } from './invitation.js'
 import { checkTerms } from './terms.js'
 
 export type SignerRole = 'recovery' | 'manager' | 'device'
@@ -75,6 +76,10 @@ export interface Edit extends Terms {
   hierarchy?: string[]
   /** In format 2: keys for those whom it admits. */
   handovers?: Handover[]
+  /** In format 2, a control change of the root may be one of these. */
+  invite?: Invite
+  join?: Join
+  close?: Close
 }
 
 /** In format 2: a mint, or a share. */
@@ -116,7 +121,7 @@ const LAYOUTS = [
   {
     kind: 'edit',
     fixed: ['steps'],
-    optional: ['deleted', 'restore', 'doubted', 'kept', 'fields', 'hierarchy', 'handovers'],
+    optional: ['deleted', 'restore', 'doubted', 'kept', 'fields', 'hierarchy', 'handovers', 'invite', 'join', 'close'],
   },
   { kind: 'link', fixed: ['child', 'type', 'rules'], optional: [] },
   { kind: 'merge', fixed: [], optional: [] },

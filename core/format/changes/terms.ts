@@ -8,6 +8,7 @@ import { checkHandovers, checkMint, MAX_READERS } from '../shapes/keyring.js'
 import { isOpen, shareOf } from '../shapes/share.js'
 import { envelopeOf, isGenesis, type Change } from './change.js'
 import { OWN_KEY } from './envelope.js'
+import { checkClose, checkInvite, checkJoin } from './invitation.js'
 import type { Create, Edit, KeyChange, Operation } from './operation.js'
 
 export const MAX_ROLES = 256
@@ -15,7 +16,7 @@ export const MAX_ROLE_BYTES = 256
 export const MAX_MEMBERS = 20_000
 export const MAX_STEPS = 65_536
 
-const NEW_PARTS = ['fields', 'mint', 'hierarchy', 'handovers']
+const NEW_PARTS = ['fields', 'mint', 'hierarchy', 'handovers', 'invite', 'join', 'close']
 
 export function checkHierarchy(hierarchy: unknown): void {
   const roles = listOf(hierarchy, 'the hierarchy')
@@ -23,13 +24,27 @@ export function checkHierarchy(hierarchy: unknown): void {
   if (roles.length > MAX_ROLES) throw new Error(`a hierarchy has at most ${MAX_ROLES} roles`)
 }
 
-/** Why a root with these fields cannot be; `undefined` if it can. */
-export function audienceFault(fields: Fields, membership: Create['membership'], sealed: boolean): string | undefined {
-  const [members, share] = [membership && own(fields, membership.field), shareOf(fields)]
-  const count = (Array.isArray(members) ? members.length : 0) + Object.keys(share.users ?? {}).length
-  const most = sealed ? MAX_READERS : MAX_MEMBERS
-  if (count > most) return `a ${sealed ? 'sealed ' : ''}space has at most ${most} members and users`
-  return sealed && isOpen(share)
+/** How many members and users a root lists. */
+export function audienceSize(fields: Fields, membership: Create['membership']): number {
+  const members = membership && own(fields, membership.field)
+  return (Array.isArray(members) ? members.length : 0) + Object.keys(shareOf(fields).users ?? {}).length
+}
+
+export function mostReaders(sealed: boolean | undefined): number {
+  return sealed ? MAX_READERS : MAX_MEMBERS
+}
+
+/** Why a root with these fields cannot be; `undefined` if it can. Joins may have taken it past the limit to `size`. */
+export function audienceFault(
+  fields: Fields,
+  membership: Create['membership'],
+  sealed: boolean,
+  size = 0,
+): string | undefined {
+  if (audienceSize(fields, membership) > Math.max(mostReaders(sealed), size)) {
+    return `a ${sealed ? 'sealed ' : ''}space has at most ${mostReaders(sealed)} members and users`
+  }
+  return sealed && isOpen(shareOf(fields))
     ? 'a sealed space is shared with its members and users alone: not with public, groups or ref'
     : undefined
 }
@@ -70,9 +85,19 @@ function checkEdit(change: Change, edit: Edit): void {
   if (edit.restore?.reason !== undefined) throw new Error("a restore's reason is content")
   if (edit.hierarchy !== undefined) checkHierarchy(edit.hierarchy)
   if (edit.handovers !== undefined) checkHandovers(edit.handovers)
+  const { invite, join, close, steps } = edit
+  const parts = [invite, join, close].filter((part) => part !== undefined).length
   const isOnRoot = change.control && change.target === change.space
-  if (!isOnRoot && (edit.hierarchy ?? edit.handovers) !== undefined)
-    throw new Error('only a control change of the root has roles or keys')
+  if (!isOnRoot && (parts > 0 || (edit.hierarchy ?? edit.handovers) !== undefined)) {
+    throw new Error('only a control change of the root has roles, keys or invitations')
+  }
+  if (parts === 0) return
+  const others = [edit.carries, edit.deleted, edit.restore, edit.hierarchy].some((part) => part !== undefined)
+  if (parts > 1 || others || steps.length !== Number(join !== undefined))
+    throw new Error('an invite, a join or a close does nothing else')
+  if (invite !== undefined) checkInvite(invite)
+  if (join !== undefined) checkJoin(join, change)
+  if (close !== undefined) checkClose(close)
 }
 
 function checkKeys(change: Change, { mint, handovers }: KeyChange): void {

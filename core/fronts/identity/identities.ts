@@ -1,6 +1,6 @@
 // `store.identity`: the life of an identity's keys.
 
-import { equalBytes, keyToBytes, toId, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { keyToBytes, toId, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { newPhrase } from '../../../crypto/phrase.js'
 import { messageOf, Refusal, refuse } from '../../errors.js'
 import { markerEntry } from '../../format/changes/cuts.js'
@@ -23,22 +23,17 @@ import { settle } from '../../road/settle/settle.js'
 import type { Held } from '../../rules/order/placement.js'
 import { currentSigners, roleOfKey } from '../../rules/verdicts/signers.js'
 import type { Engine } from '../../state/engine.js'
-import {
-  heldSigner,
-  identityAuthority,
-  ownUids,
-  requireIdentity,
-  type HeldIdentity,
-} from '../../state/keys/device-keys.js'
+import { heldSigner, identityAuthority, ownUids, requireIdentity } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { vouchFor, type Vouching } from '../../state/keys/vouching.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { parseId, shortId, type IdInput } from '../../values/ids.js'
-import { parseMoment, type When } from '../../values/moment.js'
 import { normalizeValue } from '../../values/normalize.js'
 import { loadDocument } from '../../views/render/timeline.js'
+import { warnOfEnding } from './invitations.js'
 import { changeSigners, manage, phraseSigner, planCut, renewKeyring, reviewAsOwn, type Recovery } from './managing.js'
+import { planRevocation, type Revocation, type RevokeOptions } from './revoking.js'
 
 /** A row of `identity_signers`. */
 export interface SignerRow {
@@ -54,21 +49,6 @@ export interface SignerRow {
   addedBy: Bytes
   removedAt: number | null
   removedBy: Bytes | null
-}
-
-export interface RevokeOptions {
-  /** Signs with the recovery key, which wins every contest. Without it, this device needs a manager key. */
-  recoveryPhrase?: string
-  /** Vouch only for what the key signed up to this change, or this time. */
-  keepUntil?: When
-  /** Revoke even though this device holds nothing that the key signed. */
-  force?: boolean
-}
-
-/** What a revocation removes, and what it vouches for. Whatever else the key signed stops counting. */
-export interface Revocation {
-  signerIds: Bytes[]
-  spaces: { hash: Bytes; type: string; changes: number }[]
 }
 
 function nameArgument(name: unknown, what: string): string {
@@ -153,7 +133,7 @@ export class Identities {
   async rotate(uid: IdInput): Promise<{ signerId: Bytes }> {
     const { engine } = this
     const id = parseId(uid, 'uid')
-    const { signerId, old } = await this.withNewKeys(['device'], id, '', async (transaction, [fresh]) => {
+    const { signerId, old, warn } = await this.withNewKeys(['device'], id, '', async (transaction, [fresh]) => {
       const identity = await manage(engine, transaction, id, undefined)
       const old = (await heldSigner(engine.keystore, identity.authority, 'device'))?.publicKey
       const sibling = old ?? identity.pen.signer.publicKey
@@ -163,13 +143,40 @@ export class Identities {
         signer: old,
         entries: entriesOf(old, await planCut(transaction, { author: id, signer: old }, undefined)),
       }
+      const warn = old && (await warnOfEnding(transaction, { author: id, signer: old }))
       await changeSigners(identity, cut ? { add, remove: [cut.signer], cut } : { add })
       await renewKeyring(engine, identity)
-      return { signerId: signerIdOf(toId(fresh!.pubkey)), old }
+      return { signerId: signerIdOf(toId(fresh!.pubkey)), old, warn }
     })
     // The new key was stored before the commit and the old one goes after it, so a crash leaves one that counts.
     if (old) await engine.keystore.remove(old)
+    warn?.()
     return { signerId }
+  }
+
+  /**
+   * Before this device is wiped: removes its device key, vouches for all that it signed, and mints for the devices that
+   * remain and the phrase. Sync afterwards. It gives `false`, and does nothing, on a device with no manager key.
+   */
+  async retire(uid: IdInput): Promise<boolean> {
+    const { engine } = this
+    const id = parseId(uid, 'uid')
+    const warn = await engine.write(async (transaction) => {
+      const { authority } = await requireIdentity(transaction, id)
+      const signer = (await heldSigner(engine.keystore, authority, 'device'))?.publicKey
+      if (!signer || !(await heldSigner(engine.keystore, authority, 'manager'))) return undefined
+      const identity = await manage(engine, transaction, id, undefined)
+      const signing = { author: id, signer }
+      const warn = await warnOfEnding(transaction, signing)
+      await changeSigners(identity, {
+        remove: [signer],
+        cut: { signer, entries: entriesOf(signer, await planCut(transaction, signing, undefined)) },
+      })
+      await renewKeyring(engine, identity, { last: true })
+      return warn
+    })
+    warn?.()
+    return warn !== undefined
   }
 
   /** On a new device: makes its keys, and gives the text to show to a device with a manager key. */
@@ -200,7 +207,7 @@ export class Identities {
       if (options.manager) add.unshift(signerItem(asked.managerKey, 'manager', asked.name, device))
       const fresh = add.filter((item) => !roleOfKey(identity.authority, toId(item.pubkey)))
       if (fresh.length > 0) await changeSigners(identity, { add: fresh })
-      await renewKeyring(engine, identity, recovery, asked.announced)
+      await renewKeyring(engine, identity, { recovery, announced: asked.announced })
       return identity.space.length
     })
     return encodeGrant(asked, await this.replica.log(id, 0, length))
@@ -266,7 +273,7 @@ export class Identities {
         remove,
         cut: { signer, entries: key.role === 'device' ? entriesOf(signer, plan) : [] },
       })
-      await renewKeyring(this.engine, identity, recovery)
+      await renewKeyring(this.engine, identity, { recovery })
       return revocation
     })
   }
@@ -311,7 +318,7 @@ export class Identities {
       const identity = await manage(this.engine, transaction, id, recovery)
       await changeSigners(identity, { add })
       await reviewAsOwn(transaction, id)
-      await renewKeyring(this.engine, identity, recovery)
+      await renewKeyring(this.engine, identity, { recovery })
       return { signerId: signerIdOf(toId(add[1]!.pubkey)) }
     })
     await this.replica.healed({ now: true })
@@ -336,39 +343,4 @@ export class Identities {
       throw error
     }
   }
-}
-
-async function planRevocation(
-  { space, authority }: HeldIdentity,
-  signerId: IdInput,
-  { keepUntil }: Pick<RevokeOptions, 'keepUntil'>,
-  acting: Id | undefined,
-): Promise<{ key: SignerItem; remove: Id[]; plan: [Space, Vouching | undefined][]; revocation: Revocation }> {
-  const id = parseId(signerId, 'signerId')
-  const signers = currentSigners(authority)
-  const key = signers.find((item) => toId(item.signerId) === id)
-  if (!key) refuse('NOT_FOUND', `${shortId(id)} is not a current signer of ${shortId(space.id)}`)
-  if (key.role === 'recovery') refuse('FORBIDDEN', 'the recovery key cannot be revoked: it is the only way back in')
-  // Whoever has a device has its manager key, and could add a key again with it.
-  const withIt = (item: SignerItem): boolean =>
-    key.role === 'device' &&
-    item.role === 'manager' &&
-    equalBytes(item.device, key.device) &&
-    toId(item.pubkey) !== acting
-  const remove = [key, ...signers.filter(withIt)].map((item) => toId(item.pubkey))
-  const signing = { author: space.id, signer: toId(key.pubkey) }
-  const plan =
-    key.role === 'device'
-      ? await planCut(
-          space.transaction,
-          signing,
-          keepUntil === undefined ? undefined : parseMoment(keepUntil, 'keepUntil'),
-        )
-      : []
-  const spaces = plan.map(([{ id, record }, vouching]) => ({
-    hash: keyToBytes(id),
-    type: record!.type,
-    changes: vouching?.changes ?? 0,
-  }))
-  return { key, remove, plan, revocation: { signerIds: remove.map(signerIdOf), spaces } }
 }

@@ -8,9 +8,8 @@ import { messageOf, refuse } from '../../errors.js'
 import { MAX_DEPS, type Signer } from '../../format/changes/change.js'
 import { entriesTree } from '../../format/changes/cuts.js'
 import type { CutEntry, SignerItem, Signers } from '../../format/changes/operation.js'
-import type { Announcement } from '../../format/shapes/keyring.js'
 import { presentDeps, writeChange, type Pen } from '../../road/author/authoring.js'
-import { identityNeeds, meetNeeds } from '../../road/seal/identity-keys.js'
+import { identityNeeds, meetNeeds, type Occasion } from '../../road/seal/identity-keys.js'
 import { settle } from '../../road/settle/settle.js'
 import { counts } from '../../rules/order/placement.js'
 import { roleOfKey } from '../../rules/verdicts/signers.js'
@@ -123,12 +122,11 @@ export async function changeSigners(
 export async function renewKeyring(
   engine: Engine,
   { space, pen }: Pick<Managed, 'space' | 'pen'>,
-  recovery?: Recovery,
-  announced?: Announcement,
+  { recovery, ...occasion }: Omit<Occasion, 'sealers'> & { recovery?: Recovery | undefined } = {},
 ): Promise<void> {
   if (engine.format === 1 && !(await identityRing(space)).isStarted) return
   const sealers = recovery && new Map([[recovery.publicKey, await recovery.sealer()]])
-  await meetNeeds(space, pen, await identityNeeds(space, { announced, sealers }))
+  await meetNeeds(space, pen, await identityNeeds(space, { ...occasion, sealers }))
 }
 
 /** Call once this device has keys for a uid: what is meant for it may have come before them. */

@@ -11,6 +11,7 @@ import {
   type Change,
   type Header,
 } from '../../format/changes/change.js'
+import { InvitationKeys } from '../../format/changes/invitation.js'
 import type {
   Access,
   CommitNews,
@@ -30,6 +31,7 @@ import type { Engine } from '../../state/engine.js'
 import { missingKey } from '../../state/keyring/records.js'
 import { connectionSigner } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
+import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { writerKey, type Writer } from '../../state/keys/writers.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
@@ -39,6 +41,8 @@ import { readLedger, TransactionLedger } from '../../state/transactions/ledger.j
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
 import { shortId } from '../../values/ids.js'
 import { completeCuts } from '../identity/completing.js'
+import { identitiesRecoveredBy } from '../identity/finding.js'
+import { Invitations } from '../identity/invitations.js'
 import { Healer } from './healer.js'
 
 type Indexed = Header & { index: number }
@@ -57,10 +61,14 @@ function changeOf({ id, header, payload }: LogEntry): Change {
 }
 
 export class EngineReplica implements Replica {
+  readonly invitations: Invitations
+
   constructor(
     private readonly engine: Engine,
     private readonly healer: Healer,
-  ) {}
+  ) {
+    this.invitations = new Invitations(engine)
+  }
 
   async spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]> {
     const records = await this.engine.records(ids.map(spaceKey))
@@ -194,8 +202,21 @@ export class EngineReplica implements Replica {
     return this.healer.beforeTurn(look)
   }
 
-  completeCuts(): Promise<boolean> {
-    return completeCuts(this.engine)
+  async completeCuts(): Promise<boolean> {
+    return [await completeCuts(this.engine), await this.invitations.closeExpired()].includes(true)
+  }
+
+  async invitation(space: Id, key: Id): ReturnType<Replica['invitation']> {
+    const found = await findInvitation(await openSpace(this.engine.glance(), space), key)
+    return found && { id: found.id, isOpen: found.state === 'open', inviter: found.invitation?.inviter }
+  }
+
+  signJoin(uid: Id, keys: InvitationKeys): Promise<Change | undefined> {
+    return this.invitations.signJoin(uid, keys)
+  }
+
+  identitiesRecoveredBy(key: Id): Promise<Id[]> {
+    return identitiesRecoveredBy(this.engine, key)
   }
 
   async keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding> {

@@ -38,6 +38,7 @@ import { TableMender } from '../../views/render/tables.js'
 import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
 import { Identities } from '../identity/identities.js'
+import { Invitations } from '../identity/invitations.js'
 import { EngineReplica } from '../replica/engine-replica.js'
 import { Healer } from '../replica/healer.js'
 import { addDrafts } from './adding.js'
@@ -78,6 +79,7 @@ export interface StoreOptions<S extends Storage = Storage> {
 export class DocumentStore<S extends Storage = Storage> {
   readonly storage: S
   readonly identity: Identities
+  readonly invitations: Invitations
   /** What sync, bundles and the HTTP API work through. It is no part of the stable API. */
   readonly replica: Replica
   /** For Varve's own adapters. It is no part of the stable API. */
@@ -105,7 +107,8 @@ export class DocumentStore<S extends Storage = Storage> {
     this.types = new Types(this.engine)
     this.reader = new Reader(this.engine, this.types)
     this.timeMachine = new TimeMachine(this.engine, this.types)
-    this.replica = new EngineReplica(this.engine, healer)
+    const replica = (this.replica = new EngineReplica(this.engine, healer))
+    this.invitations = replica.invitations
     this.identity = new Identities(this.engine, this.replica, (docHash) =>
       this.temporal('identity_signers', { docHash }),
     )

@@ -7,6 +7,7 @@ import {
   MAX_CHANGE_BYTES,
   MAX_DEPS,
   signChange,
+  type Change,
   type Format,
   type HeaderFields,
   type Signer,
@@ -66,6 +67,16 @@ function bodyFor(
   return encodeEnvelope(terms, encrypt(own, plain), { commitment: contentCommitment(own), key: key.id })
 }
 
+/** Signs a change, and no more. */
+export function signFor(pen: Pen, place: Place, operation: Operation, cargo?: Cargo): Promise<Change> {
+  const { format, space, target, control, deps } = place
+  return signChange(
+    { format, space, author: pen.uid, target, time: pen.time, control, deps },
+    bodyFor(pen, place, operation, cargo),
+    pen.signer,
+  )
+}
+
 async function signAndAppend(
   pen: Pen,
   place: Place,
@@ -73,16 +84,10 @@ async function signAndAppend(
   cargo: Cargo | undefined,
   open: (id: Id) => Space | Promise<Space>,
 ): Promise<Held> {
-  const body = bodyFor(pen, place, operation, cargo)
-  const { format, target, control, deps } = place
-  const change = await signChange(
-    { format, space: place.space, author: pen.uid, target, time: pen.time, control, deps },
-    body,
-    pen.signer,
-  )
+  const change = await signFor(pen, place, operation, cargo)
   const space = await open(change.space)
   const held = await append(space, change, operation)
-  if (format === 2) held.opened = cargo ? joined(operation, cargo.content) : operation
+  if (place.format === 2) held.opened = cargo ? joined(operation, cargo.content) : operation
   space.authored.add(held)
   return held
 }

@@ -3,12 +3,13 @@
 // To place a control change can cost as much as the log, and the time that it takes shows that the space is held. So it
 // takes a signature that a stranger cannot make. `wanted.ts` has the last word, once verdicts are known.
 
-import type { Id, Key } from '../../../crypto/bytes.js'
-import { parentsOf } from '../../format/changes/change.js'
+import { toId, type Id, type Key } from '../../../crypto/bytes.js'
+import { changeSize, parentsOf } from '../../format/changes/change.js'
 import { cutName } from '../../format/changes/cuts.js'
 import { judge } from '../../rules/verdicts/judge.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import { entriesFor, standingOf, type Standing, type StoredEntry } from '../../state/keys/keys.js'
+import { findInvitation } from '../../state/keys/open-invitations.js'
 import { pathLeadsInto } from '../../state/keys/vouching.js'
 import type { Signing } from '../../state/keys/writers.js'
 import { openSpace, Space } from '../../state/spaces/space.js'
@@ -17,8 +18,13 @@ import { decoded, type Offered } from './offered.js'
 
 // Each costs a few reads, and there must not be enough of those to time.
 const MAX_SIGNERS = 64
+// A join has at most 64 deps and a few keys. What it doubts, a guest need not list.
+const MAX_JOIN_BYTES = 8192
 
 export class Screen {
+  /** By invitation, with the joins that have been let through here. */
+  private readonly uses = new Map<Id, number>()
+  private readonly guests = new Set<Id>()
   private readonly keys = new Map<Key, Promise<{ standing: Standing; entries: StoredEntry[] }>>()
 
   /** @param mayContest The control changes of those who do not belong may still be tried. */
@@ -37,7 +43,10 @@ export class Screen {
       const { author, signer, control } = each.change
       if (strangers.size === MAX_SIGNERS) break
       if (strangers.has(author + signer)) continue
-      if (!(await this.company.has(author)) && !(control && (await this.isContender(author)))) {
+      if (
+        !(await this.company.has(author)) &&
+        !(control && ((await this.isGuest(each)) || (await this.isContender(author))))
+      ) {
         if (!control || !(await this.company.removalOf(author))) strangers.add(author + signer)
       } else if (await this.isVouched(each)) {
         found.push(each)
@@ -65,7 +74,11 @@ export class Screen {
       }
       const ruling = judge(change, operation, authorities)
       if (!ruling.errors && ruling.authority) authorities.documents.set(ruling.authority.id, ruling.authority)
-      const isAllowed = !ruling.errors && operation.kind !== 'merge' && (this.mayContest || !change.control)
+      const isAllowed =
+        !ruling.errors &&
+        (!('join' in operation) || footing === 'reader' || (await this.isGuest(each))) &&
+        operation.kind !== 'merge' &&
+        (this.mayContest || !change.control)
       if (!belongs && !isAllowed && !(change.control && (await this.isContender(change.author)))) continue
       const isListed = belongs && footing === 'reader' && (await this.keyOf(change)).standing !== 'unlisted'
       if (isListed || (await this.isVouched(each))) found.push(each)
@@ -73,14 +86,33 @@ export class Screen {
     return found
   }
 
-  /** The sponsors with their ancestors; or all, if a sponsor is a control change, which may let anyone in. */
-  static widen(ordered: readonly Offered[], sponsors: readonly Offered[]): readonly Offered[] {
+  /**
+   * The sponsors with their ancestors; or all, if a sponsor is a member's control change, which may let anyone in. A
+   * guest's join must not bring in other joins, which its invitation may have no uses left for.
+   */
+  widen(ordered: readonly Offered[], sponsors: readonly Offered[]): readonly Offered[] {
     const needed = new Set(sponsors.map(({ change }) => change.id))
-    if (ordered.some(({ change }) => change.control && needed.has(change.id))) return ordered
+    for (const { change } of ordered) {
+      if (change.control && needed.has(change.id) && !this.guests.has(change.id)) return ordered
+    }
     for (const { change } of ordered.toReversed()) {
       if (needed.has(change.id)) for (const parent of parentsOf(change)) needed.add(parent)
     }
     return ordered.filter(({ change }) => needed.has(change.id))
+  }
+
+  /** Whether a change is a join by an invitation that is open here. It is decoded whether or not its space is held. */
+  private async isGuest(offered: Offered): Promise<boolean> {
+    const { change } = offered
+    if (change.format !== 2 || changeSize(change) > MAX_JOIN_BYTES) return false
+    const operation = decoded(offered)
+    const join = operation.kind === 'edit' ? operation.join : undefined
+    const found = join && (await findInvitation(this.space, toId(join[1])))
+    const uses = found?.state === 'open' ? (this.uses.get(found.id) ?? found.invitation!.guests.length) : Infinity
+    if (!found || uses >= (found.invitation?.uses ?? 0)) return false
+    this.uses.set(found.id, uses + 1)
+    this.guests.add(change.id)
+    return true
   }
 
   /** A former member's control change may outrank their removal. */

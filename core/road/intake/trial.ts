@@ -232,7 +232,7 @@ export class Trial {
     if (company.isPublic && !space.isIdentity && footing !== 'backup')
       sponsors = await screen.publicSponsors(all, footing)
     if (!sponsors) return all
-    const chosen = Screen.widen(all, sponsors)
+    const chosen = screen.widen(all, sponsors)
     for (const { change } of chosen) ordered.delete(change.id)
     for (const id of ordered.keys()) outcome.unwanted.add(id)
     return chosen

@@ -17,6 +17,7 @@ import { openSpace, Space, spaceKey, type SpaceRecord } from '../../state/spaces
 import { Transaction } from '../../state/transactions/transaction.js'
 import type { Pen } from '../author/authoring.js'
 import { identityNeeds, meetNeeds } from './identity-keys.js'
+import { finishedInvitations, writeClose } from './inviting.js'
 import { warnOfBehind, writeMint, writeShare } from './space-keys.js'
 import { unlockPage } from './unlocking.js'
 
@@ -25,6 +26,7 @@ export type Healing = 'done' | 'wrote' | 'more' | { wait: number }
 
 const FIRST_TURN_MS = 50
 const STRIDE_MS = 100
+const CLOSE_STRIDE_MS = 500
 // Long enough for its own identity to answer first.
 const IDENTITY_FIRST_MS = 2000
 
@@ -35,13 +37,14 @@ const IDENTITY_FIRST_MS = 2000
 function turnOf(ring: Ring, me: Id): number {
   const seed = [...ring.keys.keys()].sort().at(-1) ?? ''
   const hashOf = (id: Id): Id => sha256Id(keyToBytes(seed + id))
-  const readers = [...ring.setting.readers].filter(([, { target }]) => target)
+  const readers = [...ring.setting.readers].filter(([id, { target }]) => target && target.named !== id)
   const mine = hashOf(me)
   const place = readers.filter(([id]) => hashOf(id) < mine).length
   return FIRST_TURN_MS + STRIDE_MS * Math.log2(readers.length + 1) * Math.log2(place + 1)
 }
 
-async function penOf(engine: Engine, identity: Space): Promise<Pen | undefined> {
+/** `undefined` if this device has no current key of the identity. */
+export async function penOf(engine: Engine, identity: Space): Promise<Pen | undefined> {
   const signer = await heldSigner(engine.keystore, await identityAuthority(identity), 'device')
   return signer && { engine, uid: identity.id, signer, time: engine.now() }
 }
@@ -83,14 +86,29 @@ async function healAs(engine: Engine, space: Space, identity: Space, isTurn: boo
   return 'wrote'
 }
 
+/** An invitation that is used up is closed, so that nobody can bring a late join by it. Its inviter's turn comes first. */
+async function closeAs(engine: Engine, space: Space, identity: Space, isTurn: boolean): Promise<Healing> {
+  const finished = await finishedInvitations(space, identity.id, false)
+  const pen = finished.length > 0 && (await penOf(engine, identity))
+  if (!pen) return 'done'
+  const roster = rosterOf((await rootAuthority(space))!)
+  const isOwn = finished.some((id) => roster.invitations.get(id)!.inviter === identity.id)
+  const place = isOwn ? 0 : 1 + [...roster.seats.keys()].indexOf(identity.id)
+  if (!isTurn) return { wait: FIRST_TURN_MS + CLOSE_STRIDE_MS * Math.log2(place + 1) }
+  await writeClose(space, pen, finished, true)
+  return 'wrote'
+}
+
 async function healSpace(engine: Engine, space: Space, isTurn: boolean): Promise<Healing> {
   const { transaction } = space
   if (await unlockPage(space)) return 'more'
   const root = await rootAuthority(space)
   for (const uid of await ownUids(transaction)) {
     if (!root || !rosterOf(root).seats.has(uid)) continue
-    const healing = await healAs(engine, space, await openSpace(transaction, uid), isTurn)
-    if (healing !== 'done') return healing
+    for (const step of space.isSealed ? [healAs, closeAs] : [closeAs]) {
+      const healing = await step(engine, space, await openSpace(transaction, uid), isTurn)
+      if (healing !== 'done') return healing
+    }
   }
   return 'done'
 }
@@ -100,7 +118,7 @@ export async function heal(engine: Engine, transaction: Transaction, id: Id, isT
   const space = await openSpace(transaction, id)
   let healing: Healing = 'done'
   if (space.isIdentity) healing = await healIdentity(engine, space, isTurn)
-  else if (space.isSealed) healing = await healSpace(engine, space, isTurn)
+  else if (space.format === 2) healing = await healSpace(engine, space, isTurn)
   if (healing === 'done') space.scope.put(dueKey(id), undefined)
   return healing
 }

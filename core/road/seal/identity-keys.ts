@@ -40,6 +40,8 @@ export interface Occasion {
   announced?: Announcement | undefined
   /** The recovery key's, while the phrase is at hand. */
   sealers?: ReadonlyMap<Id, Sealer>
+  /** This device has just removed its own key, and mints for those that remain. */
+  last?: boolean
 }
 
 export async function identityNeeds(identity: Space, occasion: Occasion = {}): Promise<IdentityNeeds> {
@@ -56,7 +58,7 @@ export async function identityNeeds(identity: Space, occasion: Occasion = {}): P
   const device = mine.at(-1)?.publicKey
   const canSeal = device !== undefined && ring.setting.readers.get(device)!.target !== undefined
   const hasSafeKey = [...ring.safeKeys()].some(({ id }) => held.secrets.has(id))
-  if (!hasSafeKey && (canSeal || occasion.announced || occasion.sealers))
+  if (!hasSafeKey && (canSeal || occasion.announced || occasion.sealers || occasion.last))
     return { announced, ring, held, device, mint: 'now' }
   const remedy = hasSafeKey && remedyFor(ring, held, [...ring.keys.values()], device ?? identity.id)
   return { announced, ring, held, device, mint: remedy ? 'in turn' : undefined }
@@ -66,7 +68,7 @@ export async function identityNeeds(identity: Space, occasion: Occasion = {}): P
 export async function meetNeeds(
   identity: Space,
   pen: Pen,
-  { announced, ring, held, mint }: IdentityNeeds,
+  { announced, ring, held, mint, device }: IdentityNeeds,
 ): Promise<boolean> {
   if (announced.length === 0 && !mint) return false
   await restamp(identity.transaction, identity.id, true)
@@ -74,7 +76,8 @@ export async function meetNeeds(
   const made = mint && (await mintFor(pen, deps, ring.setting.readers, linksFrom(held, ring.keys)))
   const minted: KeyringEdit['minted'] = made ? [(await sealerOf(made.secret)).publicKey, made.mint] : null
   const change = await writeChange(identity, pen, keyringOperation({ announced, minted }), { deps })
-  if (made) held.secrets.set(change.id, made.secret)
+  // A device that has just left mints for the others alone.
+  if (made && device) held.secrets.set(change.id, made.secret)
   await settle(identity)
   identity.transaction.commit.durable = true
   return true

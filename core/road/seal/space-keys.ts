@@ -4,7 +4,9 @@ import { idToHex, keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { MAX_ENTRIES, MAX_LINKS, type Handover, type Mint } from '../../format/shapes/keyring.js'
 import type { Authority } from '../../rules/access/authority.js'
 import { rosterOf } from '../../rules/access/roster.js'
+import { HeldKeys } from '../../rules/keyring/held-keys.js'
 import type { KeyEntry, MintedKey } from '../../rules/keyring/key-log.js'
+import type { Recipient } from '../../rules/keyring/ring.js'
 import { identityRings } from '../../state/keyring/identities.js'
 import { KeyMemory } from '../../state/keyring/memory.js'
 import { lockedKey } from '../../state/keyring/records.js'
@@ -49,8 +51,9 @@ export async function firstMint(
 
 /** Mints for these readers, or for all. It links to every key that is held here, unless a revocation may be hidden. */
 export async function writeMint(space: Space, pen: Pen, only?: Iterable<Id>): Promise<SpaceKey> {
-  const { ring, held, behind, identities } = await spaceKeyring(space)
-  const readers = await recipients(space.transaction, pen, only ?? identities.keys())
+  const { ring, held, behind, identities, invited } = await spaceKeyring(space)
+  // The change that needs a key for only some may close an invitation too.
+  const readers = [...(await recipients(space.transaction, pen, only ?? identities.keys())), ...(only ? [] : invited)]
   if (behind) warnOfBehind(space, behind)
   const deps = await presentDeps(space, pen)
   const { mint, secret } = await mintFor(pen, deps, readers, behind ? [] : linksFrom(held, ring.keys))
@@ -60,17 +63,18 @@ export async function writeMint(space: Space, pen: Pen, only?: Iterable<Id>): Pr
   return { id, secret }
 }
 
+type Recipients = readonly (readonly [Id, Pick<Recipient, 'target' | 'removals'>])[]
+
 /** As many of these as one change can hold. */
-async function handoversOf(
-  space: Space,
+export async function handoversOf(
   pen: Pen,
-  given: readonly [MintedKey, readers: readonly Id[]][],
+  held: HeldKeys,
+  given: readonly (readonly [MintedKey, Recipients])[],
 ): Promise<Handover[]> {
-  const { held } = await spaceKeyring(space)
   const handovers: Handover[] = []
   let room = MAX_ENTRIES
-  for (const [{ id, commitment }, uids] of given.slice(0, MAX_LINKS)) {
-    const readers = [...(await identityRings(space.transaction, uids))].filter(([, { target }]) => target)
+  for (const [{ id, commitment }, all] of given.slice(0, MAX_LINKS)) {
+    const readers = all.filter(([, { target }]) => target)
     if (readers.length === 0 || (room -= readers.length) < 0) continue
     handovers.push([keyToBytes(id), await entriesTo(readers, held.secrets.get(id)!, commitment, pen.engine.random)])
   }
@@ -82,32 +86,37 @@ export async function writeShare(
   pen: Pen,
   given: readonly [MintedKey, readers: readonly Id[]][],
 ): Promise<void> {
-  await writeChange(space, pen, { kind: 'keys', handovers: await handoversOf(space, pen, given) })
+  const { ring, held } = await spaceKeyring(space)
+  const to = given.map(
+    ([key, readers]) => [key, readers.map((id) => [id, ring.setting.readers.get(id)!] as const)] as const,
+  )
+  await writeChange(space, pen, { kind: 'keys', handovers: await handoversOf(pen, held, to) })
   await settle(space)
 }
 
-// Healing hands over the rest.
-const MAX_ADMISSION_KEYS = 8
+/** Healing hands over the rest. */
+export const MAX_ADMISSION_KEYS = 8
 
-/** The newest keys, for those whom a change is about to admit. */
-export async function admissionKeys(space: Space, pen: Pen, uids: readonly Id[]): Promise<Handover[]> {
+/** The newest keys, for those whom a change is about to admit or invite. */
+export async function admissionKeys(space: Space, pen: Pen, readers: Recipients): Promise<Handover[]> {
   const { ring, held, behind } = await spaceKeyring(space)
   if (behind) warnOfBehind(space, behind)
   const newest = behind ? [] : held.frontier(ring.keys).slice(0, MAX_ADMISSION_KEYS)
   return handoversOf(
-    space,
     pen,
-    newest.map((key) => [key, uids]),
+    held,
+    newest.map((key) => [key, readers]),
   )
 }
 
 async function chooseKey(space: Space, pen: Pen): Promise<Id> {
   await settle(space)
   await ownTarget(space.transaction, pen)
-  const { ring, held, behind, chosen } = await spaceKeyring(space)
+  const { ring, held, behind, chosen, invited } = await spaceKeyring(space)
   const lacking = ring.lacking(held.verified)
   const safe = [...ring.safeKeys()].filter(({ id }) => held.secrets.has(id))
-  const ready = safe.find((key) => lacking.get(key)!.size === 0)
+  // That an invitation lacks a key is no reason to mint.
+  const ready = safe.find((key) => [...lacking.get(key)!].every((reader) => behind && invited.has(reader)))
   if (ready) chosen.set(pen.uid!, ready.id)
   if (ready) return ready.id
   // To share costs a wrap for each who lacks it, and to mint one for everyone.

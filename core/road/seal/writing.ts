@@ -8,6 +8,7 @@ import { genesisAuthority, type Authority } from '../../rules/access/authority.j
 import { rosterOf } from '../../rules/access/roster.js'
 import type { Held } from '../../rules/order/placement.js'
 import { rootAuthority } from '../../state/audience/stored-authority.js'
+import { identityRings } from '../../state/keyring/identities.js'
 import { KeyMemory } from '../../state/keyring/memory.js'
 import { Space } from '../../state/spaces/space.js'
 import { Transaction } from '../../state/transactions/transaction.js'
@@ -64,7 +65,8 @@ export async function writeDivided(
         )
       : keyForWriting(space, pen)))
   const admitted = now!.filter((uid) => !before.has(uid))
-  const handovers = admitted.length > 0 ? await admissionKeys(space, pen, admitted) : []
+  const handovers =
+    admitted.length > 0 ? await admissionKeys(space, pen, [...(await identityRings(space.transaction, admitted))]) : []
   const edit = handovers.length > 0 ? { ...terms, handovers } : terms
   return writeChange(space, pen, edit, { target, control, cargo: content && { content, key } })
 }

@@ -2,11 +2,19 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { Authorities, Authority } from '../../rules/access/authority.js'
-import { doubts, keptBy, place } from '../../rules/order/place.js'
+import { doubts, joinOf, keptBy, place } from '../../rules/order/place.js'
 import { counts, type Held, type Move } from '../../rules/order/placement.js'
 import { applyUndo, undoFor } from '../../rules/order/undo.js'
+import { noteInvitations } from '../../state/audience/invitations.js'
 import { authorityKey, loadAuthorities } from '../../state/audience/stored-authority.js'
-import { changedReaders, noteIdentities, readerKey, updateAudience, type Reader } from '../../state/audience/tokens.js'
+import {
+  changedReaders,
+  identityOfKey,
+  noteIdentities,
+  readerKey,
+  updateAudience,
+  type Reader,
+} from '../../state/audience/tokens.js'
 import { doubtsKey } from '../../state/keys/writers.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { METERED_PAGE, type Space } from '../../state/spaces/space.js'
@@ -46,6 +54,9 @@ async function findRegion(space: Space): Promise<Held[]> {
       // Precedence cannot tell when a cut control change would have been chosen, so only the whole log can.
       from = Math.min(from, cutSigners.has(signer) ? 0 : first)
     }
+    // Nor can it tell when a guest who has been here before could have joined.
+    const guests = controls.filter(joinOf).map(({ author }) => identityOfKey(space.id, author))
+    if ((await space.scope.getMany(guests)).some((named) => named! < start)) from = 0
     if (from === start) return region
   }
 }
@@ -115,5 +126,6 @@ export async function reorder(space: Space): Promise<Move[]> {
     }
   })
   if (space.moved.size > 0) scope.touch()
+  if (hasControl && space.format === 2) await noteInvitations(space, region, moves)
   return moves
 }

@@ -36,6 +36,27 @@ export interface Authority {
   format?: 2
   /** Of a root whose space is sealed. */
   sealed?: true
+  /** Of a root: its invitations that count, closed ones too, oldest first. */
+  invitations?: Invitation[]
+  /** Of a root: who has been removed since its oldest invitation that is not closed, with the count of grants then. */
+  removed?: [uid: Id, at: number][]
+}
+
+export interface Invitation {
+  id: Id
+  inviter: Id
+  /** The device key that signed it. */
+  signer: Id
+  key: Id
+  sealing: Id
+  role: string | undefined
+  uses: number
+  expires: number
+  /** The count of grants when it was made. */
+  at: number
+  guests: Id[]
+  /** The change that closed it. `spent`: only because it was used up or had expired. */
+  closed?: { by: Id; spent: boolean }
 }
 
 /** The authority of a space's documents at one point of its order. A document that does not count has none. */

@@ -1,8 +1,9 @@
 // Who is in a space's audience, with which role and rank.
 
 import type { Id } from '../../../crypto/bytes.js'
+import { ticketOf } from '../../format/changes/invitation.js'
 import { isOpen, shareOf, usersOf } from '../../format/shapes/share.js'
-import { membersOf, type Authority } from './authority.js'
+import { membersOf, type Authority, type Invitation } from './authority.js'
 
 export interface Seat {
   /** Lower is senior. Only those who are neither owner nor member share a rank. */
@@ -35,10 +36,18 @@ export function includesRole(hierarchy: readonly string[], held: string, role: s
   return held === role || (tiers.get(held)?.[0] ?? Infinity) <= (tiers.get(role)?.[1] ?? -1)
 }
 
+const tickets = new WeakMap<Invitation, Id>()
+
+function ticketFor(invitation: Invitation): Id {
+  if (!tickets.has(invitation)) tickets.set(invitation, ticketOf(invitation.id, invitation.key))
+  return tickets.get(invitation)!
+}
+
 export class Roster {
   readonly seats = new Map<Id, Seat>()
   readonly open: boolean
   readonly hierarchy: readonly string[]
+  readonly invitations: ReadonlyMap<Id, Invitation>
   /** The members of each role. Those of the hierarchy come first, in its order. */
   private byRole: Map<string, Id[]> | undefined
 
@@ -47,6 +56,7 @@ export class Roster {
     const hierarchy = (this.hierarchy = root.membership?.roleHierarchy ?? NO_ROLES)
     const tiers = tiersOf(hierarchy)
     this.open = isOpen(share)
+    this.invitations = new Map(root.invitations?.map((each) => [each.id, each]))
     membersOf(root).forEach((member, i) => {
       if (!member || this.seats.has(member.uid)) return
       const tier = member.role === undefined ? undefined : tiers.get(member.role)?.[0]
@@ -64,12 +74,22 @@ export class Roster {
     return this.seats.get(uid)?.rank ?? (this.open ? LAST_RANK : undefined)
   }
 
-  /** Those who outrank `uid`, the most senior first. */
-  seniors(uid: Id): Id[] {
-    const rank = this.rank(uid) ?? LAST_RANK
+  /** The rank of the joins by an invitation: below every holder of its role, and below those by older invitations. */
+  guestRank({ role, at }: Invitation): number {
+    return (
+      ((role === undefined ? undefined : this.tier(role)) ?? this.hierarchy.length) * ROLE_STRIDE + ROLE_STRIDE / 2 + at
+    )
+  }
+
+  /** The uids, and the tickets of the invitations that are not closed, that outrank a rank. The most senior first. */
+  seniors(rank: number): Id[] {
     if (rank === OWNER_RANK) return []
-    const above = [...this.seats].filter(([, seat]) => seat.rank < rank)
-    return above.sort(([, a], [, b]) => a.rank - b.rank).map(([senior]) => senior)
+    const ranked = [...this.seats].map(([uid, seat]): [Id, number] => [uid, seat.rank])
+    for (const each of this.invitations.values()) if (!each.closed) ranked.push([ticketFor(each), this.guestRank(each)])
+    return ranked
+      .filter((each) => each[1] < rank)
+      .sort((a, b) => a[1] - b[1])
+      .map(([senior]) => senior)
   }
 
   /** Where a role first stands in the hierarchy. */

@@ -67,3 +67,8 @@ export function keyLog(events: readonly [KeyEvent, counts: boolean][]): KeyLog {
   }
   return keys
 }
+
+/** An entry for an invitation has the invitation's key as its reader, and names that again. */
+export function isForInvitation({ reader, named }: Pick<KeyEntry, 'reader' | 'named'>): boolean {
+  return reader === named
+}

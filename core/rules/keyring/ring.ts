@@ -3,7 +3,7 @@
 import type { Id } from '../../../crypto/bytes.js'
 import type { KeyLog, MintedKey } from './key-log.js'
 
-/** Someone whom keys are wrapped to: a device within an identity, or an identity within a space. */
+/** Someone whom keys are wrapped to: a device within an identity; an identity or an invitation within a space. */
 export interface Recipient {
   /** What to wrap to. Absent while there is nothing safe. */
   target: { named: Id; publicKey: Uint8Array } | undefined

@@ -10,13 +10,16 @@
 // It can resume after a prefix that every control change to be placed has in its past. Such a prefix never moves, but
 // it still has a say in what follows: a change whose author outranked an author of the prefix, at the time, was chosen
 // then, however ranks have changed since. The *precedence* that each epoch records lists those authors, in the order
-// in which they would have been chosen.
+// in which they would have been chosen, and the invitations whose joins would have been.
 
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { isGenesis, parentsOf } from '../../format/changes/change.js'
+import { ticketOf, type Join } from '../../format/changes/invitation.js'
+import type { Edit } from '../../format/changes/operation.js'
 import { clip } from '../../values/clip.js'
 import type { Authorities, Authority } from '../access/authority.js'
 import { rosterOf, type Roster } from '../access/roster.js'
+import { invitationFor, namedInvitation } from '../verdicts/invitations.js'
 import { judge, principalOf } from '../verdicts/judge.js'
 import { byClock, type Held } from './placement.js'
 
@@ -36,6 +39,8 @@ interface Call {
   /** The scope's control changes, grouped so that a group's are all ranked alike; the earliest is last. */
   candidates: Map<string, Held[]>
   precedence: readonly Id[]
+  /** How many of those are from before this run. */
+  inherited: number
   /** For each signing that has been asked about: the changes that the control change keeps, with their past. */
   spared?: Map<string, Set<Held>>
   /** The changes of the scope that the control change lists as kept. */
@@ -54,12 +59,26 @@ const MAX_REASON = 600
 const doubtedCache = new WeakMap<object, Set<Id>>()
 const turnCache = new WeakMap<readonly Id[], Map<Id, number>>()
 
+export function joinOf({ operation }: Held): Join | undefined {
+  return operation?.kind === 'edit' ? operation.join : undefined
+}
+
+const ticketCache = new WeakMap<Join, Id>()
+
+/** Who a change is ranked as, in a precedence: its author or key, or for a join its invitation. */
+function rankedAs(change: Held): Id {
+  const join = joinOf(change)
+  if (!join) return principalOf(change)
+  if (!ticketCache.has(join)) ticketCache.set(join, ticketOf(toId(join[0]), toId(join[1])))
+  return ticketCache.get(join)!
+}
+
 /** Where a change's author stands in a precedence; -1 if nowhere, or if its signer has a fault. */
 function turnOf(change: Held, precedence: readonly Id[]): number {
   if (change.fault || precedence.length === 0) return -1
   let turns = turnCache.get(precedence)
   if (!turns) turnCache.set(precedence, (turns = new Map(precedence.map((uid, turn) => [uid, turn]))))
-  return turns.get(principalOf(change)) ?? -1
+  return turns.get(rankedAs(change)) ?? -1
 }
 
 /** Whether a control change says that its author knew a signer not to count. */
@@ -89,12 +108,12 @@ class Placing {
   run(changes: readonly Held[], precedence: readonly Id[]): void {
     for (const change of changes) this.unplaced.set(change.id, change)
     if (changes[0] && isGenesis(changes[0])) this.close(changes[0], precedence)
-    this.enter(undefined, [...this.unplaced.values()], precedence)
+    this.enter(undefined, [...this.unplaced.values()], { precedence, inherited: precedence.length })
     for (let call; (call = this.calls.at(-1));) {
       const next = this.choose(call)
       if (next) {
-        this.enter(next, this.ancestors(next), call.precedence)
-        call.precedence = this.precedenceAfter(call.precedence, next)
+        this.enter(next, this.ancestors(next), call)
+        this.notePrecedence(call, next)
         continue
       }
       for (const change of call.scope) if (this.unplaced.has(change.id)) this.apply(change)
@@ -103,21 +122,37 @@ class Placing {
     }
   }
 
+  private get root(): Authority | undefined {
+    return this.authorities.documents.get(this.authorities.space)
+  }
+
   private get roster(): Roster | undefined {
-    const root = this.authorities.documents.get(this.authorities.space)
+    const { root } = this
     return root && rosterOf(root)
   }
 
-  private enter(control: Held | undefined, scope: Held[], precedence: readonly Id[]): void {
+  /** A join has a rank only where it would count. */
+  private rankOf(change: Held): number | undefined {
+    const { root } = this
+    if (!root || !joinOf(change)) return this.roster?.rank(principalOf(change))
+    const invitation = invitationFor(change, change.operation as Edit, root)
+    return typeof invitation === 'string' ? undefined : rosterOf(root).guestRank(invitation)
+  }
+
+  private enter(
+    control: Held | undefined,
+    scope: Held[],
+    { precedence, inherited }: Pick<Call, 'precedence' | 'inherited'>,
+  ): void {
     scope.sort(byClock)
     const candidates = new Map<string, Held[]>()
     for (const change of scope.filter((each) => each.control && each.fault !== 'unlisted').reverse()) {
-      const key = principalOf(change) + (change.fault ? change.fault + change.signer : '')
+      const key = joinOf(change) ? change.id : principalOf(change) + (change.fault ? change.fault + change.signer : '')
       const group = candidates.get(key)
       if (group) group.push(change)
       else candidates.set(key, [change])
     }
-    this.calls.push({ control, scope, candidates, precedence })
+    this.calls.push({ control, scope, candidates, precedence, inherited })
   }
 
   private ancestors(change: Held): Held[] {
@@ -135,7 +170,8 @@ class Placing {
     return found
   }
 
-  private choose({ candidates, precedence }: Call): Held | undefined {
+  private choose(call: Call): Held | undefined {
+    const { candidates, precedence } = call
     let best: Held | undefined
     let bestRank = Infinity
     for (const [key, group] of candidates) {
@@ -143,9 +179,9 @@ class Placing {
       const change = group.at(-1)
       if (!change) candidates.delete(key)
       if (!change || !this.signerCounts(change)) continue
-      const turn = turnOf(change, precedence)
+      const turn = this.turnIn(call, change)
       // Those with precedence come first, and so take ranks below zero.
-      const rank = turn >= 0 ? turn - precedence.length : this.roster?.rank(principalOf(change))
+      const rank = turn >= 0 ? turn - precedence.length : this.rankOf(change)
       if (rank === undefined || rank > bestRank || (rank === bestRank && byClock(change, best!) > 0)) continue
       best = change
       bestRank = rank
@@ -153,10 +189,18 @@ class Placing {
     return best
   }
 
-  private precedenceAfter(precedence: readonly Id[], chosen: Held): readonly Id[] {
-    const turn = turnOf(chosen, precedence)
-    if (turn >= 0) return precedence.slice(0, turn)
-    return [...new Set([...precedence, ...this.roster!.seniors(principalOf(chosen))])]
+  /** A ticket speaks for the joins that were not there to be chosen. One that was there, and passed over, had no rank. */
+  private turnIn({ precedence, inherited }: Call, change: Held): number {
+    const turn = turnOf(change, precedence)
+    if (turn < 0 || !joinOf(change)) return turn
+    return turn < inherited && namedInvitation(change, change.operation as Edit, this.root!) ? turn : -1
+  }
+
+  private notePrecedence(call: Call, chosen: Held): void {
+    const turn = this.turnIn(call, chosen)
+    if (turn >= 0)
+      Object.assign(call, { precedence: call.precedence.slice(0, turn), inherited: Math.min(call.inherited, turn) })
+    else call.precedence = [...new Set([...call.precedence, ...this.roster!.seniors(this.rankOf(chosen)!)])]
   }
 
   /**
@@ -166,10 +210,10 @@ class Placing {
   private signerCounts(change: Held): boolean {
     if (change.fault !== 'cut') return change.fault === undefined
     const { roster } = this
-    const rank = roster?.rank(change.author)
+    const rank = joinOf(change) ? this.rankOf(change) : roster?.rank(change.author)
     if (!roster || rank === undefined) return false
     return this.calls.some((call) => {
-      if (!call.control || (roster.rank(call.control.author) ?? Infinity) >= rank) return false
+      if (!call.control || joinOf(call.control) || (roster.rank(call.control.author) ?? Infinity) >= rank) return false
       return !doubts(call.control, change.signer) || this.isSpared(call, change)
     })
   }

@@ -5,7 +5,7 @@ import type { Id } from '../../../crypto/bytes.js'
 import { Refusal, type WriteError } from '../../errors.js'
 import { inIdentity, isGenesis, type Header } from '../../format/changes/change.js'
 import type { Create, Edit, Operation } from '../../format/changes/operation.js'
-import { audienceFault } from '../../format/changes/terms.js'
+import { audienceFault, audienceSize } from '../../format/changes/terms.js'
 import { applySteps } from '../../format/edits/apply.js'
 import { DROP, PULL, replacesField, stepField, type Step } from '../../format/edits/steps.js'
 import { checkShare } from '../../format/shapes/share.js'
@@ -23,16 +23,11 @@ import {
 } from '../access/authority.js'
 import { denyCreate, denyEdits, isCopy } from '../access/permit.js'
 import { rosterOf } from '../access/roster.js'
+import { judgeClose, judgeInvite, judgeJoin, reviewInvitations } from './invitations.js'
+import { voided, type Ruling } from './ruling.js'
 import { judgeSigners } from './signers.js'
 
-/** Either the reasons why an operation is void, or the authority that it leaves, if it alters any. */
-export type Ruling = { errors: [WriteError, ...WriteError[]] } | { errors?: undefined; authority?: Authority }
-
 const COUNTS: Ruling = {}
-
-function voided(code: string, message: string, field?: string): Ruling {
-  return { errors: [field === undefined ? { code, message } : { code, message, field }] }
-}
 
 /** Who is ranked for a change: its author, or within an identity its key. */
 export function principalOf(header: Header): Id {
@@ -53,7 +48,9 @@ export function denyEntry(authorities: Authorities, principal: Id): WriteError |
 export function judge(header: Header, operation: Operation, authorities: Authorities): Ruling {
   if (operation.kind === 'create' && isGenesis(header)) return { authority: genesisAuthority(header, operation) }
   const outside = denyEntry(authorities, principalOf(header))
-  if (outside) return { errors: [outside] }
+  // A guest is let in by the join itself.
+  const isGuest = outside?.code === 'NOT_A_MEMBER' && operation.kind === 'edit' && operation.join
+  if (outside && !isGuest) return { errors: [outside] }
   const target = authorities.documents.get(header.target)
   if (!target) return voided('NOT_FOUND', `the document ${shortId(header.target)} does not count`)
   const root = authorities.documents.get(authorities.space)!
@@ -73,6 +70,9 @@ export function judge(header: Header, operation: Operation, authorities: Authori
     case 'signers':
       return judgeSigners(header, operation, target)
     case 'edit':
+      if (operation.invite) return judgeInvite(header, operation.invite, root)
+      if (operation.join) return judgeJoin(header, operation, root)
+      if (operation.close) return judgeClose(header, operation.close, root)
       return inIdentity(header)
         ? judgeIdentityEdit(operation, target)
         : judgeEdit(header, operation, target, authorities)
@@ -165,10 +165,15 @@ function judgeEdit(header: Header, edit: Edit, document: Authority, authorities:
     throw error
   }
   if (document.format === 2) {
-    const fault = audienceFault(fields, document.membership, document.sealed === true)
+    const fault = audienceFault(
+      fields,
+      document.membership,
+      document.sealed === true,
+      audienceSize(document.fields, document.membership),
+    )
     if (fault) return voided('INVALID_SHARE', fault, 'share')
     const membership = edit.hierarchy ? { ...document.membership!, roleHierarchy: edit.hierarchy } : document.membership
-    const authority = withFields({ ...document, membership }, fields)
+    const authority = reviewInvitations(header, document, withFields({ ...document, membership }, fields))
     return denyContent(edit, authority) ?? { authority }
   }
   // Until now such a field was content, which a verdict may not read: the change must bring its value along.

@@ -5,7 +5,7 @@ import { MAX_READERS } from '../../format/shapes/keyring.js'
 import { HeldKeys } from '../../rules/keyring/held-keys.js'
 import { IdentityRing } from '../../rules/keyring/identity-ring.js'
 import type { KeyEntry, KeyEvent, KeyLog } from '../../rules/keyring/key-log.js'
-import { Ring } from '../../rules/keyring/ring.js'
+import { Ring, type Recipient } from '../../rules/keyring/ring.js'
 import { shortId } from '../../values/ids.js'
 import type { Environment } from '../transactions/transaction.js'
 
@@ -43,6 +43,10 @@ export interface SpaceKeyring {
   identities: ReadonlyMap<Id, IdentityRing>
   /** An entry that names a change of an identity which is not held here. While there is one, no key is handed on. */
   behind: KeyEntry | undefined
+  /** The invitations that are open, by their keys. */
+  invited: ReadonlyMap<Id, Recipient>
+  /** When an invitation next expires, or its keys lapse. */
+  until: number
   /** The key that each of this device's uids writes under. */
   chosen: Map<Id, Id>
 }

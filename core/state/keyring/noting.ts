@@ -7,6 +7,8 @@ import { sealingKeyOf } from '../../format/changes/sealing.js'
 import { stepField } from '../../format/edits/steps.js'
 import type { Entry } from '../../format/shapes/keyring.js'
 import type { Authority } from '../../rules/access/authority.js'
+import { isForInvitation } from '../../rules/keyring/key-log.js'
+import { joinOf } from '../../rules/order/place.js'
 import { counts, type Held, type Move } from '../../rules/order/placement.js'
 import { rootAuthority } from '../audience/stored-authority.js'
 import { News } from '../spaces/news.js'
@@ -23,8 +25,9 @@ import {
   startSealing,
 } from './records.js'
 
-async function noteSought(space: Space, entries: readonly Entry[]): Promise<void> {
+async function noteSought(space: Space, all: readonly Entry[]): Promise<void> {
   const { transaction } = space
+  const entries = all.filter(([reader, named]) => !isForInvitation({ reader: toId(reader), named: toId(named) }))
   const held = await transaction.entries(entries.map(([, named]) => toId(named)))
   for (const [reader, named] of entries.filter((_, i) => !held[i])) {
     // It may have come in this very transaction.
@@ -37,7 +40,12 @@ async function noteSought(space: Space, entries: readonly Entry[]): Promise<void
 
 function mayAdmit({ operation }: Held, root: Authority | undefined): boolean {
   const fields = operation!.kind === 'edit' ? operation!.steps.map(stepField) : []
-  return fields.some((field) => field === 'share' || field === root?.membership?.field)
+  return 'invite' in operation! || fields.some((field) => field === 'share' || field === root?.membership?.field)
+}
+
+async function startAndMark({ transaction, id }: Space): Promise<void> {
+  await startSealing(transaction)
+  await markDue(transaction, id)
 }
 
 /** Call before rendering, which may need the keys that these changes bring. */
@@ -47,7 +55,8 @@ export async function noteKeyring(space: Space, moves: readonly Move[]): Promise
     await restamp(transaction, id + space.record!.heads.join(''))
     return markDue(transaction, id)
   }
-  if (!space.isSealed) return
+  if (!space.isSealed)
+    return space.format === 2 && moves.some(({ change }) => joinOf(change)) ? startAndMark(space) : undefined
   let news = ''
   for (const { change, was } of moves) {
     const key = was ? undefined : sealingKeyOf(change as Change)
@@ -64,6 +73,5 @@ export async function noteKeyring(space: Space, moves: readonly Move[]): Promise
   }
   if (!news) return
   scope.put(ringStampKey(id), nextStamp(await scope.get(ringStampKey(id)), news))
-  await startSealing(transaction)
-  await markDue(transaction, id)
+  await startAndMark(space)
 }

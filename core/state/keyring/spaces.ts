@@ -1,12 +1,14 @@
 // Reads a sealed space's keyring from its log, and opens the keys that this device can.
 
 import { sealerOf } from '../../../crypto/agreement.js'
-import type { Id, Key } from '../../../crypto/bytes.js'
+import { keyToBytes, type Id, type Key } from '../../../crypto/bytes.js'
 import type { KeyChange } from '../../format/changes/operation.js'
+import type { Invitation } from '../../rules/access/authority.js'
 import { rosterOf } from '../../rules/access/roster.js'
 import { HeldKeys, type Opener } from '../../rules/keyring/held-keys.js'
 import { IdentityRing } from '../../rules/keyring/identity-ring.js'
 import {
+  isForInvitation,
   keyEvent,
   keyLog,
   type Carrier,
@@ -14,8 +16,9 @@ import {
   type KeyLog,
   type MintedKey,
 } from '../../rules/keyring/key-log.js'
-import { Ring } from '../../rules/keyring/ring.js'
+import { Ring, type Recipient } from '../../rules/keyring/ring.js'
 import { byClock, type Held } from '../../rules/order/placement.js'
+import { invitationState, keysLapseAt } from '../audience/invitations.js'
 import { rootAuthority } from '../audience/stored-authority.js'
 import { identityOfKey, readerKey } from '../audience/tokens.js'
 import { ownUids } from '../keys/device-keys.js'
@@ -28,7 +31,9 @@ import { identityKeys, identityRings } from './identities.js'
 import { KeyMemory, type KnownEvent, type SpaceKeyring } from './memory.js'
 import { keyEventKey, ringStampKey, sealedUnderKey, sealingStamp } from './records.js'
 
-async function loadKeyLog(space: Space): Promise<{ keys: KeyLog; known: Map<Id, KnownEvent>; voidAdmissions: Id[] }> {
+export async function loadKeyLog(
+  space: Space,
+): Promise<{ keys: KeyLog; known: Map<Id, KnownEvent>; voidAdmissions: Id[] }> {
   const { transaction, scope, id } = space
   const memory = transaction.environment.service(KeyMemory).spaces.of(id)
   const stamp = (await scope.get(ringStampKey(id))) ?? ''
@@ -98,7 +103,7 @@ async function findBehind(
   keys: KeyLog,
   readers: ReadonlyMap<Id, IdentityRing>,
 ): Promise<KeyEntry | undefined> {
-  const entries = [...keys.values()].flatMap((key) => key.entries)
+  const entries = [...keys.values()].flatMap((key) => key.entries).filter((entry) => !isForInvitation(entry))
   const unsure = entries.filter(
     ({ reader, named, by }) => !readers.get(reader)?.holds(named) && readers.get(by.author)?.isCurrent(by.signer),
   )
@@ -112,17 +117,54 @@ async function findBehind(
   return unheld.find(({ reader, by }) => latest.get(by.signer + reader) === by)
 }
 
+export function invitationRecipient({ key, sealing }: Pick<Invitation, 'key' | 'sealing'>, isOpen = true): Recipient {
+  const target = isOpen ? { named: key, publicKey: keyToBytes(sealing) } : undefined
+  return { target, isSafe: (named) => named === key, removals: [], hasSeen: () => true }
+}
+
+/** One that is only spent or expired is given no more keys, but spoils none yet: else each guest would cost a mint for all. */
+function invitationsAsReaders(
+  invitations: readonly Invitation[],
+  identities: ReadonlyMap<Id, IdentityRing>,
+  now: number,
+): { guests: Map<Id, Recipient>; until: number } {
+  const guests = new Map<Id, Recipient>()
+  let until = Infinity
+  for (const invitation of invitations) {
+    const state = invitationState(
+      invitation,
+      identities.get(invitation.inviter)?.isCurrent(invitation.signer) ?? false,
+      now,
+    )
+    if (state === 'closed' || state === 'ended' || now >= keysLapseAt(invitation)) continue
+    guests.set(invitation.key, invitationRecipient(invitation, state === 'open'))
+    until = Math.min(until, state === 'open' ? invitation.expires : keysLapseAt(invitation))
+  }
+  return { guests, until }
+}
+
 /** A settled space's keyring as it stands. While neither it nor any identity changes, this reads nothing. */
 export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
   const { transaction } = space
   const memory = transaction.environment.service(KeyMemory).spaces.of(space.id)
   const stamp = await stampOf(space)
-  if (stamp && memory.keyring?.[0] === stamp) return memory.keyring[1]
+  const { environment } = transaction
+  const last = stamp && memory.keyring?.[0] === stamp ? memory.keyring[1] : undefined
+  if (last && (last.until === Infinity || environment.now() < last.until)) return last
   const { keys, known, voidAdmissions } = await loadKeyLog(space)
   const root = await rootAuthority(space)
   const uids = new Set(root && rosterOf(root).seats.keys())
   const identities = await identityRings(transaction, uids)
-  const endings = (await space.load([...(await removalsIn(space, uids)), ...voidAdmissions])) as Held[]
+  const invitations = root?.invitations ?? []
+  const closes = invitations.flatMap(({ closed }) => (closed && !closed.spent ? closed.by : []))
+  const endings = (await space.load([
+    ...new Set([...(await removalsIn(space, uids)), ...voidAdmissions, ...closes]),
+  ])) as Held[]
+  const { guests, until } = invitationsAsReaders(
+    invitations,
+    identities,
+    invitations.length > 0 ? environment.now() : 0,
+  )
   const indexes = new Map([...keys.values(), ...endings].map(({ id, index }) => [id, index]))
   for (const { id, index } of keys.values()) {
     const mint = known.get(id)!
@@ -133,13 +175,14 @@ export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
     )
   }
   const ring = new Ring(keys, {
-    readers: identities,
+    readers: new Map<Id, Recipient>([...guests, ...identities]),
     endings: endings.sort((a, b) => b.index - a.index).map(({ id }) => id),
     isCurrent: ({ author, signer }) => identities.get(author)?.isCurrent(signer) ?? false,
     follows: (key, id) => indexes.get(id)! < known.get(key.id)!.floor || known.get(key.id)!.near?.has(id) === true,
   })
   const behind = await findBehind(transaction, keys, identities)
-  const keyring = { ring, identities, behind, held: await spaceKeys(space), chosen: new Map() }
+  const invited = new Map([...guests].filter(([key, { target }]) => target && !identities.has(key)))
+  const keyring = { ring, identities, invited, until, behind, held: await spaceKeys(space), chosen: new Map() }
   if (stamp) memory.keyring = [stamp, keyring]
   return keyring
 }

@@ -1,6 +1,7 @@
 // What an identity's log says of each key that it names.
 
 import { equalBytes, toId, toKey, type Id, type Key } from '../../../crypto/bytes.js'
+import { isGenesis } from '../../format/changes/change.js'
 import { cutTag, entriesIn, entriesTree, markerEntry } from '../../format/changes/cuts.js'
 import type { Operation, SignerRole, Signers } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
@@ -46,6 +47,11 @@ function entryKey(uid: Id, cut: Id, tag: Key): RecordKey<StoredEntry> {
  */
 function carriersKey(uid: Id, change: Id): RecordKey<Id[]> {
   return PREFIX.cutEntry + uid + change
+}
+
+/** Marks an identity under the key that signed its genesis. */
+export function recoveryKey(key: Id, uid: Id | ''): RecordKey<true> {
+  return PREFIX.recovery + key + uid
 }
 
 async function keysOf(identity: Space): Promise<IdentityKeys> {
@@ -107,6 +113,7 @@ export async function depOperations(identity: Space, change: Held): Promise<Oper
 /** Notes the keys and cut entries that a new change in an identity's space brings. */
 export async function noteKeys(identity: Space, change: Held): Promise<void> {
   const operation = change.operation!
+  if (isGenesis(change)) identity.scope.put(recoveryKey(change.signer, identity.id), true)
   const added = addedSigners(operation).map((item): [Id, SignerRole] => [toId(item.pubkey), item.role])
   if (added.length > 0) {
     const keys = await keysOf(identity)

@@ -1,8 +1,9 @@
 // Each key's standing within each space that it signed in, and so which of its changes have a signer that counts.
 
-import type { Id, Key } from '../../../crypto/bytes.js'
+import { keyToBytes, type Id, type Key } from '../../../crypto/bytes.js'
 import { parentsOf, type Header } from '../../format/changes/change.js'
 import { cutName } from '../../format/changes/cuts.js'
+import type { Edit } from '../../format/changes/operation.js'
 import type { Held, SignerFault } from '../../rules/order/placement.js'
 import { shortId } from '../../values/ids.js'
 import { noteIdentities } from '../audience/tokens.js'
@@ -211,4 +212,13 @@ async function assignFaults(space: Space, signing: Signing, writer: Writer): Pro
     }
   }
   await putWriter(space, signing, { ...writer, firstFault })
+}
+
+/** `doubtsToList`, as the parts of an edit. */
+export async function doubtParts(space: Space): Promise<Pick<Edit, 'doubted' | 'kept'>> {
+  const { doubted, kept } = await doubtsToList(space)
+  return {
+    ...(doubted.length > 0 && { doubted: doubted.map(keyToBytes) }),
+    ...(kept.length > 0 && { kept: kept.map(keyToBytes) }),
+  }
 }

@@ -33,6 +33,8 @@ export const PREFIX = {
   unwritten: 'B', // type, NUL, document
   deleted: 'T', // type, NUL, document
   keyEvent: 'Z', // space, log index
+  invitation: 'i', // space, key
+  recovery: 'r', // key, uid
   ringStamp: 's', // space
   sealedUnder: 'u', // space, key
   locked: 'o', // space, key

@@ -25,6 +25,7 @@ export interface Environment {
   /** The types that this process has registered. */
   readonly definitions: ReadonlyMap<string, TypeDefinition>
   warn(warning: Warning): void
+  now(): number
   /** The store's one instance of something that outlives transactions. */
   service<T extends object>(kind: new (host: Host) => T): T
 }
