@@ -23,5 +23,8 @@ export { keystoreContract } from './store-cases.js'
  */
 export const storageContract: ContractCase<StorageHarness>[] = [...logCases, ...tableCases, ...nameCases, ...storeCases]
 
-/** For an adapter that also has `dropTables`, the audit log's `entity_id` filter, `searchEntries` and `searchHashes`. */
+/**
+ * For an adapter that runs format 2, and also has `dropTables`, the audit log's `entity_id` filter, `searchEntries` and
+ * `searchHashes`.
+ */
 export const optionalStorageContract: ContractCase<StorageHarness>[] = optionalCases

@@ -1,7 +1,7 @@
 // The contract for what an adapter may leave out. One that implements it must do it like this.
 
 import type { AuditRow, SearchEntry, TemporalTable } from '../../core/ports/storage.js'
-import { commit, id, ODD_TEXT, row, same, storageCase } from './checks.js'
+import { bytes, commit, entry, id, ODD_TEXT, row, same, storageCase } from './checks.js'
 
 export const optionalCases = [
   storageCase('a dropped table leaves its name to a table of either kind', async (storage) => {
@@ -62,6 +62,18 @@ export const optionalCases = [
     await finds('PO-1', [])
     await finds('PO-2', [0])
   }),
+
+  storageCase(
+    'an entry that is appended again takes its new payload, as when missing content comes',
+    async (storage) => {
+      const [bare, next] = [entry(1, 0), entry(1, 1)]
+      const whole = { ...bare, payload: bytes(9, 8, 7, 6), placement: bytes(5) }
+      await commit(storage, { append: [bare, next] })
+      await commit(storage, { append: [whole] })
+      same(await storage.log(id(1), 0, 9), [whole, next], 'the log')
+      same(await storage.entries([bare.id]), [whole], 'the entry')
+    },
+  ),
 
   storageCase('the search index is read back, by hash and a page at a time', async (storage) => {
     const entry = (n: number, ...words: string[]): SearchEntry => ({

@@ -123,6 +123,21 @@ export const keystoreContract: ContractCase<{ open(): Keystore | Promise<Keystor
     },
   },
   {
+    name: 'a sealing key, if it keeps any, is the same through any handle, and goes with its device key',
+    async run({ open }) {
+      const [first, second] = [await open(), await open()]
+      if (!first.sealer) return
+      const devices = [await first.generate('device', id(1)), await first.generate('device', id(1))]
+      const [one, other] = await Promise.all(devices.map(async (device) => (await first.sealer!(device))!))
+      const again = (await second.sealer!(devices[0]!))!
+      same(toId(again.publicKey), toId(one!.publicKey), 'the public key')
+      same(toId(one!.publicKey) === toId(other!.publicKey), false, 'two devices sharing a sealing key')
+      same(toId(await again.agree(other!.publicKey)), toId(await other!.agree(one!.publicKey)), 'an agreed secret')
+      await first.remove(devices[0]!)
+      same(await second.sealer!(devices[0]!), undefined, 'a removed key')
+    },
+  },
+  {
     name: 'handles that are used at once lose no key, and agree on a secret',
     async run({ open }) {
       const handles = [await open(), await open(), await open()]

@@ -14,9 +14,9 @@ import { FileKeystore } from './file-keystore.js'
 export function serverKeystore(keysDir: string | undefined, storeId: () => Promise<string>): Keystore {
   const dataHome = process.env.XDG_DATA_HOME || join(homedir(), '.local', 'share')
   const folder = resolve(keysDir ?? join(dataHome, 'varve', 'keys'))
-  let file: Keystore | undefined
+  let file: FileKeystore | undefined
 
-  async function open(): Promise<Keystore> {
+  async function open(): Promise<FileKeystore> {
     const id = await storeId()
     if (!/^[0-9a-f-]{36}$/.test(id)) {
       throw new VarveError('STORE_DAMAGED', 'The id in varve_store is not a UUID. Restore it from a backup.')
@@ -30,6 +30,7 @@ export function serverKeystore(keysDir: string | undefined, storeId: () => Promi
     assign: async (publicKey, uid) => (await open()).assign(publicKey, uid),
     list: async () => (await open()).list(),
     signer: async (publicKey) => (await open()).signer(publicKey),
+    sealer: async (publicKey) => (await open()).sealer(publicKey),
     remove: async (publicKey) => (await open()).remove(publicKey),
     secret: async (name) => (await open()).secret(name),
   }

@@ -1,5 +1,5 @@
 import fc from 'fast-check'
-import { expect, onTestFinished, test } from 'vitest'
+import { describe, expect, onTestFinished, test } from 'vitest'
 import type { Storage } from '../../../core/ports/storage.js'
 import {
   DocumentStore,
@@ -11,6 +11,7 @@ import { launchBrowser, serveEntry } from '../../support/browser.js'
 import { discussionSchema, messageSchema, people, scratchFolder } from '../../support/people.js'
 import { startPostgres } from '../../support/postgres.js'
 import { observe } from './parity/observe.js'
+import { sealedStory } from './parity/sealed-story.js'
 
 const SEED = 20_260_101
 const TEXTS = ['plain', 'nul\0inside', '\ufeffmark', `'); DROP TABLE message; --`, '🙂 é', '', '東京都に住んでいますID']
@@ -100,4 +101,43 @@ test(`one random history (seed ${SEED}) reads the same from SQLite, PostgreSQL, 
   const page = await site.open(await browser.newContext())
   const given = JSON.stringify([schemas, bundles.map((bundle) => [...bundle])])
   expect(await page.evaluate((json) => globalThis.app.observeHere(...JSON.parse(json)), given)).toEqual(expected)
+})
+
+describe('a sealed space is locked, opened, lacks content, gets it and is restored, on', () => {
+  const unlocked = { titles: ['harbour'], jobs: ['row', 'steer'], found: [1, 0], locked: [] }
+  const restored = { ...unlocked, jobs: ['was row', 'steer'] }
+  const history = ['CREATE', 'UPDATE', 'UPDATE', 'UPDATE', 'UPDATE', 'a slip']
+  const expected = {
+    locked: { titles: [], jobs: [], found: [0, 0], locked: ['2 NOT_A_READER'] },
+    unlocked,
+    missing: { ...unlocked, locked: ['1 MISSING'] },
+    supplied: { ...restored, titles: ['lighthouse'], found: [0, 1] },
+    restored: [restored, restored],
+    histories: [history, history],
+    lateTitle: 'lighthouse',
+  }
+
+  test('SQLite', async () => {
+    const folder = scratchFolder()
+    expect(await sealedStory((name) => new SqlitePersistence(`${folder}/${name}.db`))).toEqual(expected)
+  })
+
+  test('SurrealDB', async () => {
+    const folder = scratchFolder()
+    expect(await sealedStory((name) => new SurrealdbPersistence(`surrealkv://${folder}/${name}`))).toEqual(expected)
+  })
+
+  test('PostgreSQL', async () => {
+    const [keysDir, server] = [scratchFolder(), await startPostgres()]
+    onTestFinished(() => server.stop())
+    const urls = { ann: await server.createDatabase(), bo: await server.createDatabase() }
+    expect(await sealedStory((name) => new PostgresPersistence(urls[name], { keysDir }))).toEqual(expected)
+  })
+
+  test('IndexedDB', async () => {
+    const [site, browser] = await Promise.all([serveEntry(new URL('parity/page.ts', import.meta.url)), launchBrowser()])
+    onTestFinished(async () => void (await Promise.all([browser.close(), site.close()])))
+    const page = await site.open(await browser.newContext())
+    expect(await page.evaluate(() => globalThis.app.sealedStoryHere())).toEqual(expected)
+  })
 })
