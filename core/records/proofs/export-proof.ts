@@ -1,9 +1,11 @@
 // Gathers what shows, with no store and no network, who signed a change.
 
 import { concat, equalBytes, toKey, type Bytes, type Id } from '../../../crypto/bytes.js'
-import { inIdentity, signatureOf } from '../../format/changes/change.js'
+import { envelopeOf, inIdentity, signatureOf, type Change } from '../../format/changes/change.js'
 import { cutTag, entriesIn, entriesTree, entryDigest } from '../../format/changes/cuts.js'
+import { contentCommitment } from '../../format/changes/sealing.js'
 import { byClock, type Held } from '../../rules/order/placement.js'
+import { contentKeyFor } from '../../state/keyring/contents.js'
 import { requireIdentity } from '../../state/keys/device-keys.js'
 import { depOperations } from '../../state/keys/keys.js'
 import { findPath } from '../../state/keys/vouching.js'
@@ -28,6 +30,14 @@ async function cutPath(space: Space, change: Held): Promise<CutPath | undefined>
   }
 }
 
+/** `undefined` unless it is the key that the terms commit to, of content that is held. */
+async function keyToShow(space: Space, change: Change): Promise<Uint8Array | undefined> {
+  const key = await contentKeyFor(space, change)
+  if (!key) return undefined
+  const { missing, seal } = envelopeOf(change)
+  return missing === 0 && contentCommitment(key) === seal!.commitment ? key : undefined
+}
+
 export async function exportProof(transaction: Transaction, id: Id): Promise<Bytes> {
   const { space, change } = await requireChange(transaction, id)
   const { space: identity } = await requireIdentity(transaction, change.author)
@@ -39,5 +49,6 @@ export async function exportProof(transaction: Transaction, id: Id): Promise<Byt
       concat(header, control ? payload! : signatureOf({ payload: payload! })),
     ),
     path: await cutPath(space, change),
+    contentKey: await keyToShow(space, change as Change),
   })
 }

@@ -6,7 +6,6 @@ import { sha256 } from '../../../crypto/hash.js'
 import { bytesOf, listOf } from '../../format/shapes/foreign.js'
 
 const PROOF_MAGIC = new TextEncoder().encode('varve-proof\n')
-const PROOF_VERSION = 1
 export const MAX_PROOF_BYTES = 64 << 20
 
 /** The way from a change to the root that its key's removal holds. */
@@ -23,11 +22,15 @@ export interface Proof {
   /** The author's identity log, parents first. A data change there is its header and signature alone. */
   identity: Uint8Array[]
   path: CutPath | undefined
+  /** Opens the change's sealed content, and no other. */
+  contentKey?: Uint8Array | undefined
 }
 
-export function encodeProof({ change, identity, path }: Proof): Bytes {
+/** A proof has the format of its change. */
+export function encodeProof({ change, identity, path, contentKey }: Proof): Bytes {
   const way = path ? [keyToBytes(path.cut), path.toEntry, path.entryDigest, path.toCut] : null
-  const sealed = concat(PROOF_MAGIC, Uint8Array.of(PROOF_VERSION), encode([change, identity, way]))
+  const parts = change[0] === 2 ? [change, identity, way, contentKey ?? null] : [change, identity, way]
+  const sealed = concat(PROOF_MAGIC, Uint8Array.of(change[0] === 2 ? 2 : 1), encode(parts))
   return concat(sealed, sha256(sealed))
 }
 
@@ -46,13 +49,16 @@ export function decodeProof(bytes: unknown): Proof {
   if (!equalBytes(sha256(sealed), bytes.subarray(-32)))
     throw new Error('its checksum is wrong: it was altered or cut short')
   const version = sealed[PROOF_MAGIC.length]
-  if (version !== PROOF_VERSION) throw new Error(`it has format ${version}, and this release reads format 1`)
+  if (version !== 1 && version !== 2)
+    throw new Error(`it has format ${version}, and this release reads formats 1 and 2`)
   const [change, identity, way, ...rest] = listOf(decode(sealed.subarray(PROOF_MAGIC.length + 1)), 'its content')
   const parts = way === null ? undefined : listOf(way, 'its path')
-  if (rest.length > 0 || (parts && parts.length !== 4)) throw new Error('it has the wrong parts')
+  if (rest.length !== version - 1 || (parts && parts.length !== 4)) throw new Error('it has the wrong parts')
+  if (anyBytes(change)[0] !== version) throw new Error("its format is not its change's")
   return {
     change: anyBytes(change),
     identity: listOf(identity, 'its identity log').map(anyBytes),
+    contentKey: version === 1 || rest[0] === null ? undefined : bytesOf(rest[0], 32, 'its content key'),
     path: parts && {
       cut: toId(bytesOf(parts[0], 32, 'its cut')),
       toEntry: anyBytes(parts[1]),

@@ -5,6 +5,7 @@ import { rootFromPath } from '../../../crypto/merkle.js'
 import { verifyMany } from '../../../crypto/signature.js'
 import { messageOf } from '../../errors.js'
 import {
+  envelopeOf,
   inIdentity,
   isGenesis,
   parentsOf,
@@ -32,9 +33,13 @@ export interface BundleResult {
   identities: { uid: Bytes; name: string; heads: Bytes[] }[]
   /** The changes whose key is not its author's, or was removed without vouching for them. */
   unvouched: Bytes[]
+  /** How many changes have sealed content, if any has. It is checked against its hash, and not opened. */
+  sealed?: number
+  /** How many changes come as their terms alone, without their content, if any does. */
+  missing?: number
 }
 
-type Signed = Pick<Header, 'id' | 'space' | 'author' | 'signer'> & { parents: readonly Id[] }
+type Signed = Pick<Header, 'id' | 'format' | 'space' | 'author' | 'signer'> & { parents: readonly Id[] }
 
 interface Contents {
   /** Parents first. */
@@ -42,12 +47,19 @@ interface Contents {
   identities: Map<Id, [Change, Operation][]>
   salts: Map<Id, Uint8Array>
   paths: Map<Id, Uint8Array>
+  closed: Pick<BundleResult, 'sealed' | 'missing'>
 }
 
 const BATCH = 500
 
 async function read(chunks: Chunks): Promise<Contents> {
-  const contents: Contents = { changes: new Map(), identities: new Map(), salts: new Map(), paths: new Map() }
+  const contents: Contents = {
+    changes: new Map(),
+    identities: new Map(),
+    salts: new Map(),
+    paths: new Map(),
+    closed: {},
+  }
   const batch: Change[] = []
   const verifyBatch = async (): Promise<void> => {
     const forged = batch[(await verifyMany(batch.map(signedMessage))).indexOf(false)]
@@ -62,11 +74,16 @@ async function read(chunks: Chunks): Promise<Contents> {
     }
     const change = parseChange(item.change)
     const operation = parseOperation(change)
-    const { id, space, author, signer } = change
+    const { id, format, space, author, signer } = change
     const parents = parentsOf(change)
     if (parents.some((parent) => contents.changes.get(parent)?.space !== space))
       throw new Error(`the past of ${shortId(id)} is missing`)
-    contents.changes.set(id, { id, space, author, signer, parents })
+    if (!isGenesis(change) && contents.changes.get(space)!.format !== format)
+      throw new Error(`the change ${shortId(id)} does not have the format of its space`)
+    contents.changes.set(id, { id, format, space, author, signer, parents })
+    const envelope = format === 2 ? envelopeOf(change) : undefined
+    const kind = envelope?.missing ? 'missing' : envelope?.seal && 'sealed'
+    if (kind) contents.closed[kind] = (contents.closed[kind] ?? 0) + 1
     if (isGenesis(change) && inIdentity(change)) contents.identities.set(id, [])
     else if (isGenesis(change)) contents.salts.set(id, saltOf(change))
     contents.identities.get(space)?.push([change, operation])
@@ -149,6 +166,7 @@ export async function verifyBundle(bundle: Uint8Array | Chunks): Promise<BundleR
         heads: heads.map(keyToBytes),
       })),
       unvouched,
+      ...contents.closed,
     }
   } catch (error) {
     return {

@@ -6,6 +6,7 @@ import { verifyMany } from '../../../crypto/signature.js'
 import { messageOf } from '../../errors.js'
 import {
   changeId,
+  envelopeOf,
   headerLength,
   inIdentity,
   parseChange,
@@ -14,9 +15,13 @@ import {
   signedMessage,
   type Change,
 } from '../../format/changes/change.js'
+import { openContent, type Absence } from '../../format/changes/content.js'
 import { entryLeaf } from '../../format/changes/cuts.js'
 import { contentOf } from '../../format/changes/describe.js'
+import { KEYRING_FIELD, withoutKeyring } from '../../format/changes/identity-keyring.js'
 import { parseOperation, signerIdOf, type Operation } from '../../format/changes/operation.js'
+import { contentCommitment } from '../../format/changes/sealing.js'
+import { stepField } from '../../format/edits/steps.js'
 import { counts } from '../../rules/order/placement.js'
 import type { Fields } from '../../values/value.js'
 import { IdentityLog, type KeyWindow } from './identity-log.js'
@@ -30,6 +35,11 @@ export interface ProofFacts {
   signer: KeyWindow & { signerId: Bytes }
   /** A new document's fields, or an edit's operators. */
   content: Fields
+  /**
+   * Set if `content` holds only what the change's terms do, and why: the proof has no key for the rest (`locked`), does
+   * not hold it (`missing`), or the rest is malformed, and does nothing on any peer (`unreadable`).
+   */
+  termsOnly?: Absence
   /** The change's hash. */
   hash: Bytes
   /** The document that it creates or edits, and for a creation its type. */
@@ -71,6 +81,20 @@ function leadsIntoCut(identity: IdentityLog, change: Change, { cut, toEntry, ent
   return holder.operation!.cuts.some((each) => toId(each.signer) === change.signer && equalBytes(each.root, root))
 }
 
+function open(change: Change, terms: Operation, key: Uint8Array | undefined): Operation | Absence {
+  const envelope = key && envelopeOf(change)
+  // Else anyone could make sound content look unreadable.
+  if (envelope && (envelope.missing > 0 || envelope.seal?.commitment !== contentCommitment(key)))
+    throw new Error("its content key is not the change's")
+  return openContent(change, terms, key)
+}
+
+function shownContent(change: Change, operation: Operation): Fields {
+  if (!inIdentity(change)) return contentOf(operation)
+  if (operation.kind !== 'edit') return withoutKeyring(contentOf(operation))
+  return contentOf({ ...operation, steps: operation.steps.filter((step) => stepField(step) !== KEYRING_FIELD) })
+}
+
 async function check(bytes: unknown): Promise<ProofResult> {
   const proof = decodeProof(bytes)
   const change = parseChange(proof.change)
@@ -87,11 +111,13 @@ async function check(bytes: unknown): Promise<ProofResult> {
   }
   if (proof.path && !leadsIntoCut(identity, change, proof.path))
     throw new Error("its path does not lead into the key's cut")
+  const opened = open(change, operation, proof.contentKey)
   const facts: ProofFacts = {
     uid: keyToBytes(change.author),
     name: identity.name,
     signer: { signerId: signerIdOf(change.signer), ...window },
-    content: contentOf(operation),
+    content: shownContent(change, typeof opened === 'string' ? operation : opened),
+    ...(typeof opened === 'string' && { termsOnly: opened }),
     hash: keyToBytes(change.id),
     document: keyToBytes(operation.kind === 'create' ? change.id : change.target),
     ...(operation.kind === 'create' && { type: operation.type }),
