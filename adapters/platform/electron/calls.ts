@@ -15,6 +15,8 @@ export const READ_CALLS = [
   'at',
   'diff',
   'explain',
+  'locked',
+  'readers',
   'exportProof',
   'identity.list',
   'identity.signers',

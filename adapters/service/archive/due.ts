@@ -2,8 +2,8 @@
 
 import { setImmediate as breathe } from 'node:timers/promises'
 import type { Id } from '../../../crypto/bytes.js'
-import { changeSize, type Change } from '../../../core/format/changes/change.js'
-import { IDENTITY_TYPE } from '../../../core/format/changes/operation.js'
+import { changeSize, wholeSize, type Change } from '../../../core/format/changes/change.js'
+import { IDENTITY_TYPE, type KeyChange } from '../../../core/format/changes/operation.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import { allSpaces } from '../../../core/records/bundles/export.js'
 import type { Held } from '../../../core/rules/order/placement.js'
@@ -50,14 +50,24 @@ export function isPast(month: string, age: number, now: number): boolean {
   return age < now && month < monthOf(now - age)
 }
 
+/**
+ * A change that brings keys stays, or a cold file would stop every write in its space. One that lacks its content stays
+ * until that has come, so that no file holds less of a change than another.
+ */
+function mustStay(change: Held): boolean {
+  const { mint, handovers } = change.operation as Partial<KeyChange>
+  return (mint ?? handovers) !== undefined || wholeSize(change as Change) > changeSize(change as Change)
+}
+
 /** A page of the changes that are still here and may be old enough, each with the type that it belongs to. */
 async function typedPage(store: DocumentStore, id: Id, from: number, before: number): Promise<[Held, string][]> {
   const { engine } = store.internals
   const space = await openSpace(engine.glance(), id)
-  const changes = (await space.slice(from, Math.min(from + PAGE, space.length))).filter(
+  const old = (await space.slice(from, Math.min(from + PAGE, space.length))).filter(
     ({ payload, time }) => payload && time < before,
   )
-  await loadOperations(engine, changes)
+  await loadOperations(engine, old)
+  const changes = old.filter((change) => !mustStay(change))
   const states = await space.scope.getMany(changes.map((change) => documentKey(documentOf(change) ?? id)))
   return changes.map((change, i) => {
     const operation = change.operation!

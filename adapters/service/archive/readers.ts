@@ -37,7 +37,7 @@ export function seenBy(store: DocumentStore, uid: Id, outer: Transaction): Trans
     if (key.startsWith(PREFIX.space)) return (await outer.scope(key)).cache.guardBytes
     const [bytes] = await outer.records([key])
     const state = bytes && key.startsWith(PREFIX.document) ? (unpack(bytes) as DocumentState) : undefined
-    if (!state?.hidden || (await mayReadChange(store, uid, state.info.parent!))) return bytes
+    if (!state?.hidden || state.info.unopened || (await mayReadChange(store, uid, state.info.parent!))) return bytes
     return pack({ ...state, hidden: false })
   }
   const records: Environment['records'] = (keys) => Promise.all(keys.map(read))

@@ -16,6 +16,7 @@ import { scanPages } from '../../../core/state/transactions/transaction.js'
 import { hasDeletionsListed } from '../../../core/views/types/deleted.js'
 import { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
 import { checkedPages, entryPages, spaceIds, type Problem } from './log-check.js'
+import { differentlyLocked, unlockAll } from './locks.js'
 import { firstWrongInIndex } from './search-check.js'
 
 export interface Examination {
@@ -34,6 +35,9 @@ const COMPARED = {
   'the state of documents': PREFIX.document,
   'the histories of documents': PREFIX.event,
 }
+
+// Records that say all by their keys.
+const MARKS = { 'the list of missing content': PREFIX.missing, 'the list of keys in use': PREFIX.sealedUnder }
 
 function shared(record: Uint8Array | undefined): unknown {
   if (!record) return record
@@ -70,6 +74,10 @@ async function firstWrongRecord(actual: Storage, rebuilt: Storage, prefix: strin
   return undefined
 }
 
+async function firstWrongMark(actual: Storage, rebuilt: Storage, prefix: string): Promise<Id | undefined> {
+  return (await firstWrongRecord(actual, rebuilt, prefix)) ?? firstWrongRecord(rebuilt, actual, prefix)
+}
+
 async function firstUnlisted(store: DocumentStore, rebuilt: Storage): Promise<Id | undefined> {
   if (!(await hasDeletionsListed(store.internals.engine))) return undefined
   for await (const page of scanPages(rebuilt, PREFIX.deleted)) {
@@ -102,6 +110,7 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
       () => firstWrongRecord(actual, rebuilt, prefix),
     ]),
   ]
+  for (const [what, prefix] of Object.entries(MARKS)) checks.push([what, () => firstWrongMark(actual, rebuilt, prefix)])
   checks.push(['the search index', () => firstWrongInIndex(store)])
   checks.push(['the list of deleted documents', () => firstUnlisted(store, rebuilt)])
   for (const { rendering } of await store.internals.types.catalog()) {
@@ -138,14 +147,18 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
   return problems
 }
 
-/** It changes nothing. Nothing else may write to the store meanwhile. */
+/** It writes no change, and only renders what has a key by now. Nothing else may write to the store meanwhile. */
 export async function examine(store: DocumentStore, onProgress?: (changes: number) => void): Promise<Examination> {
   const { engine, types } = store.internals
+  // A store that is too damaged for this is told so below.
+  await unlockAll(engine).catch(() => {})
   const folder = await mkdtemp(join(tmpdir(), 'varve-doctor-'))
   const scratch = new DocumentStore({
     storage: new SqlitePersistence(join(folder, 'rebuild.db')),
     keystore: engine.keystore,
   })
+  // It has this device's keys, and would sign changes with them.
+  scratch.internals.healer.isManual = true
   let overtaken = false
   const stopListening = store.replica.onCommit(() => (overtaken = true))
   try {
@@ -163,7 +176,9 @@ export async function examine(store: DocumentStore, onProgress?: (changes: numbe
     }
     if (orphans > 0)
       problems.push({ kind: 'change', message: `${orphans} sound changes follow one that is damaged or missing` })
-    // Without every change, a rebuild is no measure of the tables.
+    await unlockAll(scratch.internals.engine)
+    if (problems.length === 0) problems.push(...(await differentlyLocked(store.storage, scratch.storage)))
+    // Without every change and key, a rebuild is no measure of the tables.
     if (problems.length === 0) problems.push(...(await compare(store, scratch.storage)))
     if (overtaken && problems.length > 0) {
       throw new VarveError(

@@ -25,6 +25,11 @@ export interface Repair {
 
 const SET_ASIDE = /^set-aside-\d+\.varve$/
 
+const DERIVED = [
+  ...Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase()),
+  ...[PREFIX.ringStamp, PREFIX.sealedUnder, PREFIX.locked, PREFIX.missing, PREFIX.sought, PREFIX.due],
+]
+
 function journalPath(dir: string): string {
   return join(dir, 'repair.varve')
 }
@@ -77,7 +82,7 @@ async function clear(store: DocumentStore): Promise<void> {
   }
   for await (const hashes of indexedPages(storage))
     await commit({ search: hashes.map((hash) => ({ hash, sections: [] })) })
-  for (const prefix of Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase())) {
+  for (const prefix of DERIVED) {
     for await (const page of scanPages(storage, prefix))
       await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })
   }
@@ -90,12 +95,7 @@ async function clear(store: DocumentStore): Promise<void> {
   internals.engine.forgetCache()
 }
 
-/** Nothing else may use the store meanwhile. Changes that were archived come back into the database. */
-export async function repair(
-  store: DocumentStore,
-  dir: string,
-  onProgress?: (changes: number) => void,
-): Promise<Repair> {
+async function rebuild(store: DocumentStore, dir: string, onProgress?: (changes: number) => void): Promise<Repair> {
   const journal = journalPath(dir)
   const damaged = existsSync(journal) ? 0 : await saveLog(store, dir)
   await clear(store)
@@ -108,6 +108,23 @@ export async function repair(
   if (rejected > 0) await renameFile(journal, join(dir, `set-aside-${Date.now()}.varve`))
   else await rm(journal)
   return { changes: added, damaged, setAside: rejected }
+}
+
+/** Nothing else may use the store meanwhile. Changes that were archived come back into the database. */
+export async function repair(
+  store: DocumentStore,
+  dir: string,
+  onProgress?: (changes: number) => void,
+): Promise<Repair> {
+  const { healer } = store.internals
+  const { isManual } = healer
+  // Half a log would call for keys that the whole one has. The import heals once it is done.
+  await healer.close()
+  try {
+    return await rebuild(store, dir, onProgress)
+  } finally {
+    healer.isManual = isManual
+  }
 }
 
 /** Takes back the changes that a repair set aside, as far as their past is held now. Gives how many. */

@@ -3,9 +3,11 @@
 import type { Context } from 'hono'
 import { idToHex, type Id } from '../../../crypto/bytes.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { openSpace } from '../../../core/state/spaces/space.js'
 import { asId } from '../../../core/values/ids.js'
 import { findDocument } from '../../../core/views/render/lookup.js'
 import { findByName } from '../../../core/views/render/names.js'
+import { loadDocument } from '../../../core/views/render/timeline.js'
 import { mayRead, seenBy } from '../archive/readers.js'
 import type { Caller } from './tokens.js'
 import { HttpError } from './wire.js'
@@ -22,6 +24,11 @@ export function notFound(): HttpError {
   return new HttpError('NOT_FOUND', 'there is no such document, or you may not read it')
 }
 
+function locked(): HttpError {
+  const cause = 'it is sealed and this node has no key for it, or its content has not come here'
+  return new HttpError('LOCKED', `this node cannot show the document: ${cause}. Ask a node that is one of its readers`)
+}
+
 /** `id` is a hash in hex, or the value of the `id` field. A deleted document is found only if no live one has that. */
 export async function requested(store: DocumentStore, c: Context<Env>): Promise<{ id: Id; space: Id; type: string }> {
   const { type, id } = c.req.param() as Record<'type' | 'id', string>
@@ -29,10 +36,12 @@ export async function requested(store: DocumentStore, c: Context<Env>): Promise<
   const hash = asId(id)
   const [header] = hash ? await store.replica.headers([hash]) : []
   // The gate comes first: even a failure to read the archive would show that the document exists.
-  const byHash =
-    header && (await mayRead(store, c.var.caller.uid, header.space))
-      ? await findDocument(transaction, header.id)
-      : undefined
+  const isAllowed = header && (await mayRead(store, c.var.caller.uid, header.space))
+  const byHash = isAllowed ? await findDocument(transaction, header.id) : undefined
+  if (isAllowed && !byHash) {
+    const info = (await loadDocument(await openSpace(transaction, header.space), header.id))?.info
+    if (info?.unopened && info.type === type) throw locked()
+  }
   const isReadable = (space: Id): Promise<boolean> => mayRead(store, c.var.caller.uid, space)
   const found = byHash?.state.info.type === type ? [byHash] : await findByName(transaction, type, id, isReadable)
   const live = found.filter(({ state }) => !state.frame.deleted)
