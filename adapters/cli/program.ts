@@ -10,6 +10,7 @@ import * as history from './commands/history.js'
 import * as importing from './commands/import.js'
 import * as init from './commands/init.js'
 import * as keys from './commands/keys.js'
+import * as locked from './commands/locked.js'
 import * as proof from './commands/proof.js'
 import * as query from './commands/query.js'
 import * as relay from './commands/relay.js'
@@ -29,6 +30,7 @@ const COMMANDS = [
   sync,
   history,
   keys,
+  locked,
   proof,
   verify,
   serve,

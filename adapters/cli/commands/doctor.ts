@@ -33,7 +33,7 @@ async function doctor(options: FolderOptions & { repair?: boolean }): Promise<vo
     ])
     if (problems.length > 0) process.exitCode = 1
   }
-  await withStore(options, work, { repairing: options.repair })
+  await withStore(options, work, { repairing: options.repair, heals: false })
 }
 
 export function register(program: Command): void {

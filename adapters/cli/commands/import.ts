@@ -7,7 +7,8 @@ import { basename, join } from 'node:path'
 import { pipeline } from 'node:stream/promises'
 import { Option, type Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
-import type { SharePolicy } from '../../../core/index.js'
+import { VarveError } from '../../../core/errors.js'
+import type { DocumentStore, SharePolicy } from '../../../core/index.js'
 import { requireUid, withStore } from '../folder/folder.js'
 import { importRecords } from '../input/import-records.js'
 import { kindOfFile } from '../input/kinds.js'
@@ -29,6 +30,7 @@ interface Options extends FolderOptions {
   shareWith?: Bytes[]
   public?: string
   local?: boolean
+  sealed?: boolean
   backup?: boolean
 }
 
@@ -44,26 +46,31 @@ async function importFileOfRecords(
   options: Options,
   progress: ProgressLine,
 ): Promise<void> {
-  await withStore(options, async (store) => {
-    const { type, parent } = options
+  const { type, parent, sealed } = options
+  const work = async (store: DocumentStore): Promise<void> => {
     const result = await importRecords(store, {
       path,
       type,
       uid: await requireUid(store, options),
       keyField: options.key,
-      into: parent ? { parent } : { name, share: shareOf(options) },
+      into: parent ? { parent } : { name, share: shareOf(options), sealed },
       onProgress: (done, total) =>
         progress.update(`Imported ${done.toLocaleString('en')} of ${plural(total, 'record')}`),
     })
     progress.clear()
     for (const field of result.renamed) note(`The field "${field}" is reserved, so it was imported as "_${field}".`)
+    for (const { uid, message } of await store.readers(result.parent))
+      if (message) note(`${toHex(uid)} cannot read it yet: ${message}.`)
     report(options, { type, ...result }, () => [
       `Imported ${plural(result.records, 'record')} of the type "${type}" under ${toHex(result.parent)}.`,
     ])
-  })
+  }
+  await withStore(options, work, { format: sealed ? 2 : 1 })
 }
 
 async function importFileOfChanges(path: string, options: Options, progress: ProgressLine): Promise<void> {
+  if (options.sealed)
+    throw new VarveError('INVALID_ARGUMENT', "--sealed goes with records: a bundle's spaces stay as they were made")
   const onProgress = (changes: number): void => progress.update(`Read ${plural(changes, 'change')}`)
   const result = await withStore(
     options,
@@ -108,6 +115,9 @@ export function register(program: Command): void {
     .option('--public <license>', 'let anyone pull the collection, under this licence')
     .addOption(
       new Option('--local', 'keep the collection even from your other devices').conflicts(['shareWith', 'public']),
+    )
+    .addOption(
+      new Option('--sealed', 'seal the collection, so that a relay cannot read it').conflicts(['parent', 'public']),
     )
     .option('--backup', 'of a bundle: keep even the void changes that sync would decline')
     .addOption(schemaOption())

@@ -27,7 +27,13 @@ interface Verdict {
   lines: string[]
 }
 
-function factLines({ uid, name, signer, content, type, document, time }: ProofFacts): string[] {
+const TERMS_ONLY = {
+  locked: 'the rest is sealed, and the proof was made without its key',
+  missing: 'the proof was made without the rest',
+  unreadable: 'the rest is malformed, and does nothing on any peer',
+}
+
+function factLines({ uid, name, signer, content, termsOnly, type, document, time }: ProofFacts): string[] {
   const until =
     signer.removedAt === undefined ? 'and not removed as far as this proof knows' : `until ${isoTime(signer.removedAt)}`
   return [
@@ -36,12 +42,14 @@ function factLines({ uid, name, signer, content, type, document, time }: ProofFa
     `In use from ${isoTime(signer.addedAt)}, ${until}`,
     `It ${type === undefined ? 'edits' : `creates the ${jsonText(type)}`} ${shortHex(document)}, and claims the time ${isoTime(time)}:`,
     `            ${jsonText(content)}`,
+    ...(termsOnly ? [`These are only the change's terms: ${TERMS_ONLY[termsOnly]}.`] : []),
   ]
 }
 
 async function mismatch(facts: ProofFacts, { file, uid }: Options): Promise<string | undefined> {
   if (uid && !uid.equals(facts.uid)) return `it was signed by ${toHex(facts.uid)}, not by ${toHex(uid)}`
   if (file === undefined) return undefined
+  if (facts.termsOnly) return `it shows only the change's terms: ${TERMS_ONLY[facts.termsOnly]}`
   const { sha256 } = facts.content
   if (facts.type !== SIGNED_FILE_TYPE || !(sha256 instanceof Uint8Array)) return 'it is not the proof of a file'
   return (await digestOf(file)).sha256.equals(sha256) ? undefined : `${file} is not the file that was signed`
@@ -79,6 +87,8 @@ async function checkBundle(path: string, { uid }: Options): Promise<Verdict> {
   const lacksUid = uid && result.intact && !result.identities.some((identity) => uid.equals(identity.uid))
   const lines = [
     `The bundle is whole: ${plural(result.changes, 'change')} in ${plural(result.spaces, 'space')}, each with a genuine signature.`,
+    ...(result.sealed ? [`The content of ${plural(result.sealed, 'change')} is sealed, and matches its hash.`] : []),
+    ...(result.missing ? [`The content of ${plural(result.missing, 'change')} is not in it: only the terms are.`] : []),
     ...result.identities.slice(0, 20).map((identity) => `  identity ${toHex(identity.uid)} ${jsonText(identity.name)}`),
     ...result.unvouched.slice(0, 20).map((hash) => `  unvouched ${toHex(hash)}`),
   ]

@@ -38,7 +38,7 @@ const message = {
 } as const
 
 const [path, name] = process.argv.slice(2) as [string, string]
-const store = new DocumentStore({ storage: new SqlitePersistence(path) })
+const store = new DocumentStore({ storage: new SqlitePersistence(path), format: 2 })
 const voided: VoidEvent[] = []
 void store.registerType(discussion)
 void store.registerType(message)
@@ -56,9 +56,10 @@ const actions = {
   sql,
   voided: () => voided,
 
-  async start(title: string) {
-    const members = [{ userId: uid, role: 'admin' }]
-    return written(await store.add('discussion', { uid, name: title, members, write: extractWriteRules(discussion) }))
+  async start(title: string, { others = [], sealed = false }: { others?: Buffer[]; sealed?: boolean } = {}) {
+    const members = [{ userId: uid, role: 'admin' }, ...others.map((userId) => ({ userId, role: 'member' }))]
+    const root = { uid, name: title, members, write: extractWriteRules(discussion) }
+    return written(await store.add('discussion', root, { sealed }))
   },
   post: async (parent: Buffer, text: string, createdAt?: number) =>
     written(await store.add('message', { uid, parent, text, createdAt })),
@@ -100,6 +101,11 @@ const actions = {
     if (follow) await peer.follow(follow)
     await peer.connect(address)
     await peer.synced()
+  },
+  /** Syncs once with a relay, and with nobody else. */
+  async visit(relay: string) {
+    const visitor = await createPeer({ store, uid, relays: [relay] })
+    await visitor.synced().finally(() => visitor.stop())
   },
   synced: () => peer!.synced(),
   async disconnect() {

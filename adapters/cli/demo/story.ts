@@ -1,9 +1,10 @@
 // The demo: four devices, each a process with its own SQLite file, sync over loopback, and each step is checked.
 
-import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { mkdtemp, readdir, readFile, rm, writeFile } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
+import { createRelay } from '../../platform/node/sync.js'
 import { fieldsOf } from '../input/import-records.js'
 import { layoutOf, readRecords } from '../input/records.js'
 import { plural, print } from '../terminal/output.js'
@@ -21,6 +22,7 @@ export interface OwnFile {
 const FIRST = 'Welcome. We leave at six.'
 const SECRET = 'The door code is now 4711.'
 const BACKDATED = 'Alice said that I could stay.'
+const SEALED = { title: 'A surprise for Alice', text: 'The cake is in the blue tent.' }
 
 async function discuss(
   stage: Stage,
@@ -118,8 +120,38 @@ async function prove(stage: Stage, [alice, , , carol]: Cast, first: Buffer, fold
   stage.check('with one bit changed, it does not', !(await runVarve('verify', file)).ok)
 }
 
-async function replicate(stage: Stage, [alice, , , carol]: Cast, { path, keyField }: OwnFile): Promise<void> {
+async function seal(stage: Stage, [, bob, , carol]: Cast, folder: string): Promise<void> {
+  stage.step('Carol starts a sealed discussion with Bob. They are never online together: a relay carries it.')
+  const dir = join(folder, 'relay')
+  const discussion = await carol.call('start', SEALED.title, { others: [await bob.call('uid')], sealed: true })
+  await carol.call('post', discussion, SEALED.text)
+  await carol.call('disconnect')
+  const relay = await createRelay({ dir, listen: ['/ip4/127.0.0.1/tcp/0'] })
+  try {
+    for (const device of [carol, bob]) await device.call('visit', relay.addresses[0]!)
+  } finally {
+    await relay.stop()
+  }
+  stage.check('Bob reads it', (await stage.messages(bob)).includes(SEALED.text))
+  const files = Buffer.concat(await Promise.all((await readdir(dir)).map((name) => readFile(join(dir, name)))))
+  stage.check(
+    "a search of the relay's files finds the text of the discussion that is not sealed",
+    files.includes(FIRST),
+  )
+  stage.check(
+    'of the sealed one it finds the hash, and none of the text',
+    files.includes(discussion) && !Object.values(SEALED).some((text) => files.includes(text)),
+  )
+}
+
+async function replicate(
+  stage: Stage,
+  [alice, , , carol]: Cast,
+  { path, keyField }: OwnFile,
+  address: string,
+): Promise<void> {
   stage.step(`Alice imports ${path}, and shares it with Carol.`)
+  await carol.call('connect', address)
   const started = performance.now()
   const { parent, records } = await alice.call('importFile', path, keyField, await carol.call('uid'))
   await alice.call('synced')
@@ -173,7 +205,8 @@ export async function runDemo(file: OwnFile | undefined, keep: boolean): Promise
     await remove(stage, cast, discussion, address)
     await rotate(stage, cast, discussion, first, address)
     await prove(stage, cast, first, folder)
-    if (file) await replicate(stage, cast, file)
+    await seal(stage, cast, folder)
+    if (file) await replicate(stage, cast, file, address)
     print('', `All ${stage.checks} checks held.`)
   } finally {
     await Promise.all(cast.map((device) => device.stop()))

@@ -41,13 +41,17 @@ interface Opening {
   /** Make the folder and the store if they are missing. */
   create?: boolean
   repairing?: boolean
+  /** The format of the spaces that it makes. */
+  format?: 1 | 2
+  /** Unless `false`, the store hands on and asks for keys by itself, which writes changes. */
+  heals?: boolean
   onWarning?(warning: Warning): void
 }
 
 /** The caller closes it. */
 export async function openFolder(
   options: FolderOptions,
-  { create = false, repairing, onWarning }: Opening = {},
+  { create = false, repairing, format, heals = true, onWarning }: Opening = {},
 ): Promise<DocumentStore> {
   if (!repairing) checkNotRepairing(options.dir)
   const schemas = (await Promise.all((options.schema ?? []).map(readSchemas))).flat()
@@ -57,7 +61,8 @@ export async function openFolder(
     throw fileError('write', options.dir, error)
   }
   const storage = storageFor(options, create)
-  const store = new DocumentStore({ storage, keystore: new FileKeystore(`${databasePath(options.dir)}.keys`) })
+  const store = new DocumentStore({ storage, keystore: new FileKeystore(`${databasePath(options.dir)}.keys`), format })
+  store.internals.healer.isManual = !heals
   try {
     await storage.ready()
     for (const schema of schemas) await store.registerType(schema)

@@ -1,6 +1,7 @@
 // Imports a file's records as the children of one document. It reads the file twice, so that a fault anywhere in it is
 // found before anything is written, and memory stays flat.
 
+import { toId } from '../../../crypto/bytes.js'
 import { encode } from '../../../crypto/cbor.js'
 import { Refusal, VarveError, written } from '../../../core/errors.js'
 import { MAX_CHANGE_BYTES } from '../../../core/format/changes/change.js'
@@ -21,7 +22,7 @@ export interface RecordImport {
   /** The field that takes a record's key, in a file that is one object of objects. */
   keyField: string
   /** An existing parent, or the name and audience of a new collection. */
-  into: { parent: Uint8Array } | { name: string; share: SharePolicy | undefined }
+  into: { parent: Uint8Array } | { name: string; share: SharePolicy | undefined; sealed?: boolean | undefined }
   onProgress?(done: number, total: number): void
 }
 
@@ -37,6 +38,8 @@ const BATCH_RECORDS = 1000
 const BATCH_BYTES = 8 << 20
 // A change's header, with all the deps that it may have, and its signature.
 const ENVELOPE_BYTES = 2400
+// In format 2, besides the names of its fields: the content's hash, seal, salt and tag.
+const CONTENT_BYTES = 200
 
 /** A record as a document's fields. What is no object becomes the field `value`. */
 export function fieldsOf(
@@ -74,7 +77,9 @@ async function check(
   layout: Layout,
   renamed: Set<string>,
 ): Promise<number[]> {
-  const { path, uid, type, keyField } = options
+  const { path, uid, type, keyField, into } = options
+  const format =
+    'parent' in into ? (await store.replica.headers([toId(into.parent)]))[0]?.format : store.internals.engine.format
   const ends: number[] = []
   let count = 0
   let bytes = 0
@@ -87,7 +92,8 @@ async function check(
       )
       if (operation.membership)
         throw new VarveError('INVALID_ARGUMENT', `a type with membership cannot be imported as records`)
-      const size = encode(operation).length
+      const added = format === 2 ? CONTENT_BYTES + encode(Object.keys(operation.content)).length : 0
+      const size = encode(operation).length + added
       if (size + ENVELOPE_BYTES > MAX_CHANGE_BYTES)
         throw lineError(path, record.line, 'the record is past the limit of 1 MiB')
       bytes += size
@@ -131,7 +137,9 @@ export async function importRecords(store: DocumentStore, options: RecordImport)
   } else {
     await store.registerType(COLLECTION_TYPE)
     const write = { $child: { [type]: { $create: '^uid' } } }
-    parent = written(await store.add(COLLECTION_TYPE, { uid, name: into.name, share: into.share, write }))
+    parent = written(
+      await store.add(COLLECTION_TYPE, { uid, name: into.name, share: into.share, write }, { sealed: into.sealed }),
+    )
   }
   let batch: NewDocument[] = []
   let done = 0
