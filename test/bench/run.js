@@ -7,6 +7,7 @@ const BENCHMARKS = {
   compare: ['compare/run.js'],
   scale: ['scale/run.js'],
   history: ['history.js'],
+  sealing: ['sealing.js'],
   relay: ['relay-load.js'],
   browser: ['--import', 'tsx', 'browser-sync.ts'],
 }

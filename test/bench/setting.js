@@ -30,7 +30,7 @@ export async function open(path, options = {}) {
     store,
     uid,
     discussion,
-    start: (others) => ok(store.add('discussion', discussion(others))),
+    start: (others, how) => ok(store.add('discussion', discussion(others), how)),
     message: (parent) => ({ uid, parent, text: 'x'.repeat(100) }),
     async addMany(type, count, make) {
       for (let left = count; left > 0; left -= 1000)

@@ -20,3 +20,21 @@ export const expected = {
   merkle: second(merkle),
   phrase: second(phrase),
 }
+
+const [hpke, format2] = [load('hpke'), load('format-2')]
+const { device, wrap, link, keyringEdit } = format2
+
+export const sealingVectors = { hpke, format2 }
+
+export const sealingExpected = {
+  hpke: [hpke.pkRm, hpke.pkEm + hpke.ct, hpke.pt],
+  device: [device.sealingKey, device.montgomery, device.montgomery],
+  wrap: [wrap.wrap, wrap.secret],
+  link: [link.link, link.older],
+  contentKey: [format2.contentKey.key],
+  keyringEdit: [keyringEdit.identityKey, keyringEdit.identitySecret],
+  changes: Object.values(format2.changes).map(({ id, gives }) => [id, true, gives]),
+  commitment: format2.mint.commitment,
+  announced: [true],
+  malformed: Object.keys(format2.malformed).map((name) => [name, 'MALFORMED_CHANGE']),
+}

@@ -5,8 +5,13 @@ import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import * as messages from '../../sync/wire/messages.js'
 import { toId } from '../../crypto/bytes.js'
-import { encodeHeader, parseChange, signChange } from '../../core/format/changes/change.js'
+import { decrypt, encrypt } from '../../crypto/cipher.js'
+import { changeBytes, encodeHeader, envelopeOf, parseChange, signChange } from '../../core/format/changes/change.js'
+import { encodeEnvelope } from '../../core/format/changes/envelope.js'
 import { parseOperation } from '../../core/format/changes/operation.js'
+import { contentCommitment, contentKey, contentKeyOf, sealingKeyOf } from '../../core/format/changes/sealing.js'
+import { spaceKeys } from '../../core/state/keyring/spaces.js'
+import { openSpace } from '../../core/state/spaces/space.js'
 import { decodeBatch, encodeBatch } from '../../sync/wire/batch.js'
 import { encodeFrame, FrameReader, Kind } from '../../sync/wire/frames.js'
 import {
@@ -46,15 +51,33 @@ function mutate(original, { below, bytes }) {
   return data
 }
 
-async function sampleStore(random) {
+/** Alters the terms or the content of a format 2 change, and then hashes and seals them as its author would. */
+function mutateWithin(change, place, secrets, random) {
+  const { operation, content, mode, seal } = envelopeOf(change)
+  const inTerms = mode === 0 || random.below(2) === 0
+  const terms = inTerms ? mutate(operation, random) : operation
+  if (mode === 0) return encodeEnvelope(terms.length > 0 ? terms : operation)
+  const secret = seal && secrets.get(sealingKeyOf(change))
+  const plain = seal ? decrypt(contentKeyOf(change, secret), content) : content
+  const altered = inTerms ? plain : mutate(plain, random)
+  const kept = terms.length > 0 ? terms : operation
+  if (!seal) return encodeEnvelope(kept, altered)
+  const key = contentKey(secret, place, seal.key, kept)
+  return encodeEnvelope(kept, encrypt(key, altered), { commitment: contentCommitment(key), key: seal.key })
+}
+
+async function sampleStore(random, { format, sealed }) {
   let now = 0
   const keystore = new MemoryKeystore(random.bytes)
   const store = new DocumentStore({
     storage: new SqlitePersistence(':memory:'),
+    format,
     keystore,
     random: random.bytes,
     clock: () => now++,
   })
+  // A seed must give the same run each time.
+  store.internals.healer.isManual = true
   const items = { userId: { type: 'uid' }, role: { type: 'string' } }
   const membership = { userField: 'userId', roleField: 'role', roleHierarchy: ['admin'] }
   store.registerType({
@@ -65,14 +88,18 @@ async function sampleStore(random) {
   store.registerType('note', { search: (doc) => ({ text: doc.text }) })
   const { uid } = await store.identity.create({ name: 'Alice' })
   const write = { '*': ['uid', { role: 'admin' }], $child: { note: { $create: 'any', '*': '^editors' } } }
-  const [, hash] = await store.add('team', {
-    uid,
-    n: 1,
-    editors: [uid],
-    members: [{ userId: uid, role: 'admin' }],
-    write,
-    share: { self: true },
-  })
+  const [, hash] = await store.add(
+    'team',
+    {
+      uid,
+      n: 1,
+      editors: [uid],
+      members: [{ userId: uid, role: 'admin' }],
+      write,
+      share: { self: true },
+    },
+    { sealed },
+  )
   const [, note] = await store.add('note', {
     uid,
     parent: hash,
@@ -81,7 +108,7 @@ async function sampleStore(random) {
     list: [{ a: 1 }, -0.5],
     share: { ref: 'parent' },
   })
-  await store.add('note', { uid, parent: hash, share: { public: { license: 'x' } } })
+  await store.add('note', { uid, parent: hash, share: { public: { license: 'x' } } }, { sealed: false })
   await store.edit(uid, { hash: note, 'list.a': 1 }, { $set: { 'list.$.b': 2 }, $inc: { n: 1 }, $unset: { at: 1 } })
   await store.edit(
     uid,
@@ -90,7 +117,11 @@ async function sampleStore(random) {
   )
   await store.restore(uid, note, { at: note, reason: 'why' })
   await store.identity.rotate(uid)
-  return { store, keystore, uid, note }
+  if (format === 2) await store.edit(uid, { hash }, { $inc: { n: 1 } }, { roleHierarchy: ['admin', 'guest'] })
+  const { secrets } = sealed
+    ? await store.internals.engine.read(async (each) => spaceKeys(await openSpace(each, toId(hash))))
+    : {}
+  return { store, keystore, uid, note, secrets }
 }
 
 function unlessRefused(decode) {
@@ -101,11 +132,13 @@ function unlessRefused(decode) {
   }
 }
 
+const KINDS = [{ format: 2, sealed: true }, { format: 1 }, { format: 2 }]
+
 /** Gives how many mutations each decoder let through. */
-export async function fuzz(seed, rounds) {
+export async function fuzz(seed, rounds, kind = KINDS[seed % KINDS.length]) {
   const random = randomFrom(seed)
   const pick = (list) => list[random.below(list.length)]
-  const { store, keystore, uid, note } = await sampleStore(random)
+  const { store, keystore, uid, note, secrets } = await sampleStore(random, kind)
   const spaces = await store.replica.listSpaces({ limit: 9 })
   const changes = (await Promise.all(spaces.map(({ id, length }) => store.replica.log(id, 0, length)))).flat()
   const [bundle, proof, id] = [await store.exportBundle(), await store.exportProof(note), toId(note)]
@@ -161,10 +194,12 @@ export async function fuzz(seed, rounds) {
     }
     const signed = await signChange(
       fields,
-      mutate(original.payload.subarray(64), random),
+      original.format === 2
+        ? mutateWithin(original, fields, secrets, random)
+        : mutate(original.payload.subarray(64), random),
       signers[original.space === toId(uid) ? 0 : 1],
     )
-    if (signed.payload.length > 64 && unlessRefused(() => parseOperation(signed)))
+    if (unlessRefused(() => parseOperation(parseChange(changeBytes(signed)))))
       passed.body += (await intake.offer([signed])).added.length
 
     if (round % 10 > 0) continue
@@ -174,6 +209,7 @@ export async function fuzz(seed, rounds) {
     assert.equal((await verifyProof(resealed)).valid, resealed.equals(proof))
     await store.importBundle(badBundle).catch((error) => assert.ok(error instanceof VarveError))
   }
+  await store.replica.healed({ now: true })
   assert.deepEqual((await examine(store)).problems, [])
   await store.close()
   return passed

@@ -2,7 +2,7 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { FileKeystore, MemoryKeystore, PostgresPersistence, SqlitePersistence, SurrealdbPersistence } from 'varve'
 import { keystoreContract, optionalStorageContract, storageContract as required } from 'varve/testing'
-import { expected, vectors } from '../../crypto/vectors.js'
+import { expected, sealingExpected, sealingVectors, vectors } from '../../crypto/vectors.js'
 import { launchBrowser, serveEntry } from '../../support/browser.js'
 import { scratchFolder } from '../../support/people.js'
 import { startPostgres } from '../../support/postgres.js'
@@ -65,6 +65,7 @@ describe('in Chromium', () => {
   }
   it('the vectors give the answers that they give on Node', async () => {
     expect(await page.evaluate((vectors) => app.answers(vectors), vectors)).toEqual(expected)
+    expect(await page.evaluate((vectors) => app.sealingAnswers(vectors), sealingVectors)).toEqual(sealingExpected)
   })
 })
 

@@ -3,6 +3,8 @@
 import { toId } from '../../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../../crypto/signature.js'
 import { signChange } from '../../../core/format/changes/change.js'
+import { encodeContent } from '../../../core/format/changes/content.js'
+import { encodeEnvelope } from '../../../core/format/changes/envelope.js'
 import { excessOf } from '../../../core/format/changes/limits.js'
 import { encodeBody, signerItem } from '../../../core/format/changes/operation.js'
 import type { Dice } from '../../simulator/dice.js'
@@ -16,6 +18,7 @@ export class Forge {
   bob
   private readonly last = new Map()
   private space
+  private format
 
   private constructor(private readonly dice: Dice) {}
 
@@ -28,15 +31,20 @@ export class Forge {
   }
 
   /** Alice starts the space. */
-  async start(operation) {
-    const genesis = await this.sign({ author: this.alice.uid, control: true, deps: [] }, operation, this.alice.device)
+  async start(operation, format = 1) {
+    this.format = format
+    const genesis = await this.sign(
+      { format, author: this.alice.uid, control: true, deps: [] },
+      operation,
+      this.alice.device,
+    )
     this.space = genesis.id
     return genesis
   }
 
-  /** By Bob, after the last change, unless told otherwise. */
+  /** By Bob, after the last change, unless told otherwise. In format 2, `content` goes beside the terms. */
   write(operation, { by = this.bob, ...header } = {}) {
-    return this.sign({ space: this.space, author: by.uid, ...header }, operation, by.device)
+    return this.sign({ format: this.format, space: this.space, author: by.uid, ...header }, operation, by.device)
   }
 
   /** A change of Bob's identity. */
@@ -58,9 +66,12 @@ export class Forge {
     return { uid: (await this.sign({ control: true, deps: [] }, operation, recovery)).id, recovery, device }
   }
 
-  private async sign(header, operation, signer) {
+  private async sign({ content, ...header }, operation, signer) {
     const fields = { time: this.changes.length, control: false, deps: [this.last.get(header.space)], ...header }
-    const change = await signChange(fields, encodeBody(this.dice.bytes(16), operation), signer)
+    const terms = encodeBody(this.dice.bytes(16), operation)
+    const body =
+      header.format === 2 ? encodeEnvelope(terms, content && encodeContent(this.dice.bytes(16), content)) : terms
+    const change = await signChange(fields, body, signer)
     this.excess ??= excessOf(change, operation)
     this.last.set(change.space, change.id)
     this.changes.push(change)

@@ -1,6 +1,7 @@
 // Awkward changes of any size `n`. A shape's dice give the same choices at every size.
 
 import { keyToBytes } from '../../../crypto/bytes.js'
+import { compareKeys } from '../../../crypto/cbor-reader.js'
 import { sha256 } from '../../../crypto/hash.js'
 import { entriesTree } from '../../../core/format/changes/cuts.js'
 import { signerItem } from '../../../core/format/changes/operation.js'
@@ -17,19 +18,31 @@ const post = { kind: 'create', type: 'note', content: { share: { ref: 'parent' }
 const CONTROL = { control: true }
 
 /** A root that Bob is the last member of, and in which anyone may do anything unless `content` says otherwise. */
-function club(forge: Forge, { m = [], ...content }, roleHierarchy = ['admin', 'member']) {
-  return forge.start({
-    kind: 'create',
-    type: 'club',
-    content: {
-      write: { '*': 'any', m: 'any', $child: { note: { $create: 'any' } } },
-      m: [...m, { u: keyToBytes(forge.bob.uid), r: 'member' }],
-      ...content,
+function club(
+  forge: Forge,
+  { m = [], ...content },
+  roleHierarchy = ['admin', 'member'],
+  { format = 1, ...parts } = {},
+) {
+  return forge.start(
+    {
+      kind: 'create',
+      type: 'club',
+      content: {
+        write: { '*': 'any', m: 'any', $child: { note: { $create: 'any' } } },
+        m: [...m, { u: keyToBytes(forge.bob.uid), r: 'member' }],
+        ...content,
+      },
+      keys: { m: 'u', keyed: 'k' },
+      membership: { field: 'm', userField: 'u', roleField: 'r', roleHierarchy },
+      ...parts,
     },
-    keys: { m: 'u', keyed: 'k' },
-    membership: { field: 'm', userField: 'u', roleField: 'r', roleHierarchy },
-  })
+    format,
+  )
 }
+
+const entries = (count, reader = uid) => times(count, (i) => [reader(i), uid(-i), Buffer.alloc(80, i)])
+const sealedClub = (forge: Forge, content) => club(forge, content, undefined, { format: 2, mint: [uid(0), [], []] })
 
 const ITEMS = [(i) => i, (i) => `${i}`, (i) => uid(i).toString('hex'), (i) => [[i]], (i) => ({ a: { b: i } })]
 
@@ -131,6 +144,25 @@ export const LINEAR: Record<string, Shape> = {
     const [control, other] = [dice.chance(0.5), await forge.write(post)]
     const deps = dice.chance(0.5) ? [id] : [id, other.id].sort()
     for (let i = 0; i < n; i++) await forge.write({ kind: 'merge' }, { deps, control })
+  },
+  'content of many fields': async (forge, n) => {
+    await club(forge, {}, undefined, { format: 2 })
+    const names = times(n, (i) => `f${i}`).sort(compareKeys)
+    await forge.write({ ...edit(), fields: names }, { content: { steps: names.map((name) => [SET, [name], 1]) } })
+  },
+  'a mint and a share of many entries': async (forge, n, dice) => {
+    const { id } = await sealedClub(forge, { m: members(n / 2) })
+    const list = entries(n / 2, dice.pick([uid, () => keyToBytes(forge.bob.uid)]))
+    await forge.write({ kind: 'keys', mint: [uid(1), list, times(n / 10, (i) => [uid(i), Buffer.alloc(48)])] })
+    await forge.write({ kind: 'keys', handovers: [[keyToBytes(id), list]] })
+  },
+  'many mints that link to each other': async (forge, n, dice) => {
+    const ids = [(await sealedClub(forge, {})).id]
+    const apart = dice.chance(0.5) ? { deps: [ids[0]] } : {}
+    for (let i = 0; i < n / 10; i++) {
+      const links = ids.slice(-3).map((id) => [keyToBytes(id), Buffer.alloc(48)])
+      ids.push((await forge.write({ kind: 'keys', mint: [uid(i), entries(2), links] }, apart)).id)
+    }
   },
   'many keys and cuts': async (forge, n) => {
     const key = (i) => uid(i).toString('latin1')

@@ -1,0 +1,107 @@
+// Makes format 2's vectors from fixed secrets. `write.ts` puts them in format-2.json.
+
+import { montgomeryKey, sealerOf } from '../../crypto/agreement.js'
+import { concat, keyToBytes, toHex, toId } from '../../crypto/bytes.js'
+import { encode } from '../../crypto/cbor.js'
+import { encrypt } from '../../crypto/cipher.js'
+import { sha256 } from '../../crypto/hash.js'
+import { keyPairFromSeed } from '../../crypto/signature.js'
+import { changeBytes, envelopeOf, signChange } from '../../core/format/changes/change.js'
+import { encodeContent } from '../../core/format/changes/content.js'
+import { encodeEnvelope, OWN_KEY } from '../../core/format/changes/envelope.js'
+import { announcedMessage, keyringOperation } from '../../core/format/changes/identity-keyring.js'
+import { encodeBody } from '../../core/format/changes/operation.js'
+import { contentCommitment, contentKey, keyCommitment, wrapKey, wrapUnder } from '../../core/format/changes/sealing.js'
+import { setStep } from '../../core/format/edits/steps.js'
+import { sealerOfSeed } from '../../core/ports/memory-keystore.js'
+
+const named = (name) => sha256(new TextEncoder().encode(name))
+const hex = (value) => toHex(typeof value === 'string' ? keyToBytes(value) : value)
+const hexes = (values) => Object.fromEntries(Object.entries(values).map(([name, value]) => [name, hex(value)]))
+
+export async function makeVectors() {
+  const [seed, first, second, identitySecret, ephemeral] = ['seed', 'first', 'second', 'identity', 'ephemeral'].map(named)
+  const [author, identityMint] = ['uid', 'its mint'].map((name) => toId(named(name)))
+  const [salt, contentSalt] = ['salt', 'content salt'].map((name) => named(name).subarray(0, 16))
+  const pair = keyPairFromSeed(seed)
+  const signer = { publicKey: toId(pair.publicKey), sign: pair.sign }
+  const [device, identity] = [await sealerOfSeed(seed), await sealerOf(identitySecret)]
+
+  const mintOf = async (secret, deps, links = [], [reader, name, to] = [author, identityMint, identity.publicKey]) => {
+    const commitment = keyCommitment(secret, { signer: signer.publicKey, deps })
+    const wrap = await wrapKey(secret, to, { reader, named: name, commitment }, ephemeral)
+    return [keyToBytes(commitment), [[keyToBytes(reader), keyToBytes(name), wrap]], links]
+  }
+  const sign = (place, body) =>
+    signChange({ format: 2, author, time: 1_800_000_000_000, control: !place.space, deps: [], ...place }, body, signer)
+  const write = (place, operation, content?, [key, secret] = []) => {
+    const terms = encodeBody(salt, operation)
+    const plain = content instanceof Uint8Array ? content : content && encodeContent(contentSalt, content)
+    if (!key) return sign(place, encodeEnvelope(terms, plain))
+    const own = contentKey(secret, { author, ...place }, key, terms)
+    return sign(place, encodeEnvelope(terms, encrypt(own, plain), { commitment: contentCommitment(own), key }))
+  }
+
+  const create = { kind: 'create', type: 'note', content: { share: { self: true } }, fields: ['text'] }
+  const fields = { fields: { text: 'héllo' } }
+  const plain = await write({}, create, fields)
+  const firstMint = await mintOf(first, [])
+  const genesis = await write({}, { ...create, mint: firstMint }, fields, [OWN_KEY, first])
+  const after = { space: genesis.id, deps: [genesis.id] }
+  const link = wrapUnder(second, genesis.id, first)
+  const secondMint = await mintOf(second, after.deps, [[keyToBytes(genesis.id), link]])
+  const mint = await write(after, { kind: 'keys', mint: secondMint })
+  const edit = { kind: 'edit', steps: [], fields: ['text'] }
+  const steps = { steps: [setStep('text', 'bye')] }
+  const later = { space: genesis.id, deps: [mint.id] }
+  const sealed = await write(later, edit, steps, [mint.id, second])
+  const bytes = changeBytes(sealed)
+
+  const announcement = [pair.publicKey, device.publicKey, pair.sign(announcedMessage(signer.publicKey, device.publicKey))]
+  const ownMint = await mintOf(identitySecret, [author], [], [signer.publicKey, toId(device.publicKey), device.publicKey])
+  const keyring = keyringOperation({ announced: [announcement], minted: [identity.publicKey, ownMint] })
+  const keyringEdit = await sign({ format: 1, space: author, deps: [author] }, encodeBody(salt, keyring))
+
+  const vector = (change, secret, gives) => ({ id: hex(change.id), bytes: hex(changeBytes(change)), secret: secret ? hex(secret) : null, gives })
+  const keys = (parts, place = after) => write(place, { kind: 'keys', ...parts })
+  const [commitment, [entry]] = secondMint
+  const malformed = {
+    'content that is not what the terms commit to': concat(bytes.subarray(0, -1), Uint8Array.of(bytes.at(-1) ^ 1)),
+    'part of the content': bytes.subarray(0, -1),
+    'content of no bytes': await write(later, edit, new Uint8Array()),
+    'fields out of order': await write(later, { ...edit, fields: ['text', 'a'] }, steps),
+    'fields and no content': await write(later, edit),
+    'rules as content': await write(later, { ...edit, fields: ['write'] }, steps),
+    'a merge with content': await write(later, { kind: 'merge' }, steps),
+    'a sealed genesis with plain content': await write({}, { ...create, mint: firstMint }, fields),
+    'a sealed genesis that is public': await write({}, { ...create, content: { share: { public: {} } }, mint: firstMint }, fields, [OWN_KEY, first]),
+    'a mint as a control change': await keys({ mint: secondMint }, { ...after, control: true }),
+    'a mint that is a share too': await keys({ mint: secondMint, handovers: [[keyToBytes(genesis.id), [entry]]] }),
+    'a short wrap': await keys({ mint: [commitment, [entry.with(2, entry[2].subarray(1))], []] }),
+    'a short link': await keys({ mint: [commitment, [], [[keyToBytes(genesis.id), link.subarray(1)]]] }),
+    'a share of nothing': await keys({ handovers: [] }),
+    'a mint in format 1': await sign({ ...after, format: 1 }, encodeBody(salt, { kind: 'keys', mint: secondMint })),
+  }
+  const shown = { share: { self: true }, text: 'héllo' }
+  return {
+    about: 'Bytes are in hex. A change gives what it writes, or why its content does nothing, under the key in "secret".',
+    device: hexes({ seed, publicKey: pair.publicKey, sealingKey: device.publicKey, montgomery: montgomeryKey(pair.publicKey) }),
+    changes: {
+      'a plain genesis': vector(plain, undefined, shown),
+      'a sealed genesis': vector(genesis, first, shown),
+      'a mint': vector(mint, undefined, {}),
+      'a sealed edit': vector(sealed, second, { $set: { text: 'bye' } }),
+      'with no key': vector(sealed, undefined, 'locked'),
+      'with another key': vector(sealed, first, 'unreadable'),
+      'with no content': vector({ ...sealed, payload: sealed.payload.subarray(0, -envelopeOf(sealed).size) }, second, 'missing'),
+      'content that touches a field that its terms do not name': vector(await write(later, edit, { steps: [setStep('other', 1)] }), undefined, 'unreadable'),
+      'content with no salt': vector(await write(later, edit, encode([steps.steps])), undefined, 'unreadable'),
+    },
+    mint: hexes({ change: changeBytes(mint), secret: second, commitment }),
+    wrap: hexes({ recipientSecret: identitySecret, reader: author, named: identityMint, commitment, ephemeral, secret: second, wrap: entry[2] }),
+    link: hexes({ newer: second, olderId: genesis.id, older: first, link }),
+    contentKey: hexes({ change: bytes, secret: second, key: contentKey(second, { author, ...later }, mint.id, encodeBody(salt, edit)) }),
+    keyringEdit: hexes({ change: changeBytes(keyringEdit), identitySecret, identityKey: identity.publicKey }),
+    malformed: Object.fromEntries(Object.entries(malformed).map(([name, each]) => [name, hex(each.header ? changeBytes(each) : each)])),
+  }
+}
