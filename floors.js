@@ -16,7 +16,7 @@ export const FLOORS = {
 
   'sync':              'wire session network relay choices.ts peer-policy.ts status.ts peer.ts',
 
-  'adapters':          'disk storage service platform ui verify.ts cli testing',
+  'adapters':          'disk storage service app platform ui verify.ts cli testing',
   'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',
   'adapters/service':  'archive http doctor relay',
   'adapters/platform': 'node browser webrtc electron',

@@ -7,6 +7,7 @@ import type { ColumnKind, DocumentTable, TemporalTable } from '../ports/storage.
 import { describeInput, isPlainObject, normalizeFields } from '../values/normalize.js'
 import type { Fields } from '../values/value.js'
 import { badSchema, checkSchema } from './check.js'
+import { defaultsOf, type Defaults } from './defaults.js'
 import { extractMembership } from './extract.js'
 import { formsOf, keyFormAt, type Form } from './forms.js'
 import {
@@ -32,6 +33,8 @@ export interface Rendering {
   createdAt: string | false
   updatedAt: string | false
   temporal: { field: string; table: TemporalTable }[]
+  /** Its rows hold these where a field is absent, so that indexes and SQL see them too. */
+  defaults?: Defaults
 }
 
 export interface TypeDefinition {
@@ -140,7 +143,8 @@ function define(
   const name = schema.table ?? type.replaceAll('-', '_')
   if (!isName(name)) throw badSchema('table', `a table's name must ${NAME_RULE}`)
   const table = keyedTable({ name, indexes: indexes.filter((path) => !builtIn.includes(path)) }, schema.fields)
-  const rendering = { type, table, createdAt, updatedAt, temporal }
+  const defaults = defaultsOf(schema.fields)
+  const rendering = { type, table, createdAt, updatedAt, temporal, ...(defaults && { defaults }) }
   checkTableNames([rendering])
   const membership = extractMembership(schema) ?? undefined
   return {

@@ -5,58 +5,22 @@ import type { SharePolicy } from '../format/shapes/share.js'
 import type { WriteRules } from '../format/shapes/write-rules.js'
 import type { IdInput } from '../values/ids.js'
 import type { TimeInput } from '../values/time.js'
+import type { Flat, InferFields, Stamps } from './infer-fields.js'
 import type { DocumentTypeSchema } from './types.js'
-
-type Flat<T> = { [K in keyof T]: T[K] } & {}
-
-// `B` is the type of bytes: what is written may be any `Uint8Array`, and what is read is the platform's.
-type Scalars<B> = {
-  string: string
-  text: string
-  number: number
-  boolean: boolean
-  uid: B
-  hash: B
-  bytes: B
-  date: Date | number
-}
-
-type ItemOf<I, B> = I extends { type: string } ? ValueOf<I, B> : FieldsOf<I, B>
-
-type ValueOf<F, B> = F extends { type: 'enum'; values: readonly (infer V)[] }
-  ? V
-  : F extends { type: 'array' }
-    ? (F extends { items: infer I } ? ItemOf<I, B> : unknown)[]
-    : F extends { type: 'object' }
-      ? F extends { items: infer I }
-        ? FieldsOf<I, B>
-        : Record<string, unknown>
-      : F extends { type: infer T extends keyof Scalars<B> }
-        ? Scalars<B>[T]
-        : unknown
-
-type FieldsOf<M, B> = Flat<
-  { -readonly [K in keyof M as M[K] extends { required: true } ? K : never]: ValueOf<M[K], B> } & {
-    -readonly [K in keyof M as M[K] extends { required: true } ? never : K]?: ValueOf<M[K], B>
-  }
->
 
 // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a type that is known by its name alone may hold anything
 type Untyped = Record<string, any>
 
-export type InferContent<S, B = Uint8Array> = S extends { fields: infer M } ? FieldsOf<M, B> : Untyped
-
-type Stamp<S, K extends string> = S extends { render: Record<K, infer Name> }
-  ? { [N in Extract<Name, string>]: number }
-  : { [N in K]: number }
+/** `B` is the type of bytes: what is written may be any `Uint8Array`, and what is read is the platform's. */
+export type InferContent<S, B = Uint8Array> = S extends { fields: infer M }
+  ? InferFields<M, { bytes: B; id: B; filled: false }>
+  : Untyped
 
 type Access = { write?: WriteRules; share?: SharePolicy }
 
 /** A rendered document. */
 export type InferDocument<S extends DocumentTypeSchema> = Flat<
-  InferContent<S, Bytes> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access &
-    Stamp<S, 'createdAt'> &
-    Stamp<S, 'updatedAt'>
+  InferContent<S, Bytes> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access & Stamps<S>
 >
 
 /** What `add` takes. */
@@ -105,7 +69,7 @@ type Test<V> =
 type Operand<V> = V extends Uint8Array | Date ? V | string : V
 
 type Queried<S> = Required<InferContent<S>> & { hash: IdInput; uid: IdInput; parent: IdInput } & {
-  [K in keyof (Stamp<S, 'createdAt'> & Stamp<S, 'updatedAt'>)]: TimeInput
+  [K in keyof Stamps<S>]: TimeInput
 }
 
 type Where<S> = {

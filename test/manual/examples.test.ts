@@ -10,6 +10,7 @@ import { eventually, relayIn, WS } from '../support/network.js'
 import { freePort } from '../support/ports.js'
 import { startPostgres } from '../support/postgres.js'
 import { CLI, launch, ROOT } from '../support/processes.js'
+import { bytesBeside } from '../support/sealed.js'
 import { blocksOf, codeOf, javascript, PAGES, project, run, textOf } from './pages.js'
 
 const APART = ['docs/browser.md', 'docs/electron.md', 'docs/storage.md']
@@ -57,6 +58,11 @@ describe.each(PAGES)('%s', (page) => {
 it.each(PLAIN)('the examples of %s run', async (page) => {
   const { cwd, stdout } = await run(codeOf(page, 'ts'))
   if (page === 'README.md') expect(stdout).toBe('Hello, Bob\n')
+  if (page === 'docs/tutorial.md') {
+    expect(stdout).toMatch(/^Write this down: .*\nCore 7: done\n$/)
+    expect(bytesBeside(join(cwd, 'relay-data/varve.db')).includes('Core 7')).toBe(false)
+    expect((await launch(process.execPath, ['example.js'], { cwd }).ended).stdout).toBe('Core 7: done\n')
+  }
   for (const { code } of blocksOf(page, 'sql')) {
     const db = new Database(join(cwd, 'app.db'))
     onTestFinished(() => void db.close())

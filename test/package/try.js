@@ -60,7 +60,11 @@ const [, example] = /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'README
 write('example.js', example)
 assert.equal(run(app, 'node', 'example.js'), 'Hello, Bob\n')
 
-const others = ['verify', 'http', 'archive', 'electron', 'testing'].map(
+const tutorial = [...readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/^```ts\n([^]*?)^```$/gm)]
+write('tutorial.js', tutorial.map(([, code]) => code.replaceAll(' as const', '')).join('\n'))
+assert.match(run(app, 'node', 'tutorial.js'), /^Core 7: done$/m)
+
+const others = ['app', 'verify', 'http', 'archive', 'electron', 'testing'].map(
   (name) => `export * as ${name} from 'varve/${name}'\n`,
 )
 write('consumer.ts', example + others.join(''))
@@ -68,6 +72,8 @@ tool('tsc', '--strict', '--noEmit', '--module', 'nodenext', '--types', 'node', '
 
 write('index.html', '<script type="module" src="page.js"></script>')
 write('page.js', /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'docs/browser.md'), 'utf8'))[1])
+tool('vite', 'build', '--logLevel', 'warn')
+write('page.js', /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'docs/app.md'), 'utf8'))[1])
 tool('vite', 'build', '--logLevel', 'warn')
 
 // It must also work where the optional native module cannot be had.

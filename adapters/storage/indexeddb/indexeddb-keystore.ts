@@ -1,6 +1,7 @@
-// Private keys in a browser: WebCrypto keys that can sign and cannot be read, in a database apart from the app's.
+// Private keys in a browser: WebCrypto keys that can be used and cannot be read, in a database apart from the app's.
 
 import type { IDBPDatabase } from 'idb'
+import { sealerOf, webSealer, type Sealer } from '../../../crypto/agreement.js'
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { randomBytes } from '../../../crypto/random.js'
 import { keyPairFromSeed } from '../../../crypto/signature.js'
@@ -31,6 +32,22 @@ async function newKey(): Promise<Pick<KeyRecord, 'publicKey' | 'secret'>> {
   }
   const secret = new Uint8Array(randomBytes(32))
   return { publicKey: toId(keyPairFromSeed(secret).publicKey), secret }
+}
+
+/** Bytes only where WebCrypto has no X25519, or cannot store such a key. */
+type SealingSecret = CryptoKey | Uint8Array
+
+/** It lies among the secrets, whose own names are text, so that the database needs no new layout. */
+const sealingName = (publicKey: Id): IDBValidKey => ['sealing', publicKey]
+
+async function newSealingKey(): Promise<CryptoKey | undefined> {
+  try {
+    const pair = (await crypto.subtle?.generateKey('X25519', false, ['deriveBits'])) as CryptoKeyPair | undefined
+    return structuredClone(pair?.privateKey)
+  } catch (error) {
+    if (error instanceof DOMException && ['NotSupportedError', 'DataCloneError'].includes(error.name)) return undefined
+    throw error
+  }
 }
 
 /** The keystore that `IndexedDbPersistence` uses unless the store is given another. Tabs may share it. */
@@ -75,10 +92,37 @@ export class IndexedDbKeystore implements Keystore {
     }
   }
 
+  async sealer(publicKey: Id): Promise<Sealer | undefined> {
+    const [count, held] = await this.connection.read<[number, SealingSecret | undefined]>(
+      ['keys', 'secrets'],
+      (transaction) =>
+        Promise.all([
+          transaction.objectStore('keys').index('publicKey').count(publicKey),
+          transaction.objectStore('secrets').get(sealingName(publicKey)),
+        ]),
+    )
+    const secret = count > 0 ? (held ?? (await this.keepSealingKey(publicKey, await newSealingKey()))) : undefined
+    return secret instanceof Uint8Array ? sealerOf(secret) : secret && webSealer(secret)
+  }
+
+  /** Gives the key that stands: another tab may have made one meanwhile, or removed the device key. */
+  private keepSealingKey(publicKey: Id, made: CryptoKey | undefined): Promise<SealingSecret | undefined> {
+    return this.connection.write(['keys', 'secrets'], true, async (transaction) => {
+      if ((await transaction.objectStore('keys').index('publicKey').count(publicKey)) === 0) return undefined
+      const [secrets, name] = [transaction.objectStore('secrets'), sealingName(publicKey)]
+      // It is read back, since a key that a browser stores and cannot load would lock this device out.
+      for (const candidate of [made, new Uint8Array(randomBytes(32))]) {
+        if (candidate && !(await secrets.get(name))) await secrets.put(candidate, name)
+      }
+      return (await secrets.get(name)) as SealingSecret
+    })
+  }
+
   remove(publicKey: Id): Promise<void> {
-    return this.connection.write(['keys'], true, async (transaction) => {
+    return this.connection.write(['keys', 'secrets'], true, async (transaction) => {
       const cursor = await transaction.objectStore('keys').index('publicKey').openCursor(publicKey)
       await cursor?.delete()
+      await transaction.objectStore('secrets').delete(sealingName(publicKey))
     })
   }
 

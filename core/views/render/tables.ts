@@ -2,6 +2,7 @@
 
 import type { Id, Key } from '../../../crypto/bytes.js'
 import type { AuditRow, DocumentRow, TemporalRow, TemporalTable } from '../../ports/storage.js'
+import { withDefaults } from '../../schema/defaults.js'
 import type { Rendering } from '../../schema/definition.js'
 import { News } from '../../state/spaces/news.js'
 import type { Part, Transaction } from '../../state/transactions/transaction.js'
@@ -17,7 +18,11 @@ import { noteDeleted } from './trash.js'
 import { Mender, setRowsAside } from './unwritten.js'
 
 function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
-  const doc = renderDocument(info, { ...frame, content: inKeyOrder(frame.content) }, rendering)
+  const doc = renderDocument(
+    info,
+    { ...frame, content: inKeyOrder(withDefaults(frame.content, rendering.defaults)) },
+    rendering,
+  )
   const { id: hash, owner: uid, parent, createdAt, tick } = info
   const keys = rendering.table.indexes.length > 0 ? indexKeys(rendering.table, doc) : []
   return { hash, uid, parent, createdAt, updatedAt: frame.updatedAt, tick, keys, doc }

@@ -3,6 +3,7 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import type { DocumentRow } from '../../ports/storage.js'
+import { withDefaults } from '../../schema/defaults.js'
 import type { Rendering } from '../../schema/definition.js'
 import type { Engine } from '../../state/engine.js'
 import { PREFIX } from '../../state/transactions/record-keys.js'
@@ -40,7 +41,7 @@ export async function* deletedRows(engine: Engine, rendering: Rendering, only?: 
   const rowsOf = async (ids: Id[]): Promise<DocumentRow[]> =>
     deletedAmong(await engine.records(ids.map(documentKey))).map(({ info, frame }) => {
       const { id: hash, owner: uid, parent, createdAt, tick } = info
-      const doc = renderDocument(info, frame, rendering)
+      const doc = withDefaults(renderDocument(info, frame, rendering), rendering.defaults)
       return { hash, uid, parent, createdAt, updatedAt: frame.updatedAt, tick, keys: [], doc }
     })
   if (only) return yield rowsOf([only])

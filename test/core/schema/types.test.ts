@@ -17,7 +17,7 @@ it('a wrong field or enum value is a compile error, and a right one is not', asy
   ]
   const { code, stdout } = await launch(
     process.execPath,
-    ['node_modules/typescript/bin/tsc', ...flags, 'test/core/schema/typed-app.ts'],
+    ['node_modules/typescript/bin/tsc', ...flags, 'test/core/schema/typed-app.ts', 'test/adapters/app/typed-app.ts'],
     { cwd: ROOT },
   ).ended
   expect({ code, stdout }).toEqual({ code: 0, stdout: '' })

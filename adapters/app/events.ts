@@ -1,0 +1,41 @@
+// What an app can listen to.
+
+import { VarveError, type Warning } from '../../core/errors.js'
+import type { ChangeEvent, VoidEvent } from '../../core/fronts/store/events.js'
+import type { Context } from './context.js'
+import { guarded } from './guarded.js'
+import { idsToHex } from './ids.js'
+import type { Hexed } from './types.js'
+import type { Me } from './user.js'
+
+export interface AppEvents {
+  change: Hexed<ChangeEvent>
+  void: Hexed<VoidEvent>
+  warning: Warning
+  /** `me` has changed, in this tab or another. */
+  me: Me | null
+}
+
+export interface Events {
+  /** Gives the function that stops listening. The network's events are on `peer`. */
+  on<E extends keyof AppEvents>(event: E, listener: (event: AppEvents[E]) => unknown): () => void
+}
+
+const IDS = { hash: 'id', change: 'id', uid: 'id', parent: 'id' } as const
+
+export function events(context: Context): Record<keyof Events, unknown> {
+  const { store, user } = context
+  return {
+    on(event: keyof AppEvents, listener: (event: unknown) => unknown) {
+      if (!['change', 'void', 'warning', 'me'].includes(event) || typeof listener !== 'function')
+        throw new VarveError('INVALID_ARGUMENT', `on() takes 'change', 'void', 'warning' or 'me', and a function`)
+      if (event !== 'me')
+        return store.on(event, (detail) =>
+          listener(idsToHex(detail, { ...IDS, content: context.kind(detail.type).marks })),
+        )
+      const call = guarded(store, event, listener)
+      user.listeners.add(call)
+      return () => void user.listeners.delete(call)
+    },
+  }
+}

@@ -1,0 +1,156 @@
+// The app's peer. It is loaded when there is someone to talk to, and runs as whoever is signed in.
+
+import { messageOf, VarveError } from '../../core/errors.js'
+import type { DocumentStore } from '../../core/fronts/store/document-store.js'
+import type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../sync/peer.js'
+import { guarded } from './guarded.js'
+import type { User } from './user.js'
+
+/** A peer's calls. They can be made at any time, and wait for the network's code where they need it. */
+export type AppPeer = Pick<
+  Peer,
+  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
+>
+
+export type CreatePeer = (options: PeerOptions & { background: boolean }) => Promise<AppPeer>
+
+const EVENTS = ['status', 'progress', 'error'] as const
+const RETRY_MS = 5000
+
+export class Network implements AppPeer {
+  private readonly listeners = new Set<{ event: keyof PeerEvents; listener: (detail: never) => unknown }>()
+  /** What the app has connected to, for the next user's peer to dial. */
+  private readonly dialled = new Set<string>()
+  private run: { uid: string | undefined; started: Promise<AppPeer> } | undefined
+  private peer: AppPeer | undefined
+  private ending: Promise<unknown> = Promise.resolve()
+  private retry: ReturnType<typeof setTimeout> | undefined
+  private stopped = false
+
+  constructor(
+    private readonly options: Pick<PeerOptions, 'relays' | 'listen'> & { store: DocumentStore },
+    private readonly user: User,
+    private readonly createPeer: CreatePeer,
+  ) {
+    user.listeners.add(() => this.review())
+  }
+
+  get addresses(): string[] {
+    return this.peer?.addresses ?? []
+  }
+
+  status(): ConnectionStatus[] {
+    return this.peer?.status() ?? []
+  }
+
+  async connect(address: string): Promise<void> {
+    this.dialled.add(address)
+    const peer = await this.started()
+    if (this.dialled.has(address)) await peer.connect(address)
+  }
+
+  disconnect(address: string): void {
+    this.dialled.delete(address)
+    if (this.peer) this.peer.disconnect(address)
+    else this.run?.started.then((peer) => this.dialled.has(address) || peer.disconnect(address)).catch(() => {})
+  }
+
+  async follow(hash: Parameters<Peer['follow']>[0]): Promise<void> {
+    await (await this.started()).follow(hash)
+  }
+
+  async unfollow(hash: Parameters<Peer['unfollow']>[0]): Promise<void> {
+    await (await this.started()).unfollow(hash)
+  }
+
+  /** It includes the keys that are due to be handed over, and the rendering of what the keys that came can open. */
+  async synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
+    signal?.throwIfAborted()
+    const { replica } = this.options.store
+    const peer = this.stopped || this.run || this.isWanted ? await unlessAborted(this.started(), signal) : undefined
+    for (let before = -1; ;) {
+      await peer?.synced({ signal })
+      const written = await replica.healed({ now: true })
+      if (written === before || written === 0) return
+      before = written
+    }
+  }
+
+  on<E extends keyof PeerEvents>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
+    if (!EVENTS.includes(event) || typeof listener !== 'function')
+      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
+    const entry = { event, listener }
+    this.listeners.add(entry)
+    return () => void this.listeners.delete(entry)
+  }
+
+  async stop(): Promise<void> {
+    this.stopped = true
+    this.end()
+    await this.ending
+  }
+
+  /** Resolves once `addresses` has those that the app asked to listen on. */
+  async listening(): Promise<void> {
+    if (this.options.listen?.length && this.isWanted) await this.started()
+  }
+
+  private get isWanted(): boolean {
+    const { relays = [], listen = [] } = this.options
+    return this.user.me !== null && relays.length + listen.length + this.dialled.size > 0
+  }
+
+  private review(): void {
+    if (this.run && this.run.uid !== this.user.me?.uid) this.end()
+    if (!this.stopped && this.isWanted) this.started().catch(() => {})
+  }
+
+  private async started(): Promise<AppPeer> {
+    if (this.stopped) throw new VarveError('STOPPED', 'the peer is stopped')
+    const uid = this.user.me?.uid
+    return (this.run ??= { uid, started: this.ending.then(() => this.start(uid)) }).started
+  }
+
+  private async start(uid: string | undefined): Promise<AppPeer> {
+    try {
+      const peer = await this.createPeer({ ...this.options, ...(uid && { uid }), background: true })
+      if (this.stopped || this.run?.uid !== uid) return peer
+      this.peer = peer
+      for (const event of EVENTS) peer.on(event, (detail: unknown) => this.emit(event, detail))
+      // A peer goes on dialling after a failure, and reports it in its status.
+      for (const address of this.dialled) peer.connect(address).catch(() => {})
+      this.emit('status', peer.status())
+      return peer
+    } catch (cause) {
+      const message = `the network could not be started: ${messageOf(cause)}`
+      const error = cause instanceof VarveError ? cause : new VarveError('UNREACHABLE', message, { cause })
+      if (this.stopped || this.run?.uid !== uid) throw error
+      this.run = undefined
+      // A page may have been offline when it asked for the network's code, and a port may come free.
+      clearTimeout(this.retry)
+      if (error.code !== 'INVALID_ARGUMENT') this.retry = setTimeout(() => this.review(), RETRY_MS)
+      this.options.store.internals.engine.warn({ code: 'NETWORK_FAILED', message })
+      this.emit('error', error)
+      throw error
+    }
+  }
+
+  private end(): void {
+    clearTimeout(this.retry)
+    if (this.run) this.ending = this.run.started.then((peer) => peer.stop()).catch(() => {})
+    this.run = this.peer = undefined
+  }
+
+  private emit(event: keyof PeerEvents, detail: unknown): void {
+    for (const entry of [...this.listeners])
+      if (entry.event === event) guarded(this.options.store, event, entry.listener)(detail as never)
+  }
+}
+
+function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal!.reason as Error)
+    signal?.addEventListener('abort', abort)
+    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort))
+  })
+}

@@ -1,0 +1,116 @@
+// `openApp`: opens a store on a platform, and puts the groups of calls together.
+
+import { VarveError } from '../../core/errors.js'
+import type { DocumentStore, StoreOptions } from '../../core/fronts/store/document-store.js'
+import type { Storage } from '../../core/ports/storage.js'
+import { defineType } from '../../core/schema/definition.js'
+import { isPlainObject } from '../../core/values/normalize.js'
+import { account, type Account } from './account.js'
+import { adding, type Adding } from './adding.js'
+import { Context } from './context.js'
+import { editing, type Editing } from './editing.js'
+import { events, type Events } from './events.js'
+import { history, type History } from './history.js'
+import { Network, type AppPeer, type CreatePeer } from './network.js'
+import { reading, type Reading } from './reading.js'
+import { checkRuleRoles } from './roles.js'
+import { sealing, type Sealing } from './sealing.js'
+import type { Schemas } from './types.js'
+import { User, type Me } from './user.js'
+
+export interface AppOptions<S extends Schemas = Schemas> {
+  /** Where its data lives: a folder on Node, a database in a browser. It is not needed with `storage`. */
+  name?: string
+  schemas: S
+  /** Relays, each with its peer id. */
+  relays?: readonly string[]
+  /** On Node: addresses to listen on, such as `/ip4/127.0.0.1/tcp/0`. */
+  listen?: readonly string[]
+  /** A storage to use instead of the platform's. `close` closes it. */
+  storage?: Storage
+  /** Gives the time in epoch milliseconds. */
+  clock?: () => number
+}
+
+export interface App<S extends Schemas = Schemas>
+  extends Account, Adding<S>, Editing<S>, Reading<S>, History<S>, Events, Sealing {
+  /** Who is signed in on this device. */
+  readonly me: Me | null
+  /** The store beneath, whose ids are bytes. */
+  readonly store: DocumentStore
+  readonly peer: AppPeer
+  /** Resolves once this device and all that it is connected to hold each other's changes and keys. */
+  synced(options?: { signal?: AbortSignal }): Promise<void>
+  /** Finishes the writes that were asked for, leaves the network, and closes the storage. */
+  close(): Promise<void>
+}
+
+export interface Platform {
+  storage(name: string): Storage
+  store(options: StoreOptions): DocumentStore
+  /** It loads the network's code. */
+  createPeer: CreatePeer
+}
+
+const GROUPS = [account, adding, editing, reading, history, events, sealing]
+
+const isList = (value: unknown, pattern: RegExp): boolean =>
+  Array.isArray(value) && value.every((each) => typeof each === 'string' && pattern.test(each.trim()))
+
+const OPTIONS: Record<keyof AppOptions, [test: (value: unknown) => boolean, what: string]> = {
+  name: [(value) => typeof value === 'string' && value !== '', 'the name of a folder or a database'],
+  schemas: [(value) => Array.isArray(value) && value.every(isPlainObject), 'a list of schemas'],
+  relays: [(value) => isList(value, /^\/.+\/p2p\/\w+$/), 'a list of addresses, each ending in /p2p/ and a peer id'],
+  listen: [(value) => isList(value, /^\//), 'a list of addresses, such as /ip4/127.0.0.1/tcp/0'],
+  storage: [(value) => typeof (value as Storage | null)?.commit === 'function', 'a storage'],
+  clock: [(value) => typeof value === 'function', 'a function'],
+}
+
+/** All that can be checked before anything is made on disk. */
+function checkOptions(options: AppOptions): void {
+  const needed = ['schemas', options?.storage ? 'storage' : 'name']
+  for (const name of new Set([...needed, ...Object.keys(options ?? {})])) {
+    if (!Object.hasOwn(OPTIONS, name))
+      throw new VarveError(
+        'INVALID_ARGUMENT',
+        `openApp has no option "${name}": use ${Object.keys(OPTIONS).join(', ')}`,
+      )
+    const [[test, what], value] = [OPTIONS[name as keyof AppOptions], options?.[name as keyof AppOptions]]
+    if ((value !== undefined || needed.includes(name)) && !test(value))
+      throw new VarveError('INVALID_ARGUMENT', `"${name}" must be ${what}`)
+  }
+  const types = options.schemas.map((schema) => defineType(schema).name)
+  const twice = types.find((type, i) => types.indexOf(type) < i)
+  if (twice) throw new VarveError('INVALID_SCHEMA', `two schemas have the type "${twice}"`)
+  checkRuleRoles(options.schemas)
+}
+
+export async function openOn<S extends Schemas>(platform: Platform, options: AppOptions<S>): Promise<App<S>> {
+  checkOptions(options)
+  const { name, schemas, relays, listen, clock, storage = platform.storage(name!) } = options
+  const store = platform.store({ storage, clock, format: 2 })
+  const user = new User(store)
+  const network = new Network({ store, relays, listen }, user, platform.createPeer)
+  const context = new Context(store, user, network, schemas)
+  let closing: Promise<void> | undefined
+  const close = (): Promise<void> =>
+    (closing ??= Promise.all([context.idle(), network.stop()]).then(() => store.close()))
+  try {
+    await Promise.all(schemas.map(async (schema) => store.registerType(schema)))
+    await user.read()
+    await network.listening()
+  } catch (error) {
+    await close().catch(() => {})
+    throw error
+  }
+  const app = {
+    get me() {
+      return user.me
+    },
+    store,
+    peer: network,
+    synced: network.synced.bind(network),
+    close,
+  }
+  return Object.assign(app, ...GROUPS.map((group) => group(context))) as App<S>
+}

@@ -1,0 +1,72 @@
+// Reading documents, once or live.
+
+import { toHex } from '../../crypto/bytes.js'
+import type { Action } from '../../core/fronts/store/editing.js'
+import { isPlainObject } from '../../core/values/normalize.js'
+import type { Fields } from '../../core/values/value.js'
+import type { Query } from '../../core/views/query/query.js'
+import type { ValueCount } from '../../core/views/query/count.js'
+import { shown, type Context } from './context.js'
+import { idsToBytes, idsToHex, marksAt } from './ids.js'
+import type { ActionOn, AppQuery, CountedAt, Doc, Hash, QueryPath, Schemas, TypeName } from './types.js'
+
+type Counted<S extends Schemas, T> = Pick<AppQuery<S, T>, 'where' | 'deleted'>
+type OnError = (error: unknown) => void
+
+export interface Reading<S extends Schemas> {
+  /** The document, or `null` if there is none, or it is deleted or locked. */
+  get<T extends TypeName<S> = TypeName<S>>(hash: Hash<T>): Promise<Doc<S, T> | null>
+  query<T extends TypeName<S>>(type: T, query?: AppQuery<S, T>): Promise<Doc<S, T>[]>
+  count<T extends TypeName<S>>(type: T, query?: Counted<S, T>): Promise<number>
+  /** How many documents have each value at a path, in the order of the values. */
+  countBy<T extends TypeName<S>, P extends QueryPath<S, T>>(
+    type: T,
+    path: P,
+    query?: Counted<S, T>,
+  ): Promise<ValueCount<CountedAt<S, T, P>>[]>
+  /** Calls `listener` with a query's result now, and whenever it changes. Gives the function that stops it. */
+  watch<T extends TypeName<S>>(
+    type: T,
+    query: AppQuery<S, T>,
+    listener: (docs: Doc<S, T>[]) => unknown,
+    onError?: OnError,
+  ): () => void
+  /** As `watch`, for the number of documents that match. */
+  watchCount<T extends TypeName<S>>(
+    type: T,
+    query: Counted<S, T>,
+    listener: (count: number) => unknown,
+    onError?: OnError,
+  ): () => void
+  /** The hashes of the documents whose `search` keywords have a word that starts with each word of `text`. */
+  find(text: string, section?: string): Promise<string[]>
+  /** Whether this user may edit a field, `'$delete'` the document, or `{ $create: type }` a child of it. */
+  can<T extends TypeName<S> = TypeName<S>>(hash: Hash<T>, action: NoInfer<ActionOn<S, T>>): Promise<boolean>
+}
+
+export function reading(context: Context): Record<keyof Reading<Schemas>, unknown> {
+  const { store, user } = context
+  const asked = (type: string, query: Query = {}): Query => {
+    const { marks } = context.declared(type)
+    return isPlainObject(query) ? { ...query, where: idsToBytes(query.where as Query['where'], marks) } : query
+  }
+  const all = (type: string, docs: Fields[]): Fields[] => docs.map((doc) => shown(doc, context.kind(type)))
+  return {
+    async get(hash: string) {
+      const doc = await store.get<Fields>(hash)
+      return doc && shown(doc, await context.kindAt(hash))
+    },
+    query: async (type: string, query?: Query) => all(type, await store.query<Fields>(type, asked(type, query))),
+    count: async (type: string, query?: Query) => store.count(type, asked(type, query)),
+    async countBy(type: string, path: string, query?: Query) {
+      const counts = await store.countBy(type, path, asked(type, query))
+      return idsToHex(counts, { value: marksAt(context.kind(type).marks, path) })
+    },
+    watch: (type: string, query: Query, listener: (docs: Fields[]) => unknown, onError?: OnError) =>
+      store.watch<Fields>(type, asked(type, query), (docs) => listener(all(type, docs)), onError),
+    watchCount: (type: string, query: Query, listener: (count: number) => unknown, onError?: OnError) =>
+      store.watchCount(type, asked(type, query), listener, onError),
+    find: async (text: string, section?: string) => (await store.find(text, section)).map((hash) => toHex(hash)),
+    can: async (hash: string, action: Action) => user.me !== null && store.can(user.uid, hash, action),
+  }
+}
