@@ -6,7 +6,7 @@ export const FLOORS = {
   '.':                 'crypto core sync adapters demo-chat test',
 
   'core':              'errors.ts values format ports rules schema state views road records fronts index.ts',
-  'core/format':       'shapes edits changes',
+  'core/format':       'shapes edits sequences changes',
   'core/rules':        'access verdicts order keyring',
   'core/state':        'transactions spaces audience keys keyring engine.ts',
   'core/views':        'query render types',

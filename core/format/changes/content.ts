@@ -5,7 +5,8 @@ import { decode, encode } from '../../../crypto/cbor.js'
 import { decrypt } from '../../../crypto/cipher.js'
 import { checkContent } from '../../values/normalize.js'
 import type { Fields } from '../../values/value.js'
-import { parseSteps, stepField, type Step } from '../edits/steps.js'
+import { stepField, type Step } from '../edits/steps.js'
+import { parseContentSteps, type ContentStep } from '../sequences/steps.js'
 import { bytesOf, listOf, textOf } from '../shapes/foreign.js'
 import { envelopeOf, type Change } from './change.js'
 import { excessOfBody, MAX_WEIGHT } from './limits.js'
@@ -18,6 +19,14 @@ export type Content = { fields: Fields } | { steps: Step[]; reason?: string | un
 
 /** Why a change's content does nothing. All but `unreadable` may pass. */
 export type Absence = 'locked' | 'missing' | 'unreadable'
+
+/**
+ * An edit's content travels in the same list as the steps of its terms, so that `stepField` serves both. Only what
+ * takes a `ContentStep` may apply or describe that list.
+ */
+export function asSteps(steps: ContentStep[]): Step[] {
+  return steps as Step[]
+}
 
 export function encodeContent(salt: Uint8Array, content: Content): Uint8Array {
   if ('fields' in content) return encode([salt, content.fields])
@@ -41,7 +50,7 @@ function parseContent(bytes: Uint8Array, terms: Create | Edit): Content {
     checkContent(value)
     if (Object.keys(value).every((field) => named.has(field))) return { fields: value }
   } else {
-    const steps = parseSteps(value)
+    const steps = asSteps(parseContentSteps(value))
     const reason = rest.length > 0 ? textOf(rest[0], Infinity, 'the reason') : undefined
     const isWithin = steps.length <= MAX_STEPS && !excessOfBody(bytes, { kind: 'edit', steps })
     if (isWithin && steps.every((step) => named.has(stepField(step)))) return { steps, reason }

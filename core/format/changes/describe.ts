@@ -2,7 +2,7 @@
 
 import { cloneValue } from '../../values/normalize.js'
 import type { Fields } from '../../values/value.js'
-import { describeSteps } from '../edits/steps.js'
+import { describeContent } from '../sequences/describe.js'
 import type { Operation } from './operation.js'
 
 export type HistoryOperation = 'CREATE' | 'UPDATE' | 'DELETE' | 'RESTORE'
@@ -16,7 +16,7 @@ export function operationName(operation: Operation): HistoryOperation {
 export function contentOf(operation: Operation): Fields {
   if (operation.kind === 'create') return cloneValue(operation.content)
   if (operation.kind === 'edit')
-    return cloneValue({ ...describeSteps(operation.steps), ...(operation.deleted && { $delete: true }) })
+    return cloneValue({ ...describeContent(operation.steps), ...(operation.deleted && { $delete: true }) })
   if (operation.kind === 'signers') return cloneValue({ add: operation.add, remove: operation.remove })
   return operation.kind === 'link' ? { link: cloneValue(operation.child) } : {}
 }

@@ -4,6 +4,7 @@
 import { weigh } from '../../../crypto/cbor-weight.js'
 import { mostPasses } from '../edits/passes.js'
 import { WITHIN, type Step } from '../edits/steps.js'
+import { excessOfSequences, isSequenceStep } from '../sequences/steps.js'
 import { envelopeOf, type Change } from './change.js'
 import { operationBytes, type Operation } from './operation.js'
 
@@ -33,8 +34,11 @@ function spelling(steps: readonly Step[]): number {
 export function excessOfBody(body: Uint8Array, operation: Operation): string | undefined {
   if (weigh(body) > MAX_WEIGHT) return `its values would take more than ${MAX_WEIGHT >> 20} MiB of memory`
   if (operation.kind !== 'edit') return undefined
-  if (mostPasses(operation.steps) > MAX_PASSES) return `its steps search one list more than ${MAX_PASSES} times`
-  if (spelling(operation.steps) <= MAX_SPELLING * body.length) return undefined
+  const steps = operation.steps.filter((step): boolean => !isSequenceStep(step))
+  const excess = steps.length < operation.steps.length && excessOfSequences(operation.steps, MAX_PASSES)
+  if (excess) return excess
+  if (mostPasses(steps) > MAX_PASSES) return `its steps search one list more than ${MAX_PASSES} times`
+  if (spelling(steps) <= MAX_SPELLING * body.length) return undefined
   return `its paths, written out in full, are more than ${MAX_SPELLING} times its size`
 }
 

@@ -36,7 +36,8 @@ interface Run {
   depth: number
 }
 
-function fits(value: Value, room: number): boolean {
+/** Whether a value is no more than `room` arrays and objects deep. */
+export function fits(value: Value, room: number): boolean {
   if (!Array.isArray(value) && !isFields(value)) return room >= 0
   return room > 0 && Object.values(value).every((child) => fits(child, room - 1))
 }

@@ -33,7 +33,7 @@ import {
 const OPERATORS = ['$set', '$unset', '$inc', '$push', '$addToSet', '$pull', '$pullAll', '$delete']
 
 /** One path under one operator. */
-interface Clause {
+export interface Clause {
   operator: string
   /** The dotted path as the caller wrote it. */
   name: string
@@ -49,7 +49,7 @@ interface Target {
   inside?: string[]
 }
 
-function invalid({ operator, name }: Clause, why: string, code = 'INVALID_UPDATE'): never {
+export function invalid({ operator, name }: Clause, why: string, code = 'INVALID_UPDATE'): never {
   return refuse(code, `cannot ${operator} ${JSON.stringify(name)}: ${why}`, name)
 }
 
@@ -89,7 +89,7 @@ function positionalMatcher(clause: Clause, array: string[], match: Fields): Matc
   return invalid(clause, `$ needs a filter that picks the item, such as { hash, '${array.join('.')}.id': … }`)
 }
 
-function locate(clause: Clause, match: Fields, content: Fields, keys: Keys): Target {
+export function locate(clause: Clause, match: Fields, content: Fields, keys: Keys): Target {
   const segments = split(clause.name)
   checkFieldName(segments[0]!)
   const target: Target = { path: [] }
@@ -191,7 +191,9 @@ function clausesOf(update: unknown): Clause[] {
   }
   return Object.entries(update).flatMap(([operator, paths]) => {
     if (!OPERATORS.includes(operator)) {
-      const hint = operator.startsWith('$') ? `use ${OPERATORS.join(', ')}` : 'to set a field, put it under $set'
+      const hint = operator.startsWith('$')
+        ? `use ${OPERATORS.join(', ')}, or in format 2 $splice or $move`
+        : 'to set a field, put it under $set'
       refuse('UNKNOWN_OPERATOR', `unknown operator ${JSON.stringify(operator)}: ${hint}`)
     }
     if (paths === undefined || (operator === '$delete' && paths === true)) return []
@@ -208,6 +210,17 @@ function clausesOf(update: unknown): Clause[] {
  * document holds now. Throws a `Refusal` unless every step applies to that.
  */
 export function compileUpdate(
+  update: unknown,
+  match: Fields,
+  content: Fields,
+  keys: Keys,
+): { steps: Step[]; delete: boolean } {
+  const compiled = positionalSteps(update, match, content, keys)
+  return { ...compiled, steps: namingItems(compiled.steps, content, keys) }
+}
+
+/** As `compileUpdate`, with the positions in plain lists left as they were given. */
+export function positionalSteps(
   update: unknown,
   match: Fields,
   content: Fields,
@@ -239,5 +252,5 @@ export function compileUpdate(
     for (const each of stored) add(steps, each, clause)
   }
   applySteps(content, steps, keys, (step, code, why) => invalid(sources.get(step) ?? clauses[0]!, why, code))
-  return { steps: namingItems(steps, content, keys), delete: deletes }
+  return { steps, delete: deletes }
 }

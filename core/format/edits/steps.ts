@@ -37,16 +37,16 @@ export type Step =
   | [op: typeof WITHIN, path: Path, matcher: Matcher, steps: Step[]]
   | [op: typeof PUT, path: Path, item: Fields]
 
-function need(holds: boolean, what: string): asserts holds {
+export function need(holds: boolean, what: string): asserts holds {
   if (!holds) throw new VarveError('INVALID_STEP', `a step of the edit is malformed: ${what}`)
 }
 
-function listOf(value: unknown, what: string): unknown[] {
+export function listOf(value: unknown, what: string): unknown[] {
   need(Array.isArray(value), `${what} is not an array`)
   return value
 }
 
-function isCount(value: unknown): value is number {
+export function isCount(value: unknown): value is number {
   return Number.isSafeInteger(value) && ((value as number) > 0 || Object.is(value, 0))
 }
 

@@ -15,7 +15,9 @@ import { explain, type Explanation } from '../../records/history/explain.js'
 import { lockedContent, readersOf, type Locked, type ReaderStatus } from '../../records/history/locked.js'
 import type { ReplayOptions } from '../../records/history/replay.js'
 import { takeSnapshot, type Snapshot, type SnapshotOptions } from '../../records/history/snapshot.js'
+import { readText, type Text, type TextOptions } from '../../records/history/text.js'
 import { TimeMachine, type Difference, type Page, type Paging } from '../../records/history/time-machine.js'
+import { withVersions } from '../../records/history/versions.js'
 import { exportProof } from '../../records/proofs/export-proof.js'
 import { defineType, IDENTITY, type TypeOptions } from '../../schema/definition.js'
 import type { DocumentTypeSchema } from '../../schema/types.js'
@@ -48,8 +50,9 @@ import { checkAddable, draft, draftMany, warnIfUnshared, type AddOptions } from 
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
 import { Events, type StoreEvents } from './events.js'
 import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
+import { undo } from './undoing.js'
 import { watch } from './watch.js'
-import { attempt, attemptHash, authorOf } from './writing.js'
+import { attempt, attemptHash, authorOf, idArgument } from './writing.js'
 
 export interface StoreOptions<S extends Storage = Storage> {
   storage: S
@@ -305,6 +308,36 @@ export class DocumentStore<S extends Storage = Storage> {
       await this.timeMachine.viewOf(author.hash)
       return this.write(undefined, (transaction) => restore(this.engine, transaction, author, request))
     })
+  }
+
+  /** In format 2: takes back one change, and leaves later work. Gives the new change's hash: undoing that redoes. */
+  undo(uid: IdInput, change: IdInput): Promise<WriteResult<Bytes>> {
+    return attemptHash(() => {
+      const author = authorOf(this.engine, uid, idArgument(change, 'change') && change)
+      return this.write(undefined, (transaction) => undo(this.engine, transaction, author))
+    })
+  }
+
+  /**
+   * Documents that were read from this store, each with a `_version` to give as `base`. One that has been edited since
+   * it was read comes back as it is now, so that its fields and its version always agree.
+   *
+   * @example
+   * const tasks = await store.versioned(await store.query('task'))
+   */
+  async versioned<T extends { hash: IdInput }>(docs: readonly T[]): Promise<(T & { _version: string })[]> {
+    const catalog = await this.types.catalog()
+    const namesOf = (type: string): Timestamps | undefined =>
+      timestampsOf(
+        this.engine.definitions.get(type),
+        catalog.find(({ rendering }) => rendering.type === type),
+      )
+    return (await withVersions(this.engine, docs as never, namesOf)) as never
+  }
+
+  /** In format 2: the text at a dotted path, with its anchors and its authors. As it is now, unless a `version` is given. */
+  async text(hash: IdInput, path: string, options: TextOptions = {}): Promise<Text> {
+    return readText(this.engine, parseId(hash, 'hash'), path, options)
   }
 
   /** A document's events, oldest first. */

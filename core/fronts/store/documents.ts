@@ -33,6 +33,13 @@ export interface EditFilter {
 
 type Paths = Readonly<Record<string, unknown>>
 
+/** As an array's `splice`, for a text or a list. */
+export interface Splice {
+  at: number
+  remove?: number
+  insert?: string | readonly unknown[]
+}
+
 export interface Update {
   $set?: Paths
   $unset?: Paths
@@ -41,5 +48,9 @@ export interface Update {
   $addToSet?: Paths
   $pull?: Paths
   $pullAll?: Readonly<Record<string, readonly unknown[]>>
+  /** In format 2. Several for one path are applied in turn. */
+  $splice?: Readonly<Record<string, Splice | readonly Splice[]>>
+  /** In format 2. The item at `from` comes to stand at `to`. */
+  $move?: Readonly<Record<string, { from: number; to: number }>>
   $delete?: true
 }

@@ -2,15 +2,21 @@
 
 import { keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { refuse, type WriteError } from '../../errors.js'
+import { asSteps } from '../../format/changes/content.js'
 import { KEYRING_FIELD } from '../../format/changes/identity-keyring.js'
 import type { Edit } from '../../format/changes/operation.js'
-import { applySteps } from '../../format/edits/apply.js'
+import { MAX_STEPS } from '../../format/changes/terms.js'
 import { compileUpdate, matchesFilter } from '../../format/edits/compile.js'
 import { diffSteps } from '../../format/edits/diff.js'
 import { setStep, stepField, type Step } from '../../format/edits/steps.js'
+import { UNSIGNED } from '../../format/sequences/composer.js'
+import { composeUpdate, SEQUENCE_OPERATORS } from '../../format/sequences/operators.js'
+import { splitSteps } from '../../format/sequences/splitting.js'
+import { weaveSteps } from '../../format/sequences/weaver.js'
 import { shareOf } from '../../format/shapes/share.js'
 import { checkWriteRules } from '../../format/shapes/write-rules.js'
-import { divideEdit, type Divided } from '../../road/seal/dividing.js'
+import { frameAtVersion, VERSION_FIELD, versionOf } from '../../records/history/versions.js'
+import { divideEdit, withNames, type Divided } from '../../road/seal/dividing.js'
 import { writeDivided } from '../../road/seal/writing.js'
 import { settle } from '../../road/settle/settle.js'
 import { isAuthorityField, isGuardedField, namedFields, Reach, type Authority } from '../../rules/access/authority.js'
@@ -28,9 +34,10 @@ import { checkContent, normalizeFields, normalizeValue } from '../../values/norm
 import type { TimeInput } from '../../values/time.js'
 import { isFields, own, type Fields } from '../../values/value.js'
 import { catalogEntry, timestampsOf } from '../../views/render/catalog.js'
-import { renderDocument } from '../../views/render/fold.js'
-import { findDocument, requireDocument, type Found } from '../../views/render/lookup.js'
+import { renderDocument, type Frame } from '../../views/render/fold.js'
+import { findDocument, requireDocument, wovenOf, type Found } from '../../views/render/lookup.js'
 import { checkParentFields } from './adding.js'
+import { composerFor } from './composing.js'
 import { linkIfShared } from './linking.js'
 import {
   authorOf,
@@ -85,7 +92,7 @@ export async function writeEdit(
   const document = authorities.documents.get(target)!
   const parent = document.parent && authorities.documents.get(document.parent)
   const before = state.frame.content
-  const after = applySteps(before, parts.steps, keys)
+  const after = weaveSteps((await wovenOf(found)).state.frame, parts.steps, keys, UNSIGNED).content
 
   const actions = new Set([...parts.steps.map(stepField), ...(parts.deleted ? ['$delete'] : [])])
   if (space.isIdentity && actions.has(KEYRING_FIELD))
@@ -113,6 +120,19 @@ export async function writeEdit(
     ...validateContent(engine.definitions.get(type), engine.validator, type, after, before),
   ])
 
+  if (divided.content && 'steps' in divided.content && !control) {
+    const parts = splitSteps(divided.content.steps).map(asSteps)
+    divided.content.steps = parts.pop()!
+    for (const steps of parts)
+      await writeDivided(
+        space,
+        pen,
+        { terms: withNames({ kind: 'edit', steps: [] }, steps.map(stepField)), content: { steps } },
+        { target },
+      )
+  }
+  if (divided.content && 'steps' in divided.content && divided.content.steps.length > MAX_STEPS)
+    refuse('CHANGE_TOO_LARGE', `an edit has at most ${MAX_STEPS} steps: split it up`)
   const change = await writeDivided(space, pen, divided, { target, control, after: authority })
   await settle(space)
   if (control && document.lineage && document.reach < Reach.others) await linkIfShared(space, pen)
@@ -124,12 +144,18 @@ export interface EditOptions {
   updatedAt?: TimeInput
   /** For `edit` of a format 2 root, by its owner: the roles from now on, highest first. */
   roleHierarchy?: readonly string[]
+  /**
+   * In format 2: the `_version` of the document as the caller read it. Positions then mean what the caller saw, and only
+   * what differs from that is written.
+   */
+  base?: string
 }
 
 export interface EditRequest extends Author {
   match: Fields
   update: unknown
   hierarchy: string[] | undefined
+  base: unknown
 }
 
 /** Copies an edit's arguments, since the caller may change them before the write has its turn. */
@@ -146,6 +172,7 @@ export function editRequest(
     ...authorOf(engine, uid, hash, options?.updatedAt),
     match: normalizeFields(match),
     update: copyUpdate(update),
+    base: options?.base,
     hierarchy: options?.roleHierarchy === undefined ? undefined : hierarchyArgument(options.roleHierarchy),
   }
 }
@@ -164,14 +191,43 @@ function copyUpdate(update: unknown): unknown {
   return Object.fromEntries(Object.entries(update).map(copy))
 }
 
+interface SaveRequest extends Author {
+  given: Fields
+  base: unknown
+}
+
 export function saveRequest(
   engine: Engine,
   uid: unknown,
   hash: unknown,
   content: unknown,
   options?: EditOptions,
-): Author & { given: Fields } {
-  return { ...authorOf(engine, uid, hash, options?.updatedAt), given: normalizeFields(content) }
+): SaveRequest {
+  return { ...authorOf(engine, uid, hash, options?.updatedAt), given: normalizeFields(content), base: options?.base }
+}
+
+async function stepsOf(
+  engine: Engine,
+  found: Found,
+  { update, match, base }: EditRequest,
+): Promise<{ steps: Step[]; delete: boolean }> {
+  const frame = await frameAtVersion(found, base, 'base')
+  if (found.space.format === 1) {
+    const operator = SEQUENCE_OPERATORS.find((each) => isFields(update) && update[each] !== undefined)
+    if (operator) needsFormat2(operator, Object.keys((update as Fields)[operator] ?? {})[0])
+    return compileUpdate(update, match, frame.content, found.state.info.keys)
+  }
+  const composer = await composerFor(engine, found, frame)
+  composeUpdate(composer, update, match)
+  return { steps: asSteps(composer.steps), delete: (update as Fields).$delete === true }
+}
+
+/** The steps that give a document `content`, as differences from one of its frames. */
+export async function stepsTo(engine: Engine, found: Found, frame: Frame, content: Fields): Promise<Step[]> {
+  if (found.space.format === 1) return diffSteps(frame.content, content, found.state.info.keys)
+  const composer = await composerFor(engine, found, frame)
+  composer.save(content)
+  return asSteps(composer.steps)
 }
 
 export async function edit(engine: Engine, transaction: Transaction, request: EditRequest): Promise<Id> {
@@ -186,7 +242,7 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
     }
   }
   const onlyRoles = hierarchy && isFields(update) && Object.keys(update).length === 0
-  const compiled = onlyRoles ? { steps: [], delete: false } : compileUpdate(update, match, frame.content, info.keys)
+  const compiled = onlyRoles ? { steps: [], delete: false } : await stepsOf(engine, found, request)
   return writeEdit(engine, found, request, {
     steps: compiled.steps,
     ...(compiled.delete && { deleted: true }),
@@ -195,11 +251,13 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
 }
 
 /** Writes the difference to `given`, which may be a document as `get` returns it. With none, gives the last change. */
-export async function save(engine: Engine, transaction: Transaction, request: Author & { given: Fields }): Promise<Id> {
+export async function save(engine: Engine, transaction: Transaction, request: SaveRequest): Promise<Id> {
   const found = await requireDocument(transaction, request.hash, 'hash')
   requireLive(found, 'hash')
-  const { info, frame } = found.state
+  const { info } = found.state
+  const frame = await frameAtVersion(found, request.base, 'base')
   const { hash, uid, parent, ...content } = request.given
+  if (found.space.format === 2 || content[VERSION_FIELD] === versionOf(frame)) delete content[VERSION_FIELD]
   for (const [field, value, fixed] of [
     ['hash', hash, info.id],
     ['uid', uid, info.owner],
@@ -220,8 +278,8 @@ export async function save(engine: Engine, transaction: Transaction, request: Au
       content[field] = value
   }
   checkContent(content)
-  const steps = diffSteps(frame.content, content, info.keys)
-  return steps.length === 0 ? frame.change : writeEdit(engine, found, request, { steps })
+  const steps = await stepsTo(engine, found, frame, content)
+  return steps.length === 0 ? found.state.frame.change : writeEdit(engine, found, request, { steps })
 }
 
 /** A field name, `'$delete'`, or the creation of a child of a type. */

@@ -3,7 +3,6 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse } from '../../errors.js'
 import { KEYRING_FIELD } from '../../format/changes/identity-keyring.js'
-import { diffSteps } from '../../format/edits/diff.js'
 import { frameAt } from '../../records/history/moments.js'
 import { isAuthorityField } from '../../rules/access/authority.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
@@ -13,7 +12,7 @@ import { parseMoment, type Moment, type When } from '../../values/moment.js'
 import { normalizeValue } from '../../values/normalize.js'
 import { own, type Fields } from '../../values/value.js'
 import { requireDocument } from '../../views/render/lookup.js'
-import { writeEdit } from './editing.js'
+import { stepsTo, writeEdit } from './editing.js'
 import { argument, type Author } from './writing.js'
 
 export interface RestoreOptions {
@@ -71,7 +70,7 @@ export async function restore(
     if (value !== undefined) target[field] = value
   }
   return writeEdit(engine, found, author, {
-    steps: diffSteps(frame.content, target, info.keys),
+    steps: await stepsTo(engine, found, frame, target),
     restore: { at: 'time' in moment ? moment.time : past.updatedAt, reason },
     deleted: frame.deleted ? false : undefined,
   })

@@ -4,8 +4,9 @@ import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
 import { operationName, type HistoryOperation } from '../../format/changes/describe.js'
 import { signerIdOf } from '../../format/changes/operation.js'
-import { applySteps } from '../../format/edits/apply.js'
 import { stepField } from '../../format/edits/steps.js'
+import { UNSIGNED } from '../../format/sequences/composer.js'
+import { weaveSteps } from '../../format/sequences/weaver.js'
 import { effectOf, type Held } from '../../rules/order/placement.js'
 import type { Space } from '../../state/spaces/space.js'
 import { equalValues } from '../../values/equal.js'
@@ -112,7 +113,8 @@ export function voidEvent(change: Held, found: Found | undefined, mask: Mask): O
   const operation = effectOf(change)
   let tried: Fields | null = operation.kind === 'create' ? operation.content : {}
   if (operation.kind === 'edit') {
-    const after = applySteps(found?.state.frame.content ?? {}, operation.steps, found?.state.info.keys ?? {})
+    const { frame = { content: {} }, info } = found?.state ?? {}
+    const after = weaveSteps(frame, operation.steps, info?.keys ?? {}, UNSIGNED).content
     const touched = new Set(operation.steps.map(stepField))
     tried = operation.deleted ? null : Object.fromEntries(Object.entries(after).filter(([field]) => touched.has(field)))
   }

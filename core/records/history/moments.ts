@@ -2,12 +2,12 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse } from '../../errors.js'
-import { byPosition, counts } from '../../rules/order/placement.js'
+import { counts } from '../../rules/order/placement.js'
 import { shortId } from '../../values/ids.js'
 import type { Moment } from '../../values/moment.js'
 import { nextFrame, type Frame } from '../../views/render/fold.js'
 import type { Found } from '../../views/render/lookup.js'
-import { checkpointAt, loadChanges, loadEvents, type Event } from '../../views/render/timeline.js'
+import { checkpointAt, historyOrder, loadEvents, loadTurns, type Event } from '../../views/render/timeline.js'
 
 const PAGE = 512
 
@@ -35,8 +35,8 @@ async function frameAtTime(found: Found, time: number): Promise<Frame> {
   // Past the first later stamp, only a change whose stamp dips below an earlier one's can still be early enough.
   for (let from = version + 1; from <= state.dip; from += PAGE) {
     const events = await loadEvents(space, state.info.id, from, Math.min(from + PAGE - 1, state.dip))
-    const early = events.filter((event) => event.stamp <= time).map((event) => event.id)
-    for (const change of await loadChanges(space, early)) frame = nextFrame(state.info, frame, change)
+    const early = events.filter((event) => event.stamp <= time)
+    for (const turn of await loadTurns(space, early)) frame = nextFrame(state.info, frame, ...turn)
   }
   return frame
 }
@@ -44,7 +44,8 @@ async function frameAtTime(found: Found, time: number): Promise<Frame> {
 async function frameAtChange(found: Found, id: Id, name: string): Promise<Frame> {
   const [change] = await found.space.load([id])
   if (change && !counts(change)) refuse('VOID_CHANGE', `the change ${shortId(id)} is void: ${change.reason}`, name)
-  const frame = change && (await frameOf(found, await lastVersion(found, (event) => byPosition(event, change) <= 0)))
+  const frame =
+    change && (await frameOf(found, await lastVersion(found, (event) => historyOrder(found.space)(event, change) <= 0)))
   if (frame?.change === id) return frame
   return refuse(
     'NOT_FOUND',

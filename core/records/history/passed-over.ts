@@ -13,6 +13,7 @@ export const PASSED_OVER = 'the document had been deleted meanwhile, so this edi
 
 /** In the document's order. It reads the whole history. */
 export async function passedOverIds({ space, state }: Found): Promise<Id[]> {
+  if (space.format === 2) return []
   const ids: Id[] = []
   let before = await checkpointAt(space, state.info, 1)
   for await (const [change, after] of foldFrom(space, state.info, before, state.frame.version)) {
@@ -23,7 +24,7 @@ export async function passedOverIds({ space, state }: Found): Promise<Id[]> {
 }
 
 export async function wasPassedOver(space: Space, change: Held): Promise<boolean> {
-  if (!counts(change)) return false
+  if (!counts(change) || space.format === 2) return false
   await loadOperations(space.transaction.environment, [change])
   const found = change.operation!.kind === 'edit' && (await findDocument(space.transaction, change.target))
   if (!found) return false

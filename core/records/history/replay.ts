@@ -6,12 +6,12 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { VarveError } from '../../errors.js'
-import { byPosition, type Held } from '../../rules/order/placement.js'
+import type { Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { spaceHolding } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
-import { findDocument } from '../../views/render/lookup.js'
-import { loadChanges } from '../../views/render/timeline.js'
+import { findDocument, wovenOf } from '../../views/render/lookup.js'
+import { historyOrder, loadChanges } from '../../views/render/timeline.js'
 import { eventsBetween, voidChangeIds, voidEvent, type HistoryEvent, type Mask } from './events.js'
 import { lastVersion } from './moments.js'
 
@@ -71,7 +71,10 @@ async function nextPage(
   if (found && found.state.arrived > done) {
     const [last] = pass ? await space.slice(pass.last, pass.last + 1) : []
     const genesisSent = last !== undefined || !inPass((await space.load([id]))[0]!)
-    const sent = await lastVersion(found, (event) => event.arrived <= done || (!!last && byPosition(event, last) <= 0))
+    const sent = await lastVersion(
+      found,
+      (event) => event.arrived <= done || (!!last && historyOrder(space)(event, last) <= 0),
+    )
     const from = genesisSent ? sent + 1 : 1
     const to = Math.min(from + PAGE - 1, found.state.frame.version)
     for (const [change, event] of await eventsBetween(found, from, to, mask, PAGE_BYTES)) {
@@ -80,11 +83,12 @@ async function nextPage(
       next = event.event_id < found.state.frame.version ? cursor : { done: until }
     }
   }
+  const present = found && voided.length > 0 ? await wovenOf(found) : found
   // Each void event may be as large as its document, so it is made when it is asked for.
   function* page(): Generator<HistoryEvent> {
     for (const change of voided) {
       const endsPass = !next.pass && events.length === 0 && change === voided.at(-1)
-      yield { ...voidEvent(change, found, mask), cursor: formatCursor(endsPass ? next : { done }) }
+      yield { ...voidEvent(change, present, mask), cursor: formatCursor(endsPass ? next : { done }) }
     }
     yield* events
   }

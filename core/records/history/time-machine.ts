@@ -15,7 +15,7 @@ import type { Moment } from '../../values/moment.js'
 import { cloneValue } from '../../values/normalize.js'
 import { own, type Fields, type Value } from '../../values/value.js'
 import { renderDocument, type Frame, type Timestamps } from '../../views/render/fold.js'
-import { findDocument, requireDocument, type Found } from '../../views/render/lookup.js'
+import { findDocument, requireDocument, wovenOf, type Found } from '../../views/render/lookup.js'
 import { typeInKey } from '../../views/render/render.js'
 import { documentKey, loadChanges } from '../../views/render/timeline.js'
 import type { Types } from '../../views/types/types.js'
@@ -72,8 +72,9 @@ export class TimeMachine {
         const found = await findDocument(transaction, id)
         const ids = [...(await voidChangeIds(space, id)), ...(found ? await passedOverIds(found) : [])]
         const changes = await loadChanges(space, ids.slice(offset, offset + limit))
+        const present = found && changes.length > 0 ? await wovenOf(found) : found
         const data = changes.map((change) => ({
-          ...voidEvent(change, found, mask),
+          ...voidEvent(change, present, mask),
           ...(counts(change) && { reason: PASSED_OVER }),
           cursor: formatCursor({ done: 0 }),
         }))

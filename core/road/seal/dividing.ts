@@ -21,7 +21,8 @@ function isUids(value: Value | undefined): boolean {
   return Array.isArray(value) ? value.every((each) => asId(each)) : asId(value) !== undefined
 }
 
-function withNames<T extends Create | Edit>(terms: T, names: Iterable<string>): T {
+/** Has terms name the fields that their content touches. */
+export function withNames<T extends Create | Edit>(terms: T, names: Iterable<string>): T {
   const fields = [...new Set(names)].sort(compareKeys)
   if (fields.length > 0) terms.fields = fields
   return terms
@@ -58,8 +59,7 @@ export function divideEdit(edit: Edit, document: Authority, after: Fields, named
     plain.push(setStep(field, belongs(field) ? value : undefined))
     if (!belongs(field) && value !== undefined) steps.push(setStep(field, value))
   }
-  if (Math.max(plain.length, steps.length) > MAX_STEPS)
-    refuse('CHANGE_TOO_LARGE', `an edit has at most ${MAX_STEPS} steps: split it up`)
+  if (plain.length > MAX_STEPS) refuse('CHANGE_TOO_LARGE', `an edit has at most ${MAX_STEPS} steps: split it up`)
   const { reason, ...restore } = edit.restore ?? {}
   const terms = withNames({ ...edit, steps: plain, ...(edit.restore && { restore }) } as Edit, steps.map(stepField))
   return steps.length > 0 || reason !== undefined ? { terms, content: { steps, reason } } : { terms }

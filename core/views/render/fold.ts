@@ -1,16 +1,22 @@
 // A document as the fold of its changes that count, one at a time.
 
-import { keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
+import { keyToBytes, toId, toKey, type Id, type Key } from '../../../crypto/bytes.js'
+import { pack } from '../../../crypto/cbor.js'
+import { sha256 } from '../../../crypto/hash.js'
 import { isGenesis } from '../../format/changes/change.js'
 import { withoutKeyring } from '../../format/changes/identity-keyring.js'
-import { IDENTITY_TYPE, type Create } from '../../format/changes/operation.js'
+import { IDENTITY_TYPE, type Create, type Edit } from '../../format/changes/operation.js'
 import { applySteps, dedupeKeyed } from '../../format/edits/apply.js'
-import type { Keys } from '../../format/edits/steps.js'
+import { stepField, type Keys, type Step } from '../../format/edits/steps.js'
+import type { Weave } from '../../format/sequences/sequence.js'
+import { makesAnchors, type ContentStep } from '../../format/sequences/steps.js'
+import { plainly, weaveSteps, type Fabric } from '../../format/sequences/weaver.js'
 import { keysOf } from '../../rules/access/authority.js'
 import { absenceOf, effectOf, type Held } from '../../rules/order/placement.js'
 import { signerSteps } from '../../rules/verdicts/signers.js'
 import type { Rendering } from '../../schema/definition.js'
 import type { Fields } from '../../values/value.js'
+import { isRuled, rulingSteps, termsOf } from './ruled.js'
 
 /** What a document's genesis fixes for good. */
 export interface DocumentInfo {
@@ -25,6 +31,8 @@ export interface DocumentInfo {
   tick: number
   /** The content of its genesis does nothing here, so it is folded from terms alone, and hidden. */
   unopened?: true
+  /** In format 2: the field that holds its members. */
+  members?: string
 }
 
 /** A document after some number of its changes. */
@@ -37,13 +45,40 @@ export interface Frame {
   updatedAt: number
   /** The last of those changes. */
   change: Id
+  /** In format 2: the fields besides rules, sharing and members that are authority. */
+  named?: string[] | undefined
+  /** In format 2: tells one set of edits from another, in whatever order. See `withChange`. */
+  digest?: Key | undefined
+  /** In format 2: a hash of all that was folded, in order. Two frames with the same are the same. */
+  knot?: Key | undefined
+  /** It has sequences. They are large, so a stored frame leaves them out: see `withWeave`. */
+  woven?: true | undefined
+  weave?: Weave | undefined
+}
+
+/** What a fold of format 2 takes along with a change. */
+export interface Company {
+  /** The void changes since the one before, whose inserts stay as anchors. */
+  unseen?: readonly Held[] | undefined
+  /** See `settlements`. */
+  settles?: Step[] | undefined
 }
 
 export function infoOf(genesis: Held): DocumentInfo {
   const operation = genesis.operation as Create
   const parent = isGenesis(genesis) ? operation.lineage && toId(operation.lineage.parent) : genesis.target
   const { id, space, author: owner, time: createdAt, n: tick } = genesis
-  const info = { id, type: operation.type, space, owner, parent, keys: keysOf(genesis, operation), createdAt, tick }
+  const info: DocumentInfo = {
+    id,
+    type: operation.type,
+    space,
+    owner,
+    parent,
+    keys: keysOf(genesis, operation),
+    createdAt,
+    tick,
+  }
+  if (genesis.format === 2 && operation.membership) info.members = operation.membership.field
   return absenceOf(genesis) ? { ...info, unopened: true } : info
 }
 
@@ -60,7 +95,10 @@ export function stampOf(info: DocumentInfo, change: Pick<Held, 'time'>): number 
 
 export function firstFrame(info: DocumentInfo, genesis: Held): Frame {
   const content = dedupeKeyed((effectOf(genesis) as Create).content, info.keys)
-  return { version: 1, content, deleted: false, updatedAt: info.createdAt, change: info.id }
+  const frame = { version: 1, content, deleted: false, updatedAt: info.createdAt, change: info.id }
+  if (genesis.format === 1) return frame
+  const named = Object.keys((genesis.operation as Create).content).filter((field) => !isRuled(info, undefined, field))
+  return named.length > 0 ? { ...frame, named } : frame
 }
 
 /** Whether a change does nothing because it finds its document deleted, and leaves it so. */
@@ -76,7 +114,61 @@ export function isPassedOver(frame: Pick<Frame, 'deleted'>, change: Held): boole
   return findsDeleted(frame, change) && change.operation!.kind === 'edit' && change.operation!.steps.length > 0
 }
 
-export function nextFrame(info: DocumentInfo, frame: Frame, change: Held): Frame {
+export const NO_EDITS: Key = '\0'.repeat(12)
+
+/** A digest with a change put in, or taken out again. One whose content is absent makes no difference. */
+export function withChange(digest: Key, change: Held): Key {
+  if (absenceOf(change)) return digest
+  return String.fromCharCode(...Array.from(digest, (byte, i) => byte.charCodeAt(0) ^ change.id.charCodeAt(i)))
+}
+
+/** The steps of a format 2 edit's content, if that is open. */
+export function contentSteps(change: Held): ContentStep[] {
+  return (effectOf(change) as Edit).steps.slice(termsOf(change).length)
+}
+
+/** Whether a change, if it is void, has a place in the fold all the same. */
+export function leavesAnchors(change: Held): boolean {
+  return change.format === 2 && change.operation!.kind === 'edit' && contentSteps(change).some(makesAnchors)
+}
+
+/** A document after a format 2 change's content, which never touches authority. */
+export function withContent(
+  info: DocumentInfo,
+  frame: Fabric & Pick<Frame, 'named'>,
+  change: Held,
+  isVoid = false,
+): Fabric {
+  const named = frame.named && new Set(frame.named)
+  const steps = contentSteps(change).filter((step) => !isRuled(info, named, stepField(step as Step)))
+  return weaveSteps(frame, steps, info.keys, change.id, isVoid)
+}
+
+function nextFrame2(info: DocumentInfo, frame: Frame, change: Held, { unseen = [], settles = [] }: Company): Frame {
+  if (frame.woven && !frame.weave) throw new Error('a frame is folded without its sequences')
+  let fabric: Fabric = frame
+  for (const each of unseen) fabric = withContent(info, { ...fabric, named: frame.named }, each, true)
+  const { steps, named } = rulingSteps(info, frame.named, [...termsOf(change), ...settles])
+  if (steps.length > 0) fabric = plainly(fabric, steps, info.keys)
+  const { content, weave } = withContent(info, { ...fabric, named }, change)
+  const marks = `${Number(info.unopened === true)}${Number(absenceOf(change) !== undefined)}${unseen.length},`
+  const folded = (frame.knot ?? info.id) + marks + change.id + unseen.map(({ id }) => id).join('')
+  return {
+    version: frame.version + 1,
+    content,
+    deleted: (change.operation as Edit).deleted ?? frame.deleted,
+    updatedAt: stampOf(info, change),
+    change: change.id,
+    named,
+    digest: withChange(frame.digest ?? NO_EDITS, change),
+    knot: toKey(sha256(keyToBytes(settles.length > 0 ? folded + toKey(pack(settles)) : folded))),
+    woven: weave && true,
+    weave,
+  }
+}
+
+export function nextFrame(info: DocumentInfo, frame: Frame, change: Held, company: Company = {}): Frame {
+  if (change.format === 2) return nextFrame2(info, frame, change, company)
   const operation = effectOf(change)
   const steps = operation.kind === 'signers' ? signerSteps(operation) : operation.kind === 'edit' ? operation.steps : []
   const deleted = (operation.kind === 'edit' ? operation.deleted : undefined) ?? frame.deleted

@@ -5,7 +5,7 @@ import { refuse } from '../../errors.js'
 import { spaceHolding, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
-import { loadDocument, type DocumentState } from './timeline.js'
+import { loadDocument, withWeave, type DocumentState } from './timeline.js'
 
 export interface Found {
   space: Space
@@ -17,6 +17,11 @@ export async function findDocument(transaction: Transaction, id: Id): Promise<Fo
   const space = await spaceHolding(transaction, id)
   const state = space && (await loadDocument(space, id))
   return state && !state.hidden ? { space, state } : undefined
+}
+
+/** The same document, with its sequences. */
+export async function wovenOf({ space, state }: Found): Promise<Found> {
+  return { space, state: { ...state, frame: await withWeave(space, state.info, state.frame) } }
 }
 
 export async function requireDocument(transaction: Transaction, id: Id, field: string): Promise<Found> {

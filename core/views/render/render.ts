@@ -8,11 +8,12 @@ import { News } from '../../state/spaces/news.js'
 import type { Space } from '../../state/spaces/space.js'
 import { countKey, PREFIX, textKey, type RecordKey } from '../../state/transactions/record-keys.js'
 import { catalogOf } from './catalog.js'
-import { documentOf } from './fold.js'
+import { documentOf, leavesAnchors } from './fold.js'
 import { renderLink, reviewLinkedRoot } from './links.js'
-import { erase, refold, refoldOpened, renderNew } from './refold.js'
+import { erase, refold, refoldOpened, renderNew, unmoved } from './refold.js'
+import { termsOf } from './ruled.js'
 import { Tables } from './tables.js'
-import { documentKey, loadChanges, voidedKey } from './timeline.js'
+import { documentKey, loadChanges, loadDocument, voidedKey } from './timeline.js'
 
 /** Marks a space that has documents of a type: with the log index of the first child, or `null` for its root alone. */
 export function typeInKey(type: string, space: Id | ''): RecordKey<number | null> {
@@ -35,18 +36,27 @@ function auditRestore(space: Space, change: Held): void {
   space.transaction.part(Tables).putAudit(id, counts(change) ? { ...row, timestamp: change.time } : undefined)
 }
 
+/** Whether a void change leaves anchors in a document that counts. */
+async function isAnchoring(space: Space, change: Held): Promise<boolean> {
+  return leavesAnchors(change) && (await loadDocument(space, change.target)) !== undefined
+}
+
 export async function render(space: Space, moves: readonly Move[]): Promise<void> {
   const news = space.transaction.part(News).of(space)
   const catalog = await catalogOf(space.transaction)
   const edits = new Map<Id, Move[]>()
   const erased = new Set<Id>()
   const links: [Held, Link][] = []
+  const revived: Id[] = []
   let notedType: string | undefined
+  const note = (document: Id, move: Move): unknown => edits.get(document)?.push(move) ?? edits.set(document, [move])
 
   if (space.format === 2)
     await loadContents(
       space,
-      moves.flatMap(({ change, was }) => (counts(change) || was?.counted ? change : [])),
+      moves.flatMap(({ change, was }) =>
+        counts(change) || was?.counted || (!was && change.operation!.kind === 'edit') ? change : [],
+      ),
     )
   // In log order, so a genesis comes before its document's edits.
   for (const move of moves) {
@@ -65,6 +75,7 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
         const { type } = operation
         if (type !== notedType) await noteType(space, type, change)
         if (change.id !== space.id) notedType = type
+        if (was && space.format === 2) revived.push(change.id)
         renderNew(
           space,
           change,
@@ -76,9 +87,17 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
       }
     } else if (document && (counts(change) || was?.counted)) {
       if (turned && operation.kind === 'edit' && operation.restore) auditRestore(space, change)
-      if (!edits.has(document)) edits.set(document, [])
-      edits.get(document)!.push(move)
+      if (turned || space.format === 1 || termsOf(change).length > 0) note(document, move)
+    } else if (document && !was && (await isAnchoring(space, change))) {
+      note(document, move)
     }
+  }
+  for (const document of revived) {
+    const voided = await loadChanges(
+      space,
+      (await space.transaction.scan(voidedKey(document, undefined))).map(([, id]) => id),
+    )
+    for (const change of voided.filter(leavesAnchors)) note(document, unmoved(change))
   }
 
   const edited = [...edits].filter(([id]) => !erased.has(id))
@@ -92,9 +111,11 @@ export async function reopen(space: Space, changes: readonly Held[]): Promise<vo
   for (const change of changes) change.opened = undefined
   await loadContents(space, changes)
   const byDocument = new Map<Id, Held[]>()
-  for (const change of changes.filter((each) => counts(each) && !absenceOf(each))) {
+  for (const change of changes.filter((each) => !absenceOf(each))) {
+    if (!counts(change) && !(await isAnchoring(space, change))) continue
     const document = documentOf(change)!
     if (!byDocument.get(document)?.push(change)) byDocument.set(document, [change])
+    if (!counts(change)) continue
     if ((change.operation as Partial<Edit>).restore) auditRestore(space, change)
     // To listeners, and to a replay that follows, it is as if it had just begun to count.
     change.turn = space.record!.revision + 1

@@ -1,0 +1,202 @@
+// Finds what two texts, or two lists, have in common, at a cost that stays near their size.
+
+import { valueKey } from '../../values/equal.js'
+import { isFields, own, type Value } from '../../values/value.js'
+import { isIdField } from '../edits/items.js'
+import { identityOf } from '../edits/match.js'
+
+type Pair = [before: number, after: number]
+
+// Past these, what is left counts as having nothing in common.
+const MAX_DISTANCE = 512
+const MAX_LEVELS = 8
+const MAX_CANDIDATES = 32
+
+/** The longest subsequence whose first parts rise. */
+export function rising<T extends readonly [number, ...number[]]>(entries: readonly T[]): T[] {
+  const [ends, links]: [number[], number[]] = [[], []]
+  entries.forEach(([value], i) => {
+    let low = 0
+    for (let high = ends.length; low < high;) {
+      const middle = (low + high) >> 1
+      if (entries[ends[middle]!]![0] < value) low = middle + 1
+      else high = middle
+    }
+    links[i] = ends[low - 1] ?? -1
+    ends[low] = i
+  })
+  const found: T[] = []
+  for (let i = ends.at(-1) ?? -1; i >= 0; i = links[i]!) found.push(entries[i]!)
+  return found.reverse()
+}
+
+/** Myers's shortest edit, as the pairs that it keeps; `undefined` if it is long. */
+function shortest(a: readonly string[], b: readonly string[]): Pair[] | undefined {
+  const rows: number[][] = []
+  // Row d holds how far along `a` each diagonal gets with d edits, of which `i` are removals.
+  const entry = (d: number, i: number): [x: number, from: number] => {
+    const [down, right] = [rows[d - 1]?.[i] ?? -1, (rows[d - 1]?.[i - 1] ?? -2) + 1]
+    return d === 0 ? [0, 0] : down >= right ? [down, i] : [right, i - 1]
+  }
+  for (let d = 0; d <= MAX_DISTANCE; d++) {
+    rows.push([])
+    for (let i = 0; i <= d; i++) {
+      let [x] = entry(d, i)
+      while (x < a.length && a[x] === b[x - 2 * i + d]) x++
+      rows[d]![i] = x
+      if (x < a.length || x - 2 * i + d < b.length) continue
+      const pairs: Pair[] = []
+      for (; d >= 0; d--) {
+        const [start, from] = entry(d, i)
+        for (x = rows[d]![i]!; x-- > start;) pairs.push([x, x - 2 * i + d])
+        i = from
+      }
+      return pairs.reverse()
+    }
+  }
+  return undefined
+}
+
+/** The tokens that each side has once, in an order that both agree on. */
+function landmarks(a: readonly string[], b: readonly string[]): Pair[] {
+  const [first, second] = [a, b].map((tokens) => {
+    const places = new Map<string, number>()
+    tokens.forEach((token, i) => places.set(token, places.has(token) ? -1 : i))
+    return places
+  })
+  return rising(
+    [...second!].map(([token, j]): Pair => [first!.get(token) ?? -1, j]).filter(([i, j]) => i >= 0 && j >= 0),
+  )
+}
+
+/** Calls `keep` for each pair of equal tokens that stays, in order. */
+function align(a: readonly string[], b: readonly string[], keep: (i: number, j: number) => void, level = 0): void {
+  let [head, tail] = [0, 0]
+  const most = Math.min(a.length, b.length)
+  for (; head < most && a[head] === b[head]; head++) keep(head, head)
+  while (head + tail < most && a.at(-1 - tail) === b.at(-1 - tail)) tail++
+  if (head + tail < most) {
+    const [old, wanted] = [a.slice(head, a.length - tail), b.slice(head, b.length - tail)]
+    const exact = shortest(old, wanted)
+    for (const [i, j] of exact ?? []) keep(head + i, head + j)
+    const marks = exact || level === MAX_LEVELS ? [] : landmarks(old, wanted)
+    let [x, y] = [0, 0]
+    for (const [i, j] of marks.length > 0 ? [...marks, [old.length, wanted.length] as Pair] : []) {
+      align(old.slice(x, i), wanted.slice(y, j), (p, q) => keep(head + x + p, head + y + q), level + 1)
+      if (i < old.length) keep(head + i, head + j)
+      ;[x, y] = [i + 1, j + 1]
+    }
+  }
+  for (; tail > 0; tail--) keep(a.length - tail, b.length - tail)
+}
+
+type Hunk = [at: number, remove: number, insert: string]
+
+/** One hunk for all but what two texts start and end with. It parts no surrogate pair. */
+function trimmed(at: number, before: string, after: string): Hunk {
+  let [head, tail] = [0, 0]
+  const most = Math.min(before.length, after.length)
+  const isLow = (index: number): boolean => (before.charCodeAt(index) & 0xfc00) === 0xdc00
+  while (head < most && before.charCodeAt(head) === after.charCodeAt(head)) head++
+  if (isLow(head)) head--
+  while (head + tail < most && before.at(-1 - tail) === after.at(-1 - tail)) tail++
+  if (isLow(before.length - tail)) tail--
+  return [at + head, before.length - head - tail, after.slice(head, after.length - tail)]
+}
+
+// Letters that two different words happen to share would merge into nonsense. Scripts with no spaces go by character.
+const TOKENS = /[\p{sc=Latin}\p{sc=Cyrillic}\p{sc=Greek}\d]{1,32}|[^]/gu
+
+/** The splices that turn one text into another, in order, with the first's positions. */
+export function textHunks(before: string, after: string): Hunk[] {
+  const [start, length, middle] = trimmed(0, before, after)
+  if (length === 0 || middle === '') return before === after ? [] : [[start, length, middle]]
+  const [a, b] = [before.slice(start, start + length).match(TOKENS)!, middle.match(TOKENS)!]
+  const hunks: Hunk[] = []
+  let [x, y, at] = [0, 0, start]
+  const keep = (i: number, j: number): void => {
+    if (i > x || j > y) {
+      const removed = a.slice(x, i).join('')
+      hunks.push(trimmed(at, removed, b.slice(y, j).join('')))
+      at += removed.length
+    }
+    at += a[i]?.length ?? 0
+    ;[x, y] = [i + 1, j + 1]
+  }
+  align(a, b, keep)
+  keep(a.length, b.length)
+  return hunks
+}
+
+function idOf(item: Value): string | undefined {
+  const field = isFields(item) ? Object.keys(item).filter(isIdField).sort()[0] : undefined
+  return field && field + identityOf((item as Record<string, Value>)[field]!)
+}
+
+/** How much speaks for one item being an edit of another. A flag or a count is equal by chance too often to say much. */
+function likeness(a: Value, b: Value): number {
+  const parts = (value: Value): Record<string, Value> => (typeof value === 'object' ? (value as never) : {}) ?? {}
+  if (!(isFields(a) && isFields(b)) && !(Array.isArray(a) && Array.isArray(b))) return 0
+  return Object.entries(parts(a)).reduce((sum, [key, value]) => {
+    const other = own(parts(b), key)
+    if (other === undefined || valueKey(other) !== valueKey(value)) return sum
+    return sum + (value && (typeof value === 'string' || typeof value === 'object') ? 1 : 1 / 64)
+  }, 0)
+}
+
+/**
+ * For each item of `after`, the position in `before` of the item that it is, edited or not, or -1 if it is new.
+ *
+ * @param holdsText Its strings are edited, and not replaced.
+ */
+export function pairItems(before: readonly Value[], after: readonly Value[], holdsText: boolean): number[] {
+  const [a, b] = [before, after].map((items) => items.map((item) => idOf(item) ?? valueKey(item))) as [
+    string[],
+    string[],
+  ]
+  const origins = after.map(() => -1)
+  const taken = new Set<number>()
+  const pair = (i: number, j: number): void => void taken.add((origins[j] = i))
+  const kept: Pair[] = []
+  align(a, b, (i, j) => (pair(i, j), kept.push([i, j])))
+
+  const spare = new Map<string, number[]>()
+  for (let i = a.length; i-- > 0;) if (!taken.has(i) && !spare.get(a[i]!)?.push(i)) spare.set(a[i]!, [i])
+  b.forEach((name, j) => origins[j]! < 0 && spare.get(name)?.length && pair(spare.get(name)!.pop()!, j))
+
+  const range = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i)
+  const isFree = (i: number): boolean => !taken.has(i) && !idOf(before[i]!)
+  const isNew = (j: number): boolean => origins[j]! < 0 && !idOf(after[j]!)
+  const pairAlike = (old: number[], wanted: number[], least: number): void => {
+    const found = wanted.flatMap((j, place) => {
+      const near = old.slice(Math.max(place - MAX_CANDIDATES, 0), place + MAX_CANDIDATES)
+      return near.map((i) => ({ i, j, score: likeness(before[i]!, after[j]!) })).filter(({ score }) => score >= least)
+    })
+    found.sort((p, q) => q.score - p.score)
+    for (const { i, j } of found) if (!taken.has(i) && origins[j]! < 0) pair(i, j)
+  }
+  const kindOf = (item: Value): string | undefined =>
+    isFields(item)
+      ? '{}'
+      : Array.isArray(item)
+        ? '[]'
+        : typeof item === 'object' || (typeof item === 'string' && !holdsText)
+          ? undefined
+          : typeof item
+  const eachGap = (visit: (old: number[], wanted: number[]) => void): void => {
+    let [x, y] = [0, 0]
+    for (const [i, j] of [...kept, [a.length, b.length] as Pair]) {
+      if (i > x && j > y) visit(range(x, i).filter(isFree), range(y, j).filter(isNew))
+      ;[x, y] = [i + 1, j + 1]
+    }
+  }
+  eachGap((old, wanted) => pairAlike(old, wanted, 1))
+  pairAlike(range(0, a.length).filter(isFree), range(0, b.length).filter(isNew), 1)
+  eachGap((old, wanted) => {
+    if (old.length !== wanted.length) return pairAlike(old, wanted, 1 / 64)
+    old.forEach(
+      (i, k) => kindOf(before[i]!) && kindOf(before[i]!) === kindOf(after[wanted[k]!]!) && pair(i, wanted[k]!),
+    )
+  })
+  return origins
+}

@@ -1,0 +1,48 @@
+// `undo`: a new edit that takes back one change.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { refuse } from '../../errors.js'
+import { asSteps } from '../../format/changes/content.js'
+import type { Edit } from '../../format/changes/operation.js'
+import { composeUndo } from '../../format/sequences/undo.js'
+import { lastVersion } from '../../records/history/moments.js'
+import { absenceOf, byClock, counts, effectOf } from '../../rules/order/placement.js'
+import type { Engine } from '../../state/engine.js'
+import { loadContents } from '../../state/keyring/contents.js'
+import { requireChange } from '../../state/spaces/space.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
+import { shortId } from '../../values/ids.js'
+import { documentOf } from '../../views/render/fold.js'
+import { requireDocument } from '../../views/render/lookup.js'
+import { checkpointAt, foldFrom } from '../../views/render/timeline.js'
+import { composerFor } from './composing.js'
+import { writeEdit } from './editing.js'
+import { needsFormat2, requireLive, type Author } from './writing.js'
+
+/** @param author Its `hash` is the change's. */
+export async function undo(engine: Engine, transaction: Transaction, author: Author): Promise<Id> {
+  const { space, change } = await requireChange(transaction, author.hash)
+  const name = `the change ${shortId(change.id)}`
+  if (space.format === 1) needsFormat2('undo', 'change')
+  if (!counts(change)) refuse('VOID_CHANGE', `${name} is void, so there is nothing to undo: ${change.reason}`, 'change')
+  await loadContents(space, [change])
+  const document =
+    documentOf(change) ?? refuse('INVALID_ARGUMENT', `${name} neither makes nor edits a document`, 'change')
+  if (absenceOf(change)) refuse('NOT_FOUND', `the content of ${name} is ${absenceOf(change)} here`, 'change')
+  const found = await requireDocument(transaction, document, 'change')
+  const { info, frame } = found.state
+  if (document === change.id) {
+    requireLive(found, 'change')
+    return writeEdit(engine, found, author, { steps: [], deleted: true })
+  }
+
+  const { steps, deleted } = effectOf(change) as Edit
+  if (!deleted) requireLive(found, 'change')
+  const version = await lastVersion(found, (event) => byClock(event, change) < 0)
+  const before = await checkpointAt(space, info, version)
+  const composer = await composerFor(engine, found, frame)
+  for await (const [, after] of foldFrom(space, info, before, version + 1))
+    composeUndo(composer, change.id, steps, before.frame, after.frame.content)
+  const flips = deleted === frame.deleted && deleted !== before.frame.deleted
+  return writeEdit(engine, found, author, { steps: asSteps(composer.steps), ...(flips && { deleted: !deleted }) })
+}
