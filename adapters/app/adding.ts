@@ -61,7 +61,10 @@ export function adding(context: Context): Adding<Schemas> {
       if (membership) checkRoles(rolesIn(fields, marks), membership.field, membership.roleHierarchy)
       const within = isChild(schema, fields)
       const placed = within ? { share: { ref: 'parent' } } : rootFields(schema, fields, uid)
-      const document = idsToBytes({ ...fields, write: fields.write ?? rulesOf(schema), ...placed, uid }, marks)
+      const document = idsToBytes(
+        { ...fields, _version: undefined, write: fields.write ?? rulesOf(schema), ...placed, uid },
+        marks,
+      )
       return toHex(written(await store.add(type, document, within ? {} : { sealed: schema.sealed ?? true })))
     },
 

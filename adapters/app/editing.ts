@@ -1,43 +1,30 @@
-// `edit` and `save`: from what the app saw, with ids in hex and defaults filled in, to an edit of what is stored.
+// `edit` and `undo`: from operators on what the app saw, with ids in hex and defaults filled in, to an edit of what is stored.
 
 import { idToHex, toHex } from '../../crypto/bytes.js'
-import { refuse, written } from '../../core/errors.js'
-import { applySteps } from '../../core/format/edits/apply.js'
-import { diffSteps } from '../../core/format/edits/diff.js'
+import { written } from '../../core/errors.js'
 import type { Update } from '../../core/fronts/store/documents.js'
-import { editRequest, writeEdit } from '../../core/fronts/store/editing.js'
-import { attempt, authorOf, requireLive } from '../../core/fronts/store/writing.js'
-import { withDefaults, withoutDefaults } from '../../core/schema/defaults.js'
-import { extractMembership } from '../../core/schema/extract.js'
+import { editRequest } from '../../core/fronts/store/editing.js'
+import { withDefaults } from '../../core/schema/defaults.js'
 import { equalValues } from '../../core/values/equal.js'
-import { checkContent, normalizeFields } from '../../core/values/normalize.js'
 import { isFields, own, type Fields, type Value } from '../../core/values/value.js'
-import { requireDocument } from '../../core/views/render/lookup.js'
 import type { Context, Kind } from './context.js'
 import { idsToBytes } from './ids.js'
-import { presentOf, type Present } from './present.js'
-import { checkRoles, rolesIn } from './roles.js'
-import type { AppUpdate, Edited, Filter, Hash, Schemas, TypeName } from './types.js'
+import { presentOf } from './present.js'
+import { checkGranted, rolesIn } from './roles.js'
+import type { AppUpdate, Filter, Hash, Schemas, TypeName } from './types.js'
 
 export interface Editing<S extends Schemas> {
-  /** Applies operators to a document, and gives the change. `{ hash, …conditions }` picks the item that `$` stands for. */
+  /**
+   * Applies operators to a document, and gives the change. `{ hash, …conditions }` picks the item that `$` stands for. With
+   * `base`, the `_version` of the document as it was read, positions mean what the caller saw.
+   */
   edit<T extends TypeName<S> = TypeName<S>>(
     hash: Hash<T> | ({ hash: Hash<T> } & NoInfer<Filter<S, T>>),
     update: NoInfer<AppUpdate<S, T>>,
+    options?: { base?: string },
   ): Promise<string>
-  /**
-   * Writes how `edited` differs from `base`, a document as it was read, however long ago. All that came since stays.
-   * Gives the change, or `null` if there is nothing to write.
-   */
-  save<T extends TypeName<S> = TypeName<S>>(
-    base: { hash: Hash<T> },
-    edited: NoInfer<Edited<S, T>>,
-  ): Promise<string | null>
-}
-
-function checkGranted(roles: unknown[], { membership }: Present, { schema }: Kind): void {
-  const declared = schema && extractMembership(schema)?.roleHierarchy
-  if (membership) checkRoles(roles, membership.field, membership.roleHierarchy, declared)
+  /** Takes back one change, and leaves later work. Gives the new change: undoing that redoes. */
+  undo(change: string): Promise<string>
 }
 
 const isEmpty = (value: Value): boolean => [0, '', [], {}].some((empty) => equalValues(value, empty))
@@ -62,66 +49,23 @@ function fromDefaults(update: Fields, content: Fields, { defaults }: Kind): Fiel
   return { $set: isFields($set) ? { ...first, ...$set } : $set, ...others }
 }
 
-/** A document's own fields. Leaving out who may read or write it does not take that away. */
-function contentIn(doc: Fields, base: Fields, { membership }: Present, { schema, marks }: Kind): Fields {
-  const content = idsToBytes(doc, marks)
-  for (const field of ['hash', 'uid', 'parent']) {
-    if (Object.hasOwn(doc, field) && !equalValues(doc[field], base[field]))
-      refuse('IMMUTABLE', `a document's "${field}" never changes`, field)
-  }
-  for (const field of ['hash', 'uid', 'parent', 'createdAt', 'updatedAt', ...Object.values(schema?.render ?? {})])
-    if (field) delete content[field]
-  const kept = ['write', 'share', membership?.field].flatMap((field) =>
-    field && Object.hasOwn(base, field) ? [[field, base[field]!] as const] : [],
-  )
-  return { ...idsToBytes(Object.fromEntries(kept), marks), ...content }
-}
-
 export function editing(context: Context): Record<keyof Editing<Schemas>, unknown> {
   const { store, user } = context
-  const { engine } = store.internals
   return {
-    async edit(target: unknown, given: unknown) {
+    async edit(target: unknown, given: unknown, { base }: { base?: string } = {}) {
       const { uid } = user
-      const { hash, match, update } = editRequest(engine, uid, isFields(target) ? target : { hash: target }, given)
+      const named = isFields(target) ? target : { hash: target }
+      const { hash, match, update } = editRequest(store.internals.engine, uid, named, given)
       return context.inTurn(hash, async () => {
-        const present = await presentOf(context, idToHex(hash))
+        const present = await presentOf(context, idToHex(hash), base)
         const kind = context.kind(present.type)
-        const { $set, $push, $addToSet } = isFields(update) ? update : ({} as Fields)
-        checkGranted(rolesIn([$set, $push, $addToSet], kind.marks), present, kind)
+        const { $set, $push, $addToSet, $splice } = isFields(update) ? update : ({} as Fields)
+        checkGranted(rolesIn([$set, $push, $addToSet, $splice], kind.marks), present.membership, kind.schema)
         const whole = isFields(update) ? fromDefaults(update, present.content, kind) : update
         const filter = { ...idsToBytes(match, kind.marks), hash: idToHex(hash) }
-        return toHex(written(await store.edit(uid, filter, idsToBytes(whole as Update, kind.marks))))
+        return toHex(written(await store.edit(uid, filter, idsToBytes(whole as Update, kind.marks), { base })))
       })
     },
-
-    async save(read: unknown, altered: unknown) {
-      if (!isFields(read)) refuse('INVALID_ARGUMENT', 'save takes a document as it was read, and then as it should be')
-      const author = authorOf(engine, user.uid, read.hash)
-      const [base, edited] = [normalizeFields(read), normalizeFields(altered)]
-      return context.inTurn(author.hash, async () => {
-        const present = await presentOf(context, read.hash)
-        const kind = context.kind(present.type)
-        const [before, after] = [contentIn(base, base, present, kind), contentIn(edited, base, present, kind)]
-        checkContent(after)
-        const had = new Set(rolesIn(before, kind.marks))
-        checkGranted(
-          rolesIn(after, kind.marks).filter((role) => !had.has(role)),
-          present,
-          kind,
-        )
-        const change = await attempt(() =>
-          engine.write(async (transaction) => {
-            const found = await requireDocument(transaction, author.hash, 'hash')
-            requireLive(found, 'hash')
-            const [{ keys }, { content }] = [found.state.info, found.state.frame]
-            const merged = applySteps(withDefaults(content, kind.defaults), diffSteps(before, after, keys), keys)
-            const steps = diffSteps(content, withoutDefaults(merged, content, kind.defaults), keys)
-            return steps.length > 0 ? idToHex(await writeEdit(engine, found, author, { steps })) : null
-          }),
-        )
-        return written(change)
-      })
-    },
+    undo: async (change: string) => toHex(written(await store.undo(user.uid, change))),
   }
 }

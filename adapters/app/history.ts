@@ -30,7 +30,10 @@ export interface History<S extends Schemas> {
     options?: Paging & { void?: boolean },
   ): Promise<Page<AppHistoryEvent<Content<S, T>>>>
   /** A document at a time or at one of its changes; `null` if it was deleted then. */
-  at<T extends TypeName<S> = TypeName<S>>(hash: Hash<T>, when: When): Promise<(Doc<S, T> & { version: number }) | null>
+  at<T extends TypeName<S> = TypeName<S>>(
+    hash: Hash<T>,
+    when: When,
+  ): Promise<(Omit<Doc<S, T>, '_version'> & { version: number }) | null>
   /** How a document's fields differ between two moments: its creation and the present, unless given. */
   diff<T extends TypeName<S> = TypeName<S>>(hash: Hash<T>, range?: Range): Promise<AppDifference<Content<S, T>>>
   /** Takes a document, or some of its fields, back to a moment, and gives the change. It also undoes a delete. */

@@ -14,6 +14,7 @@ import { history, type History } from './history.js'
 import { Network, type AppPeer, type CreatePeer } from './network.js'
 import { reading, type Reading } from './reading.js'
 import { checkRuleRoles } from './roles.js'
+import { saving, type Saving } from './saving.js'
 import { sealing, type Sealing } from './sealing.js'
 import type { Schemas } from './types.js'
 import { User, type Me } from './user.js'
@@ -33,7 +34,7 @@ export interface AppOptions<S extends Schemas = Schemas> {
 }
 
 export interface App<S extends Schemas = Schemas>
-  extends Account, Adding<S>, Editing<S>, Reading<S>, History<S>, Events, Sealing {
+  extends Account, Adding<S>, Editing<S>, Saving<S>, Reading<S>, History<S>, Events, Sealing {
   /** Who is signed in on this device. */
   readonly me: Me | null
   /** The store beneath, whose ids are bytes. */
@@ -52,7 +53,7 @@ export interface Platform {
   createPeer: CreatePeer
 }
 
-const GROUPS = [account, adding, editing, reading, history, events, sealing]
+const GROUPS = [account, adding, editing, saving, reading, history, events, sealing]
 
 const isList = (value: unknown, pattern: RegExp): boolean =>
   Array.isArray(value) && value.every((each) => typeof each === 'string' && pattern.test(each.trim()))

@@ -1,7 +1,8 @@
-// What a write must know of a document as it now stands.
+// What a write must know of a document before it begins.
 
 import type { MembershipDeclaration } from '../../core/format/changes/operation.js'
 import { idArgument } from '../../core/fronts/store/writing.js'
+import { frameAtVersion } from '../../core/records/history/versions.js'
 import { loadAuthorities } from '../../core/state/audience/stored-authority.js'
 import type { Fields } from '../../core/values/value.js'
 import { requireDocument } from '../../core/views/render/lookup.js'
@@ -15,11 +16,14 @@ export interface Present {
   membership: MembershipDeclaration | undefined
 }
 
-export function presentOf({ store }: Context, hash: unknown): Promise<Present> {
+/** With `base`, the content is that version's. */
+export function presentOf({ store }: Context, hash: unknown, base?: string): Promise<Present> {
   const id = idArgument(hash, 'hash')
   return store.internals.engine.read(async (transaction) => {
-    const { space, state } = await requireDocument(transaction, id, 'hash')
+    const found = await requireDocument(transaction, id, 'hash')
+    const { space, state } = found
+    const { content } = base === undefined ? state.frame : await frameAtVersion(found, base, 'base')
     const root = space.id === id ? (await loadAuthorities(space, [id])).documents.get(id) : undefined
-    return { type: state.info.type, content: state.frame.content, membership: root?.membership }
+    return { type: state.info.type, content, membership: root?.membership }
   })
 }

@@ -1,12 +1,15 @@
 // Reading documents, once or live.
 
 import { toHex } from '../../crypto/bytes.js'
+import { messageOf } from '../../core/errors.js'
 import type { Action } from '../../core/fronts/store/editing.js'
+import { watch } from '../../core/fronts/store/watch.js'
 import { isPlainObject } from '../../core/values/normalize.js'
 import type { Fields } from '../../core/values/value.js'
 import type { Query } from '../../core/views/query/query.js'
 import type { ValueCount } from '../../core/views/query/count.js'
-import { shown, type Context } from './context.js'
+import { shown, type Context, type Kind } from './context.js'
+import { guarded } from './guarded.js'
 import { idsToBytes, idsToHex, marksAt } from './ids.js'
 import type { ActionOn, AppQuery, CountedAt, Doc, Hash, QueryPath, Schemas, TypeName } from './types.js'
 
@@ -50,20 +53,31 @@ export function reading(context: Context): Record<keyof Reading<Schemas>, unknow
     const { marks } = context.declared(type)
     return isPlainObject(query) ? { ...query, where: idsToBytes(query.where as Query['where'], marks) } : query
   }
-  const all = (type: string, docs: Fields[]): Fields[] => docs.map((doc) => shown(doc, context.kind(type)))
+  const all = async (docs: Fields[], kind: Kind): Promise<Fields[]> =>
+    (await store.versioned(docs as (Fields & { hash: Uint8Array })[])).map((doc) => shown(doc, kind))
+  const run = async (type: string, query: Query): Promise<Fields[]> =>
+    all(await store.query<Fields>(type, query), context.kind(type))
   return {
     async get(hash: string) {
       const doc = await store.get<Fields>(hash)
-      return doc && shown(doc, await context.kindAt(hash))
+      return doc && (await all([doc], await context.kindAt(hash)))[0]
     },
-    query: async (type: string, query?: Query) => all(type, await store.query<Fields>(type, asked(type, query))),
+    query: async (type: string, query?: Query) => run(type, asked(type, query)),
     count: async (type: string, query?: Query) => store.count(type, asked(type, query)),
     async countBy(type: string, path: string, query?: Query) {
       const counts = await store.countBy(type, path, asked(type, query))
       return idsToHex(counts, { value: marksAt(context.kind(type).marks, path) })
     },
-    watch: (type: string, query: Query, listener: (docs: Fields[]) => unknown, onError?: OnError) =>
-      store.watch<Fields>(type, asked(type, query), (docs) => listener(all(type, docs)), onError),
+    watch(type: string, given: Query, listener: (docs: Fields[]) => unknown, onError?: OnError) {
+      const { engine } = store.internals
+      const query = asked(type, given)
+      const warn: OnError = (error) => engine.warn({ code: 'WATCH_FAILED', message: messageOf(error), type })
+      return watch(engine, type, {
+        run: () => run(type, query),
+        onResult: guarded(store, 'watch', listener),
+        onError: guarded(store, 'watch', onError ?? warn),
+      })
+    },
     watchCount: (type: string, query: Query, listener: (count: number) => unknown, onError?: OnError) =>
       store.watchCount(type, asked(type, query), listener, onError),
     find: async (text: string, section?: string) => (await store.find(text, section)).map((hash) => toHex(hash)),

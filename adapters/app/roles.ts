@@ -1,6 +1,7 @@
 // A misspelt role would quietly grant nothing, so it is refused.
 
 import { refuse } from '../../core/errors.js'
+import type { MembershipDeclaration } from '../../core/format/changes/operation.js'
 import { blocksIn, grantsIn, namedRole, type Rules } from '../../core/format/shapes/write-rules.js'
 import { badSchema } from '../../core/schema/check.js'
 import { extractMembership, extractWriteRules } from '../../core/schema/extract.js'
@@ -21,6 +22,16 @@ export function checkRoles(roles: unknown[], field: string, known: readonly stri
   if (role === undefined || known.length + declared.length === 0) return
   const next = declared.includes(role) ? 'its owner must upgrade it first' : `use ${known.join(', ')}`
   refuse('UNKNOWN_ROLE', `${describeInput(role)} is not a role of this space: ${next}`, field)
+}
+
+/** For an edit of a document with this `membership`, if it has one. */
+export function checkGranted(
+  roles: unknown[],
+  membership: MembershipDeclaration | undefined,
+  schema: DocumentTypeSchema | undefined,
+): void {
+  const declared = schema && extractMembership(schema)?.roleHierarchy
+  if (membership) checkRoles(roles, membership.field, membership.roleHierarchy, declared)
 }
 
 function rolesNamed(rules: Rules): string[] {

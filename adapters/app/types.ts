@@ -63,7 +63,7 @@ type Written<S extends Schemas, T> = Merged<FieldsOf<SchemaOf<S, T>, false>> & A
 
 /** A document as it is read. */
 export type Doc<S extends Schemas = Schemas, T = TypeName<S>> = Flat<
-  Content<S, T> & { hash: Hash<T>; uid: string; parent?: string } & Merged<Stamps<SchemaOf<S, T>>>
+  Content<S, T> & { hash: Hash<T>; uid: string; parent?: string; _version: string } & Merged<Stamps<SchemaOf<S, T>>>
 >
 
 /** What `add` takes. */
@@ -104,6 +104,12 @@ type ItemOf<V> = unknown extends V ? unknown : V extends readonly (infer I)[] ? 
 
 type List = readonly unknown[]
 
+type Splice<V> = {
+  at: number
+  remove?: number
+  insert?: unknown extends V ? string | List : V extends List ? readonly V[number][] : string
+}
+
 type Operators<E> = {
   $set?: { [P in E as PathOf<P>]?: ValueOf<P> }
   $unset?: { [P in E as PathOf<P>]?: unknown }
@@ -111,6 +117,8 @@ type Operators<E> = {
   $push?: { [P in Holding<E, List> as PathOf<P>]?: ItemOf<ValueOf<P>> | { $each: readonly ItemOf<ValueOf<P>>[] } }
   $addToSet?: Operators<E>['$push']
   $pullAll?: { [P in Holding<E, List> as PathOf<P>]?: readonly ItemOf<ValueOf<P>>[] }
+  $splice?: { [P in Holding<E, List | string> as PathOf<P>]?: Splice<ValueOf<P>> | readonly Splice<ValueOf<P>>[] }
+  $move?: { [P in Holding<E, List> as PathOf<P>]?: { from: number; to: number } }
   $delete?: true
 }
 

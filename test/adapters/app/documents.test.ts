@@ -1,7 +1,9 @@
+import { join } from 'node:path'
 import { describe, expect, it } from 'vitest'
 import { extractWriteRules } from 'varve'
 import { VarveError } from 'varve/app'
 import { eventually } from '../../support/network.js'
+import { ok, openStore } from '../../support/people.js'
 import { opened, signedUp, withTask } from './apps.js'
 import { comment, task as taskSchema, team as teamSchema } from './tracker.js'
 
@@ -130,6 +132,27 @@ describe('save', () => {
     expect([last.hash, Object.keys(last.new_value).sort()]).toEqual([change, ['steps', 'tags', 'title']])
   })
 
+  it('merges text, sees through a shallow copy, and writes nothing that only JSON altered', async () => {
+    const thumbnail = Buffer.of(1, 2)
+    const { app, task } = await withTask({ notes: 'wet clay', steps: ['drill'], thumbnail })
+    const base = JSON.parse(JSON.stringify((await app.query('task'))[0]))
+    await app.edit(task, { $splice: { notes: { at: 0, insert: 'very ' } } })
+    const edited = { ...base, notes: 'wet clay, grey' }
+    edited.steps.push('log')
+    await app.save(base, edited)
+    expect(await app.get(task)).toMatchObject({ notes: 'very wet clay, grey', steps: ['drill', 'log'], thumbnail })
+  })
+
+  it('works on a document of format 1, which has no versions', async () => {
+    const app = await signedUp()
+    const store = openStore(join(app.name, 'varve.db'))
+    const task = (await ok(store.add('task', { uid: app.me.uid, title: 'Core 7' }))).toString('hex')
+    const base = await app.get(task)
+    await app.edit(task, { $set: { done: true } })
+    await app.save(base, { ...base, title: 'Core 8' })
+    expect(await app.get(task)).toMatchObject({ title: 'Core 8', done: true })
+  })
+
   it('keeps the members and rules that are left out, and refuses another hash', async () => {
     const { app, team, task } = await withTask()
     const base = await app.get(team)
@@ -137,6 +160,30 @@ describe('save', () => {
     expect(await app.get(team)).toMatchObject({ name: 'Renamed', members: base.members, write: base.write })
     expect(await codeOf(app.save(base, { ...base, hash: task }))).toBe('IMMUTABLE')
   })
+})
+
+it('takes positions as of the version that a watcher saw, and undoes one change', async () => {
+  const { app, team, task } = await withTask({ notes: 'wet clay', steps: ['a', 'b'] })
+  const { _version: base } = await new Promise((resolve) => app.watch('task', {}, ([doc]) => resolve(doc)))
+  const first = await app.edit(task, {
+    $splice: { notes: { at: 0, insert: 'very ' }, steps: { at: 0, insert: ['x'] } },
+  })
+  const $splice = {
+    notes: { at: 4, remove: 4, insert: 'sand' },
+    tags: { at: 1, insert: ['wet'] },
+    blockers: { at: 0, insert: [team] },
+  }
+  await app.edit(task, { $splice, $move: { steps: { from: 0, to: 1 } } }, { base })
+  expect(await app.get(task)).toMatchObject({
+    notes: 'very wet sand',
+    steps: ['x', 'b', 'a'],
+    tags: ['new', 'wet'],
+    blockers: [team],
+  })
+  const undone = await app.undo(first)
+  expect(await app.get(task)).toMatchObject({ notes: 'wet sand', steps: ['b', 'a'] })
+  await app.undo(undone)
+  expect((await app.get(task)).notes).toBe('very wet sand')
 })
 
 it('watches a query and a count', async () => {

@@ -45,6 +45,15 @@ await app.edit(team, { $set: { 'members.0.role': 'membr' } })
 // @ts-expect-error -- a task's field
 await app.edit(team, { $set: { done: true } })
 
+const typed = await app.edit(
+  task,
+  { $splice: { notes: { at: 0, insert: 'a' } }, $move: { tags: { from: 0, to: 1 } } },
+  { base: doc._version },
+)
+is<string>(await app.undo(typed))
+// @ts-expect-error -- neither text nor a list
+await app.edit(task, { $splice: { points: { at: 0 } } })
+
 await app.save(doc, { ...doc, title: 'Core 8' })
 // @ts-expect-error -- no such field
 await app.save(doc, { ...doc, titel: 'Core 8' })
