@@ -97,7 +97,7 @@ const WIRE_BUGS = {
   'holding a removal behind a quota': [
     15,
     /a removal does not reach the relay/,
-    [TRIAL, 'removes ??= holdsRemoval(', 'removes ??= false && holdsRemoval('],
+    [TRIAL, ')) !== null', ')) === 0'],
   ],
   'charging a change to its carrier': [
     1,

@@ -65,11 +65,11 @@ export async function sharesOf(space: Space, changes: readonly (Change | Held)[]
   return [...shares.values()].map((share) => ({ ...share, bytes: Math.ceil(share.bytes * (1 + growth / total)) }))
 }
 
-/** Whether any of these changes, whatever its past, would remove or demote someone, or alter who a root is shared with. */
-export function holdsRemoval(root: Authority | undefined, offered: readonly Offered[]): boolean {
-  if (!root || root.owner === root.id) return false
+/** The last of these changes that, whatever its past, would remove or demote someone, or alter who a root is shared with. */
+export function lastRemoval(root: Authority | undefined, offered: readonly Offered[]): Offered | null {
+  if (!root || root.owner === root.id) return null
   const controls = offered.filter(({ change }) => change.control && change.target === root.id && !isGenesis(change))
-  return controls.slice(-MAX_REMOVALS_TRIED).some((each) => {
+  const removes = (each: Offered): boolean => {
     const operation = decoded(each)
     if (operation.kind !== 'edit') return false
     const ruling = judge(each.change, operation, { space: root.id, documents: new Map([[root.id, root]]) })
@@ -81,5 +81,6 @@ export function holdsRemoval(root: Authority | undefined, offered: readonly Offe
       !equalValues(was, now) ||
       [...rosterOf(root).seats].some(([uid, { role }]) => !seats.has(uid) || seats.get(uid)!.role !== role)
     )
-  })
+  }
+  return controls.slice(-MAX_REMOVALS_TRIED).findLast(removes) ?? null
 }

@@ -5,6 +5,7 @@ import { headerOf, type Change } from '../../format/changes/change.js'
 import type { Intake, OfferResult, Source, Voucher, Waiting } from '../../ports/replica.js'
 import { Engine } from '../../state/engine.js'
 import { byWeight, rejection, verified, type Offered } from './offered.js'
+import { Pledges } from './pledges.js'
 import { Trial, type Lessons } from './trial.js'
 import { WaitingRoom } from './waiting-room.js'
 
@@ -15,6 +16,7 @@ const MAX_CONTESTED_SPACES = 1024
 
 export class EngineIntake implements Intake {
   readonly dropped: Set<Id>
+  readonly pledges = new Pledges()
 
   private readonly room: WaitingRoom
   private readonly contests = new Map<Id, number>()
@@ -82,11 +84,13 @@ export class EngineIntake implements Intake {
     const outcome = await this.engine.write((transaction) => new Trial(transaction, this, lessons).run(offered))
     const { known, refused, rejected, unwanted, unexpected } = outcome
     for (const space of outcome.contested) this.contests.set(space, (this.contests.get(space) ?? 0) + 1)
+    for (const [space, ids] of outcome.pledged) this.pledges.add(space, ids)
     const stored = new Set<Id>()
     // Their headers alone, so that their decoded bodies can go.
     for (const change of outcome.added) {
       result.added.push(headerOf(change))
       stored.add(change.id)
+      this.pledges.delete(change)
     }
     result.known += fresh.filter(({ change }) => known.has(change.id)).length
 

@@ -13,6 +13,7 @@ import { findInvitation } from '../../state/keys/open-invitations.js'
 import { pathLeadsInto } from '../../state/keys/vouching.js'
 import type { Signing } from '../../state/keys/writers.js'
 import { openSpace, Space } from '../../state/spaces/space.js'
+import { resumeAt } from '../settle/epochs.js'
 import { Company, type Footing } from './company.js'
 import { decoded, type Offered } from './offered.js'
 
@@ -26,6 +27,7 @@ export class Screen {
   private readonly uses = new Map<Id, number>()
   private readonly guests = new Set<Id>()
   private readonly keys = new Map<Key, Promise<{ standing: Standing; entries: StoredEntry[] }>>()
+  private precedence: Promise<Set<Id>> | undefined
 
   /** @param mayContest The control changes of those who do not belong may still be tried. */
   constructor(
@@ -86,6 +88,17 @@ export class Screen {
     return found
   }
 
+  /** Of changes whose past has not come, those that would be wanted whatever it is. */
+  async pledgers(orphans: readonly Offered[]): Promise<Offered[]> {
+    const found: Offered[] = []
+    for (const each of orphans) {
+      const { author, control } = each.change
+      const speaks = (await this.company.has(author)) || (control && (await this.wouldWin(author)))
+      if (speaks && (await this.isVouched(each))) found.push(each)
+    }
+    return found
+  }
+
   /**
    * The sponsors with their ancestors; or all, if a sponsor is a member's control change, which may let anyone in. A
    * guest's join must not bring in other joins, which its invitation may have no uses left for.
@@ -118,6 +131,13 @@ export class Screen {
   /** A former member's control change may outrank their removal. */
   private async isContender(author: Id): Promise<boolean> {
     return this.mayContest && (await this.company.removalOf(author)) !== undefined
+  }
+
+  /** Whether a former member's control change would still be placed before their removal, with all that it follows. */
+  private async wouldWin(author: Id): Promise<boolean> {
+    if (!(await this.isContender(author))) return false
+    this.precedence ??= resumeAt(this.space, this.space.record!.epoch).then(([uids]) => new Set(uids))
+    return (await this.precedence).has(author)
   }
 
   /** Whether a change's key is current, or a cut vouches for the change. */

@@ -2,7 +2,7 @@
 
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { isUnreadable } from '../../errors.js'
-import { inIdentity, isGenesis, parentsOf } from '../../format/changes/change.js'
+import { inIdentity, isGenesis, parentsOf, type Header } from '../../format/changes/change.js'
 import type { Create } from '../../format/changes/operation.js'
 import type { Intake, Ledger, Rejection, Share, Source } from '../../ports/replica.js'
 import type { Held } from '../../rules/order/placement.js'
@@ -19,10 +19,11 @@ import { reviewOrphans } from '../../views/render/links.js'
 import { supply } from '../seal/unlocking.js'
 import { append } from '../settle/append.js'
 import { settle } from '../settle/settle.js'
-import { Footprint, holdsRemoval, sharesOf } from './addition.js'
+import { Footprint, lastRemoval, sharesOf } from './addition.js'
 import { Company, type Footing } from './company.js'
 import { decoded, inOrder, rejection, type Offered } from './offered.js'
 import { oneTurnOf } from './pacing.js'
+import { edgeOf, Pledges } from './pledges.js'
 import { Screen } from './screen.js'
 import { unwantedAmong } from './wanted.js'
 
@@ -46,6 +47,8 @@ export interface Outcome extends Lessons {
   unexpected: Set<Id>
   /** Left for another transaction. */
   later: Set<Id>
+  /** By space: the changes that are newly pledged. */
+  pledged: Map<Id, Set<Id>>
 }
 
 // A commit ends at a count of mutations. This makes it end before the decoded changes in it fill the memory, too.
@@ -56,7 +59,7 @@ export class Trial {
 
   constructor(
     private readonly transaction: Transaction,
-    private readonly intake: Intake & { source: Source; mayContest(space: Id): boolean },
+    private readonly intake: Intake & { source: Source; pledges: Pledges; mayContest(space: Id): boolean },
     private readonly lessons: Lessons,
   ) {
     const { unwanted, refused, contested, whole } = lessons
@@ -66,6 +69,7 @@ export class Trial {
       contested: new Set(contested),
       whole: new Set(whole),
       later: new Set(),
+      pledged: new Map(),
       added: [],
       known: new Set(),
       rejected: new Map(),
@@ -142,30 +146,42 @@ export class Trial {
     let footing = await company.footing(from)
     const all = await this.choose(space, offered, company, footing)
     if (all.length === 0) return true
-    const chosen = this.intake.source.pool && !outcome.whole.has(space.id) ? await oneTurnOf(space, all) : all
-    for (const { change } of all.slice(chosen.length)) outcome.later.add(change.id)
+    const mayPart = this.intake.source.pool && !outcome.whole.has(space.id)
+    let chosen = mayPart ? await oneTurnOf(space, all) : all
 
     const root = charge && (await rootAuthority(space))
-    let removes: boolean | undefined
+    let removal: Offered | null | undefined
     const isRefused = async (shares: Share[], ledger: Ledger): Promise<boolean> => {
       const leadsToRemoval = async (): Promise<boolean> =>
-        (removes ??= holdsRemoval(
+        (removal ??= lastRemoval(
           root,
           offered.filter(({ change }) => !outcome.known.has(change.id)),
-        ))
+        )) !== null
       const reason = await charge!({ isIdentity, shares, leadsToRemoval }, ledger)
       if (reason !== undefined) outcome.refused.set(space.id, { kind: 'quota', reason })
       return reason !== undefined
     }
     if (charge) {
       const ledger = transaction.part(TransactionLedger)
-      const shares = await sharesOf(
-        space,
-        chosen.map(({ change }) => change),
-      )
-      if (await isRefused(shares, { get: (name) => ledger.get(name), set: async () => {} })) return true
+      const wouldBeRefused = async (): Promise<boolean> => {
+        const shares = await sharesOf(
+          space,
+          chosen.map(({ change }) => change),
+        )
+        outcome.refused.delete(space.id)
+        return isRefused(shares, { get: (name) => ledger.get(name), set: async () => {} })
+      }
+      let isOver = await wouldBeRefused()
+      // What comes after a removal is under the quota again.
+      const end = removal && mayPart ? chosen.indexOf(removal) + 1 : 0
+      if (end > 0 && end < chosen.length) {
+        chosen = chosen.slice(0, end)
+        isOver = await wouldBeRefused()
+      }
+      if (isOver) return true
       await transaction.part(Footprint).growth()
     }
+    for (const { change } of all.slice(chosen.length)) outcome.later.add(change.id)
 
     const added = await this.appendAll(space, chosen)
     if (added.length === 0) return true
@@ -175,7 +191,7 @@ export class Trial {
     if (hasControl) company = await Company.of(space)
     if (hasControl && footing === 'outsider') footing = await company.footing(from)
     const paths = new Map(chosen.filter(({ path }) => path).map(({ change, path }) => [change.id, path]))
-    const unwanted = await unwantedAmong(space, company, added, footing, (id) => paths.get(id))
+    const unwanted = await unwantedAmong(space, company, added, footing, paths, (change) => this.isPledged(change))
     // What makes these wanted may be among those that were left for later.
     if (unwanted.length > 0 && chosen.length < all.length) return !outcome.whole.add(space.id)
     for (const id of unwanted) outcome.unwanted.add(id)
@@ -210,7 +226,7 @@ export class Trial {
     // Up to here a space that is held has been treated just as one that is not, and for a stranger it ends here.
     const isGated = footing === 'outsider' && !company.isPublic && !(isNew && genesis)
     let sponsors = isGated ? await screen.sponsors(offered) : undefined
-    if (sponsors?.length === 0) return []
+    if (sponsors?.length === 0 && !offered.some(({ change }) => this.isPledged(change))) return []
 
     await loadHeld(space, offered)
     if (space.format === 2)
@@ -229,13 +245,23 @@ export class Trial {
       (each) => !!ordered.set(each.change.id, each),
     )
     const all = [...ordered.values()]
-    if (company.isPublic && !space.isIdentity && footing !== 'backup')
-      sponsors = await screen.publicSponsors(all, footing)
+    const isPublic = company.isPublic && !space.isIdentity && footing !== 'backup'
+    if ((isPublic || sponsors) && all.length < fresh.length) {
+      const orphans = fresh.filter(({ change }) => !ordered.has(change.id))
+      const pledgers = await screen.pledgers(sponsors?.filter(({ change }) => !ordered.has(change.id)) ?? orphans)
+      const edge = edgeOf(orphans, [...pledgers, ...orphans.filter(({ change }) => this.isPledged(change))])
+      outcome.pledged.set(space.id, new Set(edge.filter((id) => !space.held(id))))
+    }
+    if (isPublic) sponsors = await screen.publicSponsors(all, footing)
     if (!sponsors) return all
-    const chosen = screen.widen(all, sponsors)
+    const chosen = screen.widen(all, [...sponsors, ...all.filter(({ change }) => this.isPledged(change))])
     for (const { change } of chosen) ordered.delete(change.id)
     for (const id of ordered.keys()) outcome.unwanted.add(id)
     return chosen
+  }
+
+  private isPledged(change: Header): boolean {
+    return this.intake.pledges.has(change) || this.outcome.pledged.get(change.space)?.has(change.id) === true
   }
 
   private async appendAll(space: Space, chosen: readonly Offered[]): Promise<Held[]> {

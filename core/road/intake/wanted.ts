@@ -62,12 +62,17 @@ export async function unwantedAmong(
   company: Company,
   changes: readonly Held[],
   footing: Footing,
-  paths: (change: Id) => Uint8Array | undefined,
+  paths: ReadonlyMap<Id, Uint8Array | undefined>,
+  isPledged: (change: Held) => boolean,
 ): Promise<Id[]> {
   const needed = new Set<Id>()
   const unwanted: Id[] = []
   for (const change of changes.toReversed()) {
-    if (needed.delete(change.id) || (await isWanted(space, company, change, footing, paths(change.id)))) {
+    if (
+      needed.delete(change.id) ||
+      isPledged(change) ||
+      (await isWanted(space, company, change, footing, paths.get(change.id)))
+    ) {
       for (const parent of parentsOf(change)) needed.add(parent)
     } else {
       unwanted.push(change.id)
