@@ -4,7 +4,7 @@ import type { Connection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
 import { idToHex, type Bytes } from '../crypto/bytes.js'
-import { VarveError } from '../core/errors.js'
+import { messageOf, VarveError } from '../core/errors.js'
 import { NOBODY, type Replica } from '../core/ports/replica.js'
 import { parseId, type IdInput } from '../core/values/ids.js'
 import { Choices } from './choices.js'
@@ -27,6 +27,7 @@ import { peerPolicy } from './peer-policy.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
 import type { Session } from './session/session.js'
+import { Upkeep } from './session/upkeep.js'
 import { statusOf, type ConnectionStatus } from './status.js'
 import { PROTOCOLS } from './wire/frames.js'
 
@@ -38,7 +39,7 @@ export interface PeerOptions {
   uid?: IdInput
   /** Addresses to listen on, such as `/ip4/127.0.0.1/tcp/0` or `…/tcp/0/ws`. None unless given. */
   listen?: readonly string[]
-  /** Relays, each with its peer id. They are given all that this uid may read, and can read it. */
+  /** Relays, each with its peer id. They are given all that this uid may read, and can read what is not sealed. */
   relays?: readonly string[]
   /** Return `false` to decline a new space that someone shares with this uid. */
   accept?(space: { hash: Bytes; type: string; owner: Bytes }): boolean | Promise<boolean>
@@ -46,7 +47,7 @@ export interface PeerOptions {
   libp2p?: Libp2p
   /** How long another side may be silent while it owes an answer. 30,000 unless given. */
   timeoutMs?: number
-  /** How many bytes of one connection's changes may wait for their deps. 16 MiB unless given. */
+  /** How much memory one connection's changes may take while they wait for their deps. 16 MiB unless given. */
   maxWaitingBytes?: number
 }
 
@@ -68,6 +69,7 @@ function keyOf(address: Multiaddr): string {
 
 export class Peer {
   private readonly hub: Hub
+  private readonly upkeep: Upkeep
   private readonly targets = new Map<string, Target>()
   /** The targets that were disconnected, until their connections have closed. */
   private readonly leaving = new Map<string, Promise<void>>()
@@ -92,12 +94,19 @@ export class Peer {
         this.proven.set((session.channel.link as StreamLink).connection, session)
         slots.review()
       },
+      onFormat2: () => this.upkeep.review(true),
       onProgress: (session) => this.progress(session),
       onFailure: ({ gate }, error) => this.changed(error === gate.outdated ? undefined : error),
       onEnd: (session, why) => {
         this.barred.review(session.channel.link as StreamLink, why)
         if (!this.targetOf(session)) this.changed(why)
       },
+    })
+    this.upkeep = new Upkeep(policy, {
+      sessions: () => [...this.hub.sessions],
+      sources: () => this.sources(),
+      onError: (cause) =>
+        this.changed(new VarveError('SYNC_FAILED', `a cut could not be completed: ${messageOf(cause)}`, { cause })),
     })
   }
 
@@ -172,8 +181,9 @@ export class Peer {
   }
 
   /**
-   * Resolves once this peer and each that it is connected to hold all that they may have of the other's. It rejects if
-   * a relay, or an address given to `connect`, refuses, is over quota or cannot be reached.
+   * Resolves once this peer and each that it is connected to hold all that they may have of the other's, and the keys
+   * that are due have been handed over and used. It rejects if a relay, or an address given to `connect`, refuses, is
+   * over quota or cannot be reached.
    */
   async synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     this.checkRunning()
@@ -181,18 +191,21 @@ export class Peer {
     const inbound = [...this.hub.sessions].filter(
       (session) => !this.targetOf(session) && (session.channel.link as StreamLink).inbound,
     )
-    const all = Promise.allSettled([
-      ...[...this.targets.values()].map((target) => target.synced()),
-      // One who dialled in and has left is no longer connected.
-      ...inbound.map((session) =>
-        session.synced().catch((error: unknown) => session.channel.failure ?? Promise.reject(error as Error)),
-      ),
+    const all = this.upkeep.synced([
+      ...this.targets.values(),
+      ...inbound.map((session) => ({
+        // One who dialled in and has left is no longer connected.
+        synced: () =>
+          session.synced().catch((error: unknown) => {
+            if (!session.channel.failure) throw error
+          }),
+      })),
     ])
     let abort = (): void => {}
     const aborted = new Promise<never>((_, reject) => (abort = () => reject(signal!.reason as Error)))
     signal?.addEventListener('abort', abort)
     try {
-      for (const outcome of await Promise.race([all, aborted])) if (outcome.status === 'rejected') throw outcome.reason
+      await Promise.race([all, aborted])
     } finally {
       signal?.removeEventListener('abort', abort)
       this.changed()
@@ -238,6 +251,7 @@ export class Peer {
   stop(): Promise<void> {
     return (this.stopping ??= (async () => {
       this.unwatchNetwork?.()
+      this.upkeep.stop()
       for (const target of this.targets.values()) target.stop()
       this.targets.clear()
       await this.libp2p.unhandle([...PROTOCOLS.keys()]).catch(() => {})
@@ -273,6 +287,14 @@ export class Peer {
     for (const target of this.targets.values()) target.hurry()
   }
 
+  /** As `UpkeepHost.sources`. */
+  private sources(): (Session | undefined)[] {
+    const targets = [...this.targets.values()].filter(({ onlyForwards }) => !onlyForwards)
+    const relays = targets.filter(({ isRelay }) => isRelay)
+    if (relays.length > 0) return relays.map(({ session }) => session)
+    return [...new Set([...targets.map(({ session }) => session), ...[...this.hub.sessions].filter(({ uid }) => uid)])]
+  }
+
   private targetOf(session: Session): Target | undefined {
     return [...this.targets.values()].find((target) => target.session === session)
   }
@@ -289,6 +311,7 @@ export class Peer {
   }
 
   private changed(error?: VarveError): void {
+    this.upkeep.review()
     if (this.stopping || this.listeners.size === 0) return
     if (error && !QUIET_ENDS.has(error.code)) this.emit('error', error)
     this.tellOfOutdated()

@@ -66,6 +66,11 @@ export class Target {
     return this.addresses[0]!
   }
 
+  /** It is a relay that has been reached, and keeps no spaces. */
+  get onlyForwards(): boolean {
+    return this.connectedAt !== Infinity && !this.session
+  }
+
   /** Another address of the same peer. It takes the place of a connection only if it works, and that is a circuit. */
   async add(address: Multiaddr): Promise<void> {
     const { connection } = this

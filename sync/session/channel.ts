@@ -86,6 +86,8 @@ export class Channel {
     readonly link: Link,
     private readonly limits: ChannelLimits,
     private readonly answer: (frame: Frame) => Promise<Uint8Array | void>,
+    /** As `FrameReader` takes it. */
+    private readonly addedLimit: (kind: number) => number | undefined = () => undefined,
   ) {
     this.ended = new Promise((resolve) => (this.end = resolve))
     this.nudges = new Nudges(Math.min(NUDGE_MS, limits.silenceMs / 4), () => this.nextRequest())
@@ -96,7 +98,7 @@ export class Channel {
   }
 
   start(): void {
-    const reader = new FrameReader()
+    const reader = new FrameReader(this.addedLimit)
     const onBytes = (bytes: Uint8Array): void => {
       this.heardAt = performance.now()
       this.bytes.received += bytes.length
@@ -117,7 +119,7 @@ export class Channel {
     })
   }
 
-  send(kind: Kind, body: Uint8Array, request = 0): void {
+  send(kind: number, body: Uint8Array, request = 0): void {
     if (this.failure) return
     if (this.link.buffered > MAX_OPEN_BYTES)
       return this.finish(new VarveError('TIMED_OUT', 'the other side does not read'), true)
@@ -125,7 +127,7 @@ export class Channel {
     this.write(encodeFrame({ kind, request, body }))
   }
 
-  request(kind: Kind, body: Uint8Array = EMPTY): Promise<Uint8Array> {
+  request(kind: number, body: Uint8Array = EMPTY): Promise<Uint8Array> {
     const request = this.nextRequest()
     const reply = this.wait(this.awaited, request)
     this.send(kind, body, request)

@@ -10,12 +10,15 @@ import { Lane } from './lane.js'
 import { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
 import { Questions } from './questions.js'
-import { MAX_FRESH } from './sender.js'
+import { Reminder } from './reminder.js'
 import { Session, type SessionHost } from './session.js'
+import { survey } from './survey.js'
+import { MAX_FRESH } from './track.js'
 
 export interface HubEvents {
   onProven?(session: Session): void
   onProgress?(session: Session): void
+  onFormat2?(): void
   /** A space cannot be sent, and the session goes on. */
   onFailure?(session: Session, error: VarveError): void
   onEnd?(session: Session, why: VarveError): void
@@ -68,6 +71,7 @@ export class Hub {
   /** Identities whose logs have grown, or of which more is wanted. */
   private readonly grown = new Set<Id>()
   private readonly resharing = new Lane(() => this.reshare())
+  private readonly reminder: Reminder
   private readonly host: SessionHost
   private readonly stopListening: () => void
   private newsLost = false
@@ -77,6 +81,9 @@ export class Hub {
     private readonly events: HubEvents = {},
   ) {
     this.stopListening = policy.replica.onCommit((news) => this.hear(news))
+    this.reminder = new Reminder(policy.replica, () => {
+      for (const { content, channel } of this.sessions) content.ask().catch((error: unknown) => channel.close(error))
+    })
     this.host = {
       pieces: new Pieces(),
       questions: new Questions(policy),
@@ -84,9 +91,11 @@ export class Hub {
       watch: (session, space) => this.bySpace.add(space, session),
       caughtUp: () => policy.replica.catchUp().then(() => this.resharing.run()),
       onProgress: (session) => events.onProgress?.(session),
+      onFormat2: () => events.onFormat2?.(),
       onFailure: (session, error) => events.onFailure?.(session, error),
       onProven: (session) => {
         this.byReader.add(session.reader, session)
+        this.reminder.arm()
         events.onProven?.(session)
       },
     }
@@ -106,6 +115,7 @@ export class Hub {
   /** Resolves once what had already come is committed. */
   async stop(why: VarveError): Promise<void> {
     this.stopListening()
+    this.reminder.stop()
     const sessions = [...this.sessions]
     for (const session of sessions) session.channel.close(why)
     await Promise.all(sessions.map((session) => session.receiver.settled()))
@@ -113,13 +123,15 @@ export class Hub {
 
   private hear(news: CommitNews | undefined): void {
     this.newsLost ||= !news
+    if (this.sessions.size > 0) this.reminder.arm()
     for (const told of news?.spaces ?? []) {
       const each = { ...told, changes: atHand(told.changes) }
       for (const session of this.bySpace.get(each.space)) {
         const { arrivals = [] } = each
         const theirs = arrivals.filter(({ via }) => via === session.receiver.intake)
         // A relay is most often the only way between its users, so it sends at once. In a mesh, a peer offers first.
-        session.sender.hear(each, theirs, theirs.length < arrivals.length && this.policy.uid !== undefined)
+        const offerFirst = theirs.length < arrivals.length && this.policy.uid !== undefined
+        session.sender.hear({ news: each, theirs, offerFirst })
         if (each.isIdentity) session.reviewKeys(each.space)
       }
       if (each.accessChanged) this.reshared.add(each.space)
@@ -147,7 +159,7 @@ export class Hub {
       for (const session of new Set([...this.bySpace.get(space), ...readers])) session.sender.mark(space, false)
     }
     for (const session of lost ? [...this.sessions].filter(({ proven }) => proven) : []) {
-      await session.survey().catch((error: unknown) => session.channel.close(error))
+      await survey(session).catch((error: unknown) => session.channel.close(error))
       session.sender.markAll()
       if (session.uid) session.reviewKeys(session.uid)
     }

@@ -5,6 +5,7 @@ import type { Id } from '../../crypto/bytes.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import { Pool } from '../../core/ports/pool.js'
 import { NOBODY, type Access, type Intake, type OfferResult, type Source } from '../../core/ports/replica.js'
+import { within } from '../../core/values/within.js'
 import { decodeBatch } from '../wire/batch.js'
 import { violation, type Protocol } from '../wire/frames.js'
 import {
@@ -36,6 +37,7 @@ export interface ReceiverHost {
 
 const NOTHING_HELD: Answer = { held: [], heads: [] }
 const MAX_ACCEPTED = 4096
+const GATE_MS = 250
 const MAX_UNPROVEN_BYTES = 32 << 20
 const UNPROVEN_WAITING_BYTES = 1 << 20
 
@@ -133,7 +135,7 @@ export class Receiver {
     if (bad) throw violation(`it sent a change that cannot be taken: ${bad.reason}`)
     const refusals = new Map(rejected.filter(({ kind }) => kind !== 'overflow').map((each) => [each.space, each]))
     return {
-      lacking: await this.readable(lacking.slice(0, MAX_ACKED)),
+      lacking: lacking.length > 0 ? await this.toAcknowledge(lacking.slice(0, MAX_ACKED)) : [],
       refused: [...refusals.values()].slice(0, MAX_ACKED).map(({ space, kind, reason }) => {
         return { space, code: kind === 'quota' ? 'OVER_QUOTA' : 'REFUSED', message: reason }
       }),
@@ -167,6 +169,14 @@ export class Receiver {
   close(): void {
     this.intake.close()
     this.host.questions.forget(this)
+  }
+
+  /** The gate may be waiting for a proof, and the proof for this acknowledgement. Then they are asked for later. */
+  private async toAcknowledge(lacking: readonly Id[]): Promise<Id[]> {
+    const readable = this.readable(lacking)
+    const prompt = await within(GATE_MS, readable)
+    if (!prompt) this.recall(readable)
+    return prompt ?? []
   }
 
   private recall(spaces: Id[] | Promise<Id[]>): void {

@@ -1,38 +1,18 @@
 // The sending half of a session: keeps the other side up to date with each space that it is to have.
 
 import type { Id } from '../../crypto/bytes.js'
-import { isUnreadable, VarveError } from '../../core/errors.js'
+import { VarveError } from '../../core/errors.js'
 import type { Change } from '../../core/format/changes/change.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
-import { logPages } from '../../core/ports/log-pages.js'
-import type { Access, CommitNews, Replica, SpaceSummary } from '../../core/ports/replica.js'
+import type { Access, Replica, SpaceSummary } from '../../core/ports/replica.js'
 import { MAX_SPACES, type Ack } from '../wire/messages.js'
 import type { Channel } from './channel.js'
 import { Lane } from './lane.js'
 import { negotiate, without, type Goal, type Runs } from './negotiation.js'
 import { Outbox } from './outbox.js'
 import { formerTips, rootControls } from './selections.js'
-
-/** What is known of the other side's copy of one space. */
-interface Track {
-  /** Only an identity's log is sent without asking the gate, so a claimed uid is tracked apart from a space. */
-  identity: boolean
-  /** It has, or has been sent, the log below this index. Absent if it must be asked. */
-  cursor?: number | undefined
-  /** Later runs of the log that came from it. */
-  theirs?: Runs
-  /** The removal whose past it has been sent. */
-  removal?: Id
-  declined?: boolean
-  /** The last changes went without asking, so asking may mend a gap. */
-  unasked?: boolean
-  /** The newest entries, if they are at hand. */
-  fresh?: { from: number; changes: readonly Change[] } | undefined
-  /** While it is over a quota: the length of the log when that was last searched for removals. */
-  pressed?: number
-  /** Its identities are tracked. */
-  known?: boolean
-}
+import { noteGrowth, type Growth, type Track } from './track.js'
+import { Transfer } from './transfer.js'
 
 export interface SenderHost {
   /** What the other side may have of each space now. It waits while that side's key is in doubt. */
@@ -41,17 +21,19 @@ export interface SenderHost {
   standsIn: Id | undefined
   /** The news of this space concerns the session from now on. */
   watch(space: Id): void
+  onFormat2(): void
   onProgress(): void
   onFailure(error: VarveError): void
 }
-
-export const MAX_FRESH = 64
 
 export class Sender {
   readonly outbox: Outbox
   /** Why some spaces are not sent. `retry` tries them again. */
   readonly failures = new Map<Id, VarveError>()
+  /** The other side may have some of a format 2 space that is held here. */
+  sharesFormat2 = false
 
+  private readonly transfer: Transfer
   private readonly tracks = new Map<Id, Track>()
   private readonly dirty = { spaces: new Set<Id>(), identities: new Set<Id>() }
   // Identities have a lane of their own, so that a revocation or a new proof never waits behind a long transfer.
@@ -65,6 +47,19 @@ export class Sender {
     private readonly host: SenderHost,
   ) {
     this.outbox = new Outbox(channel, replica, (ack) => this.acknowledge(ack))
+    this.transfer = new Transfer(replica, this.outbox, {
+      tracks: this.tracks,
+      failures: this.failures,
+      identityLane: this.identityLane,
+      accessTo: (spaces) => this.accessTo(spaces),
+      mark: (id, identity, ask) => this.mark(id, identity, ask),
+      fail: (space, error) => this.fail(space, error),
+    })
+  }
+
+  /** All that it tracks, whether or not the other side may have them. */
+  get spaces(): Iterable<Id> {
+    return this.tracks.keys()
   }
 
   get busy(): boolean {
@@ -89,9 +84,10 @@ export class Sender {
   }
 
   /** Notes that the other side has a space as it stood, with its identities tracked. */
-  assume({ id, type, length }: SpaceSummary): void {
-    const track = this.track(id, type === IDENTITY_TYPE)
-    track.cursor ??= length
+  assume(space: SpaceSummary): void {
+    const track = this.track(space.id, space.type === IDENTITY_TYPE)
+    this.noteFormat(track, space)
+    track.cursor ??= space.length
     track.known ??= true
   }
 
@@ -103,27 +99,11 @@ export class Sender {
     ;(track.identity ? this.identityLane : this.spaceLane).run().catch((error: unknown) => this.channel.close(error))
   }
 
-  /**
-   * @param theirs The new entries that the other side brought, which need not go back.
-   * @param offerFirst Another peer brought some, and may be sending them there too.
-   */
-  hear(news: CommitNews['spaces'][number], theirs: readonly { from: number; to: number }[], offerFirst: boolean): void {
-    const { space, from, changes, newIdentities } = news
-    const track = this.tracks.get(space)
+  hear(growth: Growth): void {
+    const track = this.tracks.get(growth.news.space)
     if (!track) return
-    if (newIdentities.length > 0) track.known = false
-    for (const run of theirs) {
-      if (track.cursor === run.from) track.cursor = run.to
-      else if (track.cursor !== undefined) (track.theirs ??= []).push([run.from, run.to])
-    }
-    if (offerFirst) track.cursor = undefined
-    else if (track.cursor === news.to) track.fresh = undefined
-    else if (changes) {
-      const { fresh } = track
-      const joins = fresh && fresh.from + fresh.changes.length === from && fresh.changes.length < MAX_FRESH
-      track.fresh = joins ? { from: fresh.from, changes: [...fresh.changes, ...changes] } : { from, changes }
-    }
-    this.mark(space, track.identity)
+    noteGrowth(track, growth)
+    this.mark(growth.news.space, track.identity)
   }
 
   /** For when news was lost. */
@@ -208,14 +188,14 @@ export class Sender {
     const ahead = (await replica.changes(controls)) as Change[]
     while (ahead.length > 0)
       await outbox.send(ahead.splice(0, outbox.fit(ahead)), (changes) =>
-        this.stillAllowed(changes, new Map([[id, goal]])),
+        this.transfer.stillAllowed(changes, new Map([[id, goal]])),
       )
     await outbox.acknowledged()
     this.failures.delete(id)
     // What follows the last of them goes apart, since it comes under the quota again.
     for (const tips of [controls, space.heads]) {
       if (!this.failures.has(id))
-        await this.transfer([[goal, (await negotiate(channel, replica, [{ space, tips }]))[0]]])
+        await this.transfer.run([[goal, (await negotiate(channel, replica, [{ space, tips }]))[0]]])
       await outbox.acknowledged()
     }
     this.mark(id, false, true)
@@ -245,6 +225,7 @@ export class Sender {
         track.fresh = undefined
         continue
       }
+      this.noteFormat(track, space)
       const goal = { space, tips: may.kind === 'past' ? [may.removal] : space.heads }
       if (may.kind === 'past' && standsIn) goal.tips = await formerTips(this.replica, space, standsIn, may.removal)
       if (!track.known && space.type !== IDENTITY_TYPE) {
@@ -264,68 +245,12 @@ export class Sender {
       track.cursor = may.kind === 'past' ? undefined : Math.max(space.length, track.cursor ?? 0)
     }
     const negotiated = await negotiate(this.channel, this.replica, asked)
-    await this.transfer([...work, ...asked.map((goal, i): (typeof work)[0] => [goal, negotiated[i]])])
+    await this.transfer.run([...work, ...asked.map((goal, i): (typeof work)[0] => [goal, negotiated[i]])])
   }
 
-  /** Small spaces share a batch. */
-  private async transfer(work: readonly [Goal, Runs | undefined][]): Promise<void> {
-    const goals = new Map(work.map(([goal]) => [goal.space.id, goal]))
-    const identities = new Set(work.flatMap(([{ space }]) => (space.type === IDENTITY_TYPE ? space.id : [])))
-    let pending: Change[] = []
-    const send = async (all: boolean): Promise<void> => {
-      for (let count; (count = this.outbox.fit(pending)) < pending.length || (all && count > 0);) {
-        const batch = pending.slice(0, count)
-        pending = pending.slice(count)
-        await this.sendAuthors(batch, identities)
-        await this.outbox.send(batch, (changes) => this.stillAllowed(changes, goals))
-      }
-    }
-    for (const [{ space }, runs] of work) {
-      const track = this.tracks.get(space.id)!
-      track.declined = !runs
-      for await (const changes of this.pages(space.id, track, runs ?? [])) {
-        if (!goals.has(space.id)) break
-        pending = pending.concat(changes)
-        await send(false)
-      }
-    }
-    await send(true)
-  }
-
-  /** A space that cannot be read is set aside, and the others go on. */
-  private async *pages(space: Id, track: Track, runs: Runs): AsyncGenerator<readonly Change[]> {
-    const { fresh } = track
-    track.fresh = undefined
-    if (fresh && runs.every(([from, to]) => fresh.from <= from && to <= fresh.from + fresh.changes.length)) {
-      return yield runs.flatMap(([from, to]) => fresh.changes.slice(from - fresh.from, to - fresh.from))
-    }
-    try {
-      yield* logPages(this.replica, space, runs)
-    } catch (error) {
-      if (!isUnreadable(error)) throw error
-      this.fail(space, error)
-    }
-  }
-
-  /** A change that came before its key would be void for a while, and the app would be told so. */
-  private async sendAuthors(changes: readonly Change[], identities: ReadonlySet<Id>): Promise<void> {
-    const authors = [...new Set(changes.filter(({ space }) => !identities.has(space)).map(({ author }) => author))]
-    const logs = (await this.replica.spaces(authors)).filter((log) => log?.type === IDENTITY_TYPE)
-    const behind = logs.flatMap((log) => ((this.tracks.get(log!.id)?.cursor ?? 0) < log!.length ? log!.id : []))
-    for (const uid of behind) this.mark(uid, true)
-    if (logs.length > 0 && this.identityLane.busy) await this.identityLane.run()
-  }
-
-  /** Asks the gate again, for every batch. A space that it now stops is dropped from `goals`, and looked at afresh. */
-  private async stillAllowed(changes: Change[], goals: Map<Id, Goal>): Promise<Change[]> {
-    const spaces = [...new Set(changes.map(({ space }) => space))].flatMap((id) => goals.get(id)?.space ?? [])
-    const access = await this.accessTo(spaces)
-    for (const [i, { id }] of spaces.entries()) {
-      const may = access[i]!
-      const allowed = may.kind === 'all' || (may.kind === 'past' && may.removal === this.tracks.get(id)!.removal)
-      if (!allowed) this.mark(id, true, true)
-      if (!allowed || this.failures.has(id)) goals.delete(id)
-    }
-    return changes.filter(({ space }) => goals.has(space))
+  private noteFormat(track: Track, { format }: SpaceSummary): void {
+    if (format === 1 || track.format2) return
+    track.format2 = this.sharesFormat2 = true
+    this.host.onFormat2()
   }
 }

@@ -2,21 +2,23 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import { Pool, type Holder } from '../../core/ports/pool.js'
-import { NOBODY, type Access, type SpaceSummary } from '../../core/ports/replica.js'
-import { Kind, violation, type Frame } from '../wire/frames.js'
-import { ACK, ANSWERS, FOLLOW, HELD, MAX_FOLLOWS, OFFERS, PIECE, PIECES_HELD, PROBES } from '../wire/messages.js'
+import { NOBODY, type Access } from '../../core/ports/replica.js'
+import { Kind, type Frame } from '../wire/frames.js'
 import { Channel, type Link } from './channel.js'
+import { Content } from './content.js'
 import { Credentials } from './credentials.js'
+import { Follows } from './follows.js'
 import { Gate } from './gate.js'
 import { Lane } from './lane.js'
 import type { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
 import { Questions } from './questions.js'
 import { Receiver } from './receiver.js'
+import { addedRequest, answer } from './requests.js'
 import { Sender } from './sender.js'
 import { differingSpaces } from './summaries.js'
+import { survey } from './survey.js'
 
 export interface SessionHost {
   /** They outlast a session. */
@@ -30,6 +32,8 @@ export interface SessionHost {
   /** Resolves once all news so far has reached the sessions that it concerns. */
   caughtUp(): Promise<void>
   onProgress(session: Session): void
+  /** The other side turns out to share one more format 2 space. */
+  onFormat2(): void
   onFailure(session: Session, error: VarveError): void
 }
 
@@ -40,9 +44,12 @@ const TRACKED_BYTES = 600
 
 export class Session implements Holder {
   readonly channel: Channel
+  readonly credentials: Credentials
   readonly gate: Gate
   readonly sender: Sender
   readonly receiver: Receiver
+  readonly follows: Follows = new Follows(this)
+  readonly content: Content = new Content(this)
   /** The other side is a configured relay. */
   readonly entrusted: boolean
   /** Resolves once both sides have proved themselves, and know in which spaces they differ. */
@@ -51,22 +58,19 @@ export class Session implements Holder {
   uid: Id | undefined
   proven = false
 
-  private readonly credentials: Credentials
   private readonly greeted: Promise<void>
-  private readonly followed = new Set<Id>()
   private readonly syncing = new Lane(() => this.sync())
-  private readonly flushing = new Lane(() => this.flush())
-  private readonly recalling = new Lane(() => this.sendRecalls())
-  private readonly wanted = new Set<Id>()
+  private readonly exchanging = new Lane(() => this.exchangeAll())
+  private readonly flushing = new Lane(() => this.sendAll())
   private reconciled = false
-  private recalls = 0
 
   constructor(
     link: Link,
-    private readonly policy: Policy,
-    private readonly host: SessionHost,
+    readonly policy: Policy,
+    readonly host: SessionHost,
   ) {
-    const channel = (this.channel = new Channel(link, policy, (frame) => this.answer(frame)))
+    const limitOf = (kind: number): number | undefined => addedRequest(kind, channel.protocol)?.maxBytes
+    const channel: Channel = (this.channel = new Channel(link, policy, (frame) => this.answer(frame), limitOf))
     this.entrusted = policy.entrusts(link.remotePeer)
     this.credentials = new Credentials(channel, policy, (uids) => this.sender.sendIdentities(uids))
     this.gate = new Gate(policy.replica, channel.protocol, {
@@ -77,23 +81,22 @@ export class Session implements Holder {
       gate: (spaces) => this.gate.toHave(spaces),
       standsIn: this.entrusted ? policy.uid : undefined,
       watch: (space) => host.watch(this, space),
+      onFormat2: () => host.onFormat2(),
       onProgress: () => host.onProgress(this),
       onFailure: (error) => host.onFailure(this, error),
     })
     this.receiver = new Receiver(policy, {
       protocol: channel.protocol,
-      // A configured relay is told what is held of a space that this side's uid once could read, too.
-      gate: async (spaces) =>
-        (await this.gate.toKnow(spaces)).map((may) => (this.entrusted && may.kind === 'past' ? ALL : may)),
+      gate: (spaces) => this.mayKnow(spaces),
       handshakeIdentities: () => this.credentials.identities,
       keep: (piece) => host.pieces.add(link.remotePeer, this.proven, piece),
-      recall: (spaces) => this.recall(spaces),
+      recall: (spaces) => this.follows.recall(spaces),
       questions: host.questions,
       pool: host.pool,
     })
     this.greeted = this.credentials.greet()
     this.ready = this.start()
-    this.ready.catch((error: unknown) => channel.close(error))
+    this.ready.then(() => this.content.ask()).catch((error: unknown) => channel.close(error))
     void channel.ended.then(() => {
       this.receiver.close()
       host.pool.report(this, 0)
@@ -115,6 +118,21 @@ export class Session implements Holder {
     return this.syncing.run()
   }
 
+  /** As `synced`, but a space that was refused is neither tried again nor a reason to reject. */
+  exchange(): Promise<void> {
+    return this.exchanging.run()
+  }
+
+  /** Resolves once the other side has dealt with all that was held here at the call. */
+  flush(): Promise<void> {
+    return this.flushing.run()
+  }
+
+  /** As the gate says; but a configured relay is told what is held of a space that this side's uid once could read, too. */
+  async mayKnow(spaces: readonly Id[]): Promise<Access[]> {
+    return (await this.gate.toKnow(spaces)).map((may) => (this.entrusted && may.kind === 'past' ? ALL : may))
+  }
+
   shed(): void {
     this.host.pool.report(this, 0)
     this.channel.close(new VarveError('REFUSED', 'it is short of memory, and this connection names the most spaces'))
@@ -123,7 +141,7 @@ export class Session implements Holder {
   /** Asks for spaces by name. */
   async follow(spaces: readonly Id[]): Promise<void> {
     await this.ready
-    await this.sendFollows(spaces)
+    await this.follows.send(spaces)
   }
 
   /** Call when an identity's log has grown. If that ends a key of this connection, the connection ends. */
@@ -138,26 +156,6 @@ export class Session implements Holder {
     if (this.proven) review().catch((error: unknown) => this.channel.close(error))
   }
 
-  /** Tracks all that the other side is to have, and gives what it may read whole, identities included, or in part. */
-  async survey(): Promise<{ whole: SpaceSummary[]; past: Id[] }> {
-    const { replica } = this.policy
-    const shared = this.reader === NOBODY ? [] : await replica.sharedWith(this.reader)
-    const ids = [
-      ...new Set([...shared.map(({ space }) => space), ...(this.entrusted ? await this.policy.follows() : [])]),
-    ]
-    for (const id of ids) this.sender.track(id, false)
-    const held = (await replica.spaces(ids)).filter((space) => space !== undefined)
-    const access = await this.gate.toHave(held.map(({ id }) => id))
-    const whole = held.filter((_, i) => access[i]!.kind === 'all')
-    const uids = new Set(this.credentials.identities)
-    for (const named of await Promise.all(whole.map(({ id }) => replica.identitiesOf(id))))
-      for (const uid of named) uids.add(uid)
-    for (const uid of uids) this.sender.track(uid, true)
-    const past = held.filter((_, i) => access[i]!.kind === 'past').map(({ id }) => id)
-    const logs = (await replica.spaces([...uids])).filter((log) => log?.type === IDENTITY_TYPE) as SpaceSummary[]
-    return { whole: [...new Map([...logs, ...whole].map((space) => [space.id, space])).values()], past }
-  }
-
   private async start(): Promise<void> {
     await this.greeted
     await this.credentials.confirm()
@@ -165,39 +163,17 @@ export class Session implements Holder {
     this.proven = true
     this.receiver.trust(this.uid, this.entrusted)
     this.host.onProven(this)
-    const { whole: spaces, past } = await this.survey()
+    const { whole: spaces, past } = await survey(this)
     const differing = new Set(await differingSpaces(this.channel, spaces, this.credentials.salt))
     for (const space of spaces) if (!differing.has(space.id)) this.sender.assume(space)
     this.reconciled = true
     for (const id of [...differing, ...past]) this.sender.mark(id, true)
     this.sender.release()
-    await this.sendFollows(await this.policy.follows())
+    await this.follows.send(await this.policy.follows())
     this.host.onProgress(this)
   }
 
-  private async sendFollows(ids: readonly Id[]): Promise<void> {
-    // One that turns out not to be public is named only to those who may read it.
-    const [spaces, access] = [await this.policy.replica.spaces(ids), ids.length > 0 ? await this.gate.toKnow(ids) : []]
-    const named = ids.filter((_, i) => !spaces[i] || access[i]!.kind === 'all').slice(0, MAX_FOLLOWS)
-    if (this.entrusted) for (const id of named) this.sender.mark(id, false)
-    if (named.length > 0) await this.channel.request(Kind.follow, FOLLOW.encode(named))
-  }
-
-  private async recall(spaces: readonly Id[]): Promise<void> {
-    for (const space of spaces) this.wanted.add(space)
-    if (spaces.length > 0) await this.recalling.run()
-  }
-
-  /** Those that come together share a request, since the other side bounds how many may be open. */
-  private async sendRecalls(): Promise<void> {
-    const spaces = [...this.wanted]
-    this.wanted.clear()
-    this.recalls++
-    await this.ready
-    await this.channel.request(Kind.follow, FOLLOW.encode(spaces))
-  }
-
-  private async flush(): Promise<void> {
+  private async sendAll(): Promise<void> {
     await this.ready
     await this.receiver.settled()
     await this.host.caughtUp()
@@ -205,36 +181,35 @@ export class Session implements Holder {
     await this.sender.flush()
   }
 
+  private async exchangeAll(): Promise<void> {
+    await this.flush()
+    const { recalls } = this.follows
+    await this.channel.request(Kind.flush)
+    // What has just come may have given the other side a right to more, or made this side ask for more.
+    await this.flush()
+    if (this.follows.recalls > recalls) await this.channel.request(Kind.flush)
+    await this.content.ask()
+  }
+
   private async sync(): Promise<void> {
     await this.ready
     this.sender.retry()
-    await this.flushing.run()
-    const { recalls } = this
-    await this.channel.request(Kind.flush)
-    // What has just come may have given the other side a right to more, or made this side ask for more.
-    await this.flushing.run()
-    if (this.recalls > recalls) await this.channel.request(Kind.flush)
+    await this.exchange()
     for (const failure of this.sender.failures.values()) throw failure
   }
 
-  private async answer({ kind, body }: Frame): Promise<Uint8Array | void> {
+  private async answer(frame: Frame): Promise<Uint8Array | void> {
     await this.greeted
-    if (kind === Kind.prove) return this.credentials.prove()
-    if (kind === Kind.offer)
-      return ANSWERS.encode(await this.receiver.answerOffers(OFFERS.decode(body)).finally(() => this.weigh()))
-    if (kind === Kind.probe) return HELD.encode(await this.receiver.answerProbes(PROBES.decode(body)))
-    if (kind === Kind.flush) return this.flushing.run()
-    if (kind === Kind.batch) return ACK.encode(await this.receiver.take(body).finally(() => this.host.onProgress(this)))
-    if (kind === Kind.piece) return PIECES_HELD.encode(await this.receiver.takePiece(PIECE.decode(body)))
-    if (!this.proven) throw violation('a follow before its proof')
-    for (const space of FOLLOW.decode(body)) {
-      if (this.followed.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)
-      this.sender.mark(space, false, true)
+    try {
+      return await answer(this, frame)
+    } finally {
+      this.weigh()
+      if (frame.kind === Kind.batch) this.host.onProgress(this)
     }
-    this.weigh()
   }
 
   private weigh(): void {
-    if (!this.channel.failure) this.host.pool.report(this, TRACKED_BYTES * (this.followed.size + this.receiver.noted))
+    if (!this.channel.failure)
+      this.host.pool.report(this, TRACKED_BYTES * (this.follows.theirs.size + this.receiver.noted))
   }
 }

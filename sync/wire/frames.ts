@@ -18,6 +18,7 @@ export const PROTOCOLS: ReadonlyMap<string, Protocol> = new Map([
 
 export const MAX_FRAME_BYTES = 2 << 20
 
+/** The kinds that every protocol has. */
 export const Kind = {
   hello: 0,
   close: 1,
@@ -53,7 +54,7 @@ const MAX_BODY = [
 ]
 
 export interface Frame {
-  kind: Kind
+  kind: number
   /** Pairs a request with its reply. 0 for what is neither. */
   request: number
   body: Uint8Array
@@ -78,6 +79,9 @@ export class FrameReader {
   private head: Uint8Array = new Uint8Array()
   private frame: Frame | undefined
   private filled = 0
+
+  /** @param addedLimit The limit of a kind that is not in `Kind`, or `undefined` to refuse it. Without it, any is read. */
+  constructor(private readonly addedLimit: (kind: number) => number | undefined = () => MAX_FRAME_BYTES - HEAD_BYTES) {}
 
   /** A frame has begun, and is not yet whole. */
   get midFrame(): boolean {
@@ -110,9 +114,9 @@ export class FrameReader {
   private begin(): Frame {
     const view = new DataView(this.head.buffer, this.head.byteOffset)
     const [length, kind] = [view.getUint32(0), view.getUint8(4)]
-    const limit = MAX_BODY[kind]
+    const limit = MAX_BODY[kind] ?? this.addedLimit(kind)
     if (limit === undefined) throw violation(`a frame of the unknown kind ${kind}`)
     if (length > limit) throw violation(`a frame of ${length} bytes, where the limit is ${limit}`)
-    return { kind: kind as Kind, request: view.getUint32(5), body: allocate(length) }
+    return { kind, request: view.getUint32(5), body: allocate(length) }
   }
 }

@@ -136,8 +136,22 @@ export interface Probe {
   ids: Id[]
 }
 
-export const PROBES = message('a probe', list(record<Probe>({ space: id, ids: list(id, MAX_IDS) }), MAX_SPACES))
+const probe = record<Probe>({ space: id, ids: list(id, MAX_IDS) })
+export const PROBES = message('a probe', list(probe, MAX_SPACES))
 export const HELD = message('an answer', list(flags, MAX_SPACES))
+
+export const MAX_WANTED_SPACES = 8
+/** The changes whose content is asked for. */
+export const WANTS = message('a request for content', list(probe, MAX_WANTED_SPACES))
+
+/** How many milliseconds the asker will wait. */
+export const PATIENCE = message(
+  'a request to heal',
+  same((value) => {
+    if (Number.isInteger(value) && Number(value) >= 0) return value as number
+    throw new Error('it is not a count of milliseconds')
+  }),
+)
 
 export interface Ack {
   /** The spaces in which a change came without its past. */

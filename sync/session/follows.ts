@@ -1,0 +1,50 @@
+// Spaces that are asked for by name: those that either side follows, and those that this side wants offered again.
+
+import type { Id } from '../../crypto/bytes.js'
+import { Kind, violation } from '../wire/frames.js'
+import { FOLLOW, MAX_FOLLOWS } from '../wire/messages.js'
+import { Lane } from './lane.js'
+import type { Session } from './session.js'
+
+export class Follows {
+  /** What the other side has named. */
+  readonly theirs = new Set<Id>()
+  /** How often this side has asked again. */
+  recalls = 0
+
+  private readonly wanted = new Set<Id>()
+  private readonly recalling = new Lane(() => this.sendRecalls())
+
+  constructor(private readonly session: Session) {}
+
+  take(spaces: readonly Id[]): void {
+    for (const space of spaces) {
+      if (this.theirs.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)
+      this.session.sender.mark(space, false, true)
+    }
+  }
+
+  async send(ids: readonly Id[]): Promise<void> {
+    if (ids.length === 0) return
+    const { policy, gate, sender, channel, entrusted } = this.session
+    // One that turns out not to be public is named only to those who may read it.
+    const [spaces, access] = [await policy.replica.spaces(ids), await gate.toKnow(ids)]
+    const named = ids.filter((_, i) => !spaces[i] || access[i]!.kind === 'all').slice(0, MAX_FOLLOWS)
+    if (entrusted) for (const id of named) sender.mark(id, false)
+    if (named.length > 0) await channel.request(Kind.follow, FOLLOW.encode(named))
+  }
+
+  async recall(spaces: readonly Id[]): Promise<void> {
+    for (const space of spaces) this.wanted.add(space)
+    if (spaces.length > 0) await this.recalling.run()
+  }
+
+  /** Those that come together share a request, since the other side bounds how many may be open. */
+  private async sendRecalls(): Promise<void> {
+    const spaces = [...this.wanted]
+    this.wanted.clear()
+    this.recalls++
+    await this.session.ready
+    await this.session.channel.request(Kind.follow, FOLLOW.encode(spaces))
+  }
+}
