@@ -41,6 +41,8 @@ export interface PeerOptions {
   listen?: readonly string[]
   /** Relays, each with its peer id. They are given all that this uid may read, and can read what is not sealed. */
   relays?: readonly string[]
+  /** Resolve once it listens, and dial the relays meanwhile. */
+  background?: boolean
   /** Return `false` to decline a new space that someone shares with this uid. */
   accept?(space: { hash: Bytes; type: string; owner: Bytes }): boolean | Promise<boolean>
   /** The app's own node, to use instead of a new one. `stop` leaves it running. */
@@ -110,7 +112,7 @@ export class Peer {
     })
   }
 
-  /** Use `createPeer`. It resolves once each relay has been tried. */
+  /** Use `createPeer`. It resolves once each relay has been tried, unless `background` is set. */
   static async start(options: PeerOptions, platform: Platform): Promise<Peer> {
     const { store, accept, timeoutMs = 30_000, maxWaitingBytes } = options ?? {}
     if (!store?.replica) throw new VarveError('INVALID_ARGUMENT', 'a peer needs "store", a DocumentStore')
@@ -150,7 +152,8 @@ export class Peer {
       throw error
     }
     peer.unwatchNetwork = platform.onNetworkChange?.(() => peer.recheck())
-    await Promise.allSettled(relays.map((relay) => peer.reach(relay, true)))
+    const tried = Promise.allSettled(relays.map((relay) => peer.reach(relay, true)))
+    if (!options.background) await tried
     return peer
   }
 
