@@ -7,8 +7,27 @@ import { sha256 } from '@noble/hashes/sha2.js'
 export const TAG_BYTES = 16
 const ZERO_NONCE = new Uint8Array(12)
 
+type Aead = (key: Uint8Array, input: Uint8Array, nonce: Uint8Array, aad: Uint8Array | undefined) => Uint8Array
+
+/** HMAC-SHA256, and the AEAD of RFC 8439. `decrypt` throws unless its input was encrypted so. */
+export interface Cipher {
+  mac(key: Uint8Array, message: Uint8Array): Uint8Array
+  encrypt: Aead
+  decrypt: Aead
+}
+
+let cipher: Cipher = {
+  mac: (key, message) => hmac(sha256, key, message),
+  encrypt: (key, plain, nonce, aad) => chacha20poly1305(key, nonce, aad).encrypt(plain),
+  decrypt: (key, sealed, nonce, aad) => chacha20poly1305(key, nonce, aad).decrypt(sealed),
+}
+
+export function useCipher(faster: Cipher): void {
+  cipher = faster
+}
+
 export function deriveKey(key: Uint8Array, context: Uint8Array): Uint8Array {
-  return hmac(sha256, key, context)
+  return cipher.mac(key, context)
 }
 
 export function encrypt(
@@ -17,7 +36,7 @@ export function encrypt(
   nonce: Uint8Array = ZERO_NONCE,
   aad?: Uint8Array,
 ): Uint8Array {
-  return chacha20poly1305(key, nonce, aad).encrypt(plain)
+  return cipher.encrypt(key, plain, nonce, aad)
 }
 
 /** `undefined` unless it was encrypted so. */
@@ -28,7 +47,7 @@ export function decrypt(
   aad?: Uint8Array,
 ): Uint8Array | undefined {
   try {
-    return chacha20poly1305(key, nonce, aad).decrypt(sealed)
+    return cipher.decrypt(key, sealed, nonce, aad)
   } catch {
     return undefined
   }

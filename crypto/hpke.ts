@@ -12,6 +12,7 @@ import { decrypt, encrypt } from './cipher.js'
 const KEM = 'HPKE-v1KEM\x00\x20'
 const SUITE = 'HPKE-v1HPKE\x00\x20\x00\x01\x00\x03'
 const EMPTY = new Uint8Array()
+let noPsk: Uint8Array | undefined
 
 function labeledExtract(suite: string, salt: Uint8Array, label: string, ikm: Uint8Array): Uint8Array {
   return extract(sha256, concat(keyToBytes(suite + label), ikm), salt)
@@ -36,7 +37,7 @@ function schedule(
   )
   const context = concat(
     Uint8Array.of(0),
-    labeledExtract(SUITE, EMPTY, 'psk_id_hash', EMPTY),
+    (noPsk ??= labeledExtract(SUITE, EMPTY, 'psk_id_hash', EMPTY)),
     labeledExtract(SUITE, EMPTY, 'info_hash', info),
   )
   const secret = labeledExtract(SUITE, shared, 'secret', EMPTY)

@@ -1,14 +1,33 @@
-// Node's fast paths: its own SHA-256, and libsodium for Ed25519 and X25519 where that loads, else its own.
+// Node's fast paths: its own SHA-256, and libsodium for the curves and the cipher where that loads, else its own Ed25519.
 
-import { createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto'
+import { createHmac, createPrivateKey, createPublicKey, hash, sign, verify, type KeyObject } from 'node:crypto'
 import { createRequire } from 'node:module'
 import { useSealer, type Sealer } from './agreement.js'
 import { toKey, type Id } from './bytes.js'
+import { TAG_BYTES, useCipher, type Cipher } from './cipher.js'
 import { useHasher } from './hash.js'
 import { useFastPath, type FastPath } from './signature.js'
 import { VerifierPool } from './verifier-pool.js'
 
+type Maybe = Uint8Array | null
+
 interface Sodium {
+  crypto_aead_chacha20poly1305_ietf_encrypt(
+    sealed: Uint8Array,
+    plain: Uint8Array,
+    aad: Maybe,
+    _: null,
+    nonce: Uint8Array,
+    key: Uint8Array,
+  ): void
+  crypto_aead_chacha20poly1305_ietf_decrypt(
+    plain: Uint8Array,
+    _: null,
+    sealed: Uint8Array,
+    aad: Maybe,
+    nonce: Uint8Array,
+    key: Uint8Array,
+  ): void
   crypto_scalarmult_base(publicKey: Uint8Array, secret: Uint8Array): void
   crypto_scalarmult(agreed: Uint8Array, secret: Uint8Array, publicKey: Uint8Array): void
   crypto_sign_seed_keypair(publicKey: Uint8Array, secretKey: Uint8Array, seed: Uint8Array): void
@@ -39,8 +58,25 @@ export function builtInPath(): FastPath {
   }
 }
 
+function sodiumCipher(sodium: Sodium): Cipher {
+  return {
+    mac: (key, message) => createHmac('sha256', key).update(message).digest(),
+    encrypt(key, plain, nonce, aad) {
+      const sealed = Buffer.allocUnsafe(plain.length + TAG_BYTES)
+      sodium.crypto_aead_chacha20poly1305_ietf_encrypt(sealed, plain, aad ?? null, null, nonce, key)
+      return sealed
+    },
+    decrypt(key, sealed, nonce, aad) {
+      // Not from the shared pool, since it may be a key.
+      const plain = Buffer.alloc(sealed.length - TAG_BYTES)
+      sodium.crypto_aead_chacha20poly1305_ietf_decrypt(plain, null, sealed, aad ?? null, nonce, key)
+      return plain
+    },
+  }
+}
+
 /** `undefined` where the optional module is not installed, or was not built for this machine. */
-export function sodiumPath(): (FastPath & { sealer(secret: Uint8Array): Sealer }) | undefined {
+export function sodiumPath(): (FastPath & { sealer(secret: Uint8Array): Sealer; cipher: Cipher }) | undefined {
   let sodium: Sodium
   let location: string
   try {
@@ -74,7 +110,7 @@ export function sodiumPath(): (FastPath & { sealer(secret: Uint8Array): Sealer }
     }
     return { publicKey, agree }
   }
-  return { ...path, sealer, verifyMany: (signed) => pool.verifyMany(signed) }
+  return { ...path, sealer, cipher: sodiumCipher(sodium), verifyMany: (signed) => pool.verifyMany(signed) }
 }
 
 let installed = false
@@ -86,5 +122,7 @@ export function useNodeCrypto(): void {
   useHasher((bytes) => hash('sha256', bytes, 'binary') as Id)
   const sodium = sodiumPath()
   useFastPath(sodium ?? builtInPath())
-  if (sodium) useSealer(sodium.sealer)
+  if (!sodium) return
+  useSealer(sodium.sealer)
+  useCipher(sodium.cipher)
 }

@@ -2,6 +2,7 @@ import { ED25519_TORSION_SUBGROUP, ed25519, x25519 } from '@noble/curves/ed25519
 import { afterEach, describe, expect, it, vi } from 'vitest'
 import { isSealingKey, montgomeryKey, montgomerySecret, sealerOf, useSealer } from '../../crypto/agreement.js'
 import { concat, fromHex, toHex } from '../../crypto/bytes.js'
+import { useCipher } from '../../crypto/cipher.js'
 import { sha256 } from '../../crypto/hash.js'
 import { hpkeOpen, hpkeSeal } from '../../crypto/hpke.js'
 import { sodiumPath } from '../../crypto/node.js'
@@ -24,7 +25,10 @@ afterEach(() => vi.restoreAllMocks())
 const paths = {
   WebCrypto: () => {},
   noble: () => vi.spyOn(crypto.subtle, 'importKey').mockRejectedValue(new Error('this platform has no X25519')),
-  libsodium: () => useSealer(sodiumPath().sealer),
+  libsodium: () => {
+    useSealer(sodiumPath().sealer)
+    useCipher(sodiumPath().cipher)
+  },
 }
 
 describe.each(Object.entries(paths))('on %s', (name, choose) => {
