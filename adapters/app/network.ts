@@ -16,6 +16,7 @@ export type CreatePeer = (options: PeerOptions & { background: boolean }) => Pro
 
 const EVENTS = ['status', 'progress', 'error'] as const
 const RETRY_MS = 5000
+const STARTING_MS = 1000
 
 export class Network implements AppPeer {
   private readonly listeners = new Set<{ event: keyof PeerEvents; listener: (detail: never) => unknown }>()
@@ -85,14 +86,17 @@ export class Network implements AppPeer {
   }
 
   async stop(): Promise<void> {
+    const isStarting = this.run && !this.peer
     this.stopped = true
     this.end()
-    await this.ending
+    // A peer that is still starting may be waiting for the network. It is stopped when it comes.
+    await (isStarting ? unlessAborted(this.ending, AbortSignal.timeout(STARTING_MS)).catch(() => {}) : this.ending)
   }
 
-  /** Resolves once `addresses` has those that the app asked to listen on. */
+  /** Resolves once `addresses` has those that the app asked to listen on, unless that could mean waiting for a relay. */
   async listening(): Promise<void> {
-    if (this.options.listen?.length && this.isWanted) await this.started()
+    const { listen = [], relays = [] } = this.options
+    if (listen.length > 0 && relays.length === 0 && this.isWanted) await this.started()
   }
 
   private get isWanted(): boolean {

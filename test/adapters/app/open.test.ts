@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs'
+import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { expect, it, onTestFinished } from 'vitest'
 import { SqlitePersistence } from 'varve'
@@ -55,6 +56,24 @@ it.each([
   const name = join(scratchFolder(), 'data')
   await expect(openApp({ name, schemas, ...options })).rejects.toThrow(message)
   expect(existsSync(name)).toBe(false)
+})
+
+it('opens, writes and closes while its relay says nothing', async () => {
+  const sockets = []
+  const server = createServer((socket) => sockets.push(socket.on('error', () => {}).resume()))
+  await new Promise((listening) => server.listen(0, '127.0.0.1', listening))
+  onTestFinished(() => void (sockets.forEach((socket) => socket.destroy()), server.close()))
+  const id = (await relayIn()).relays[0].split('/').at(-1)
+  const relays = [`/ip4/127.0.0.1/tcp/${server.address().port}/p2p/${id}`]
+  const { app } = await withTask({}, { relays, listen: [TCP] })
+  await eventually(() => sockets.length).toBe(1)
+  await app.close()
+  const again = await opened({ name: app.name, relays, listen: [TCP] })
+  expect(await again.count('task')).toBe(1)
+  await eventually(() => sockets.length).toBe(2)
+  // Had it waited, it would have given up on this dial by now.
+  expect(sockets[1].readableEnded).toBe(false)
+  await expect(again.synced({ signal: AbortSignal.timeout(10) })).rejects.toMatchObject({ name: 'TimeoutError' })
 })
 
 it('shares a sealed team through a relay, with a linked device and with a member', async () => {
