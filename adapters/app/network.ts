@@ -12,7 +12,7 @@ export type AppPeer = Pick<
   'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
 >
 
-export type CreatePeer = (options: PeerOptions & { background: boolean }) => Promise<AppPeer>
+export type CreatePeer = (options: PeerOptions) => Promise<AppPeer>
 
 const EVENTS = ['status', 'progress', 'error'] as const
 const RETRY_MS = 5000
@@ -89,14 +89,13 @@ export class Network implements AppPeer {
     const isStarting = this.run && !this.peer
     this.stopped = true
     this.end()
-    // A peer that is still starting may be waiting for the network. It is stopped when it comes.
+    // A peer that is still starting may be waiting for its code, or for another tab. It is stopped when it comes.
     await (isStarting ? unlessAborted(this.ending, AbortSignal.timeout(STARTING_MS)).catch(() => {}) : this.ending)
   }
 
-  /** Resolves once `addresses` has those that the app asked to listen on, unless that could mean waiting for a relay. */
+  /** Resolves once `addresses` has those that the app asked to listen on. */
   async listening(): Promise<void> {
-    const { listen = [], relays = [] } = this.options
-    if (listen.length > 0 && relays.length === 0 && this.isWanted) await this.started()
+    if (this.options.listen?.length && this.isWanted) await this.started()
   }
 
   private get isWanted(): boolean {

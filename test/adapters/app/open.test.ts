@@ -69,6 +69,7 @@ it('opens, writes and closes while its relay says nothing', async () => {
   await eventually(() => sockets.length).toBe(1)
   await app.close()
   const again = await opened({ name: app.name, relays, listen: [TCP] })
+  expect(again.peer.addresses).toHaveLength(1)
   expect(await again.count('task')).toBe(1)
   await eventually(() => sockets.length).toBe(2)
   // Had it waited, it would have given up on this dial by now.
