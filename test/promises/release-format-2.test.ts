@@ -163,3 +163,30 @@ it("a released device's revocation leaves format 2 work unconfirmed, until it ha
   await eventually(() => bob.status(before)).toBe('valid')
   expect(await bob.texts()).toEqual(['before'])
 })
+
+describe('link codes', () => {
+  it('of a released device are approved by ours, and it reads sealed spaces after upgrading', async () => {
+    const [alice, { relays }] = [await reader('Alice'), await relayIn()]
+    await alice.post(await alice.startSealed(), 'sealed')
+    const old = await link(alice, openReleased())
+    await old.post(await old.start(), 'plain')
+    await online(alice, { relays })
+    await visit(released, old, { relays })
+    await eventually(alice.texts).toEqual(['sealed', 'plain'])
+    const phone = await upgraded(old)
+    await online(phone, { relays })
+    await eventually(phone.texts).toEqual(['sealed', 'plain'])
+  })
+
+  it('of our device are approved by a released one, and it seals for both', async () => {
+    const [old, { relays }] = [await releasedPerson('Alice'), await relayIn()]
+    const phone = await link(old, { store: openStore(undefined, { format: 2 }) })
+    const share = { users: { [old.uid.toString('hex')]: {} } }
+    const [, hash] = await phone.store.add('note', { uid: old.uid, text: 'sealed', share }, { sealed: true })
+    await (await online(phone, { relays })).synced()
+    await visit(released, old, { relays })
+    const laptop = await upgraded(old)
+    await online(laptop, { relays })
+    await eventually(async () => (await laptop.store.get(hash))?.text).toBe('sealed')
+  })
+})

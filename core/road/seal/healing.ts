@@ -49,13 +49,17 @@ export async function penOf(engine: Engine, identity: Space): Promise<Pen | unde
   return signer && { engine, uid: identity.id, signer, time: engine.now() }
 }
 
-async function healIdentity(engine: Engine, identity: Space, isTurn: boolean): Promise<Healing> {
-  const { transaction, id } = identity
+/** Not while the identity waits for its turn: each mark wakes the healer, which would never rest. */
+async function markSpacesOf({ transaction, id }: Space): Promise<void> {
   const spaces = (await transaction.scan(readerKey(id, ''))).map(([space]) => space as Id)
   const records = await transaction.records(spaces.map(spaceKey))
   for (const [i, space] of spaces.entries()) {
     if (records[i] && (unpack(records[i]) as SpaceRecord).sealed) await markDue(transaction, space)
   }
+}
+
+async function healIdentity(engine: Engine, identity: Space, isTurn: boolean): Promise<Healing> {
+  const { transaction, id } = identity
   const pen =
     (await ownUids(transaction)).has(id) && (await identityRing(identity)).isStarted && (await penOf(engine, identity))
   if (!pen) return 'done'
@@ -119,6 +123,7 @@ export async function heal(engine: Engine, transaction: Transaction, id: Id, isT
   let healing: Healing = 'done'
   if (space.isIdentity) healing = await healIdentity(engine, space, isTurn)
   else if (space.format === 2) healing = await healSpace(engine, space, isTurn)
+  if (space.isIdentity && typeof healing !== 'object') await markSpacesOf(space)
   if (healing === 'done') space.scope.put(dueKey(id), undefined)
   return healing
 }
