@@ -8,6 +8,7 @@ export const padSchema = {
   type: 'pad',
   fields: {
     notes: { type: 'text' },
+    form: { type: 'object', items: { intro: { type: 'text', default: 'Dear ,' } } },
     rows: {
       type: 'array',
       temporal: { table: 'pad_rows', key: 'id' },

@@ -34,6 +34,8 @@ export interface Outline {
   isAuthority(field: string): boolean
   /** Whether the schema declares text there. An item of an array is `null` in the path. */
   isText(path: (string | null)[]): boolean
+  /** What a reader is shown there while there is nothing. */
+  defaultAt(path: (string | null)[]): Slot
 }
 
 /** Stands for the id of a change that is not signed yet. */
@@ -44,6 +46,10 @@ const LONG_TEXT = 16_384
 
 export function refOf([source, count]: Place): Ref {
   return [source === UNSIGNED ? null : keyToBytes(source), count]
+}
+
+function schemaPath(route: Route): (string | null)[] {
+  return route.map((segment) => (typeof segment === 'string' ? segment : null))
 }
 
 /** Each step is applied as it is written, so positions mean what the steps before have left. */
@@ -61,6 +67,15 @@ export class Composer {
   write(step: ContentStep): void {
     this.steps.push(step)
     this.weaver.apply(step)
+  }
+
+  /** Where there is nothing, puts the default that the caller saw there, and gives it. Two who do so put the same ids. */
+  fillDefault(route: Route): Slot {
+    const fallback = this.outline.defaultAt(schemaPath(route))
+    const cursor = fallback === undefined ? undefined : this.weaver.at(route)
+    if (!cursor || cursor.shape !== undefined) return undefined
+    this.write([FILL, route, fallback!])
+    return fallback
   }
 
   /** The id of the item at a position of a list. */
@@ -121,15 +136,15 @@ export class Composer {
     if (identicalValues(before, after)) return
     if (after === undefined) return this.write(reaching(route, [UNSET]))
     if (!this.hasParts(route, after)) return this.write(reaching(route, [SET, after]))
+    if (before === undefined) before = this.fillDefault(route)
     const empty = isFields(after) ? {} : Array.isArray(after) ? [] : ''
     if (before === undefined && identicalValues(after, empty)) return this.write([FILL, route, empty])
+    if (before === null) this.write([FILL, route, (before = empty)])
     const isAlike =
       typeof before === typeof after &&
       isFields(before) === isFields(after) &&
       Array.isArray(before) === Array.isArray(after)
-    // The anchors of a sequence that was cleared leave no way to a key.
-    if (before === undefined ? isFields(after) && this.weaver.at(route)?.isWoven : !isAlike)
-      this.write(reaching(route, [SET, (before = empty)]))
+    if (before !== undefined && !isAlike) this.write(reaching(route, [SET, (before = empty)]))
     if (isFields(after)) {
       const old = (before ?? {}) as Fields
       for (const key of new Set([...Object.keys(old), ...Object.keys(after)]))
@@ -144,7 +159,7 @@ export class Composer {
   }
 
   private isText(route: Route): boolean {
-    return this.outline.isText(route.map((segment) => (typeof segment === 'string' ? segment : null)))
+    return this.outline.isText(schemaPath(route))
   }
 
   private changeText(route: Route, before: string, after: string): void {

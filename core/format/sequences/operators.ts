@@ -47,6 +47,7 @@ export function sequenceRoute(composer: Composer, clause: Clause, match: Fields 
   const route = routeOf(composer, path, start)
   const cursor = route.length === start.length + path.length ? weaver.at(route) : undefined
   if (!cursor) invalid(clause, 'the document has no such place', 'INVALID_PATH')
+  composer.fillDefault(route)
   const { shape, keyField } = cursor
   if (keyField !== undefined || outline.isAuthority(route[0] as string))
     invalid(
@@ -73,6 +74,7 @@ function translate(composer: Composer, step: Step, start: Route): void {
   }
   const cursor = composer.weaver.at(route)
   const written = composer.steps.length
+  if (step[0] > UNSET) composer.fillDefault(route)
   if (step[0] === SET) {
     if (!composer.hasParts(route, step[2])) return composer.write(reaching(route, [SET, step[2]]))
     if (!cursor) composer.write(reaching(route, [SET, step[2]]))

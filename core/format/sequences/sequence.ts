@@ -140,6 +140,9 @@ export class Splicer {
   private copies: Set<Chunk> | undefined
   private indexes: Map<number, number> | undefined
   private lookups = 0
+  /** For each block, the chunk of each id. It is made once searches by `homes` have cost as much as making it. */
+  private exact: Map<Key, number[]> | undefined
+  private searched = 0
 
   constructor(sequence: Sequence) {
     this.state = sequence
@@ -178,9 +181,15 @@ export class Splicer {
   }
 
   find([source, count]: Place): Spot | undefined {
-    const keys = this.state.homes.get(blockOf(source, count)) ?? []
+    if (!this.exact && this.searched > FEW_LOOKUPS * (1 + this.chunks.length)) {
+      this.exact = new Map()
+      for (const { key, runs } of this.chunks) this.noteExact(key, runs)
+    }
+    const block = blockOf(source, count)
+    const keys = (this.exact ? [this.exact.get(block)?.[count % BLOCK] ?? 0] : this.state.homes.get(block)) ?? []
     const holds = (run: Run): boolean => run.start <= count && count < run.start + run.length && run.source === source
     for (let i = keys.length; i-- > 0;) {
+      this.searched++
       const chunk = this.indexOf(keys[i]!)
       const run = this.chunks[chunk]?.runs.findIndex(holds) ?? -1
       if (run >= 0) return [chunk, run]
@@ -208,6 +217,7 @@ export class Splicer {
     this.state.last = [source, runs.at(-1)!.start + runs.at(-1)!.length]
     this.state.born++
     noteHomes(this.state.homes, writable.key, runs.slice(0, MAX_RUNS))
+    this.noteExact(writable.key, runs)
     this.balance(chunk)
     return runs
   }
@@ -230,6 +240,14 @@ export class Splicer {
       if (!item) this.update(at, { gone: gone.length > 0 ? gone : undefined })
       this.balance(spot[0])
       count += step
+    }
+  }
+
+  private noteExact(key: number, runs: readonly Run[]): void {
+    for (const { source, start, length } of this.exact ? runs : []) {
+      const block = blockOf(source, start)
+      const keys = this.exact!.get(block) ?? this.exact!.set(block, []).get(block)!
+      for (let at = start % BLOCK, left = length; left-- > 0;) keys[at++] = key
     }
   }
 
@@ -274,6 +292,7 @@ export class Splicer {
     if (this.chunks[index]!.runs.length <= MAX_RUNS) return
     const more = chunked(this.state.homes, this.writable(index).runs.splice(MAX_RUNS / 2))
     this.state.chunks = this.chunks.slice(0, index + 1).concat(more, this.chunks.slice(index + 1))
+    for (const { key, runs } of more) this.noteExact(key, runs)
     this.indexes = undefined
     this.lookups = 0
   }

@@ -6,7 +6,7 @@ import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from '../edits/apply.js'
 import { diffSteps } from '../edits/diff.js'
 import { identityOf, keyOf } from '../edits/match.js'
-import { INC, UNSET } from '../edits/steps.js'
+import { INC, SET, UNSET } from '../edits/steps.js'
 import { refOf, type Composer } from './composer.js'
 import { positionOf } from './positions.js'
 import type { Place } from './sequence.js'
@@ -25,7 +25,7 @@ import {
   routeName,
 } from './steps.js'
 import type { ContentStep, Range, Route, SequenceStep } from './steps.js'
-import { Weaver, type Fabric } from './weaver.js'
+import { isEmpty, Weaver, type Fabric } from './weaver.js'
 
 type Slot = Value | undefined
 
@@ -87,21 +87,25 @@ function inverse(past: Weaver, step: SequenceStep, id: Id, composer: Composer): 
         composer.write([MOVE, route, [AFTER, refOf(from)], refOf(item)])
     }
   }
-  const before = cursor.read()
+  const before = step[0] === CLEAR ? cursor.read() : cursor.shape
   past.apply(step)
-  const after = cursor.read()
+  const after = cursor.shape
   return () => {
-    const now = present()?.read()
-    if (!present() || identicalValues(before, after)) return
+    if (before === after) return
     if (step[0] === CLEAR) return composer.write([FILL, route, before!])
-    if (step[0] === FILL) return composer.write([CLEAR, route])
-    if (step[0] === REACH && step[2][0] === INC) {
-      if (typeof now !== 'number') return
-      const isAll = before === undefined && now === after
-      return composer.write(reaching(route, isAll ? [UNSET] : [INC, -step[2][1]]))
+    const now = present()?.read()
+    if (step[0] === FILL) {
+      if (identicalValues(now, step[2]) && (before === null || !isEmpty(now)))
+        composer.write(reaching(route, before === null ? [SET, null] : [UNSET]))
+      else if (before === undefined) composer.write([CLEAR, route])
+    } else if (step[0] === REACH && step[2][0] === INC && typeof now === 'number') {
+      composer.write(reaching(route, before === undefined && now === after ? [UNSET] : [INC, -step[2][1]]))
     }
-    composer.change(route, now, reverted(before, after, now))
   }
+}
+
+function namesOf(route: Route): string[] {
+  return route.map((_, i) => routeName(route.slice(0, i + 1)))
 }
 
 /**
@@ -124,19 +128,37 @@ export function composeUndo(
     if (isKeyed || !routed(step) || outline.isAuthority(field)) whole.add(field)
   }
   const past = new Weaver(before, outline.keys, id)
-  const begun = new Map<string, Route>()
   const inverses: (() => void)[] = []
-  for (const step of steps.filter((each) => !whole.has(each[1][0] as string)).map((each) => routed(each)!)) {
-    const isWritten = step[0] === REACH || step[0] === FILL
-    for (let length = step[1].length - Number(isWritten); length > 0; length--) {
+  const rest = steps.filter((step) => !whole.has(step[1][0] as string)).map((step) => routed(step)!)
+  // A set forgets the ids beneath it, so all that the change did there is taken back by value.
+  const replaced = new Set(rest.flatMap((step) => (step[0] === REACH && step[2][0] !== INC ? routeName(step[1]) : [])))
+  const taken = new Set<string>()
+  const start = new Weaver(before, outline.keys, id)
+  for (const step of rest) {
+    const names = namesOf(step[1])
+    const top = names.findIndex((name) => replaced.has(name))
+    const depth = top >= 0 ? top : names.length - Number(step[0] === REACH || step[0] === FILL)
+    // What it begins goes again, unless another has put something in it.
+    for (let length = 1; length <= depth && step[1][length - 1]![0] !== null; length++) {
       const route = step[1].slice(0, length)
-      if (past.at(route)?.shape !== undefined || route.some((segment) => segment[0] === null)) break
-      begun.set(routeName(route), route)
+      const cursor = past.at(route)
+      if (cursor && cursor.shape === undefined && step[0] !== CLEAR) inverses.push(() => composer.write([CLEAR, route]))
     }
-    inverses.push(inverse(past, step, id, composer))
+    if (top < 0) {
+      inverses.push(inverse(past, step, id, composer))
+      continue
+    }
+    past.apply(step)
+    // An item of its own goes as a whole.
+    if (taken.size === taken.add(names[top]!).size || step[1].some((segment) => segment[0] === null)) continue
+    const route = step[1].slice(0, top + 1)
+    inverses.push(() => {
+      const cursors = [start, past, weaver].map((each) => each.at(route))
+      const [old, made, now] = cursors.map((cursor) => cursor?.read())
+      if (cursors[1] && cursors[2]) composer.change(route, now, reverted(old, made, now))
+    })
   }
   for (const takeBack of inverses.reverse()) takeBack()
-  for (const route of [...begun.values()].sort((a, b) => b.length - a.length)) composer.write([CLEAR, route])
   const now = weaver.finish().content
   for (const field of whole) {
     const [old, made, held] = [before.content, after, now].map((content) => own(content, field))

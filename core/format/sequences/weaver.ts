@@ -4,7 +4,7 @@
 import { toKey, type Key } from '../../../crypto/bytes.js'
 import { identicalValues, valueKey } from '../../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
-import { applySteps } from '../edits/apply.js'
+import { applySteps, dedupeKeyed } from '../edits/apply.js'
 import { identityOf, keyOf } from '../edits/match.js'
 import { INC, SET, type Keys, type Step } from '../edits/steps.js'
 import { beginning, isSequence, Splicer, type Place, type Weave } from './sequence.js'
@@ -35,6 +35,11 @@ export interface Fabric {
   weave?: Weave | undefined
 }
 
+// Else each of many small changes could add to every element of a large sequence.
+const MAX_REMOVERS = 8
+// No key of an object holds half of a surrogate pair.
+const ITEM = '\ud800'
+
 /** A value that steps have reached. What they did below it joins it when it is read. */
 export class Cursor {
   private readonly below = new Map<string, [cursor: Cursor, at: string | number | Place]>()
@@ -59,7 +64,7 @@ export class Cursor {
   }
 
   key(name: string, keyField?: string): Cursor | undefined {
-    if (this.held === undefined ? this.isWoven : !isFields(this.held)) return undefined
+    if (this.held !== undefined && !isFields(this.held)) return undefined
     return this.child(name, name, () => new Cursor(own(this.held as Fields, name), this.weaveAt(name), this, keyField))
   }
 
@@ -73,15 +78,18 @@ export class Cursor {
   }
 
   item(id: Place): Cursor | undefined {
-    const splicer = typeof this.held === 'string' ? undefined : this.sequence()
+    const splicer = this.sequence()
     const spot = splicer?.findItem(id)
-    return spot && this.child(id.join(), id, () => new Cursor(splicer!.run(spot).value, splicer!.run(spot).inner))
+    return (
+      spot && this.child(ITEM + id.join(), id, () => new Cursor(splicer!.run(spot).value, splicer!.run(spot).inner))
+    )
   }
 
   /** Its sequence, if it is one. Where there is nothing, an `empty` one begins, unseen until `show`. */
   sequence(empty?: string | Value[]): Splicer | undefined {
     const value = this.held === undefined ? empty : this.held
-    if (!this.weave && this.below.size === 0 && this.keyField === undefined) {
+    if (this.held === undefined && !this.weave) this.read()
+    if (!this.weave && this.keyField === undefined) {
       if (typeof value === 'string' || Array.isArray(value)) this.weave = beginning(value)
     }
     return isSequence(this.weave) ? (this.splicer ??= new Splicer(this.weave)) : undefined
@@ -101,6 +109,10 @@ export class Cursor {
 
   /** Puts or takes away an empty value, and keeps the anchors that it has. */
   hold(value: Slot): void {
+    if (isFields(value) && this.isWoven) {
+      this.weave = this.splicer = undefined
+      for (const name of this.below.keys()) if (name.startsWith(ITEM)) this.below.delete(name)
+    }
     this.held = value
     if (value !== undefined && this.parent && this.parent.held === undefined) this.parent.hold({})
   }
@@ -152,13 +164,14 @@ export class Cursor {
 function surviving(weave: Weave, before: Slot, after: Slot, keys: Keys, keyField?: string): Weave | undefined {
   if (before === after) return weave
   if (isSequence(weave)) return identicalValues(before, after) ? weave : undefined
+  if (!isFields(after) && (keyField === undefined || !Array.isArray(after))) return undefined
   const [old, now] = [before, after].map((value) => {
     if (isFields(value)) return new Map(Object.entries(value))
     const items = keyField !== undefined && Array.isArray(value) ? value : []
     return new Map(items.map((item) => [identityOf(keyOf(item, keyField!) ?? null), item]))
   })
   const kept = new Map<string, Weave>()
-  for (const [name, inner] of now!.size > 0 ? weave : []) {
+  for (const [name, inner] of weave) {
     const left = surviving(inner, old!.get(name), now!.get(name), {}, own(keys, name))
     if (left) kept.set(name, left)
   }
@@ -171,7 +184,7 @@ export function plainly({ content, weave }: Fabric, steps: readonly Step[], keys
   return { content: after, weave: weave && surviving(weave, content, after, keys) }
 }
 
-function isEmpty(value: Slot): boolean {
+export function isEmpty(value: Slot): boolean {
   return value === '' || ((Array.isArray(value) || isFields(value)) && Object.keys(value).length === 0)
 }
 
@@ -207,6 +220,8 @@ export class Weaver {
       } else {
         // A keyed array is reached by key alone, and the key is not edited.
         if (i === 1 ? cursor.keyField !== undefined : segment === cursor.keyField) return undefined
+        // What a void change leaves must not take the place of other anchors.
+        if (this.isVoid && cursor.isWoven) return undefined
         cursor = cursor.key(segment, i === 0 ? own(this.keys, segment) : undefined)
       }
       if (!cursor) break
@@ -217,11 +232,13 @@ export class Weaver {
   apply(given: ContentStep): void {
     if (this.isVoid && !makesAnchors(given)) return
     const step = routed(given)
-    const isKeyed = !isSequenceStep(given) && own(this.keys, given[1][0] as string) !== undefined
-    if (!step || (isKeyed && given[0] === SET && given[1].length === 1)) return void this.waiting.push(given as Step)
+    if (!step) return void this.waiting.push(given as Step)
     const cursor = this.at(step[1])
+    if (cursor?.keyField === undefined) return cursor && this.operate(cursor, step)
     // Only steps of format 1 keep a keyed array, and its items, as they must be.
-    if (cursor && (cursor.keyField === undefined || isKeyed)) this.operate(cursor, step)
+    const field = step[1][0] as string
+    if (given[0] === SET) cursor.put(dedupeKeyed({ [field]: given[2] }, { [field]: cursor.keyField })[field])
+    else if (!isSequenceStep(given)) this.operate(cursor, step)
   }
 
   finish(): Fabric {
@@ -238,7 +255,7 @@ export class Weaver {
   private operate(cursor: Cursor, step: SequenceStep): void {
     const { source, isVoid } = this
     if (step[0] === REACH) return act(cursor, step[2], Array.isArray(step[1].at(-1)))
-    if (step[0] === FILL) return cursor.shape === undefined ? fill(cursor, step[2]) : undefined
+    if (step[0] === FILL) return (cursor.shape ?? null) === null ? fill(cursor, step[2]) : undefined
     if (step[0] === CLEAR) {
       if (typeof step[1].at(-1) === 'string' && isEmpty(cursor.read())) cursor.hold(undefined)
     } else if (step[0] === INSERT || step[0] === INCLUDE) {
@@ -266,7 +283,7 @@ export class Weaver {
       const splicer = cursor.sequence()
       const remover = step[0] === REMOVE ? source : toKey(step[3])
       const next = (gone: Key[]): Key[] =>
-        step[0] === REMOVE ? [...gone, remover] : gone.filter((id) => id !== remover)
+        step[0] === REMOVE ? [...gone, remover].slice(0, MAX_REMOVERS) : gone.filter((id) => id !== remover)
       for (const range of step[2]) splicer?.mark(...this.place(range), range[2], next)
       if (splicer && step[0] !== REMOVE) cursor.show()
     }
@@ -280,7 +297,7 @@ function act(cursor: Cursor, [op, argument]: Act, isItem: boolean): void {
 }
 
 function fill(cursor: Cursor, value: Value): void {
-  const fitsAnchors = isFields(value) ? !cursor.isWoven : cursor.sequence()?.isText === (value === '')
+  const fitsAnchors = isFields(value) || cursor.sequence()?.isText === (value === '')
   if (isEmpty(value) && fitsAnchors) cursor.hold(value)
   else cursor.put(value)
 }

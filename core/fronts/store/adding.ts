@@ -14,7 +14,7 @@ import { isAuthorityField, type Authorities, type Authority } from '../../rules/
 import { fieldsNamedIn } from '../../rules/access/inherited.js'
 import { copiedNames, copiedRules, denyCreate } from '../../rules/access/permit.js'
 import { denyEntry } from '../../rules/verdicts/judge.js'
-import { blockedAction } from '../../schema/validate.js'
+import { blockedFromAbove } from '../../schema/validate.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import type { Engine } from '../../state/engine.js'
 import { deviceSigner } from '../../state/keys/device-keys.js'
@@ -43,6 +43,13 @@ export function checkParentFields(authorities: Authorities, parent: Authority, c
   }
 }
 
+/** The types of a document's ancestors in its space, as far as they are loaded, and last its own. */
+export function lineOf({ documents }: Authorities, id: Id): string[] {
+  const types: string[] = []
+  for (let each = documents.get(id); each; each = each.parent && documents.get(each.parent)) types.unshift(each.type)
+  return types
+}
+
 interface Place {
   space: Space
   authorities: Authorities
@@ -62,10 +69,8 @@ async function placeOf(
   const parent = authorities.documents.get(id!)!
   const entry = space.isIdentity ? undefined : denyEntry(authorities, uid)
   refuseAll([entry ?? denyCreate(authorities, parent, uid, operation.type)])
-  const definition = engine.definitions.get(parent.type)
-  if (definition?.schema?.write) {
-    refuseAll([blockedAction(definition, renderDocument(state.info, state.frame), { $create: operation.type })])
-  }
+  const doc = (): Fields => renderDocument(state.info, state.frame)
+  refuseAll([blockedFromAbove(engine.definitions, lineOf(authorities, id!), operation.type, '$create', doc)])
   return { space, authorities, parent }
 }
 

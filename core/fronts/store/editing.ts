@@ -19,11 +19,19 @@ import { frameAtVersion, VERSION_FIELD, versionOf } from '../../records/history/
 import { divideEdit, withNames, type Divided } from '../../road/seal/dividing.js'
 import { writeDivided } from '../../road/seal/writing.js'
 import { settle } from '../../road/settle/settle.js'
-import { isAuthorityField, isGuardedField, namedFields, Reach, type Authority } from '../../rules/access/authority.js'
+import {
+  isAuthorityField,
+  isGuardedField,
+  namedFields,
+  Reach,
+  type Authorities,
+  type Authority,
+} from '../../rules/access/authority.js'
 import { fieldsNamedIn } from '../../rules/access/inherited.js'
 import { denyCreate, denyEdit } from '../../rules/access/permit.js'
 import { altersAuthority, denyEntry } from '../../rules/verdicts/judge.js'
-import { blockedAction, validateContent } from '../../schema/validate.js'
+import { withoutDefaults } from '../../schema/defaults.js'
+import { blockedAction, blockedFromAbove, validateContent } from '../../schema/validate.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import type { Engine } from '../../state/engine.js'
 import { deviceSigner } from '../../state/keys/device-keys.js'
@@ -34,10 +42,10 @@ import { checkContent, normalizeFields, normalizeValue } from '../../values/norm
 import type { TimeInput } from '../../values/time.js'
 import { isFields, own, type Fields } from '../../values/value.js'
 import { catalogEntry, timestampsOf } from '../../views/render/catalog.js'
+import { composerFor } from '../../views/render/composing.js'
 import { renderDocument, type Frame } from '../../views/render/fold.js'
 import { findDocument, requireDocument, wovenOf, type Found } from '../../views/render/lookup.js'
-import { checkParentFields } from './adding.js'
-import { composerFor } from './composing.js'
+import { checkParentFields, lineOf } from './adding.js'
 import { linkIfShared } from './linking.js'
 import {
   authorOf,
@@ -54,17 +62,16 @@ import {
 function schemaObjection(
   engine: Engine,
   { state }: Found,
-  parent: Authority | undefined,
+  authorities: Authorities,
   action: string,
 ): WriteError | undefined {
-  const [mine, parents] = [state.info.type, parent?.type].map((type) =>
-    type === undefined ? type : engine.definitions.get(type),
-  )
-  if (!mine?.schema && !parents?.schema) return undefined
-  const doc = renderDocument(state.info, state.frame)
+  const { id, type } = state.info
+  const mine = engine.definitions.get(type)
+  const doc = (): Fields => renderDocument(state.info, state.frame)
+  const above = lineOf(authorities, id).slice(0, -1)
   return (
-    blockedAction(mine, doc, action) ??
-    blockedAction(parents, doc, { $child: state.info.type, action }, mine?.schema?.fields)
+    (mine?.schema && blockedAction(mine, doc(), action)) ??
+    blockedFromAbove(engine.definitions, above, type, action, doc)
   )
 }
 
@@ -116,7 +123,7 @@ export async function writeEdit(
     refuse('INVALID_SHARE', `share: { ref: 'parent' } needs a parent`, 'share')
   }
   refuseAll([
-    ...[...actions].map((action) => schemaObjection(engine, found, parent, action)),
+    ...[...actions].map((action) => schemaObjection(engine, found, authorities, action)),
     ...validateContent(engine.definitions.get(type), engine.validator, type, after, before),
   ])
 
@@ -278,7 +285,7 @@ export async function save(engine: Engine, transaction: Transaction, request: Sa
       content[field] = value
   }
   checkContent(content)
-  const steps = await stepsTo(engine, found, frame, content)
+  const steps = await stepsTo(engine, found, frame, withoutDefaults(content, frame.content, names?.defaults))
   return steps.length === 0 ? found.state.frame.change : writeEdit(engine, found, request, { steps })
 }
 
@@ -298,10 +305,8 @@ export async function can(
   const authorities = await loadAuthorities(space, [hash])
   const document = authorities.documents.get(hash)!
   if (typeof action !== 'string') {
-    const blocked = blockedAction(
-      engine.definitions.get(document.type),
+    const blocked = blockedFromAbove(engine.definitions, lineOf(authorities, hash), action.$create, '$create', () =>
       renderDocument(state.info, state.frame),
-      action,
     )
     return !(blocked ?? denyEntry(authorities, uid) ?? denyCreate(authorities, document, uid, action.$create))
   }
@@ -313,6 +318,6 @@ export async function can(
   return !(
     denyEntry(authorities, uid) ??
     denyEdit(authorities, document, uid, field) ??
-    schemaObjection(engine, found, parent, field)
+    schemaObjection(engine, found, authorities, field)
   )
 }

@@ -4,19 +4,18 @@ import { fromHex, idToHex, keyToBytes, toKey, type Bytes, type Id, type Key } fr
 import { refuse, VarveError } from '../../errors.js'
 import type { Edit } from '../../format/changes/operation.js'
 import { ADD, isCount, PUSH, PUT, SET, WITHIN } from '../../format/edits/steps.js'
-import { Composer, UNSIGNED } from '../../format/sequences/composer.js'
+import type { Composer } from '../../format/sequences/composer.js'
 import { sequenceRoute } from '../../format/sequences/operators.js'
 import { placeAt, positionOf, splicesBetween, splitsPair, type TextSplice } from '../../format/sequences/positions.js'
 import { beginning, isShown, Splicer } from '../../format/sequences/sequence.js'
 import { FILL, INCLUDE, INSERT, REACH, type ContentStep, type Route } from '../../format/sequences/steps.js'
-import { Weaver } from '../../format/sequences/weaver.js'
 import { byClock, effectOf, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { describeInput } from '../../values/normalize.js'
 import { isFields } from '../../values/value.js'
+import { composerFor } from '../../views/render/composing.js'
 import { withContent, type Frame } from '../../views/render/fold.js'
 import { requireDocument, type Found } from '../../views/render/lookup.js'
-import { isRuled } from '../../views/render/ruled.js'
 import { loadChanges, loadEvents } from '../../views/render/timeline.js'
 import { frameAtVersion, versionOf } from './versions.js'
 
@@ -153,25 +152,22 @@ class TextAt implements Text {
   }
 }
 
-function textAt(
-  engine: Engine,
-  id: Id,
-  version: unknown,
-  routeIn: (found: Found, frame: Frame) => Route,
-): Promise<Text> {
+function textAt(engine: Engine, id: Id, version: unknown, routeIn: (composer: Composer) => Route): Promise<Text> {
   return engine.read(async (transaction) => {
     const found = await requireDocument(transaction, id, 'hash')
     const { space, state } = found
     if (space.format === 1)
       refuse('NEEDS_FORMAT_2', 'text needs a space of format 2: make one in a store with { format: 2 }')
     let frame = await frameAtVersion(found, version, 'version')
-    const route = routeIn(found, frame)
     // A caret may stand in the very last change, which has turned void.
     for (const change of frame.knot === state.frame.knot
       ? (await loadChanges(space, state.unseen ?? [])).sort(byClock)
       : [])
       frame = { ...frame, ...withContent(state.info, frame, change, true) }
-    const splicer = new Weaver(frame, state.info.keys, UNSIGNED).at(route)?.sequence()
+    const composer = await composerFor(engine, found, frame)
+    const route = routeIn(composer)
+    composer.fillDefault(route)
+    const splicer = composer.weaver.at(route)?.sequence()
     return new TextAt(engine, id, route, frame, splicer?.isText ? splicer : new Splicer(beginning('')))
   })
 }
@@ -179,9 +175,7 @@ function textAt(
 export function readText(engine: Engine, id: Id, path: string, { version }: TextOptions): Promise<Text> {
   if (typeof path !== 'string')
     refuse('INVALID_ARGUMENT', `a path is text such as 'notes', not ${describeInput(path)}`, 'path')
-  return textAt(engine, id, version, ({ state: { info } }, frame) => {
-    const isAuthority = (field: string): boolean => isRuled(info, new Set(frame.named), field)
-    const composer = new Composer(frame, { keys: info.keys, isAuthority, isText: () => true })
+  return textAt(engine, id, version, (composer) => {
     const route = sequenceRoute(composer, { operator: 'read', name: path, operand: undefined })
     if (Array.isArray(composer.weaver.at(route)!.shape))
       refuse('NOT_A_SEQUENCE', `${JSON.stringify(path)} is a list, not text`, path)

@@ -6,6 +6,7 @@ import { fromHex, idToHex, toId, toKey, type Id, type Key } from '../../../crypt
 import { unpack } from '../../../crypto/cbor.js'
 import { refuse } from '../../errors.js'
 import { byClock, counts, type Held } from '../../rules/order/placement.js'
+import { withDefaults } from '../../schema/defaults.js'
 import type { Engine } from '../../state/engine.js'
 import { pastOf } from '../../state/spaces/walk.js'
 import { parseId } from '../../values/ids.js'
@@ -41,7 +42,12 @@ export async function withVersions(
     // A child that has no record was never edited.
     if (!record) return { ...docs[i], [VERSION_FIELD]: versionOf({ change: ids[i]! }) }
     const { info, frame } = unpack(record) as DocumentState
-    const doc = renderDocument(info, { ...frame, content: inKeyOrder(frame.content) }, namesOf(info.type))
+    const names = namesOf(info.type)
+    const doc = renderDocument(
+      info,
+      { ...frame, content: inKeyOrder(withDefaults(frame.content, names?.defaults)) },
+      names,
+    )
     return { ...cloneValue(doc), [VERSION_FIELD]: versionOf(frame) }
   })
 }

@@ -14,6 +14,7 @@ import { plainly, weaveSteps, type Fabric } from '../../format/sequences/weaver.
 import { keysOf } from '../../rules/access/authority.js'
 import { absenceOf, effectOf, type Held } from '../../rules/order/placement.js'
 import { signerSteps } from '../../rules/verdicts/signers.js'
+import { withDefaults } from '../../schema/defaults.js'
 import type { Rendering } from '../../schema/definition.js'
 import type { Fields } from '../../values/value.js'
 import { isRuled, rulingSteps, termsOf } from './ruled.js'
@@ -182,7 +183,7 @@ export function nextFrame(info: DocumentInfo, frame: Frame, change: Held, compan
   }
 }
 
-export type Timestamps = Pick<Rendering, 'createdAt' | 'updatedAt'>
+export type Timestamps = Pick<Rendering, 'createdAt' | 'updatedAt' | 'defaults'>
 
 const DEFAULT_TIMESTAMPS: Timestamps = { createdAt: 'createdAt', updatedAt: 'updatedAt' }
 
@@ -191,7 +192,7 @@ export function renderDocument(info: DocumentInfo, frame: Frame, names: Timestam
   const doc: Fields = {
     hash: keyToBytes(info.id),
     uid: keyToBytes(info.owner),
-    ...(info.type === IDENTITY_TYPE ? withoutKeyring(frame.content) : frame.content),
+    ...(info.type === IDENTITY_TYPE ? withoutKeyring(frame.content) : withDefaults(frame.content, names.defaults)),
   }
   if (info.parent !== undefined) doc.parent = keyToBytes(info.parent)
   if (names.createdAt !== false) doc[names.createdAt] = info.createdAt

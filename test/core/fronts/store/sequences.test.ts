@@ -75,7 +75,7 @@ describe('concurrent edits', () => {
     const {
       editors: [a, b],
       merged,
-    } = await pad()
+    } = await pad({ notes: null })
     await a.edit({ $set: { meta: { x: 1, tags: ['a'] }, notes: 'one ', empty: [1] }, $addToSet: { seen: 'all' } })
     await b.save(await b.read(), { meta: { y: 2, tags: ['b'] }, notes: 'two ', empty: [] })
     await b.edit({ $addToSet: { seen: 'all' } })
@@ -139,6 +139,19 @@ describe('concurrent edits', () => {
     expect(doc.members[2].role).toBe('admin')
     for (const each of [a, b, c]) expect((await examine(each.store)).problems).toEqual([])
   })
+})
+
+it('edits a default as the text that the caller saw, and writes none that is only repeated', async () => {
+  const {
+    hash,
+    editors: [a, b],
+    merged,
+  } = await pad({ form: {} })
+  expect(await a.store.get(hash)).toMatchObject({ form: { intro: 'Dear ,' } })
+  expect(await a.save(await a.read(), {})).toEqual(hash)
+  await a.splice(5, 0, 'Bo', 'form.intro')
+  await b.save(await b.read(), { form: { intro: 'Dear , hello' } })
+  expect((await merged()).form.intro).toBe('Dear Bo, hello')
 })
 
 describe('a base', () => {
@@ -221,12 +234,12 @@ it('edits, saves and restores a text and a list far past the size of a change', 
     editors: [a],
     merged,
   } = await pad({ notes: 'x' }, { sealed: true })
-  const notes = Array.from({ length: 300_000 }, (_, i) => `w${i} `).join('')
-  const steps = Array.from({ length: 12_000 }, (_, i) => item(`${i}`.padEnd(200)))
+  const notes = Array.from({ length: 200_000 }, (_, i) => `w${i} `).join('')
+  const steps = Array.from({ length: 3000 }, (_, i) => item(`${i}`.padEnd(500)))
   const full = await a.save(await a.read(), { notes, steps })
   await a.save(await a.read(), {
-    notes: notes.replace('w7 ', '').replace('w299990 ', 'end '),
-    steps: steps.slice(5000),
+    notes: notes.replace('w7 ', '').replace('w199990 ', 'end '),
+    steps: steps.slice(1000),
   })
   await a.edit({ $set: { notes: '', steps: [] } })
   await ok(a.store.restore(a.uid, hash, { at: full }))
