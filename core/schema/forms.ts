@@ -1,6 +1,7 @@
 // A field may hold one value in several forms. This gives the one in which it is compared, sorted and indexed.
 
 import { keyToBytes } from '../../crypto/bytes.js'
+import type { Canon } from '../format/edits/spellings.js'
 import { parseId } from '../values/ids.js'
 import { parseTime } from '../values/time.js'
 import { isFields, own, type Value } from '../values/value.js'
@@ -55,4 +56,10 @@ export function conform<T extends Value | undefined>(value: T, forms: Forms): T 
   } catch {
     return value
   }
+}
+
+/** How an edit's conditions compare values: as a query's do. */
+export function canonOf(fields: FieldMap | undefined): Canon {
+  let forms: Forms
+  return (path, value) => conform(value, formsAt((forms ??= formsOf(fields) ?? {}), path.join('.')))
 }

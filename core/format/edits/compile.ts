@@ -13,7 +13,8 @@ import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from './apply.js'
 import { diffKeyed } from './diff.js'
 import { namingItems } from './items.js'
-import { keyOf, leadsTo, matches, positionOf } from './match.js'
+import { keyOf, matches, positionOf } from './match.js'
+import { inEveryForm, spellings, type Canon } from './spellings.js'
 import {
   ADD,
   DROP,
@@ -49,6 +50,14 @@ interface Target {
   inside?: string[]
 }
 
+/** What a path leads to, if that is an array, and how its items are compared. */
+interface List {
+  items: Value[]
+  canon: Canon
+}
+
+const AS_GIVEN: Canon = (_, value) => value
+
 export function invalid({ operator, name }: Clause, why: string, code = 'INVALID_UPDATE'): never {
   return refuse(code, `cannot ${operator} ${JSON.stringify(name)}: ${why}`, name)
 }
@@ -76,8 +85,8 @@ function conditionsOf(match: Fields): Matcher {
 }
 
 /** Whether a document meets each condition of an edit's filter. A dotted key reaches into the items of arrays. */
-export function matchesFilter(doc: Fields, match: Fields): boolean {
-  return conditionsOf(match).every(([path, value]) => leadsTo(doc, path, value))
+export function matchesFilter(doc: Fields, match: Fields, canon = AS_GIVEN): boolean {
+  return spellings([doc], conditionsOf(match), canon).length > 0
 }
 
 /** The conditions of the filter that speak of the items of one array. */
@@ -89,11 +98,15 @@ function positionalMatcher(clause: Clause, array: string[], match: Fields): Matc
   return invalid(clause, `$ needs a filter that picks the item, such as { hash, '${array.join('.')}.id': … }`)
 }
 
-export function locate(clause: Clause, match: Fields, content: Fields, keys: Keys): Target {
+export function locate(clause: Clause, match: Fields, content: Fields, keys: Keys, canon = AS_GIVEN): Target & List {
   const segments = split(clause.name)
   checkFieldName(segments[0]!)
   const target: Target = { path: [] }
   let held: Value | undefined = content
+  const listAt = (end: number): List => {
+    const above = segments.slice(0, end).filter((segment) => segment !== '$')
+    return { items: Array.isArray(held) ? held : [], canon: (path, value) => canon([...above, ...path], value) }
+  }
   for (const [i, segment] of segments.entries()) {
     if (segment.startsWith('$[')) invalid(clause, `${segment} is not supported: use $ and a filter`, 'INVALID_PATH')
     const items: Value[] | undefined = Array.isArray(held) ? held : undefined
@@ -101,10 +114,11 @@ export function locate(clause: Clause, match: Fields, content: Fields, keys: Key
     const keyField = i === 1 ? own(keys, segments[0]!) : undefined
     if (segment === '$' || (keyField !== undefined && position !== undefined)) {
       if (i === 0 || target.item) invalid(clause, 'a path picks one item, after the name of an array', 'INVALID_PATH')
-      const matcher: Matcher =
+      const given: Matcher =
         segment === '$'
           ? positionalMatcher(clause, segments.slice(0, i), match)
           : [[[keyField!], keyOf(items?.[position!], keyField!) ?? invalid(clause, `there is no item ${segment}`)]]
+      const matcher: Matcher = (segment === '$' && spellings(items ?? [], given, listAt(i).canon)[0]) || given
       held = items?.find((item) => matches(item, matcher))
       if (held === undefined) invalid(clause, 'no item matches the filter', 'NO_MATCH')
       target.item = { array: target.path, matcher }
@@ -113,7 +127,7 @@ export function locate(clause: Clause, match: Fields, content: Fields, keys: Key
       target.path.push(position)
       held = items[position]
     } else if (items || keyField !== undefined) {
-      if (clause.operator === '$pull') return { ...target, inside: segments.slice(i) }
+      if (clause.operator === '$pull') return { ...target, inside: segments.slice(i), ...listAt(i) }
       invalid(
         clause,
         `"${segments.slice(0, i).join('.')}" is an array: pick an item with $ or a number`,
@@ -124,7 +138,7 @@ export function locate(clause: Clause, match: Fields, content: Fields, keys: Key
       held = isFields(held) ? own(held, segment) : undefined
     }
   }
-  return target
+  return { ...target, ...listAt(segments.length) }
 }
 
 function listOperand(clause: Clause, list: unknown, what: string): Value[] {
@@ -214,8 +228,9 @@ export function compileUpdate(
   match: Fields,
   content: Fields,
   keys: Keys,
+  canon = AS_GIVEN,
 ): { steps: Step[]; delete: boolean } {
-  const compiled = positionalSteps(update, match, content, keys)
+  const compiled = positionalSteps(update, match, content, keys, canon)
   return { ...compiled, steps: namingItems(compiled.steps, content, keys) }
 }
 
@@ -225,6 +240,7 @@ export function positionalSteps(
   match: Fields,
   content: Fields,
   keys: Keys,
+  canon = AS_GIVEN,
 ): { steps: Step[]; delete: boolean } {
   const clauses = clausesOf(update)
   const deletes = (update as { $delete?: true }).$delete === true
@@ -238,17 +254,20 @@ export function positionalSteps(
     sources.set(step, clause)
   }
   for (const clause of clauses) {
-    const target = locate(clause, match, content, keys)
-    const step = stepFor(clause, target)
+    const target = locate(clause, match, content, keys, canon)
+    const forms = inEveryForm(stepFor(clause, target), target.items, target.canon)
     if (target.item) {
       const { array, matcher } = target.item
       const item = clause.name.split('.', array.length + 1).join('.')
       if (!groups.has(item)) add(steps, [WITHIN, array, matcher, groups.set(item, []).get(item)!], clause)
-      add(groups.get(item)!, step, clause)
+      for (const step of forms) add(groups.get(item)!, step, clause)
       continue
     }
     const keyField = own(keys, target.path[0] as string)
-    const stored = keyField === undefined ? [step] : byKey(clause, step, keyField, applySteps(content, steps, keys))
+    const stored =
+      keyField === undefined
+        ? forms
+        : forms.flatMap((step) => byKey(clause, step, keyField, applySteps(content, steps, keys)))
     for (const each of stored) add(steps, each, clause)
   }
   applySteps(content, steps, keys, (step, code, why) => invalid(sources.get(step) ?? clauses[0]!, why, code))

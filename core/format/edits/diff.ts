@@ -1,10 +1,10 @@
 // The smallest steps that turn one content into another, written so that concurrent edits survive them.
 
 import { Refusal } from '../../errors.js'
-import { identicalValues } from '../../values/equal.js'
+import { identicalValues, valueKey } from '../../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from './apply.js'
-import { identities, isAffordable, isIdField, tellingField, valueAt } from './items.js'
+import { identities, isAffordable, isEditOf, isIdField, tellingField, valueAt } from './items.js'
 import { identityOf, keyErrors, keyOf, matches } from './match.js'
 import {
   ADD,
@@ -28,6 +28,8 @@ type Slot = Value | undefined
 
 // Each leaf repeats its path, which must not take a large new object past the size of a change.
 const MAX_PATHS_LENGTH = 16_384
+// Steps may hold an item three times over, which must not take a large list past it either.
+const MAX_LIST_STEPS_LENGTH = 500_000
 
 function namesIn(before: Fields, after: Fields): string[] {
   return [...new Set([...Object.keys(before), ...Object.keys(after)])]
@@ -77,6 +79,7 @@ function diffItems(path: Path, before: Value[], after: Value[], coarse = false):
   const mayBeRenamed = !byId && before.length === after.length
   const steps: Step[] = []
   const kept = new Set<number>()
+  const fresh: Value[] = []
   for (let next = 0; kept.size < after.length; next++) {
     const item = after[kept.size]!
     const place = places.get(wanted[kept.size]!)
@@ -84,11 +87,18 @@ function diffItems(path: Path, before: Value[], after: Value[], coarse = false):
       next < old.length && !staying.has(old[next]!) && (kept.size < lastKept || (mayBeRenamed && isFields(item)))
     if (place === undefined ? !takesOver : place < next) break
     const was = before[(next = place ?? next)]!
+    const isSame = identicalValues(was, item)
+    const isEdit = place !== undefined && field !== undefined && (byId || isEditOf(was as Fields, item as Fields))
+    if (!isSame && !isEdit && coarse) break
     kept.add(next)
-    if (identicalValues(was, item)) continue
-    const isWhole = field === undefined || (byId && place === undefined)
-    if (isWhole) steps.push([WITHIN, path, matcherOf(was), [[SET, [], item]]])
-    else for (const step of within(path, matcherOf(was), was as Fields, item as Fields, coarse)) steps.push(step)
+    if (isSame) continue
+    if (isEdit) {
+      for (const step of within(path, matcherOf(was), was as Fields, item as Fields, coarse)) steps.push(step)
+    } else {
+      // It takes the old one's place, and is added as well, in case someone else has removed or replaced that.
+      steps.push([WITHIN, path, byId ? matcherOf(was) : [[[], was]], [[SET, [], item]]])
+      fresh.push(item)
+    }
   }
   const removed = before.filter((_, i) => !kept.has(i))
   // Without an id, a match might also take an item that someone else has added.
@@ -96,13 +106,15 @@ function diffItems(path: Path, before: Value[], after: Value[], coarse = false):
   if (byId && (!coarse || wanted.slice(kept.size).some((identity) => places.has(identity))))
     for (const item of removed) steps.push([PULL, path, matcherOf(item)])
   else if (removed.length > 0) steps.push([PULL_ALL, path, removed])
-  if (kept.size < after.length) steps.push([byId ? ADD : PUSH, path, after.slice(kept.size)])
+  const added = [...fresh, ...after.slice(kept.size)]
+  if (added.length > 0) steps.push([ADD, path, added])
   return isAffordable(steps) ? steps : coarse ? undefined : diffItems(path, before, after, true)
 }
 
 /** Items that nothing tells apart can still be appended, and removed by value. */
 function diffEnds(path: Path, before: Value[], after: Value[]): Step[] {
-  if (identicalValues(before, after.slice(0, before.length))) return [[PUSH, path, after.slice(before.length)]]
+  if (identicalValues(before, after.slice(0, before.length)))
+    return [[identities(after, undefined) ? ADD : PUSH, path, after.slice(before.length)]]
   const wanted = new Set(after.map(identityOf))
   return [[PULL_ALL, path, before.filter((item) => !wanted.has(identityOf(item)))]]
 }
@@ -110,6 +122,8 @@ function diffEnds(path: Path, before: Value[], after: Value[]): Step[] {
 function diffArrays(path: Path, before: Value[], after: Value[]): Step[] {
   for (const diff of isVector(after) ? [diffEnds] : [diffItems, diffEnds]) {
     const steps = diff(['list'], before, after)
+    const size = steps ? valueKey(steps as Value).length : 0
+    if (size > MAX_LIST_STEPS_LENGTH && size > valueKey(after).length) continue
     // A match is looser than equality: it takes hex for bytes, and 0 for -0.
     if (steps && identicalValues(applySteps({ list: before }, steps, {}).list, after))
       return steps.map((step) => step.with(1, path) as Step)

@@ -53,6 +53,19 @@ export function tellingField(before: Value[], after: Value[], unfit?: ReadonlySe
   return best[0]
 }
 
+/**
+ * Whether an item that shares a name with an old one is that item, edited. A name such as an author's may be shared by
+ * chance, and a new item that is written as an edit is lost if someone else removes the old one.
+ */
+export function isEditOf(was: Fields, item: Fields): boolean {
+  const altered = Object.entries(was).filter(([name, old]) => {
+    const now = own(item, name)
+    const start = Array.isArray(old) && Array.isArray(now) ? now.slice(0, old.length) : now
+    return typeof old !== 'boolean' && !identicalValues(old, start)
+  })
+  return altered.length * 2 < Object.keys(was).length && altered.every(([, old]) => typeof old === 'number')
+}
+
 export function valueAt(value: Value | undefined, path: Path): Value | undefined {
   for (const segment of path)
     value = isFields(value) || Array.isArray(value) ? own(value as Fields, `${segment}`) : undefined

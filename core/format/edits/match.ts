@@ -50,10 +50,6 @@ function sameAs(expected: Value): (found: Value) => boolean {
   return (found) => typeof found === 'object' && valueKey(found) === key
 }
 
-export function leadsTo(value: Value | undefined, path: readonly string[], expected: Value): boolean {
-  return someAt(value, path, sameAs(expected))
-}
-
 /** `matches`, prepared for many items. */
 export function matching(matcher: Matcher): (item: Value) => boolean {
   const tests = matcher.map(([, expected]) => sameAs(expected))

@@ -7,6 +7,7 @@ import { applySteps, fits } from '../edits/apply.js'
 import { invalid, locate, positionalSteps, type Clause } from '../edits/compile.js'
 import { namingItems } from '../edits/items.js'
 import { identityOf, keyOf, matching } from '../edits/match.js'
+import type { Canon } from '../edits/spellings.js'
 import { ADD, INC, isCount, PULL, PULL_ALL, PUSH, SET, stepField, UNSET, WITHIN } from '../edits/steps.js'
 import type { Matcher, Path, Step } from '../edits/steps.js'
 import { stretchesOf, type Composer } from './composer.js'
@@ -40,9 +41,9 @@ function itemRoute(composer: Composer, array: Path, matcher: Matcher): Route {
 }
 
 /** Where a dotted path leads, which must be a place that a sequence may have. */
-export function sequenceRoute(composer: Composer, clause: Clause, match: Fields = {}): Route {
+export function sequenceRoute(composer: Composer, clause: Clause, match: Fields = {}, canon?: Canon): Route {
   const { weaver, outline } = composer
-  const { item, path } = locate(clause, match, weaver.finish().content, outline.keys)
+  const { item, path } = locate(clause, match, weaver.finish().content, outline.keys, canon)
   const start = item ? itemRoute(composer, item.array, item.matcher) : []
   const route = routeOf(composer, path, start)
   const cursor = route.length === start.length + path.length ? weaver.at(route) : undefined
@@ -92,10 +93,10 @@ function translate(composer: Composer, step: Step, start: Route): void {
   if (composer.steps.length === written) composer.write([REMOVE, route, []])
 }
 
-function plainOperators(composer: Composer, update: Fields, match: Fields): void {
+function plainOperators(composer: Composer, update: Fields, match: Fields, canon?: Canon): void {
   const { weaver, outline } = composer
   const { content } = weaver.finish()
-  const { steps } = positionalSteps(update, match, content, outline.keys)
+  const { steps } = positionalSteps(update, match, content, outline.keys, canon)
   const isAuthority = (step: Step): boolean => outline.isAuthority(stepField(step))
   for (const step of namingItems(steps.filter(isAuthority), content, outline.keys)) composer.write(step)
   const rest = steps.filter((step) => !isAuthority(step))
@@ -160,21 +161,21 @@ function move(composer: Composer, clause: Clause, route: Route, operand: unknown
 }
 
 /** Writes an update's operators in the order given. Throws a `Refusal` unless each applies. */
-export function composeUpdate(composer: Composer, update: unknown, match: Fields): void {
+export function composeUpdate(composer: Composer, update: unknown, match: Fields, canon?: Canon): void {
   if (!isFields(update) || !SEQUENCE_OPERATORS.some((operator) => update[operator] !== undefined))
-    return plainOperators(composer, update as Fields, match)
+    return plainOperators(composer, update as Fields, match, canon)
   for (const [operator, paths] of Object.entries(update)) {
     if (paths === undefined) continue
     if (!SEQUENCE_OPERATORS.includes(operator)) {
       const isBlank = operator.startsWith('$') && isFields(paths) && Object.values(paths).length === 0
-      if (!isBlank) plainOperators(composer, { [operator]: paths }, match)
+      if (!isBlank) plainOperators(composer, { [operator]: paths }, match, canon)
       continue
     }
     if (!isFields(paths)) refuse('INVALID_UPDATE', `${operator} takes an object of paths, not ${describeInput(paths)}`)
     for (const [name, operand] of Object.entries(paths)) {
       if (operand === undefined) continue
       const clause = { operator, name, operand }
-      const route = sequenceRoute(composer, clause, match)
+      const route = sequenceRoute(composer, clause, match, canon)
       for (const each of Array.isArray(operand) ? operand : [operand])
         (operator === '$move' ? move : splice)(composer, clause, route, each)
     }

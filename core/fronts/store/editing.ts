@@ -8,6 +8,7 @@ import type { Edit } from '../../format/changes/operation.js'
 import { MAX_STEPS } from '../../format/changes/terms.js'
 import { compileUpdate, matchesFilter } from '../../format/edits/compile.js'
 import { diffSteps } from '../../format/edits/diff.js'
+import type { Canon } from '../../format/edits/spellings.js'
 import { setStep, stepField, type Step } from '../../format/edits/steps.js'
 import { UNSIGNED } from '../../format/sequences/composer.js'
 import { composeUpdate, SEQUENCE_OPERATORS } from '../../format/sequences/operators.js'
@@ -31,6 +32,7 @@ import { fieldsNamedIn } from '../../rules/access/inherited.js'
 import { denyCreate, denyEdit } from '../../rules/access/permit.js'
 import { altersAuthority, denyEntry } from '../../rules/verdicts/judge.js'
 import { withoutDefaults } from '../../schema/defaults.js'
+import { canonOf } from '../../schema/forms.js'
 import { blockedAction, blockedFromAbove, validateContent } from '../../schema/validate.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import type { Engine } from '../../state/engine.js'
@@ -41,7 +43,7 @@ import { asId, shortId } from '../../values/ids.js'
 import { checkContent, normalizeFields, normalizeValue } from '../../values/normalize.js'
 import type { TimeInput } from '../../values/time.js'
 import { isFields, own, type Fields } from '../../values/value.js'
-import { catalogEntry, timestampsOf } from '../../views/render/catalog.js'
+import { catalogEntry, schemaIn, timestampsOf } from '../../views/render/catalog.js'
 import { composerFor } from '../../views/render/composing.js'
 import { renderDocument, type Frame } from '../../views/render/fold.js'
 import { findDocument, requireDocument, wovenOf, type Found } from '../../views/render/lookup.js'
@@ -217,15 +219,16 @@ async function stepsOf(
   engine: Engine,
   found: Found,
   { update, match, base }: EditRequest,
+  canon: Canon,
 ): Promise<{ steps: Step[]; delete: boolean }> {
   const frame = await frameAtVersion(found, base, 'base')
   if (found.space.format === 1) {
     const operator = SEQUENCE_OPERATORS.find((each) => isFields(update) && update[each] !== undefined)
     if (operator) needsFormat2(operator, Object.keys((update as Fields)[operator] ?? {})[0])
-    return compileUpdate(update, match, frame.content, found.state.info.keys)
+    return compileUpdate(update, match, frame.content, found.state.info.keys, canon)
   }
   const composer = await composerFor(engine, found, frame)
-  composeUpdate(composer, update, match)
+  composeUpdate(composer, update, match, canon)
   return { steps: asSteps(composer.steps), delete: (update as Fields).$delete === true }
 }
 
@@ -242,14 +245,13 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
   const found = await requireDocument(transaction, hash, 'hash')
   requireLive(found, 'hash')
   const { info, frame } = found.state
-  if (Object.keys(match).length > 0) {
-    const names = timestampsOf(engine.definitions.get(info.type), await catalogEntry(transaction, info.type))
-    if (!matchesFilter(renderDocument(info, frame, names), match)) {
-      refuse('NO_MATCH', `the document does not match ${JSON.stringify(Object.keys(match))}`, Object.keys(match)[0])
-    }
-  }
+  const [local, entry] = [engine.definitions.get(info.type), await catalogEntry(transaction, info.type)]
+  const canon = canonOf((local?.schema ?? schemaIn(entry))?.fields)
+  const asked = Object.keys(match)
+  if (asked.length > 0 && !matchesFilter(renderDocument(info, frame, timestampsOf(local, entry)), match, canon))
+    refuse('NO_MATCH', `the document does not match ${JSON.stringify(asked)}`, asked[0])
   const onlyRoles = hierarchy && isFields(update) && Object.keys(update).length === 0
-  const compiled = onlyRoles ? { steps: [], delete: false } : await stepsOf(engine, found, request)
+  const compiled = onlyRoles ? { steps: [], delete: false } : await stepsOf(engine, found, request, canon)
   return writeEdit(engine, found, request, {
     steps: compiled.steps,
     ...(compiled.delete && { deleted: true }),

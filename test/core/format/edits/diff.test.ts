@@ -37,6 +37,12 @@ describe('two edits that are made apart both survive', () => {
     ['a text in the middle and an append', ['a', 'b'], (d) => (d.l[0] = 'x'), (d) => d.l.push('c'), ['x', 'b', 'c']],
     ['a move to the end and a tick', [item(1), item(2)], (d) => d.l.reverse(), tick(1), [item(2, true), item(1)]],
     ['the same item, added twice', [item(1)], (d) => d.l.push(item(2)), (d) => d.l.push(item(2)), [item(1), item(2)]],
+    ['the same tag, added twice', ['a'], (d) => d.l.push('b'), (d) => d.l.push('b'), ['a', 'b']],
+    ['the same number, added twice', [1, 2], (d) => d.l.push(3), (d) => d.l.push(3), [1, 2, 3]],
+    ['the same insertion, made twice', ['a', 'c'], (d) => d.l.splice(1, 0, 'b'), (d) => d.l.splice(1, 0, 'b'), ['a', 'b', 'c']],
+    ['appends to a list that has repeats', [1, 1], (d) => d.l.push(2), (d) => d.l.push(2), [1, 1, 2, 2]],
+    ['a tick and a count by name', [{ ...named('a'), n: 1 }], tick(0), (d) => (d.l[0].n = 2), [{ ...named('a', true), n: 2 }]],
+    ['a tick and an inner append by name', [{ ...named('a'), l: ['x'] }], tick(0), (d) => d.l[0].l.push('y'), [{ ...named('a', true), l: ['x', 'y'] }]],
     ['ticks in an inner list', [{ id: 1, l: [item(1), item(2)] }], (d) => tick(0)(d.l[0]), (d) => tick(1)(d.l[0]), [{ id: 1, l: [item(1, true), item(2, true)] }]],
     ['a position and a removal', [item(1), item(2), item(3)], { $set: { 'l.1.done': true } }, (d) => d.l.shift(), [item(2, true), item(3)]],
     ['two increments by position', [{ name: 'a', n: 1 }], { $inc: { 'l.0.n': 1 } }, { $inc: { 'l.0.n': 2 } }, [{ name: 'a', n: 4 }]],
@@ -66,7 +72,34 @@ describe('two edits that are made apart both survive', () => {
   })
 })
 
+describe('a new item that stands where an old one stood', () => {
+  const said = (author, text) => ({ author, text })
+  describe.each([
+    ['by the same author', said('Bob', 'b'), said('Ann', 'one'), said('Ann', 'two'), said('Ann', 'three')],
+    ['by another', said('Bob', 'b'), said('Ann', 'one'), said('Cy', 'one'), said('Di', 'one')],
+    ['with another amount', { by: 'Bob', sum: 1 }, { by: 'Ann', sum: 2 }, { by: 'Ann', sum: 3 }, { by: 'Ann', sum: 4 }],
+    ['with another id', item(1), item(2), item(3), item(4)],
+    ['as text', 'a', 'b', 'c', 'd'],
+  ])('%s', (_, other, old, fresh, rival) => {
+    it.each([0, 1])('at %i, outlives the removal or replacement of that one', (at) => {
+      const put =
+        (...items) =>
+        (doc) =>
+          doc.l.splice(at, 1, ...items)
+      for (const theirs of [[], [rival]]) {
+        for (const { l } of merges({ l: [other].toSpliced(at, 0, old) }, put(fresh), put(...theirs)))
+          expect(new Set(l)).toEqual(new Set([other, fresh, ...theirs]))
+      }
+    })
+  })
+})
+
 describe('the steps of a difference', () => {
+  it('hold a large item once', () => {
+    const l = ['b'.repeat(400_000), 'c']
+    expect(diffSteps({ l: ['a'.repeat(400_000), 'c'] }, { l }, {})).toEqual([[SET, ['l'], l]])
+  })
+
   it('keep a list of numbers and a new policy whole', () => {
     const put = (at, share) => (doc) => Object.assign(doc, { at, share })
     const [merged] = merges({}, put([1, 2], { public: true }), put([3, 4], { self: true }))
