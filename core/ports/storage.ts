@@ -215,6 +215,10 @@ export class RowRefused extends VarveError {
   }
 }
 
+export function tableInUse(table: string): VarveError {
+  return new VarveError('TABLE_IN_USE', `A view or a foreign key of the app's depends on ${table}. Drop that first.`)
+}
+
 export function isRowRefused(error: unknown): error is RowRefused {
   return (error as Partial<RowRefused> | undefined)?.rowRefused === true
 }
@@ -257,6 +261,16 @@ export interface Storage {
     page: { limit: number; reverse: boolean },
   ): Promise<DocumentRow[]>
   countDocuments(table: DocumentTable, range: IndexRange): Promise<number>
+  /**
+   * For each of some distinct values of an index's first column, any `limit` of the rows that have it, or all if there
+   * are fewer. It spares a database on a server one request for each value.
+   */
+  documentsAt?(
+    table: DocumentTable,
+    index: DocumentIndex,
+    values: readonly (number | Key)[],
+    limit: number,
+  ): Promise<DocumentRow[]>
 
   /** Rows by `addedAt`, then `docHash`, then `rowKey`. With `at`, those with `addedAt <= at` and no `removedAt <= at`. */
   temporalRows(table: TemporalTable, filter: { docHash?: Id; at?: number }): Promise<TemporalRow[]>

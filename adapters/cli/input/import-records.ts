@@ -7,9 +7,11 @@ import { Refusal, VarveError, written } from '../../../core/errors.js'
 import { MAX_CHANGE_BYTES } from '../../../core/format/changes/change.js'
 import { checkAddable, draft } from '../../../core/fronts/store/drafting.js'
 import type { Bytes, DocumentStore, NewDocument, SharePolicy } from '../../../core/index.js'
+import { defineType } from '../../../core/schema/definition.js'
 import { RESERVED_FIELDS } from '../../../core/values/normalize.js'
 import { isFields, type Fields } from '../../../core/values/value.js'
-import { isLost } from '../../../core/views/types/enter.js'
+import type { CatalogEntry } from '../../../core/views/render/catalog.js'
+import { isLost, same } from '../../../core/views/types/enter.js'
 import { lineError } from '../../disk/text.js'
 import { layoutOf, readRecords, type FileRecord, type Layout } from './records.js'
 
@@ -117,8 +119,12 @@ export async function claimImportedTypes(store: DocumentStore): Promise<void> {
   if (!lost.some(({ rendering }) => rendering.type === COLLECTION_TYPE)) return
   const collections = await store.query(COLLECTION_TYPE)
   const imported = new Set([COLLECTION_TYPE, ...collections.flatMap(({ write }) => Object.keys(write?.$child ?? {}))])
-  if (!lost.every(({ rendering, search }) => imported.has(rendering.type) && search === undefined)) return
-  for (const { rendering } of lost) await store.registerType(rendering.type)
+  const isAsImported = ({ rendering, search, schemaless }: CatalogEntry): boolean =>
+    imported.has(rendering.type) &&
+    search === undefined &&
+    schemaless === undefined &&
+    same(rendering, defineType(rendering.type).rendering)
+  if (lost.every(isAsImported)) for (const { rendering } of lost) await store.registerType({ type: rendering.type })
 }
 
 export async function importRecords(store: DocumentStore, options: RecordImport): Promise<ImportedRecords> {
@@ -129,7 +135,6 @@ export async function importRecords(store: DocumentStore, options: RecordImport)
   const ends = await check(store, options, layout, renamed)
   const records = ends.at(-1)!
 
-  // To register it by name would say that it has no schema, and so no masks.
   if (!(await store.internals.types.entry(type))) await store.registerType(type)
   let parent: Bytes
   if ('parent' in into) {

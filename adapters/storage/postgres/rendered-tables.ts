@@ -1,6 +1,7 @@
 // What document tables and temporal tables share: their names, and being made, emptied, reshaped and dropped.
 
 import { VarveError } from '../../../core/errors.js'
+import { tableInUse } from '../../../core/ports/storage.js'
 import { stateOf } from './connection.js'
 import type { PostgresQueryable } from './pool.js'
 import { digest, fit, quote } from './sql.js'
@@ -125,5 +126,5 @@ export async function dropTable(client: PostgresQueryable, schema: string, name:
   await client.query('SELECT pg_advisory_xact_lock(hashtextextended($1, 0))', [table])
   const ours = await client.query(`SELECT WHERE obj_description(to_regclass($1), 'pg_class') = $2`, [table, MARK])
   if (ours.rowCount === 0 || (await attempt(client, `DROP TABLE ${table}`, [HAS_DEPENDENTS]))) return
-  throw new VarveError('STORAGE_FAILED', `A view or a foreign key of the app's depends on ${table}. Drop that first.`)
+  throw tableInUse(table)
 }

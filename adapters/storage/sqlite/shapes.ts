@@ -1,8 +1,14 @@
 // Creates the rendered tables. Only a table that Varve made is ever emptied or dropped.
 
 import { randomBytes } from 'node:crypto'
-import { VarveError } from '../../../core/errors.js'
-import type { ColumnKind, DocumentIndex, DocumentTable, TemporalTable } from '../../../core/ports/storage.js'
+import { messageOf, VarveError } from '../../../core/errors.js'
+import {
+  tableInUse,
+  type ColumnKind,
+  type DocumentIndex,
+  type DocumentTable,
+  type TemporalTable,
+} from '../../../core/ports/storage.js'
 import { quote, type Connection } from './connection.js'
 
 export interface Shape {
@@ -67,9 +73,29 @@ export function storedShape(connection: Connection, name: string): string | unde
   throw new VarveError('TABLE_TAKEN', `the database has a table ${quote(name)} of its own: rename it, or the type`)
 }
 
+/** SQLite would leave the app's views and foreign keys pointing at nothing. It runs in a transaction, which a refusal undoes. */
+function dropUnused(connection: Connection, name: string): void {
+  const { db } = connection
+  db.exec(`DROP TABLE ${quote(name)}`)
+  const keys = connection.sql(
+    `SELECT 1 FROM sqlite_schema AS own, pragma_foreign_key_list(own.name) AS key
+     WHERE own.type = 'table' AND key."table" = ? COLLATE NOCASE`,
+  )
+  const needsIt = ([view]: [string]): boolean => {
+    try {
+      db.prepare(`SELECT 1 FROM main.${quote(view)}`)
+      return false
+    } catch (error) {
+      return messageOf(error).toLowerCase() === `no such table: main.${name.toLowerCase()}`
+    }
+  }
+  const views = connection.sql<[string]>(`SELECT name FROM sqlite_schema WHERE type = 'view'`)
+  if (keys.get(name) || views.all().some(needsIt)) throw tableInUse(quote(name))
+}
+
 export function createTable(connection: Connection, { name, sql }: Shape): void {
   // IF EXISTS would also find SQLite's built-in tables, such as json_each, which a real one may hide.
-  if (connection.has(name)) connection.db.exec(`DROP TABLE ${quote(name)}`)
+  if (connection.has(name)) dropUnused(connection, name)
   connection.db.exec(sql)
   connection.sql('INSERT OR REPLACE INTO varve_tables VALUES (?, ?)').run(name, sql)
 }
@@ -116,5 +142,5 @@ export function resetTable(connection: Connection, shape: Shape): void {
 
 export function dropTable(connection: Connection, name: string): void {
   if (connection.sql('DELETE FROM varve_tables WHERE name = ?').run(name).changes > 0 && connection.has(name))
-    connection.db.exec(`DROP TABLE ${quote(name)}`)
+    dropUnused(connection, name)
 }

@@ -81,7 +81,8 @@ function wanted(
   const isOwn = !old || (options && (!hadSchema || 'indexes' in options || 'fields' in options))
   const kept = {
     schema: known?.schema,
-    schemaless: name === IDENTITY_TYPE || known?.schema ? undefined : !(known && hadSchema),
+    // A name cannot settle what release 0.1 left open: the caller may be a tool that does not know the app's schema.
+    schemaless: name === IDENTITY_TYPE || known?.schema ? undefined : !known || (hadSchema ? false : known.schemaless),
   }
   if (isOwn) return { rendering, ...kept }
   const { createdAt, updatedAt } = options?.render ? rendering : old.rendering

@@ -34,6 +34,10 @@ function isReadOnly(error: unknown): boolean {
   return error instanceof VarveError && error.code === 'STORAGE_READ_ONLY'
 }
 
+function isTableInUse(error: unknown): boolean {
+  return error instanceof VarveError && error.code === 'TABLE_IN_USE'
+}
+
 export class Types {
   /** Settles once every registration so far has filled its tables, or failed. */
   pending: Promise<unknown> | undefined
@@ -66,13 +70,16 @@ export class Types {
     }
     this.failures.delete(name)
     const start = (): Promise<void> => register(this.engine, definition)
+    let keepsTable = false
     const done = (this.removing?.then(start) ?? start()).catch(async (error: unknown) => {
-      // A store that cannot be written is read as it stands.
-      if (!isReadOnly(error) || !(await this.stored()).types.some(({ rendering }) => rendering.type === name))
-        throw error
+      if (!isReadOnly(error) && !isTableInUse(error)) throw error
+      const isEntered = (await this.stored()).types.some(({ rendering }) => rendering.type === name)
+      // A store that cannot be written is read as it stands, and so is a table that cannot be moved.
+      keepsTable = isEntered
+      if (!isEntered || !isReadOnly(error)) throw error
     })
     this.track(done, (error) => {
-      this.failures.set(name, error)
+      if (!keepsTable) this.failures.set(name, error)
       this.engine.warn({ code: 'REGISTRATION_FAILED', message: messageOf(error), type: name })
     })
     return done
@@ -87,10 +94,16 @@ export class Types {
     checkTypeName(type)
     if (type === IDENTITY_TYPE)
       throw new VarveError('INVALID_ARGUMENT', `the type "${type}" is the engine's own, and stays`)
-    this.engine.definitions.delete(type)
+    const { definitions } = this.engine
+    const known = definitions.get(type)
+    definitions.delete(type)
     const done = Promise.resolve(this.pending).then(async () => {
       this.failures.delete(type)
-      await unregister(this.engine, type)
+      await unregister(this.engine, type).catch((error: unknown) => {
+        // The type stays, and so must its validation and its search.
+        if (known && !definitions.has(type)) definitions.set(type, known)
+        throw error
+      })
     })
     this.track(done, (error) => this.engine.warn({ code: 'REGISTRATION_FAILED', message: messageOf(error), type }))
     const removing = this.pending!.then(() => {
@@ -181,7 +194,7 @@ export class Types {
     const kept = await this.kept(type)
     const local = this.engine.definitions.get(type)?.schema
     if (!local && kept && isLost(type, kept)) {
-      const message = `the store does not hold the schema of "${type}", so all its history is masked: open it with the app, or pass --schema, with a file of just "type: ${type}" if it has none`
+      const message = `the store does not hold the schema of "${type}", so all its history is masked: register its schema once, or pass --schema. If it has none, { type: "${type}" } will do`
       if (this.warned.size < this.warned.add(type).size) this.engine.warn({ code: 'SCHEMA_UNKNOWN', message, type })
       return maskAll
     }

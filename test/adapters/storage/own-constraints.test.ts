@@ -106,6 +106,28 @@ describe.each([
     expect(await names()).toEqual(['a', 'b'])
   })
 
+  test.each([
+    ['VIEW', 'AS SELECT doc FROM label'],
+    ['TABLE', `(label ${bytes} REFERENCES label (hash))`],
+  ])("the app's %s keeps a table from being renamed or unregistered, and the type works on", async (kind, rest) => {
+    const { store, add, sync, names } = await pair(await open())
+    const searched = { ...label, search: ({ name }) => ({ name }) }
+    await store.registerType(searched)
+    const hash = await add('one')
+    await sync()
+    await run(store.storage, `CREATE ${kind} mine ${rest}`)
+    for (const change of [
+      () => store.registerType({ ...searched, table: 'moved' }),
+      () => store.unregisterType('label'),
+    ]) {
+      await expect(change()).rejects.toMatchObject({ code: 'TABLE_IN_USE' })
+      expect([await names(), await store.find('one')]).toEqual([['one'], [hash]])
+    }
+    await run(store.storage, `DROP ${kind} mine`)
+    await store.registerType({ ...searched, table: 'moved' })
+    expect(await run(store.storage, 'SELECT 1 FROM moved')).toHaveLength(1)
+  })
+
   test("a change of indexes or columns keeps the app's indexes, views, triggers and referring rows", async () => {
     const { store, add, sync, names } = await pair(await open())
     const sql = (text) => run(store.storage, text)

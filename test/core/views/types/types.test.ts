@@ -1,4 +1,5 @@
 import { describe, expect, it, vi } from 'vitest'
+import { claimImportedTypes } from '../../../../adapters/cli/input/import-records.js'
 import { emptyCommit } from '../../../../core/ports/storage.js'
 import { PREFIX } from '../../../../core/state/transactions/record-keys.js'
 import { deletedKey } from '../../../../core/views/render/trash.js'
@@ -63,15 +64,35 @@ describe('a mask holds in another process', () => {
     expect(await shown()).toBe('****1234')
   })
 
-  it('where the release kept no schema: all is masked until the app has its say', async () => {
+  it('where the release kept no schema: all is masked until one is given, if only an empty one', async () => {
     const { shown, path, store } = await holding('order', { card: CARD })
     await asReleased(store)
     const [tool, warnings] = [openStore(path), []]
     tool.on('warning', ({ code }) => warnings.push(code))
     await tool.internals.types.adopt('order')
     expect([await shown(tool), await shown(tool), warnings]).toEqual(['****', '****', ['SCHEMA_UNKNOWN']])
-    await openStore(path).registerType('order')
+    for (const options of [undefined, { search: () => ({}) }]) {
+      const app = openStore(path)
+      await app.registerType('order', options)
+      expect([await shown(app), await shown(tool)]).toEqual(['****', '****'])
+    }
+    await openStore(path).registerType({ type: 'order' })
     expect(await shown(tool)).toBe(CARD)
+  })
+
+  it.each([
+    ['nothing else', undefined, CARD],
+    ["another type, which is an app's", { type: 'invoice' }, '****'],
+    ["an app's index on them", { type: 'order', indexes: ['n'] }, '****'],
+    ["an app's search of them", { type: 'order', search: () => ({}) }, '****'],
+  ])('unless the release stored imports, and %s', async (_, schema, expected) => {
+    const { shown, path, store, uid } = await holding('order', { card: CARD })
+    await store.registerType('collection')
+    await ok(store.add('collection', { uid, write: { $child: { order: { $create: '^uid' } } } }))
+    if (schema) await store.registerType(schema)
+    await asReleased(store, { order: { schema: undefined }, invoice: { schema: undefined } })
+    await claimImportedTypes(openStore(path))
+    expect(await shown()).toBe(expected)
   })
 
   it('where the release lost a schema that there must have been, a name is not enough', async () => {
