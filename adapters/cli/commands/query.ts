@@ -3,6 +3,7 @@
 import { Option, type Command } from 'commander'
 import { VarveError } from '../../../core/errors.js'
 import type { Doc, DocumentStore, Query } from '../../../core/index.js'
+import { innerFields, innerSchema, type FieldMap, type FieldSchema } from '../../../core/schema/types.js'
 import { reviveJson } from '../../../core/values/json.js'
 import { jsonText } from '../../../core/values/printable.js'
 import { isoTime } from '../../../core/values/time.js'
@@ -19,8 +20,11 @@ import {
 } from '../terminal/options.js'
 import { note, print, report, table } from '../terminal/output.js'
 
+/** A condition, which the type's schema may bear on. */
+type Where = (fields: FieldMap | undefined) => object
+
 interface Options extends FolderOptions {
-  where?: object[]
+  where?: Where[]
   orderBy?: object[]
   limit?: number
   offset?: number
@@ -36,13 +40,30 @@ const TABLE_COLUMNS = 8
 const TIMES = new Set(['createdAt', 'updatedAt', 'addedAt', 'removedAt'])
 const LEFT_OUT = new Set(['uid', 'parent', 'write', 'share', 'createdAt', 'updatedAt'])
 
+/** Whether a schema says that `text` is text at a dotted path, however it looks. */
+function isTextAt(fields: FieldMap | undefined, path: string, text: string): boolean {
+  let field: FieldSchema | undefined
+  for (const segment of path.split('.')) {
+    if (field?.type === 'array' && /^\d+$/.test(segment)) field = innerSchema(field)
+    else field = own(field ? innerFields(field) : fields, segment)
+    if (!field) return false
+  }
+  while (field?.type === 'array') field = innerSchema(field)
+  return field?.type === 'string' || field?.type === 'text' || (field?.values?.includes(text) ?? false)
+}
+
 /** A JSON object, or `path=value`, where a value that is not JSON is text. */
-const parseWhere = parser((text): object => {
-  if (text.trim().startsWith('{')) return reviveJson(JSON.parse(text)) as object
+const parseWhere = parser((text): Where => {
+  if (text.trim().startsWith('{')) {
+    const where = reviveJson(JSON.parse(text)) as object
+    return () => where
+  }
   const [, path, value] = /^([^=]+)=(.*)$/s.exec(text) ?? []
   if (path === undefined) throw new Error(`write it as field=value, or as JSON such as {"size":{"$gt":3}}`)
   const isJson = /^(true|false|null|-?(0|[1-9]\d{0,14})(\.\d+)?|".*")$/s.test(value!)
-  return { [path]: isJson ? (JSON.parse(value!) as unknown) : value }
+  const parsed: unknown = isJson ? JSON.parse(value!) : value
+  const mayBeText = typeof parsed === 'number' || typeof parsed === 'boolean'
+  return (fields) => ({ [path]: mayBeText && isTextAt(fields, path, value!) ? value : parsed })
 })
 
 function parseOrder(text: string): object {
@@ -97,7 +118,11 @@ async function query(type: string, options: Options): Promise<void> {
     }
     // A type that came by sync or in a bundle has no table here until it is asked for.
     await store.internals.types.adopt(type)
-    const matching = { where: options.where && { $and: options.where }, deleted: options.deleted }
+    const fields = (await store.internals.types.definition(type))?.schema?.fields
+    const matching = {
+      where: options.where && { $and: options.where.map((where) => where(fields)) },
+      deleted: options.deleted,
+    }
     const asked = { ...matching, orderBy: merged(options.orderBy), offset: options.offset } as Query
     if (options.count) return print(String(await store.count(type, matching)))
     if (options.countBy !== undefined) {

@@ -1,7 +1,7 @@
 // Runs work on a pool's connections, and tries again through restarts, deadlocks and serialisation failures.
 
 import { messageOf, VarveError } from '../../../core/errors.js'
-import { backoff } from '../connecting/backoff.js'
+import { backoff, Outage } from '../connecting/backoff.js'
 import { inTime, Silence } from '../connecting/deadline.js'
 import type { PostgresClient, PostgresPool, PostgresQueryable, PostgresRow } from './pool.js'
 
@@ -65,13 +65,16 @@ export class Connection implements PostgresQueryable {
   /** How often a connection has been silent, and that number at each client's last use. */
   private silences = 0
   private readonly usedAt = new WeakMap<PostgresClient, number>()
+  private readonly outage: Outage
 
   constructor(
     readonly pool: PostgresPool,
     private readonly retryFor: number,
     readonly timeout: number,
     private readonly redact: (text: string) => string,
-  ) {}
+  ) {
+    this.outage = new Outage(retryFor)
+  }
 
   query<Row extends PostgresRow>(text: string, values?: unknown[]): Promise<{ rows: Row[]; rowCount: number | null }> {
     return this.retry(() => this.once((client) => client.query<Row>(text, values)))
@@ -81,13 +84,17 @@ export class Connection implements PostgresQueryable {
   async retry<T>(work: () => Promise<T>, alsoPassing?: (error: unknown) => boolean): Promise<T> {
     let deadline: number | undefined
     for (let attempt = 0; ; attempt++) {
+      const began = Date.now()
       try {
-        return await work()
+        const result = await work()
+        this.outage.end()
+        return result
       } catch (error) {
         if (error instanceof VarveError) throw error
         const unreachable = isUnreachable(error)
         const passing = unreachable ? this.reached : PASSING_STATE.test(stateOf(error)) || alsoPassing?.(error) === true
         deadline ??= Date.now() + this.retryFor
+        if (unreachable) deadline = Math.min(deadline, this.outage.seen(began))
         if (!passing || Date.now() >= deadline) throw this.explain(error, unreachable || passing)
         await backoff(attempt)
       }

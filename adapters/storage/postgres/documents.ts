@@ -1,6 +1,6 @@
 // Document tables. `doc` is jsonb, for queries; `_exact` is the same as text, since jsonb sorts keys and refuses NUL.
 
-import type { Id } from '../../../crypto/bytes.js'
+import type { Id, Key } from '../../../crypto/bytes.js'
 import type { Commit, DocumentIndex, DocumentRow, DocumentTable, IndexRange } from '../../../core/ports/storage.js'
 import { fromJson, toJson } from '../../../core/values/json.js'
 import type { Fields } from '../../../core/values/value.js'
@@ -116,6 +116,25 @@ export async function scanDocuments(
     `${select(schema, table)} WHERE ${within(statement, range)}
       ORDER BY ${order.join(', ')} LIMIT ${statement.whole(page.limit)}`,
     statement.values,
+  )
+  return rows.map((row) => toRow(table, row))
+}
+
+export async function documentsAt(
+  db: PostgresQueryable,
+  schema: string,
+  table: DocumentTable,
+  index: DocumentIndex,
+  values: readonly (number | Key)[],
+  limit: number,
+): Promise<DocumentRow[]> {
+  const columns = columnsOf(index)
+  const type = index === 'createdAt' || index === 'updatedAt' ? 'bigint' : 'bytea'
+  const { rows } = await db.query(
+    `SELECT found.* FROM unnest($1::${type}[]) AS wanted (varve_value), LATERAL (
+      ${select(schema, table)} AS stored WHERE ${columns[0]} = varve_value ORDER BY ${columns.join(', ')} LIMIT $2
+    ) AS found`,
+    [values.map((value) => (typeof value === 'number' ? value : bytea(value))), limit],
   )
   return rows.map((row) => toRow(table, row))
 }

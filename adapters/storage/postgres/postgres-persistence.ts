@@ -8,6 +8,7 @@ import type {
   AuditFilter,
   AuditRow,
   Commit,
+  DocumentIndex,
   DocumentRow,
   DocumentTable,
   IndexRange,
@@ -29,7 +30,7 @@ import { serverKeystore } from '../keystore/server-keystore.js'
 import { readAudit } from './audit.js'
 import { Committer } from './commit.js'
 import { Connection, cut, ignoreFailure, LONG } from './connection.js'
-import { countDocuments, readDocuments, scanDocuments } from './documents.js'
+import { countDocuments, documentsAt, readDocuments, scanDocuments } from './documents.js'
 import { readLog } from './log.js'
 import { Notices } from './notices.js'
 import type { PostgresClient, PostgresPool } from './pool.js'
@@ -43,7 +44,7 @@ export type { PostgresPool } from './pool.js'
 export interface PostgresOptions {
   /** The folder of the default keystore. Nodes on one machine each need their own. Default: `~/.local/share/varve/keys`. */
   keysDir?: string
-  /** How long a call waits for a server that has gone away, in milliseconds. Default: 60,000. */
+  /** How long calls wait, all together, for a server that has gone away, in milliseconds. Default: 60,000. */
   retryFor?: number
   /** How long a statement may go unanswered before its connection is given up, in milliseconds. Default: 30,000. */
   timeout?: number
@@ -57,7 +58,8 @@ interface Open extends Place {
 
 type RecordRow = { key: Buffer; value: Buffer }
 
-const TIMEOUTS = { keepAlive: true, keepAliveInitialDelayMillis: 10_000, connectionTimeoutMillis: 10_000 }
+const KEEP_ALIVE = { keepAlive: true, keepAliveInitialDelayMillis: 10_000 }
+const CONNECT_MS = 10_000
 
 /**
  * Keeps a store in PostgreSQL 14 or later. Needs the package `pg`, which loads on first use.
@@ -157,6 +159,15 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     return this.#lifetime.use(({ db, schema }) => scanDocuments(db, schema, table, range, page))
   }
 
+  documentsAt(
+    table: DocumentTable,
+    index: DocumentIndex,
+    values: readonly (number | Key)[],
+    limit: number,
+  ): Promise<DocumentRow[]> {
+    return this.#lifetime.use(({ db, schema }) => documentsAt(db, schema, table, index, values, limit))
+  }
+
   countDocuments(table: DocumentTable, range: IndexRange): Promise<number> {
     return this.#lifetime.use(({ db, schema }) => countDocuments(db, schema, table, range))
   }
@@ -208,16 +219,18 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
       () => import('pg'),
     )
     const source = this.#source
+    // An attempt that has been given up must not keep its place in the pool from the next.
+    const timeouts = { ...KEEP_ALIVE, connectionTimeoutMillis: Math.min(timeout, CONNECT_MS) }
     const pool: PostgresPool =
       typeof source === 'string'
-        ? new pg.Pool({ ...TIMEOUTS, connectionString: source, allowExitOnIdle: true }).on('connect', (client) => {
+        ? new pg.Pool({ ...timeouts, connectionString: source, allowExitOnIdle: true }).on('connect', (client) => {
             this.#clients.add(client.once('end', () => this.#clients.delete(client)))
           })
         : source
     pool.on('error', ignoreFailure)
     // The pool hides its password from a spread.
     const { connectionString, password } = pool.options as { connectionString?: string; password?: string }
-    const settings = { ...TIMEOUTS, ...pool.options, password, query_timeout: timeout }
+    const settings = { ...timeouts, ...pool.options, password, query_timeout: timeout }
     const db = new Connection(pool, retryFor, timeout, redactor(connectionString, password))
     try {
       const place = await db.retry(() => db.once(openStore, LONG))

@@ -6,8 +6,8 @@ import { fromJson, toJson } from '../../../core/values/json.js'
 import type { Fields } from '../../../core/values/value.js'
 import { wholeBound } from '../columns/whole-bounds.js'
 import type { Batch } from './batch.js'
-import { between, digest, falling, keyOf, rising, type IdRange } from './keys.js'
-import { count, follow } from './pointers.js'
+import { between, digest, falling, keyOf, rising, startingWith, type IdRange } from './keys.js'
+import { count, follow, followEach } from './pointers.js'
 import type { Ref, Session } from './session.js'
 
 type Stored = Record<'hash' | 'uid', ArrayBuffer> &
@@ -99,6 +99,18 @@ export async function scanDocuments(
   page: { limit: number; reverse: boolean },
 ): Promise<DocumentRow[]> {
   return (await follow<Stored>(session, idsWithin(table, range, page.reverse), page.limit)).map(toRow)
+}
+
+export async function documentsAt(
+  session: Session,
+  table: DocumentTable,
+  index: DocumentIndex,
+  values: readonly (number | Key)[],
+  limit: number,
+): Promise<DocumentRow[]> {
+  const name = indexTable(table)
+  const ranges = values.map((value) => startingWith(name, prefixOf(index, false) + rising(value)))
+  return (await followEach<Stored>(session, ranges, limit)).map(toRow)
 }
 
 export function countDocuments(session: Session, table: DocumentTable, range: IndexRange): Promise<number> {

@@ -12,6 +12,17 @@ export async function follow<Row>(session: Session, range: IdRange, limit: numbe
   return rows
 }
 
+/** The first `limit` records of each of several ranges of one table, in one request. */
+export async function followEach<Row>(session: Session, ranges: IdRange[], limit: number): Promise<Row[]> {
+  if (ranges.length === 0) return []
+  const pointers = `SELECT VALUE to FROM type::record($table, $ends[0]..$ends[1]) ${page(limit)}`
+  const [rows] = await session.query<[Row[]]>(`SELECT * FROM array::flatten($ranges.map(|$ends| (${pointers})))`, {
+    table: ranges[0]!.table,
+    ranges: ranges.map(({ from, to }) => [from, to]),
+  })
+  return rows
+}
+
 /** The engine holds these numbers in 32 bits. */
 export function page(limit: number, offset = 0): string {
   const fitted = (count: number): number => Math.min(wholeBelow(count), 2 ** 31 - 1)

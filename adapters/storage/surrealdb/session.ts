@@ -2,7 +2,7 @@
 
 import type { RecordId } from 'surrealdb'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import { backoff } from '../connecting/backoff.js'
+import { backoff, Outage } from '../connecting/backoff.js'
 import { GOODBYE_MS, inTime, Silence } from '../connecting/deadline.js'
 import type { Line, SurrealDriver } from './connect.js'
 import { PASS } from './gate.js'
@@ -23,6 +23,7 @@ export type Ref = readonly [table: string, id: string]
 export class Session {
   private dialling: Promise<void> | undefined
   private ended = false
+  private readonly outage: Outage
   /** This process has decided a large commit, or may have, and has not seen it through. */
   unfinished = false
 
@@ -32,7 +33,9 @@ export class Session {
     private readonly retryFor: number,
     readonly explain: (error: unknown) => string,
     private readonly finishPending: (session: Session) => Promise<void>,
-  ) {}
+  ) {
+    this.outage = new Outage(retryFor)
+  }
 
   id([table, id]: Ref): RecordId {
     return new this.driver.RecordId(table, id)
@@ -99,14 +102,18 @@ export class Session {
   async retry<T>(work: () => Promise<T>): Promise<T> {
     let deadline: number | undefined
     for (let attempt = 0; ; attempt++) {
+      const began = Date.now()
       try {
-        return await work()
+        const result = await work()
+        this.outage.end()
+        return result
       } catch (error) {
         if (error instanceof VarveError) throw error
         const conflict = isConflict(error)
         if (!conflict && !isDisconnection(error))
           throw new VarveError('STORAGE_FAILED', `SurrealDB refused: ${this.explain(error)}`)
         deadline ??= Date.now() + this.retryFor
+        if (!conflict) deadline = Math.min(deadline, this.outage.seen(began))
         if (Date.now() >= deadline) {
           throw new VarveError('STORAGE_UNAVAILABLE', `SurrealDB is not available: ${this.explain(error)}. Try again.`)
         }

@@ -8,6 +8,7 @@ import type {
   AuditFilter,
   AuditRow,
   Commit,
+  DocumentIndex,
   DocumentRow,
   DocumentTable,
   IndexRange,
@@ -28,7 +29,7 @@ import { serverKeystore } from '../keystore/server-keystore.js'
 import { parseAddress, type Address } from './address.js'
 import { readAudit } from './audit.js'
 import { Database } from './database.js'
-import { countDocuments, readDocuments, scanDocuments } from './documents.js'
+import { countDocuments, documentsAt, readDocuments, scanDocuments } from './documents.js'
 import type { SurrealHandle } from './handle.js'
 import { readEntries, readLog } from './log.js'
 import { readRecords, scanRecords } from './records.js'
@@ -129,6 +130,15 @@ export class SurrealdbPersistence implements Storage {
     page: { limit: number; reverse: boolean },
   ): Promise<DocumentRow[]> {
     return this.#lifetime.use(({ session }) => scanDocuments(session, table, range, page))
+  }
+
+  documentsAt(
+    table: DocumentTable,
+    index: DocumentIndex,
+    values: readonly (number | Key)[],
+    limit: number,
+  ): Promise<DocumentRow[]> {
+    return this.#lifetime.use(({ session }) => documentsAt(session, table, index, values, limit))
   }
 
   countDocuments(table: DocumentTable, range: IndexRange): Promise<number> {

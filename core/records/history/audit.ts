@@ -61,6 +61,13 @@ async function rowsOfEntity(engine: Engine, filter: AuditFilter): ReturnType<Sto
   }
 }
 
+/** A hash is stored in lower case. A document's own id is taken as it is written. */
+async function rowsNamed(engine: Engine, filter: AuditFilter & { entity_id: string }): ReturnType<Storage['audit']> {
+  const found = await rowsOfEntity(engine, filter)
+  const entity_id = filter.entity_id.replace(/^(snap-)?[\da-f]{32,}$/i, (hex) => hex.toLowerCase())
+  return found.total > 0 || entity_id === filter.entity_id ? found : rowsOfEntity(engine, { ...filter, entity_id })
+}
+
 export async function auditPage(engine: Engine, options: AuditOptions): Promise<Page<AuditEntry>> {
   const { operation, entity_id } = options
   if (operation !== undefined && operation !== 'RESTORE' && operation !== 'SNAPSHOT') {
@@ -72,7 +79,7 @@ export async function auditPage(engine: Engine, options: AuditOptions): Promise<
   const paging = parsePaging(options)
   const { rows, total } = await (entity_id === undefined
     ? engine.storage.audit({ operation, ...paging })
-    : rowsOfEntity(engine, { operation, entity_id, ...paging }))
+    : rowsNamed(engine, { operation, entity_id, ...paging }))
   const data = rows.map(({ actor, operation, entity_id, record_id, reason, timestamp }) => {
     const uid = actor === null ? null : platformBytes(fromHex(actor)!)
     return { actor: uid, operation, entity_id, ...(record_id !== undefined && { record_id }), reason, timestamp }

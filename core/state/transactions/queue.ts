@@ -33,6 +33,10 @@ const CLOSING_MS = 5000
 
 const NOT_FETCHED = new Error('a payload has to be fetched from the archive first')
 
+function isOutage(error: unknown): boolean {
+  return error instanceof VarveError && error.code === 'STORAGE_UNAVAILABLE'
+}
+
 /** The archive as queued work sees it: it gives what has been fetched, and notes what has not. It never waits. */
 class Shelf implements PayloadArchive {
   job: Job | undefined
@@ -125,6 +129,7 @@ export class WriteQueue {
           outcomes.push(() => job.resolve(value))
         } catch (error) {
           if (shelf?.wanted.length) return this.sendAway(outcomes.length, shelf)
+          if (isOutage(error)) throw error
           if (transaction.mutations === before && error !== START_AGAIN) {
             outcomes.push(() => job.reject(error))
             continue
@@ -150,6 +155,11 @@ export class WriteQueue {
       notify?.()
       return true
     } catch (error) {
+      if (isOutage(error)) {
+        // Those behind have waited for the same server.
+        for (const job of jobs.splice(0)) job.reject(error)
+        return true
+      }
       const needsArchive = shelf !== undefined && shelf.wanted.length > 0
       if (outcomes.length > 1 && (needsArchive || isRowRefused(error))) {
         // Nothing says which of them it was, so each runs by itself.

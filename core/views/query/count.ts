@@ -9,7 +9,7 @@ import { held, invalidQuery, parseWhere, passes, subjectOf, type Filter, type Re
 import { isWholeKey, sortKey } from './keys.js'
 import { fixedScan, plan } from './plan.js'
 import { checkOptions, type Query } from './query.js'
-import { compareTuples, indexTuple, namedRows, pagesOf, type Source } from './rows.js'
+import { compareTuples, indexTuple, namedRows, pagesOf, takeTogether, type Source } from './rows.js'
 
 export type CountQuery = Pick<Query, 'where' | 'deleted'>
 
@@ -47,7 +47,7 @@ async function visit(
   }
   const { hashes, scans } = plan(filter)
   take(await namedRows(storage, table, [...new Set(hashes)]))
-  for (const scan of scans) {
+  for (const scan of await takeTogether(storage, table, scans, take)) {
     const isOneValue = scan.fixed !== undefined && (typeof scan.index !== 'number' || isWholeKey(scan.fixed as Key))
     if (counted && choices.length === 0 && conditions.length === (isOneValue ? 1 : 0))
       counted(await storage.countDocuments(table, scan))

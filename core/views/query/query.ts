@@ -9,7 +9,7 @@ import type { Fields } from '../../values/value.js'
 import { invalidQuery, parseWhere, passes, subjectOf, type Reading, type Subject } from './conditions.js'
 import { indexKey, indexKeys } from './keys.js'
 import { isInOrder, plan } from './plan.js'
-import { compareTuples, indexTuple, namedRows, pagesOf, resume, type Source, type Tuple } from './rows.js'
+import { compareTuples, indexTuple, namedRows, pagesOf, resume, takeTogether, type Source, type Tuple } from './rows.js'
 
 export interface Query {
   /**
@@ -141,7 +141,7 @@ export async function runQuery(source: Source, reading: Reading, query: Query): 
   if (query.deleted) for await (const rows of source.trash()) take(rows)
   const { hashes, scans } = query.deleted ? { hashes: [], scans: [] } : plan(filter, first, limit < Infinity)
   take(await namedRows(storage, table, [...new Set(hashes)]))
-  for (let scan of scans) {
+  for (let scan of await takeTogether(storage, table, scans, take)) {
     const inOrder = order.length === 1 && isInOrder(scan, first)
     const reverse = inOrder && first.sign < 0
     if (inOrder && after) {

@@ -6,7 +6,7 @@ import { VarveError } from '../../errors.js'
 import type { SearchEntry, Storage } from '../../ports/storage.js'
 
 /** Raise it whenever a text gives other words than before: each store then makes its index again. */
-export const WORDS_VERSION = 2
+export const WORDS_VERSION = 3
 
 const MAX_WORD = 60
 const MAX_PREFIXES = 32
@@ -14,6 +14,8 @@ const MAX_PREFIXES = 32
 const UNSPACED =
   /[\p{sc=Han}\p{sc=Hira}\p{sc=Kana}ー〆\p{sc=Bopo}\p{sc=Hang}\p{sc=Thai}\p{sc=Laoo}\p{sc=Khmr}\p{sc=Mymr}\p{sc=Yiii}\p{sc=Lana}\p{sc=Java}\p{sc=Bali}]/u
 const UNSPACED_WORD = 8
+// The zero-width joiners, the okina and the letter apostrophe: people type nothing for them, or a break.
+const JOINTS = /\u200c|\u200d|[\u02bb\u02bc]/g
 // Letters whose accent Unicode does not take apart.
 const PLAIN: Record<string, string> = { ø: 'o', ł: 'l', đ: 'd', æ: 'ae', œ: 'oe', ς: 'σ' }
 
@@ -22,8 +24,9 @@ function runsOf(text: string): string[][] {
     .normalize('NFKD')
     .toUpperCase()
     .toLowerCase()
-    .replace(/[\u00ad\p{Variation_Selector}]/gu, '')
-    .replace(/[\u0300-\u036f\u0591-\u05bd\u064b-\u065f]/g, '')
+    .replace(/[\u00ad\u0640\u2060\p{Variation_Selector}]/gu, '')
+    .replace(JOINTS, '')
+    .replace(/[\u0300-\u036f\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7\u064b-\u065f\u0670]/g, '')
     .replace(/[øłđæœς]/g, (letter) => PLAIN[letter]!)
   return (folded.normalize('NFC').match(/[\p{L}\p{N}\p{M}]+/gu) ?? []).map((run) => [...run])
 }
@@ -50,7 +53,8 @@ function wordsOf(run: string[], isAsked = false): string[] {
 function wordsIn(keywords: unknown): string[] {
   if (Array.isArray(keywords)) return keywords.flatMap(wordsIn)
   if (typeof keywords !== 'string' && typeof keywords !== 'number') return []
-  return runsOf(String(keywords)).flatMap((run) => wordsOf(run))
+  const text = String(keywords)
+  return [...new Set([text, text.replace(JOINTS, ' ')])].flatMap(runsOf).flatMap((run) => wordsOf(run))
 }
 
 /** `keywords` is what a type's `search` function gave: text, or lists of it, by section. */

@@ -23,3 +23,15 @@ it('varve query joins conditions, counts by value, and lists deleted documents',
   ])
   expect(await query('--deleted')).toMatchObject([{ n: 0 }])
 })
+
+it('varve query takes a value for text where the schema has text', async () => {
+  const dir = scratchFolder()
+  const store = openStore(join(dir, 'varve.db'))
+  const zip = { type: 'string' }
+  const size = { type: 'enum', values: ['1', 2] }
+  await store.registerType({ type: 'place', fields: { zip, size, near: { type: 'array', items: { zip } } } })
+  const { uid } = await store.identity.create({ name: 'Alice' })
+  await ok(store.add('place', { uid, zip: '90100', size: '1', near: [{ zip: '1.50' }], n: 3 }))
+  const where = ['zip=90100', 'size=1', 'near.zip=1.50', 'near.0.zip=1.50', 'n=3'].flatMap((each) => ['--where', each])
+  expect(await json(['query', 'place', '--dir', dir, ...where])).toHaveLength(1)
+})

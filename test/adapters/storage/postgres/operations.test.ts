@@ -1,8 +1,9 @@
 // PostgreSQL as it is run: failovers, poolers, dumps, publications and roles.
 
 import pg from 'pg'
-import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'vitest'
-import { PostgresPersistence } from 'varve'
+import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test, vi } from 'vitest'
+import { DocumentStore, MemoryKeystore, PostgresPersistence } from 'varve'
+import { Connection } from '../../../../adapters/storage/postgres/connection.js'
 import { startPostgres } from '../../../support/postgres.js'
 import { bytes, commit, entry, id, row } from '../samples.js'
 import { silentProxy } from '../silent-proxy.js'
@@ -37,6 +38,30 @@ test('when every open connection falls silent, a write goes through a new one, a
   expect(await write(storage, 1)).toBe(true)
   proxy.silence()
   await storage.close()
+})
+
+test('one outage has one deadline, for the writes that wait and for later calls, and the first call after it works', async () => {
+  const proxy = await silentProxy(url)
+  const storage = await open(proxy.url, { timeout: 500, retryFor: 700 })
+  const store = new DocumentStore({ storage, keystore: new MemoryKeystore() })
+  onTestFinished(() => store.close())
+  await store.registerType('note')
+  const { uid } = await store.identity.create({ name: 'Ann' })
+  const [calls, attempts] = [vi.spyOn(Connection.prototype, 'retry'), vi.spyOn(Connection.prototype, 'once')]
+  onTestFinished(() => vi.restoreAllMocks())
+  const codes = async (length, call) =>
+    new Set((await Promise.allSettled(Array.from({ length }, call))).map(({ reason }) => reason?.code))
+  proxy.mute(true)
+  proxy.silence()
+  expect(await codes(9, () => store.add('note', { uid }))).toEqual(new Set(['STORAGE_UNAVAILABLE']))
+  expect(calls.mock.calls.length).toBeLessThan(5)
+
+  // As many as the pool has places, and more.
+  attempts.mockClear()
+  expect(await codes(12, () => storage.records(['a']))).toEqual(new Set(['STORAGE_UNAVAILABLE']))
+  expect(attempts.mock.calls.length).toBeLessThan(18)
+  proxy.mute(false)
+  expect(await store.count('note')).toBe(0)
 })
 
 test("PgBouncer's word that it lost the server is tried again", async () => {

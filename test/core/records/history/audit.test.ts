@@ -25,6 +25,7 @@ async function restored() {
 it('finds a restore by hash or by id, and so does SQL', async () => {
   const { hash, found, bySql } = await restored()
   expect(bySql()).toEqual([hash])
+  expect([await found(hash.toUpperCase()), await found('po-1')]).toEqual([['PO-1'], []])
   expect([await found(hash), await found('PO-1'), await found('2'), await found('PO')]).toEqual([
     ['PO-1'],
     ['PO-1'],

@@ -199,3 +199,20 @@ it('find takes words from the middle of unspaced and mixed text, and matches lon
       [],
     ])
 })
+
+it('find passes over points, tatweel, joiners and the okina', async () => {
+  const cases = [
+    ['שָׁלוֹם', 'שלום'],
+    ['א\u05bfב\u05c2ג\u05c4ד\u05c5ה\u05c7ו', 'אבגדהו'],
+    ['مـحـمد', 'محمد'],
+    ['می\u200cخواهم', 'میخواهم', 'می خواهم'],
+    ['क्\u200dष', 'क्ष'],
+    ['Hawaiʻi', 'hawaii', "hawai'i"],
+  ]
+  const { store, hashes } = await filled(
+    { type: 'row', search: ({ text }) => ({ text }) },
+    cases.map(([text]) => ({ text })),
+  )
+  for (const [i, texts] of cases.entries())
+    for (const text of texts) expect(await store.find(text), text).toEqual([hashes[i]])
+})
