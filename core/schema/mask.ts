@@ -32,7 +32,8 @@ export function maskFields(schemas: readonly FieldMap[], fields: Fields): Fields
   return schemas.reduce<Fields>(maskMap, fields)
 }
 
-/** For a type whose schema is not known. */
+/** For a type whose schema is not known. No schema can name `write` or `share`, so none has masked them. */
 export function maskAll(fields: Fields): Fields {
-  return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, value === null ? value : STARS]))
+  const isOpen = (name: string): boolean => fields[name] === null || name === 'write' || name === 'share'
+  return Object.fromEntries(Object.entries(fields).map(([name, value]) => [name, isOpen(name) ? value : STARS]))
 }
