@@ -84,7 +84,9 @@ export class Composer {
     return refOf(splicer.run(spot).item ?? place)
   }
 
-  gap(splicer: Splicer | undefined, position: number): Gap {
+  /** What replaces something goes by that, so that it stays between what others put before and after it. */
+  gap(splicer: Splicer | undefined, position: number, replaces = false): Gap {
+    if (replaces) return [BEFORE, refOf(placeAt(splicer!, position)![0])]
     const [isAfter, anchor] = splicer ? gapAt(splicer, position) : [true, null]
     return [isAfter ? AFTER : BEFORE, anchor && refOf(anchor)]
   }
@@ -166,8 +168,8 @@ export class Composer {
     const hunks = textHunks(before, after)
     if (hunks.length === 0) return
     const splicer = this.weaver.at(route)!.sequence()!
-    const inserts = hunks.flatMap(([at, , text]): ContentStep[] =>
-      text ? [[INSERT, route, this.gap(splicer, at), text]] : [],
+    const inserts = hunks.flatMap(([at, size, text]): ContentStep[] =>
+      text ? [[INSERT, route, this.gap(splicer, at, size > 0), text]] : [],
     )
     this.remove(route, splicer, hunks)
     for (const step of inserts) this.write(step)

@@ -145,7 +145,7 @@ function splice(composer: Composer, clause: Clause, route: Route, operand: unkno
   const inserted = insert as string | Value[] | undefined
   if (!fits(inserted ?? '', MAX_DEPTH + 1 - route.length))
     invalid(clause, `it would be nested more than ${MAX_DEPTH} levels deep`, 'INVALID_VALUE')
-  const gap = composer.gap(splicer, at)
+  const gap = composer.gap(splicer, at, remove > 0)
   if (remove > 0) composer.remove(route, splicer!, [[at, remove]])
   if (inserted && inserted.length > 0) composer.write([INSERT, route, gap, inserted])
   else if (remove === 0) composer.write(inserted === undefined ? [REMOVE, route, []] : [INSERT, route, gap, inserted])

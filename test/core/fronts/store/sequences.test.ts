@@ -71,6 +71,16 @@ describe('concurrent edits', () => {
     ])
   })
 
+  it('stand on each side of a word that is replaced', async () => {
+    const {
+      editors: [a, b],
+      merged,
+    } = await pad({ notes: 'hello world' })
+    await b.edit({ $set: { notes: 'hello big world!' } })
+    await a.splice(6, 5, 'there')
+    expect((await merged()).notes).toBe('hello big there!')
+  })
+
   it('stand on first uses of an object, a list and a text', async () => {
     const {
       editors: [a, b],

@@ -1,5 +1,8 @@
 import { expect, it } from 'vitest'
 import { examine } from '../../../../adapters/service/doctor/examine.js'
+import { toId } from '../../../../crypto/bytes.js'
+import { envelopeOf, SIGNATURE_BYTES } from '../../../../core/format/changes/change.js'
+import { ok, openStore } from '../../../support/people.js'
 import { pad } from '../../../support/texts.js'
 
 it.each([1, 2])(
@@ -37,3 +40,43 @@ it.each([1, 2])(
     for (const { store } of editors) expect((await examine(store)).problems).toEqual([])
   },
 )
+
+it('puts honest text in its place when the content of the void change that it lies in comes late', async () => {
+  const {
+    hash,
+    editors: [a, b, c],
+    send,
+  } = await pad({ notes: '[]' }, { count: 3 })
+  const voided = await b.splice(1, 0, 'void')
+  await send(b, c)
+  await c.splice(3, 0, 'HONEST')
+  await a.edit({ $pull: { members: { userId: b.uid } } })
+  const log = await c.store.replica.log(toId(hash), 0, 9)
+  const bare = (change) => ({
+    ...change,
+    payload: change.payload.subarray(0, SIGNATURE_BYTES + envelopeOf(change).terms.length),
+  })
+  const intake = a.store.replica.intake({ from: 'carrier' })
+  await intake.offer(log.map((change) => (change.id === toId(voided) ? bare(change) : change)))
+  expect((await a.read()).notes).toBe('[]HONEST')
+  await intake.offer(log)
+  expect((await a.read()).notes).toBe('[HONEST]')
+  expect((await examine(a.store)).problems).toEqual([])
+})
+
+it('edits, undoes and reads the past of a large text after the store is opened again', async () => {
+  const start = '.'.repeat(70_000)
+  const {
+    hash,
+    editors: [a],
+  } = await pad({ notes: start }, { count: 1 })
+  const changes = await Promise.all(Array.from({ length: 300 }, (_, i) => a.splice(i, 0, 'x')))
+  const base = (await a.read())._version
+  await a.store.close()
+  const store = openStore(a.path)
+  await ok(store.undo(a.uid, changes[0]))
+  await ok(store.edit(a.uid, { hash }, { $splice: { notes: { at: 299, insert: '!' } } }, { base }))
+  expect((await store.get(hash)).notes).toBe(`${'x'.repeat(298)}!x${start}`)
+  for (const count of [1, 70, 140, 270])
+    expect((await store.at(hash, changes[count - 1])).notes).toBe('x'.repeat(count) + start)
+})
