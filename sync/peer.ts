@@ -24,6 +24,8 @@ import { circuitTransport } from './network/reservation.js'
 import { Slots, standingOf } from './network/slots.js'
 import { Target } from './network/target.js'
 import { peerPolicy } from './peer-policy.js'
+import { presenceAt, type Announcement, type Presence, type PresenceEvent } from './presence/handle.js'
+import { Places } from './presence/places.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
 import type { Session } from './session/session.js'
@@ -59,6 +61,8 @@ export interface PeerEvents {
   /** Changes moved on a connection. */
   progress: ConnectionStatus
   error: VarveError
+  /** Who is at a document where this device is. `presence` is the way to it. */
+  presence: PresenceEvent
 }
 
 const QUIET_ENDS = new Set(['DISCONNECTED', 'STOPPED'])
@@ -72,6 +76,7 @@ function keyOf(address: Multiaddr): string {
 export class Peer {
   private readonly hub: Hub
   private readonly upkeep: Upkeep
+  private readonly places: Places
   private readonly targets = new Map<string, Target>()
   /** The targets that were disconnected, until their connections have closed. */
   private readonly leaving = new Map<string, Promise<void>>()
@@ -95,6 +100,7 @@ export class Peer {
       onProven: (session) => {
         this.proven.set((session.channel.link as StreamLink).connection, session)
         slots.review()
+        this.places.renew()
       },
       onFormat2: () => this.upkeep.review(true),
       onProgress: (session) => this.progress(session),
@@ -104,6 +110,7 @@ export class Peer {
         if (!this.targetOf(session)) this.changed(why)
       },
     })
+    this.places = new Places(policy.replica, policy.uid, this.hub.board, (event) => this.emit('presence', event))
     this.upkeep = new Upkeep(policy, {
       sessions: () => [...this.hub.sessions],
       sources: () => this.sources(),
@@ -229,6 +236,17 @@ export class Peer {
     await this.choices.set(parseId(hash, 'hash'), false)
   }
 
+  /** Who else is at a document of a format 2 space now, and what they say of themselves. Nothing is stored. */
+  presence<V = unknown>(hash: IdInput): Presence<V> {
+    return presenceAt(this, hash, (error) => this.emit('error', error))
+  }
+
+  /** For the handles that `presence` gives. It is no part of the stable API. */
+  async announce(announcement: Announcement): Promise<void> {
+    this.checkRunning()
+    await this.places.announce(announcement)
+  }
+
   /** Each connection, and each address that is waiting to be dialled again. */
   status(): ConnectionStatus[] {
     const others = [...this.hub.sessions].filter(
@@ -242,7 +260,7 @@ export class Peer {
 
   /** Gives the function that stops listening. An `error` that nobody listens for is only shown in `status`. */
   on<E extends keyof PeerEvents>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
-    if (!['status', 'progress', 'error'].includes(event) || typeof listener !== 'function') {
+    if (!['status', 'progress', 'error', 'presence'].includes(event) || typeof listener !== 'function') {
       throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
     }
     const entry: [E, typeof listener] = [event, listener]
@@ -255,6 +273,7 @@ export class Peer {
     return (this.stopping ??= (async () => {
       this.unwatchNetwork?.()
       this.upkeep.stop()
+      this.places.stop()
       for (const target of this.targets.values()) target.stop()
       this.targets.clear()
       await this.libp2p.unhandle([...PROTOCOLS.keys()]).catch(() => {})

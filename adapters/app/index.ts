@@ -2,6 +2,7 @@
 
 export { Refusal, VarveError, type Warning, type WriteError } from '../../core/errors.js'
 export type { DocumentTypeSchema } from '../../core/schema/types.js'
+export type { Presence, Present } from '../../sync/presence/handle.js'
 export type { AppEvents } from './events.js'
 export type { AppDifference, AppHistoryEvent } from './history.js'
 export type { AppPeer } from './network.js'

@@ -9,12 +9,12 @@ import type { User } from './user.js'
 /** A peer's calls. They can be made at any time, and wait for the network's code where they need it. */
 export type AppPeer = Pick<
   Peer,
-  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
+  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop' | 'announce'
 >
 
 export type CreatePeer = (options: PeerOptions) => Promise<AppPeer>
 
-const EVENTS = ['status', 'progress', 'error'] as const
+const EVENTS = ['status', 'progress', 'error', 'presence'] as const
 const RETRY_MS = 5000
 const STARTING_MS = 1000
 
@@ -62,6 +62,11 @@ export class Network implements AppPeer {
 
   async unfollow(hash: Parameters<Peer['unfollow']>[0]): Promise<void> {
     await (await this.started()).unfollow(hash)
+  }
+
+  /** With nobody to talk to, nobody is told. */
+  async announce(announcement: Parameters<Peer['announce']>[0]): Promise<void> {
+    if (this.stopped || this.isWanted) await (await this.started()).announce(announcement)
   }
 
   /** It includes the keys that are due to be handed over, and the rendering of what the keys that came can open. */

@@ -163,6 +163,14 @@ export interface CommitNews {
   }[]
 }
 
+/** What a reader tells the others, and nobody stores. */
+export interface SealedNote {
+  space: Id
+  /** Absent where the space is not sealed, and the body is plain. */
+  key: Id | undefined
+  body: Uint8Array
+}
+
 /** Reads see committed state, the commits of other processes included. */
 export interface Replica {
   spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]>
@@ -231,6 +239,11 @@ export interface Replica {
   signJoin(uid: Id, keys: InvitationKeys): Promise<Change | undefined>
   /** The held identities whose genesis this recovery key signed: one, unless its phrase was used by other code. */
   identitiesRecoveredBy(key: Id): Promise<Id[]>
+
+  /** For the readers of a document's space. `context` must never be used twice. */
+  sealNote(uid: Id, document: Id, context: Key, plain: Uint8Array): Promise<SealedNote>
+  /** `undefined` if its key is not held, or it does not open. */
+  openNote(note: SealedNote, context: Key): Promise<Uint8Array | undefined>
 
   keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding>
   /**

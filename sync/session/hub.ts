@@ -5,6 +5,7 @@ import type { VarveError } from '../../core/errors.js'
 import { changeSize, headerOf, type Change } from '../../core/format/changes/change.js'
 import { Pool } from '../../core/ports/pool.js'
 import type { CommitNews } from '../../core/ports/replica.js'
+import { Board } from './board.js'
 import type { Link } from './channel.js'
 import { Lane } from './lane.js'
 import { Pieces } from './pieces.js'
@@ -64,6 +65,7 @@ function atHand(changes: readonly Change[] | undefined): Change[] | undefined {
 
 export class Hub {
   readonly sessions = new Set<Session>()
+  readonly board: Board
 
   private readonly bySpace = new Index()
   private readonly byReader = new Index()
@@ -87,6 +89,7 @@ export class Hub {
     this.host = {
       pieces: new Pieces(),
       questions: new Questions(policy),
+      board: (this.board = new Board(policy.replica, this.sessions)),
       pool: new Pool(POOL_BYTES),
       watch: (session, space) => this.bySpace.add(space, session),
       caughtUp: () => policy.replica.catchUp().then(() => this.resharing.run()),
@@ -107,6 +110,7 @@ export class Hub {
     void session.channel.ended.then((why) => {
       this.sessions.delete(session)
       for (const index of [this.bySpace, this.byReader]) index.forget(session)
+      this.board.forget(session)
       this.events.onEnd?.(session, why)
     })
     return session
@@ -116,6 +120,7 @@ export class Hub {
   async stop(why: VarveError): Promise<void> {
     this.stopListening()
     this.reminder.stop()
+    this.board.stop()
     const sessions = [...this.sessions]
     for (const session of sessions) session.channel.close(why)
     await Promise.all(sessions.map((session) => session.receiver.settled()))

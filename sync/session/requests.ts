@@ -4,6 +4,7 @@ import { Kind, violation, type Frame, type Protocol } from '../wire/frames.js'
 import { ACK, ANSWERS, FOLLOW, HELD, OFFERS, PIECE, PIECES_HELD, PROBES } from '../wire/messages.js'
 import { CONTENT } from './content.js'
 import { HEAL } from './heal.js'
+import { PRESENCE } from './notes.js'
 import type { Session } from './session.js'
 
 type Answerer = (session: Session, body: Uint8Array) => Promise<Uint8Array | void>
@@ -16,7 +17,7 @@ export interface Request {
   answer: Answerer
 }
 
-const ADDED: readonly Request[] = [CONTENT, HEAL]
+const ADDED: readonly Request[] = [CONTENT, HEAL, PRESENCE]
 
 const IN_EVERY_PROTOCOL: Record<number, Answerer> = {
   [Kind.prove]: ({ credentials }) => credentials.prove(),

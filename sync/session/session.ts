@@ -5,12 +5,14 @@ import { VarveError } from '../../core/errors.js'
 import { Pool, type Holder } from '../../core/ports/pool.js'
 import { NOBODY, type Access } from '../../core/ports/replica.js'
 import { Kind, type Frame } from '../wire/frames.js'
+import { Board } from './board.js'
 import { Channel, type Link } from './channel.js'
 import { Content } from './content.js'
 import { Credentials } from './credentials.js'
 import { Follows } from './follows.js'
 import { Gate } from './gate.js'
 import { Lane } from './lane.js'
+import { NoteSender } from './notes.js'
 import type { Pieces } from './pieces.js'
 import type { Policy } from './policy.js'
 import { Questions } from './questions.js'
@@ -24,6 +26,7 @@ export interface SessionHost {
   /** They outlast a session. */
   readonly pieces: Pieces
   readonly questions: Questions
+  readonly board: Board
   /** Bounds what all sessions together keep at the other sides' asking. */
   readonly pool: Pool
   watch(session: Session, space: Id): void
@@ -50,6 +53,7 @@ export class Session implements Holder {
   readonly receiver: Receiver
   readonly follows: Follows = new Follows(this)
   readonly content: Content = new Content(this)
+  readonly notes: NoteSender = new NoteSender(this)
   /** The other side is a configured relay. */
   readonly entrusted: boolean
   /** Resolves once both sides have proved themselves, and know in which spaces they differ. */

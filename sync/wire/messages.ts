@@ -1,80 +1,22 @@
 // The bodies of all frames but batches and summaries: canonical CBOR, each with one shape.
 
-import { keyToBytes, toId, toKey, type Id } from '../../crypto/bytes.js'
+import { keyToBytes, toKey, type Id } from '../../crypto/bytes.js'
 import { decode, encode } from '../../crypto/cbor.js'
-import { messageOf, VarveError } from '../../core/errors.js'
-import { bytesOf, listOf, textOf } from '../../core/format/shapes/foreign.js'
-import { MAX_FRAME_BYTES, PROTOCOL_VERSION, violation, type Protocol } from './frames.js'
+import { VarveError } from '../../core/errors.js'
+import { bytesOf } from '../../core/format/shapes/foreign.js'
+import { MAX_FRAME_BYTES, PROTOCOL_VERSION, type Protocol } from './frames.js'
+import { bytes, id, list, message, optional, record, same, text, type Message, type Shape } from './shapes.js'
 
 /** How many spaces one offer or probe names, and how many changes it names in each. */
 export const MAX_SPACES = 64
 export const MAX_IDS = 128
 export const MAX_FOLLOWS = 10_000
 
-interface Shape<T> {
-  write(value: T): unknown
-  read(value: unknown): T
-}
-
-const same = <T>(read: (value: unknown) => T): Shape<T> => ({ write: (value) => value, read })
-const bytes = (length: number): Shape<Uint8Array> => same((value) => bytesOf(value, length, 'a part'))
-const text = (limit: number): Shape<string> => same((value) => textOf(value, limit, 'a part'))
-const id: Shape<Id> = { write: keyToBytes, read: (value) => toId(bytesOf(value, 32, 'a hash')) }
-
-function optional<T>(shape: Shape<T>): Shape<T | undefined> {
-  return {
-    write: (value) => (value === undefined ? null : shape.write(value)),
-    read: (value) => (value === null ? undefined : shape.read(value)),
-  }
-}
-
-function list<T>(shape: Shape<T>, limit: number): Shape<T[]> {
-  return {
-    write: (values) => values.map((value) => shape.write(value)),
-    read(value) {
-      const items = listOf(value, 'a part')
-      if (items.length > limit) throw new Error(`a list has more than ${limit} items`)
-      return items.map((item) => shape.read(item))
-    },
-  }
-}
-
-/** An object, sent as the array of its values. */
-function record<T extends object>(shapes: { [K in keyof T]: Shape<T[K]> }): Shape<T> {
-  const keys = Object.keys(shapes) as (keyof T)[]
-  return {
-    write: (value) => keys.map((key) => shapes[key].write(value[key])),
-    read(value) {
-      const parts = listOf(value, 'a part')
-      if (parts.length !== keys.length) throw new Error('it has the wrong parts')
-      return Object.fromEntries(keys.map((key, i) => [key, shapes[key].read(parts[i])])) as T
-    },
-  }
-}
-
 /** One byte, 0 or 1, for each change that was asked about. */
 const flags: Shape<boolean[]> = {
   write: (values) => Uint8Array.from(values, Number),
   read: (value) =>
     [...bytesOf(value, Math.min((value as Uint8Array | null)?.length ?? 0, MAX_IDS), 'an answer')].map(Boolean),
-}
-
-export interface Message<T> {
-  encode(value: T): Uint8Array
-  decode(body: Uint8Array): T
-}
-
-function message<T>(name: string, shape: Shape<T>): Message<T> {
-  return {
-    encode: (value) => encode(shape.write(value)),
-    decode(body) {
-      try {
-        return shape.read(decode(body, 4))
-      } catch (error) {
-        throw violation(`${name} cannot be read: ${messageOf(error)}`)
-      }
-    },
-  }
 }
 
 export interface Hello {

@@ -10,6 +10,7 @@ import { DialList } from './dial-list.js'
 import type { DirectTransport } from './direct.js'
 import { TabPeer, type BrowserPeer } from './tab-peer.js'
 
+export type { Presence, Present } from '../../../sync/presence/handle.js'
 export type { ConnectionStatus, PeerEvents } from '../../../sync/peer.js'
 export type { BrowserPeer as Peer }
 

@@ -4,17 +4,28 @@
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { IdInput } from '../../../core/values/ids.js'
 import type { Peer, PeerEvents } from '../../../sync/peer.js'
+import { presenceAt, type Announcement, type Presence } from '../../../sync/presence/handle.js'
 
 /** What a peer can do from any tab. */
 export interface BrowserPeer extends Pick<
   Peer,
-  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop'
+  | 'addresses'
+  | 'connect'
+  | 'disconnect'
+  | 'synced'
+  | 'follow'
+  | 'unfollow'
+  | 'status'
+  | 'on'
+  | 'stop'
+  | 'presence'
+  | 'announce'
 > {
   /** Whether this tab holds the network just now. */
   readonly isLeader: boolean
 }
 
-type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow'
+type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'announce'
 type PeerEvent = keyof PeerEvents
 type Failure = { code: string; message: string }
 type Call = { kind: 'call'; id: string; method: Method; argument: unknown }
@@ -33,7 +44,7 @@ type Message =
   | { kind: 'result'; id: string; error?: Failure }
   | { kind: 'state'; state: State; leader: string; event?: PeerEvent; detail?: unknown }
 
-const EVENTS: PeerEvent[] = ['status', 'progress', 'error']
+const EVENTS: PeerEvent[] = ['status', 'progress', 'error', 'presence']
 const RETRY_MS = 5000
 /** How long `start` waits to hear from a leader, which may be busy or paused. */
 const GREETING_MS = 2000
@@ -128,6 +139,14 @@ export class TabPeer implements BrowserPeer {
 
   unfollow(hash: IdInput): Promise<void> {
     return this.ask('unfollow', hash)
+  }
+
+  presence<V = unknown>(hash: IdInput): Presence<V> {
+    return presenceAt(this, hash, (error) => this.emit('error', error))
+  }
+
+  announce(announcement: Announcement): Promise<void> {
+    return this.ask('announce', announcement)
   }
 
   /** Stops this tab's share. If it was the leader, another tab takes over. */
@@ -241,7 +260,7 @@ export class TabPeer implements BrowserPeer {
         this.publish()
       }
       if (method === 'disconnect') this.state.dialled = this.state.dialled.filter((address) => address !== argument)
-      await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as string))
+      await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as never))
     } catch (error) {
       outcome = { error: failureOf(error) }
     }

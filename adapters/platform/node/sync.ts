@@ -16,6 +16,7 @@ import { DocumentStore, FileKeystore, SqlitePersistence } from './index.js'
 import { onNetworkChange } from './network-changes.js'
 import { nodeSockets } from './websockets.js'
 
+export type { Presence, Present } from '../../../sync/presence/handle.js'
 export type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../../sync/peer.js'
 export type { Relay, RelayLimits, RelayStats } from '../../../sync/relay/relay.js'
 

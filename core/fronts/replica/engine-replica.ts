@@ -19,12 +19,14 @@ import type {
   KeyStanding,
   Ledger,
   Replica,
+  SealedNote,
   Source,
   SpaceSummary,
   Voucher,
 } from '../../ports/replica.js'
 import type { LogEntry } from '../../ports/storage.js'
 import { EngineIntake } from '../../road/intake/intake.js'
+import { openNote, sealNote } from '../../road/seal/notes.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audience/gate.js'
 import { identityOfKey } from '../../state/audience/tokens.js'
 import type { Engine } from '../../state/engine.js'
@@ -217,6 +219,14 @@ export class EngineReplica implements Replica {
 
   identitiesRecoveredBy(key: Id): Promise<Id[]> {
     return identitiesRecoveredBy(this.engine, key)
+  }
+
+  sealNote(uid: Id, document: Id, context: Key, plain: Uint8Array): Promise<SealedNote> {
+    return sealNote(this.engine, uid, document, context, plain)
+  }
+
+  openNote(note: SealedNote, context: Key): Promise<Uint8Array | undefined> {
+    return openNote(this.engine, note, context)
   }
 
   async keyStanding(uid: Id, publicKey: Id): Promise<KeyStanding> {
