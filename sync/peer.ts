@@ -3,10 +3,11 @@
 import type { Connection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
-import { idToHex, type Bytes } from '../crypto/bytes.js'
+import { idToHex } from '../crypto/bytes.js'
 import { messageOf, VarveError } from '../core/errors.js'
 import { NOBODY, type Replica } from '../core/ports/replica.js'
-import { parseId, type IdInput } from '../core/values/ids.js'
+import { parseId, shortId, type IdInput } from '../core/values/ids.js'
+import { within } from '../core/values/within.js'
 import { Choices } from './choices.js'
 import type { StreamLink } from './network/link.js'
 import {
@@ -23,37 +24,19 @@ import { checkSoon } from './network/pulse.js'
 import { circuitTransport } from './network/reservation.js'
 import { Slots, standingOf } from './network/slots.js'
 import { Target } from './network/target.js'
+import { checkOptions, type PeerOptions } from './peer-options.js'
 import { peerPolicy } from './peer-policy.js'
 import { presenceAt, type Announcement, type Presence, type PresenceEvent } from './presence/handle.js'
 import { Places } from './presence/places.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
+import { exchangeFirst } from './session/priority.js'
 import type { Session } from './session/session.js'
 import { Upkeep } from './session/upkeep.js'
 import { statusOf, type ConnectionStatus } from './status.js'
 import { PROTOCOLS } from './wire/frames.js'
 
-export type { ConnectionStatus }
-
-export interface PeerOptions {
-  store: { replica: Replica }
-  /** The identity to connect as; this device must hold a key for it. Without one, the peer can only follow. */
-  uid?: IdInput
-  /** Addresses to listen on, such as `/ip4/127.0.0.1/tcp/0` or `…/tcp/0/ws`. None unless given. */
-  listen?: readonly string[]
-  /** Relays, each with its peer id. They are given all that this uid may read, and can read what is not sealed. */
-  relays?: readonly string[]
-  /** Resolve once it listens, and dial the relays meanwhile. */
-  background?: boolean
-  /** Return `false` to decline a new space that someone shares with this uid. */
-  accept?(space: { hash: Bytes; type: string; owner: Bytes }): boolean | Promise<boolean>
-  /** The app's own node, to use instead of a new one. `stop` leaves it running. */
-  libp2p?: Libp2p
-  /** How long another side may be silent while it owes an answer. 30,000 unless given. */
-  timeoutMs?: number
-  /** How much memory one connection's changes may take while they wait for their deps. 16 MiB unless given. */
-  maxWaitingBytes?: number
-}
+export type { ConnectionStatus, PeerOptions }
 
 export interface PeerEvents {
   /** A connection came, went or changed its state. */
@@ -67,6 +50,7 @@ export interface PeerEvents {
 
 const QUIET_ENDS = new Set(['DISCONNECTED', 'STOPPED'])
 const MAX_INBOUND = 1000
+const STRAGGLERS_MS = 2000
 
 /** The addresses of one peer share a target. */
 function keyOf(address: Multiaddr): string {
@@ -74,6 +58,7 @@ function keyOf(address: Multiaddr): string {
 }
 
 export class Peer {
+  private readonly replica: Replica
   private readonly hub: Hub
   private readonly upkeep: Upkeep
   private readonly places: Places
@@ -96,6 +81,7 @@ export class Peer {
     policy: Policy,
     slots: Slots,
   ) {
+    this.replica = policy.replica
     this.hub = new Hub(policy, {
       onProven: (session) => {
         this.proven.set((session.channel.link as StreamLink).connection, session)
@@ -119,10 +105,10 @@ export class Peer {
     })
   }
 
-  /** Use `createPeer`. It resolves once each relay has been tried, unless `background` is set. */
+  /** Use `createPeer`. Unless `background` is set, it resolves once each relay has been tried, or soon after one answers. */
   static async start(options: PeerOptions, platform: Platform): Promise<Peer> {
-    const { store, accept, timeoutMs = 30_000, maxWaitingBytes } = options ?? {}
-    if (!store?.replica) throw new VarveError('INVALID_ARGUMENT', 'a peer needs "store", a DocumentStore')
+    const { timeoutMs } = checkOptions(options)
+    const { store, accept, maxWaitingBytes } = options
     const { replica } = store
     // A uid that is given but missing by mistake must not make a peer that silently syncs nothing.
     const uid = 'uid' in options ? parseId(options.uid, 'uid') : undefined
@@ -159,8 +145,13 @@ export class Peer {
       throw error
     }
     peer.unwatchNetwork = platform.onNetworkChange?.(() => peer.recheck())
-    const tried = Promise.allSettled(relays.map((relay) => peer.reach(relay, true)))
-    if (!options.background) await tried
+    const attempts = relays.map((relay) => peer.reach(relay, true))
+    const [tried, reached] = [Promise.allSettled(attempts), Promise.any(attempts).catch(() => {})]
+    if (!options.background)
+      await within(
+        timeoutMs,
+        reached.then(() => within(STRAGGLERS_MS, tried)),
+      )
     return peer
   }
 
@@ -220,6 +211,28 @@ export class Peer {
       signal?.removeEventListener('abort', abort)
       this.changed()
     }
+  }
+
+  /**
+   * Exchanges the space of one document ahead of all others, and keeps it ahead. For a space that is not held yet, give its
+   * root. It resolves once one relay or peer is done with it, and rejects if none can be reached.
+   */
+  async prioritize(hash: IdInput): Promise<void> {
+    this.checkRunning()
+    const id = parseId(hash, 'hash')
+    const space = (await this.replica.headers([id]))[0]?.space ?? id
+    const others = [...this.hub.sessions].filter((session) => !this.targetOf(session))
+    const sessions = [...[...this.targets.values()].map((target) => target.connect()), ...others]
+    const exchanges = sessions.map(async (each) => {
+      const session = await each
+      if (session) await exchangeFirst(session, space)
+      const isHeld = session && (await this.replica.spaces([space]))[0]
+      return isHeld
+        ? undefined
+        : Promise.reject(new VarveError('NOT_FOUND', `nobody here has ${shortId(space)} to give`))
+    })
+    if (exchanges.length > 0)
+      await Promise.any(exchanges).catch(({ errors }: AggregateError) => Promise.reject(errors[0] as Error))
   }
 
   /** Pulls a public space, or an identity's log, from every peer that has it, from now on. It also undoes `unfollow`. */

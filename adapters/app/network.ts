@@ -9,7 +9,17 @@ import type { User } from './user.js'
 /** A peer's calls. They can be made at any time, and wait for the network's code where they need it. */
 export type AppPeer = Pick<
   Peer,
-  'addresses' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'status' | 'on' | 'stop' | 'announce'
+  | 'addresses'
+  | 'connect'
+  | 'disconnect'
+  | 'synced'
+  | 'follow'
+  | 'unfollow'
+  | 'status'
+  | 'on'
+  | 'stop'
+  | 'announce'
+  | 'prioritize'
 >
 
 export type CreatePeer = (options: PeerOptions) => Promise<AppPeer>
@@ -62,6 +72,10 @@ export class Network implements AppPeer {
 
   async unfollow(hash: Parameters<Peer['unfollow']>[0]): Promise<void> {
     await (await this.started()).unfollow(hash)
+  }
+
+  async prioritize(hash: Parameters<Peer['prioritize']>[0]): Promise<void> {
+    if (this.stopped || this.isWanted) await (await this.started()).prioritize(hash)
   }
 
   /** With nobody to talk to, nobody is told. */

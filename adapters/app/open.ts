@@ -43,6 +43,8 @@ export interface App<S extends Schemas = Schemas>
   readonly peer: AppPeer
   /** Resolves once this device and all that it is connected to hold each other's changes and keys. */
   synced(options?: { signal?: AbortSignal }): Promise<void>
+  /** Has one document's space sync ahead of all others, and resolves once it has. */
+  prioritize(hash: string): Promise<void>
   /** Finishes the writes that were asked for, leaves the network, and closes the storage. */
   close(): Promise<void>
 }
@@ -112,6 +114,7 @@ export async function openOn<S extends Schemas>(platform: Platform, options: App
     store,
     peer: network,
     synced: network.synced.bind(network),
+    prioritize: network.prioritize.bind(network),
     close,
   }
   return Object.assign(app, ...GROUPS.map((group) => group(context))) as App<S>

@@ -17,6 +17,7 @@ const PLAINLY: [RegExp, string][] = [
   [/does not match expected remote identity|Expected remote peer/, 'another peer is at that address'],
   [/no valid addresses/, 'there is no transport here for such an address'],
   [/Unexpected EOF|stream has been reset/i, 'the other side hung up, and may be full'],
+  [/failed to be listened on[^]*(timeout|timed out|aborted)/i, 'it did not answer in time'],
 ]
 
 /** libp2p and WebSockets also throw events, lists of errors, and errors with stack traces in their messages. */

@@ -76,12 +76,22 @@ export class Target {
     const { connection } = this
     if (this.addresses.some((each) => each.equals(address))) return
     this.addresses = this.addresses.slice(0, MAX_ADDRESSES - 1)
-    // A peer's newest address is the likeliest, and a relay's are listed in the order that is wanted.
-    this.addresses.splice(this.isRelay ? MAX_ADDRESSES : connection ? 1 : 0, 0, address)
-    if (!connection) return
+    // A peer's newest address is the likeliest, though a circuit is a last resort. A relay's are in the order that is wanted.
+    const turn = Math.max(
+      connection ? 1 : 0,
+      isCircuit(address) ? this.addresses.findLastIndex((each) => !isCircuit(each)) + 1 : 0,
+    )
+    this.addresses.splice(this.isRelay ? MAX_ADDRESSES : turn, 0, address)
+    // The attempt that is under way may be at a circuit.
+    if (!connection) return void this.attempt?.then(() => this.upgrade(address)).catch(() => {})
     // A new address may mean that the peer has moved.
     checkSoon(this.node, connection)
-    if (connection.direct || isCircuit(address)) return
+    await this.upgrade(address)
+  }
+
+  private async upgrade(address: Multiaddr): Promise<void> {
+    const { connection } = this
+    if (!connection || connection.direct || isCircuit(address) || !this.addresses.includes(address)) return
     const direct = await dialAny(this.node, () => [address], false, this.stopping.signal).catch(() => {})
     if (!direct || this.connection !== connection) return
     this.prefer(address)
@@ -191,7 +201,10 @@ export class Target {
       session = this.last = this.session = await this.open(connection)
       stopping.throwIfAborted()
       await session?.ready
-      await this.reservation?.hold(connection, address)
+      const holding = this.reservation?.hold(connection, address)
+      // libp2p gives a reservation 5 s, which on a slow line a download ahead of it would take.
+      if (holding) session?.receiver.pauseFor(holding)
+      await holding
       // A relay that gives no reservation may still keep spaces.
       if (this.reservation?.error && !session) throw this.reservation.error
       const ended = session?.channel.ended ?? closed(connection)

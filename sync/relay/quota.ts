@@ -72,7 +72,9 @@ export async function charge(
       passed ??= isCrowded ? `${limit.spaces} spaces` : `${limit.bytes} bytes`
     }
     const who = share.author === sender.uid ? 'this uid' : 'what this uid carries for others'
-    return `${who} is over the relay's quota of ${passed}`
+    const isRemoval = sender.proven && (await addition.leadsToRemoval())
+    const effect = isRemoval ? ', and a removal is held back with it, since its past is more than the reserve too' : ''
+    return `${who} is over the relay's quota of ${passed}${effect}`
   }
   for (const [name, balance] of balances) await ledger.set(name, pack(balance))
   return undefined

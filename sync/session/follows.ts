@@ -19,9 +19,14 @@ export class Follows {
 
   take(spaces: readonly Id[]): void {
     for (const space of spaces) {
-      if (this.theirs.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)
+      this.note(space)
       this.session.sender.mark(space, false, true)
     }
+  }
+
+  /** Each space that is named takes memory here, held or not. */
+  note(space: Id): void {
+    if (this.theirs.add(space).size > MAX_FOLLOWS) throw violation(`it follows more than ${MAX_FOLLOWS} spaces`)
   }
 
   async send(ids: readonly Id[]): Promise<void> {

@@ -36,6 +36,7 @@ export interface ReceiverHost {
 }
 
 const NOTHING_HELD: Answer = { held: [], heads: [] }
+const MAX_PAUSE_MS = 2000
 const MAX_ACCEPTED = 4096
 const GATE_MS = 250
 const MAX_UNPROVEN_BYTES = 32 << 20
@@ -55,6 +56,7 @@ export class Receiver {
   private proven: { uid: Id | undefined } | undefined
   private unprovenBytes = 0
   private last: Promise<unknown> = Promise.resolve()
+  private pause: Promise<unknown> | undefined
   private recalling: Promise<unknown> = Promise.resolve()
 
   constructor(
@@ -77,8 +79,13 @@ export class Receiver {
     this.intake = this.open(entrusted ? 'carrier' : { uid: uid ?? NOBODY })
   }
 
+  /** Answers no offer until something else is done, or has had its chance. */
+  pauseFor(other: Promise<unknown>): void {
+    this.pause = within(MAX_PAUSE_MS, other)
+  }
+
   async answerOffers(offers: readonly Offer[]): Promise<Answer[]> {
-    await this.last
+    await Promise.all([this.last, this.pause])
     const { policy } = this
     const ids = offers.map(({ space }) => space)
     const spaces = await policy.replica.spaces(ids)
@@ -133,11 +140,17 @@ export class Receiver {
     this.added += added.length
     const bad = rejected.find(({ kind }) => kind === 'invalid')
     if (bad) throw violation(`it sent a change that cannot be taken: ${bad.reason}`)
-    const refusals = new Map(rejected.filter(({ kind }) => kind !== 'overflow').map((each) => [each.space, each]))
+    // A sender with protocol 1 would take a lack of room for a refusal, and stop.
+    const told = rejected.filter(({ kind }) => kind !== 'overflow' || this.host.protocol > 1)
+    const refusals = new Map(told.map((each) => [each.space, each]))
     return {
       lacking: lacking.length > 0 ? await this.toAcknowledge(lacking.slice(0, MAX_ACKED)) : [],
       refused: [...refusals.values()].slice(0, MAX_ACKED).map(({ space, kind, reason }) => {
-        return { space, code: kind === 'quota' ? 'OVER_QUOTA' : 'REFUSED', message: reason }
+        return {
+          space,
+          code: kind === 'quota' ? 'OVER_QUOTA' : kind === 'overflow' ? 'NO_ROOM' : 'REFUSED',
+          message: reason,
+        }
       }),
     }
   }

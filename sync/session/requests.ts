@@ -5,6 +5,7 @@ import { ACK, ANSWERS, FOLLOW, HELD, OFFERS, PIECE, PIECES_HELD, PROBES } from '
 import { CONTENT } from './content.js'
 import { HEAL } from './heal.js'
 import { PRESENCE } from './notes.js'
+import { FIRST } from './priority.js'
 import type { Session } from './session.js'
 
 type Answerer = (session: Session, body: Uint8Array) => Promise<Uint8Array | void>
@@ -17,7 +18,7 @@ export interface Request {
   answer: Answerer
 }
 
-const ADDED: readonly Request[] = [CONTENT, HEAL, PRESENCE]
+const ADDED: readonly Request[] = [CONTENT, HEAL, PRESENCE, FIRST]
 
 const IN_EVERY_PROTOCOL: Record<number, Answerer> = {
   [Kind.prove]: ({ credentials }) => credentials.prove(),

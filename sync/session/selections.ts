@@ -1,4 +1,4 @@
-// The two cases in which a sender picks from a log by its headers, rather than sending all that the other side lacks.
+// The cases in which a sender picks from a log by its headers, rather than sending all that the other side lacks.
 
 import type { Id } from '../../crypto/bytes.js'
 import type { Header } from '../../core/format/changes/change.js'
@@ -16,15 +16,27 @@ async function* headersIn(replica: Replica, space: Id, runs: Runs): AsyncGenerat
 }
 
 /**
- * What a former member gives its relay: its removal, its own control changes, which may yet win, and others' work. Its
+ * What a former member gives its relay: its removal, its own control changes that count, and others' work. Its
  * other changes since would be declined, however often they were sent.
  */
 export async function formerTips(replica: Replica, space: SpaceSummary, uid: Id, removal: Id): Promise<Id[]> {
   const tips = new Set([removal])
   for await (const header of headersIn(replica, space.id, await replica.between(space.id, [removal], space.heads))) {
-    if (header.author === uid && !header.control) continue
+    if (header.author === uid && !(header.control && (await replica.counts(header.id)))) continue
     for (const dep of header.deps) tips.delete(dep)
     tips.add(header.id)
+  }
+  return [...tips]
+}
+
+/** The last changes in these runs by those whom the space names. */
+export async function audienceTips(replica: Replica, space: SpaceSummary, runs: Runs): Promise<Id[]> {
+  const audience = new Set([space.owner, ...(await replica.audienceOf(space.id))])
+  const tips = new Set<Id>()
+  for await (const { id, author, deps } of headersIn(replica, space.id, runs)) {
+    if (!audience.has(author)) continue
+    for (const dep of deps) tips.delete(dep)
+    tips.add(id)
   }
   return [...tips]
 }

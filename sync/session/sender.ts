@@ -2,7 +2,6 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import type { Change } from '../../core/format/changes/change.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import type { Access, Replica, SpaceSummary } from '../../core/ports/replica.js'
 import { MAX_SPACES, type Ack } from '../wire/messages.js'
@@ -10,9 +9,10 @@ import type { Channel } from './channel.js'
 import { Lane } from './lane.js'
 import { negotiate, without, type Goal, type Runs } from './negotiation.js'
 import { Outbox } from './outbox.js'
-import { formerTips, rootControls } from './selections.js'
+import { Pressing } from './pressing.js'
+import { formerTips } from './selections.js'
 import { noteGrowth, type Growth, type Track } from './track.js'
-import { Transfer } from './transfer.js'
+import { Transfer, type TransferHost } from './transfer.js'
 
 export interface SenderHost {
   /** What the other side may have of each space now. It waits while that side's key is in doubt. */
@@ -26,6 +26,8 @@ export interface SenderHost {
   onFailure(error: VarveError): void
 }
 
+const MAX_FIRSTS = 8
+
 export class Sender {
   readonly outbox: Outbox
   /** Why some spaces are not sent. `retry` tries them again. */
@@ -34,12 +36,17 @@ export class Sender {
   sharesFormat2 = false
 
   private readonly transfer: Transfer
+  private readonly pressing: Pressing
   private readonly tracks = new Map<Id, Track>()
-  private readonly dirty = { spaces: new Set<Id>(), identities: new Set<Id>() }
+  private readonly dirty = { spaces: new Set<Id>(), identities: new Set<Id>(), first: new Set<Id>() }
   // Identities have a lane of their own, so that a revocation or a new proof never waits behind a long transfer.
   private readonly identityLane = new Lane(() => this.round(this.dirty.identities))
   private readonly spaceLane = new Lane(async () => (this.released ? this.round(this.dirty.spaces) : undefined))
+  private readonly firstLane = new Lane(() => this.round(this.dirty.first))
+  /** The spaces that were last asked for first, which keep that lane. */
+  private readonly firsts = new Set<Id>()
   private released = false
+  private wasCrowded = false
 
   constructor(
     private readonly channel: Channel,
@@ -47,14 +54,16 @@ export class Sender {
     private readonly host: SenderHost,
   ) {
     this.outbox = new Outbox(channel, replica, (ack) => this.acknowledge(ack))
-    this.transfer = new Transfer(replica, this.outbox, {
+    const own: TransferHost = {
       tracks: this.tracks,
       failures: this.failures,
       identityLane: this.identityLane,
       accessTo: (spaces) => this.accessTo(spaces),
       mark: (id, identity, ask) => this.mark(id, identity, ask),
       fail: (space, error) => this.fail(space, error),
-    })
+    }
+    this.transfer = new Transfer(replica, this.outbox, own)
+    this.pressing = new Pressing(channel, replica, this.outbox, this.transfer, own)
   }
 
   /** All that it tracks, whether or not the other side may have them. */
@@ -63,7 +72,7 @@ export class Sender {
   }
 
   get busy(): boolean {
-    return this.identityLane.busy || this.spaceLane.busy
+    return this.identityLane.busy || this.spaceLane.busy || this.firstLane.busy
   }
 
   /** Starts to track a space, or a claimed uid. Nothing is sent until it is marked. */
@@ -95,8 +104,10 @@ export class Sender {
   mark(id: Id, identity: boolean, ask = false): void {
     const track = this.track(id, identity)
     if (ask) Object.assign(track, { cursor: undefined, removal: undefined, declined: false })
-    this.dirty[track.identity ? 'identities' : 'spaces'].add(id)
-    ;(track.identity ? this.identityLane : this.spaceLane).run().catch((error: unknown) => this.channel.close(error))
+    const isFirst = this.firsts.has(id)
+    this.dirty[track.identity ? 'identities' : isFirst ? 'first' : 'spaces'].add(id)
+    const lane = track.identity ? this.identityLane : isFirst ? this.firstLane : this.spaceLane
+    lane.run().catch((error: unknown) => this.channel.close(error))
   }
 
   hear(growth: Growth): void {
@@ -117,7 +128,7 @@ export class Sender {
   retry(): void {
     for (const id of [...this.failures.keys()]) {
       this.failures.delete(id)
-      this.tracks.get(id)!.pressed = 0
+      Object.assign(this.tracks.get(id)!, { pressed: 0, retraced: undefined })
       this.mark(id, true, true)
     }
   }
@@ -132,18 +143,35 @@ export class Sender {
     await this.outbox.acknowledged()
   }
 
+  /** Takes a space out of its turn, and resolves once the other side has dealt with it. Call it after `release`. */
+  async sendFirst(id: Id): Promise<void> {
+    const { firsts } = this
+    const isNew = !firsts.delete(id)
+    if (firsts.add(id).size > MAX_FIRSTS) firsts.delete(firsts.values().next().value!)
+    // Whatever the other lane had yet to send of it, it leaves.
+    this.dirty.spaces.delete(id)
+    this.mark(id, false, isNew)
+    await this.firstLane.run()
+    await this.outbox.acknowledged()
+  }
+
   /** Resolves once the other side has dealt with all that was held here at the call. */
   async flush(): Promise<void> {
-    // An acknowledgement may say that a change came without its past, and that takes a second pass.
-    for (let pass = 0; pass < 2; pass++) {
-      await this.spaceLane.run()
+    // An acknowledgement may say that a change came without its past, and that takes a second pass; one that says that
+    // there was no room, two more.
+    for (let pass = 0; pass < (this.wasCrowded ? 4 : 2); pass++) {
+      await Promise.all([this.spaceLane.run(), this.firstLane.run()])
       await this.sendIdentities([])
     }
   }
 
   private acknowledge({ lacking, refused }: Ack): void {
     for (const { space, code, message } of refused) {
-      if (this.tracks.has(space))
+      const track = this.tracks.get(space)
+      if (track && code === 'NO_ROOM') {
+        track.crowded = this.wasCrowded = true
+        this.mark(space, true)
+      } else if (track)
         this.fail(space, new VarveError(code === 'OVER_QUOTA' ? code : 'REFUSED', `the other side says: ${message}`))
     }
     for (const space of lacking) if (this.tracks.get(space)?.unasked) this.mark(space, true, true)
@@ -159,46 +187,21 @@ export class Sender {
   private async round(dirty: Set<Id>): Promise<void> {
     const ids = [...dirty].filter((id) => !this.failures.has(id) && !this.tracks.get(id)!.declined)
     const overQuota = [...dirty].filter((id) => this.failures.get(id)?.code === 'OVER_QUOTA')
+    const leaves = (id: Id): boolean => dirty === this.dirty.spaces && this.firsts.has(id)
     dirty.clear()
     for (let at = 0; at < ids.length && !this.channel.failure; at += MAX_SPACES) {
       const spaces = (await this.replica.spaces(ids.slice(at, at + MAX_SPACES))).filter((space) => space !== undefined)
       const onlyIdentities = dirty === this.dirty.identities
-      await this.bringUp(spaces.filter(({ type }) => !onlyIdentities || type === IDENTITY_TYPE))
-    }
-    if (dirty === this.dirty.spaces) for (const id of overQuota) await this.press(id)
-    if (ids.length > 0) this.host.onProgress()
-  }
-
-  /**
-   * A removal must get through a spent quota, and so must its past. So the control changes that the other side lacks go
-   * ahead, to wait there as the reason for what follows. It is tried once for each new control change.
-   */
-  private async press(id: Id): Promise<void> {
-    const { replica, channel, outbox } = this
-    const track = this.tracks.get(id)!
-    const [space] = await replica.spaces([id])
-    const since = track.pressed ?? 0
-    if (!space || since === (track.pressed = space.length) || (await this.accessTo([space]))[0]!.kind !== 'all') return
-    if (since > 0 && (await rootControls(replica, id, [[since, space.length]])).length === 0) return
-    await outbox.acknowledged()
-    const goal = { space, tips: space.heads }
-    const controls = await rootControls(replica, id, (await negotiate(channel, replica, [goal]))[0] ?? [])
-    if (controls.length === 0) return
-    this.failures.delete(id)
-    const ahead = (await replica.changes(controls)) as Change[]
-    while (ahead.length > 0)
-      await outbox.send(ahead.splice(0, outbox.fit(ahead)), (changes) =>
-        this.transfer.stillAllowed(changes, new Map([[id, goal]])),
+      await this.bringUp(
+        spaces.filter(({ type }) => !onlyIdentities || type === IDENTITY_TYPE),
+        leaves,
       )
-    await outbox.acknowledged()
-    this.failures.delete(id)
-    // What follows the last of them goes apart, since it comes under the quota again.
-    for (const tips of [controls, space.heads]) {
-      if (!this.failures.has(id))
-        await this.transfer.run([[goal, (await negotiate(channel, replica, [{ space, tips }]))[0]]])
-      await outbox.acknowledged()
     }
-    this.mark(id, false, true)
+    if (dirty !== this.dirty.identities) {
+      for (const id of overQuota) await this.pressing.pastQuota(id)
+      for (const id of ids) if (this.tracks.get(id)!.crowded) await this.pressing.pastWaitingRoom(id)
+    }
+    if (ids.length > 0) this.host.onProgress()
   }
 
   private async accessTo(spaces: readonly SpaceSummary[]): Promise<Access[]> {
@@ -208,7 +211,7 @@ export class Sender {
   }
 
   /** The summaries were read before the gate is asked, so nothing written after a removal is among what they cover. */
-  private async bringUp(spaces: readonly SpaceSummary[]): Promise<void> {
+  private async bringUp(spaces: readonly SpaceSummary[], leaves: (space: Id) => boolean): Promise<void> {
     // What has only grown goes straight to `transfer`, which asks the gate before each batch in any case.
     const onlyGrown = spaces.every(({ id, length }) => {
       const { known, cursor, fresh } = this.tracks.get(id)!
@@ -237,6 +240,7 @@ export class Sender {
           if (!this.tracks.has(uid)) this.mark(uid, true)
         }
       }
+      if (leaves(space.id)) continue
       track.unasked = may.kind === 'all' && track.cursor !== undefined
       if (track.unasked) work.push([goal, without([track.cursor!, space.length], track.theirs ?? [])])
       else asked.push(goal)
@@ -245,7 +249,7 @@ export class Sender {
       track.cursor = may.kind === 'past' ? undefined : Math.max(space.length, track.cursor ?? 0)
     }
     const negotiated = await negotiate(this.channel, this.replica, asked)
-    await this.transfer.run([...work, ...asked.map((goal, i): (typeof work)[0] => [goal, negotiated[i]])])
+    await this.transfer.run([...work, ...asked.map((goal, i): (typeof work)[0] => [goal, negotiated[i]])], leaves)
   }
 
   private noteFormat(track: Track, { format }: SpaceSummary): void {

@@ -23,6 +23,10 @@ export interface Track {
   fresh?: { from: number; changes: readonly Change[] } | undefined
   /** While it is over a quota: the length of the log when that was last searched for removals. */
   pressed?: number
+  /** It had no room for some changes to wait. */
+  crowded?: boolean
+  /** The length of the log when its past was last sent backwards for that. */
+  retraced?: number | undefined
   /** Its identities are tracked. */
   known?: boolean
   /** It has format 2, and the other side may have some of it. */

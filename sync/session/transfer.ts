@@ -14,7 +14,7 @@ import type { Track } from './track.js'
 /** The sender's state and calls, by the same names. */
 export interface TransferHost {
   readonly tracks: ReadonlyMap<Id, Track>
-  readonly failures: ReadonlyMap<Id, VarveError>
+  readonly failures: Map<Id, VarveError>
   readonly identityLane: Lane
   accessTo(spaces: readonly SpaceSummary[]): Promise<Access[]>
   mark(id: Id, identity: boolean, ask?: boolean): void
@@ -28,8 +28,8 @@ export class Transfer {
     private readonly host: TransferHost,
   ) {}
 
-  /** Small spaces share a batch. */
-  async run(work: readonly [Goal, Runs | undefined][]): Promise<void> {
+  /** Small spaces share a batch. `leaves` says that another transfer has taken a space over. */
+  async run(work: readonly [Goal, Runs | undefined][], leaves?: (space: Id) => boolean): Promise<void> {
     const goals = new Map(work.map(([goal]) => [goal.space.id, goal]))
     const identities = new Set(work.flatMap(([{ space }]) => (space.type === IDENTITY_TYPE ? space.id : [])))
     let pending: Change[] = []
@@ -45,7 +45,7 @@ export class Transfer {
       const track = this.host.tracks.get(space.id)!
       track.declined = !runs
       for await (const changes of this.pages(space.id, track, runs ?? [])) {
-        if (!goals.has(space.id)) break
+        if (!goals.has(space.id) || leaves?.(space.id)) break
         pending = pending.concat(changes)
         await send(false)
       }

@@ -1,7 +1,7 @@
 // The bodies of all frames but batches and summaries: canonical CBOR, each with one shape.
 
 import { keyToBytes, toKey, type Id } from '../../crypto/bytes.js'
-import { decode, encode } from '../../crypto/cbor.js'
+import { encode } from '../../crypto/cbor.js'
 import { VarveError } from '../../core/errors.js'
 import { bytesOf } from '../../core/format/shapes/foreign.js'
 import { MAX_FRAME_BYTES, PROTOCOL_VERSION, type Protocol } from './frames.js'

@@ -87,7 +87,7 @@ async function liveWithRelease(storage) {
     await alice.post(room, 'Aside', { share: { users: { [hex(dan.uid)]: {} } } }),
     await ok(alice.store.add('board', { uid: alice.uid, share: { groups: { [hex(room)]: { role: 'admin' } } } })),
     await ok(alice.store.add('board', { uid: alice.uid, share: { groups: { [hex(room)]: { role: 'member' } } } })),
-    await ok(alice.store.add('board', { uid: alice.uid, share: { public: {} } })),
+    await ok(alice.store.add('board', { uid: alice.uid, title: 'Notices', share: { public: {} } })),
     await alice.edit(await alice.post(room, 'Deleted'), { $delete: true }),
   ]
   for (const other of [bob, carol, phone]) await alice.serve(other)

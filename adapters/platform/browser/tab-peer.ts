@@ -20,12 +20,13 @@ export interface BrowserPeer extends Pick<
   | 'stop'
   | 'presence'
   | 'announce'
+  | 'prioritize'
 > {
   /** Whether this tab holds the network just now. */
   readonly isLeader: boolean
 }
 
-type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'announce'
+type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'announce' | 'prioritize'
 type PeerEvent = keyof PeerEvents
 type Failure = { code: string; message: string }
 type Call = { kind: 'call'; id: string; method: Method; argument: unknown }
@@ -135,6 +136,10 @@ export class TabPeer implements BrowserPeer {
 
   follow(hash: IdInput): Promise<void> {
     return this.ask('follow', hash)
+  }
+
+  prioritize(hash: IdInput): Promise<void> {
+    return this.ask('prioritize', hash)
   }
 
   unfollow(hash: IdInput): Promise<void> {

@@ -27,6 +27,7 @@ import type {
 import type { LogEntry } from '../../ports/storage.js'
 import { EngineIntake } from '../../road/intake/intake.js'
 import { openNote, sealNote } from '../../road/seal/notes.js'
+import { counts } from '../../rules/order/placement.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audience/gate.js'
 import { identityOfKey } from '../../state/audience/tokens.js'
 import type { Engine } from '../../state/engine.js'
@@ -37,7 +38,7 @@ import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { writerKey, type Writer } from '../../state/keys/writers.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
-import { damaged, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
+import { damaged, openSpace, spaceHolding, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
 import { walkBetween } from '../../state/spaces/walk.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
@@ -114,6 +115,11 @@ export class EngineReplica implements Replica {
 
   async logHeaders(space: Id, from: number, to: number): Promise<Indexed[]> {
     return (await this.engine.storage.log(space, from, to)).map(indexedOf)
+  }
+
+  async counts(id: Id): Promise<boolean> {
+    const [change] = (await (await spaceHolding(this.engine.glance(), id))?.load([id])) ?? []
+    return change !== undefined && counts(change)
   }
 
   async changes(ids: readonly Id[]): Promise<(Change | undefined)[]> {

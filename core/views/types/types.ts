@@ -38,6 +38,10 @@ function isTableInUse(error: unknown): boolean {
   return error instanceof VarveError && error.code === 'TABLE_IN_USE'
 }
 
+function isShaping(option: string): boolean {
+  return option === 'indexes' || option === 'fields'
+}
+
 export class Types {
   /** Settles once every registration so far has filled its tables, or failed. */
   pending: Promise<unknown> | undefined
@@ -192,8 +196,11 @@ export class Types {
   /** Hides what this process's schema or the catalog's does, and everything if the type may have one that neither has. */
   async mask(type: string): Promise<(fields: Fields) => Fields> {
     const kept = await this.kept(type)
-    const local = this.engine.definitions.get(type)?.schema
-    if (!local && kept && isLost(type, kept)) {
+    const named = this.engine.definitions.get(type)
+    const local = named?.schema
+    // A program that only ever named its type must go on seeing its history. Its word holds for itself alone.
+    const isOnlyNamed = named && (kept?.schemaless === undefined || Object.keys(named.options ?? {}).some(isShaping))
+    if (!local && !isOnlyNamed && kept && isLost(type, kept)) {
       const message = `the store does not hold the schema of "${type}", so all its history is masked: register its schema once, or pass --schema. If it has none, { type: "${type}" } will do`
       if (this.warned.size < this.warned.add(type).size) this.engine.warn({ code: 'SCHEMA_UNKNOWN', message, type })
       return maskAll

@@ -1,10 +1,10 @@
 import { describe, expect, it, vi } from 'vitest'
-import { claimImportedTypes } from '../../../../adapters/cli/input/import-records.js'
+import { toId } from '../../../../crypto/bytes.js'
+import { pack, unpack } from '../../../../crypto/cbor.js'
 import { emptyCommit } from '../../../../core/ports/storage.js'
 import { PREFIX } from '../../../../core/state/transactions/record-keys.js'
 import { deletedKey } from '../../../../core/views/render/trash.js'
-import { pack, unpack } from '../../../../crypto/cbor.js'
-import { toId } from '../../../../crypto/bytes.js'
+import { claimImportedTypes } from '../../../../adapters/cli/input/import-records.js'
 import { eventually } from '../../../support/network.js'
 import { ok, openStore, person } from '../../../support/people.js'
 
@@ -64,7 +64,7 @@ describe('a mask holds in another process', () => {
     expect(await shown()).toBe('****1234')
   })
 
-  it('where the release kept no schema: all is masked until one is given, if only an empty one', async () => {
+  it('where the release kept no schema: all is masked until one is given, but not from a program that names the type', async () => {
     const { shown, path, store } = await holding('order', { card: CARD })
     await asReleased(store)
     const [tool, warnings] = [openStore(path), []]
@@ -74,7 +74,7 @@ describe('a mask holds in another process', () => {
     for (const options of [undefined, { search: () => ({}) }]) {
       const app = openStore(path)
       await app.registerType('order', options)
-      expect([await shown(app), await shown(tool)]).toEqual(['****', '****'])
+      expect([await shown(app), await shown(tool)]).toEqual([CARD, '****'])
     }
     await openStore(path).registerType({ type: 'order' })
     expect(await shown(tool)).toBe(CARD)
