@@ -13,7 +13,7 @@ import { CLI, launch, ROOT } from '../support/processes.js'
 import { bytesBeside } from '../support/sealed.js'
 import { blocksOf, codeOf, javascript, PAGES, project, run, textOf } from './pages.js'
 
-const APART = ['docs/browser.md', 'docs/electron.md', 'docs/storage.md']
+const APART = ['docs/browser.md', 'docs/codemirror.md', 'docs/electron.md', 'docs/storage.md']
 const PLAIN = PAGES.filter((page) => !APART.includes(page) && codeOf(page, 'ts'))
 const SHELL = ['docs/cli.md', 'docs/http.md', 'docs/relay.md']
 const OTHERS = {
