@@ -28,14 +28,14 @@ export function newPhrase(entropy: Uint8Array): string {
 
 /** Takes the words in any case, with any spacing, numbering or punctuation. No error holds a word. */
 export function seedFromPhrase(text: string): Uint8Array {
-  const words =
-    (typeof text === 'string' &&
-      text
-        .normalize('NFKC')
-        .toLowerCase()
-        .match(/\p{L}+/gu)) ||
-    []
-  if (words.length !== WORDS) throw new Error(`a recovery phrase has ${WORDS} words, and this has ${words.length}`)
+  const plain = typeof text === 'string' ? text.normalize('NFKC').toLowerCase() : ''
+  const wordsIn = (text: string): string[] => text.match(/\p{L}+/gu) ?? []
+  // A chat app may put a soft hyphen, or another unseen mark, inside a word.
+  const words = wordsIn(plain).length > WORDS ? wordsIn(plain.replace(/\p{Cf}/gu, '')) : wordsIn(plain)
+  if (words.length !== WORDS) {
+    const cut = words.length < WORDS ? ': it is cut short' : ''
+    throw new Error(`a recovery phrase has ${WORDS} words, and this has ${words.length}${cut}`)
+  }
   const indexes = words.map((word) => wordlist.indexOf(word))
   if (indexes.includes(-1)) throw new Error(`word ${indexes.indexOf(-1) + 1} of the recovery phrase is misspelt`)
   const entropy = Uint8Array.from(fromBits(toBits(indexes, 11), 8).slice(0, 32))

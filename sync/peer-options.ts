@@ -5,9 +5,10 @@ import type { Bytes } from '../crypto/bytes.js'
 import { VarveError } from '../core/errors.js'
 import type { Replica } from '../core/ports/replica.js'
 import type { IdInput } from '../core/values/ids.js'
+import type { Linker } from './network/visitor.js'
 
 export interface PeerOptions {
-  store: { replica: Replica }
+  store: { replica: Replica } & Linker['store']
   /** The identity to connect as; this device must hold a key for it. Without one, the peer can only follow. */
   uid?: IdInput
   /** Addresses to listen on, such as `/ip4/127.0.0.1/tcp/0` or `…/tcp/0/ws`. None unless given. */

@@ -3,12 +3,13 @@
 import type { Connection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
-import { idToHex } from '../crypto/bytes.js'
+import { idToHex, keyToBytes } from '../crypto/bytes.js'
 import { messageOf, VarveError } from '../core/errors.js'
 import { NOBODY, type Replica } from '../core/ports/replica.js'
 import { parseId, shortId, type IdInput } from '../core/values/ids.js'
 import { within } from '../core/values/within.js'
 import { Choices } from './choices.js'
+import { Errands, type Errand } from './network/errands.js'
 import type { StreamLink } from './network/link.js'
 import {
   acceptSessions,
@@ -24,6 +25,7 @@ import { checkSoon } from './network/pulse.js'
 import { circuitTransport } from './network/reservation.js'
 import { Slots, standingOf } from './network/slots.js'
 import { Target } from './network/target.js'
+import { Visitor } from './network/visitor.js'
 import { checkOptions, type PeerOptions } from './peer-options.js'
 import { peerPolicy } from './peer-policy.js'
 import { presenceAt, type Announcement, type Presence, type PresenceEvent } from './presence/handle.js'
@@ -57,7 +59,8 @@ function keyOf(address: Multiaddr): string {
   return peerIdOf(address) ?? address.toString()
 }
 
-export class Peer {
+export class Peer extends Visitor {
+  private readonly errands: Errands
   private readonly replica: Replica
   private readonly hub: Hub
   private readonly upkeep: Upkeep
@@ -80,7 +83,9 @@ export class Peer {
     private readonly choices: Choices,
     policy: Policy,
     slots: Slots,
+    options: PeerOptions,
   ) {
+    super(options)
     this.replica = policy.replica
     this.hub = new Hub(policy, {
       onProven: (session) => {
@@ -97,6 +102,12 @@ export class Peer {
       },
     })
     this.places = new Places(policy.replica, policy.uid, this.hub.board, (event) => this.emit('presence', event))
+    this.errands = new Errands(policy, {
+      node: libp2p,
+      hub: this.hub,
+      targets: () => [...this.targets.values()],
+      heed: async (space) => (choices.of(space) === false ? this.follow(keyToBytes(space)) : undefined),
+    })
     this.upkeep = new Upkeep(policy, {
       sessions: () => [...this.hub.sessions],
       sources: () => this.sources(),
@@ -136,9 +147,10 @@ export class Peer {
     const policy = peerPolicy(replica, { uid, choices, relayIds, accept, timeoutMs, maxWaitingBytes }, (error) =>
       peer.changed(error),
     )
-    const peer: Peer = new Peer(node, !options.libp2p, choices, policy, slots)
+    const peer: Peer = new Peer(node, !options.libp2p, choices, policy, slots, options)
     try {
       await acceptSessions(node, peer.hub, (id) => peer.barred.has(id))
+      await peer.errands.listen(peer.barred)
       if (node.status !== 'started') await startNode(node)
     } catch (error) {
       await peer.stop()
@@ -260,6 +272,12 @@ export class Peer {
     await this.places.announce(announcement)
   }
 
+  /** @internal */
+  async errand(errand: Errand, signal: AbortSignal | undefined): Promise<unknown> {
+    this.checkRunning()
+    return this.errands.run(errand, signal)
+  }
+
   /** Each connection, and each address that is waiting to be dialled again. */
   status(): ConnectionStatus[] {
     const others = [...this.hub.sessions].filter(
@@ -289,6 +307,7 @@ export class Peer {
       this.places.stop()
       for (const target of this.targets.values()) target.stop()
       this.targets.clear()
+      await this.errands.stop()
       await this.libp2p.unhandle([...PROTOCOLS.keys()]).catch(() => {})
       await endSessions(this.hub)
       if (this.ownsNode) await this.libp2p.stop()

@@ -2,6 +2,7 @@
 
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
+import type { VisitorCall } from '../../sync/network/visitor.js'
 import type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../sync/peer.js'
 import { guarded } from './guarded.js'
 import type { User } from './user.js'
@@ -22,7 +23,9 @@ export type AppPeer = Pick<
   | 'prioritize'
 >
 
-export type CreatePeer = (options: PeerOptions) => Promise<AppPeer>
+type StartedPeer = AppPeer & Pick<Peer, VisitorCall>
+
+export type CreatePeer = (options: PeerOptions) => Promise<StartedPeer>
 
 const EVENTS = ['status', 'progress', 'error', 'presence'] as const
 const RETRY_MS = 5000
@@ -32,7 +35,7 @@ export class Network implements AppPeer {
   private readonly listeners = new Set<{ event: keyof PeerEvents; listener: (detail: never) => unknown }>()
   /** What the app has connected to, for the next user's peer to dial. */
   private readonly dialled = new Set<string>()
-  private run: { uid: string | undefined; started: Promise<AppPeer> } | undefined
+  private run: { uid: string | undefined; started: Promise<StartedPeer> } | undefined
   private peer: AppPeer | undefined
   private ending: Promise<unknown> = Promise.resolve()
   private retry: ReturnType<typeof setTimeout> | undefined
@@ -127,13 +130,20 @@ export class Network implements AppPeer {
     if (!this.stopped && this.isWanted) this.started().catch(() => {})
   }
 
-  private async started(): Promise<AppPeer> {
+  /** The peer of whoever is signed in, or of nobody. */
+  async started(): Promise<StartedPeer> {
     if (this.stopped) throw new VarveError('STOPPED', 'the peer is stopped')
     const uid = this.user.me?.uid
     return (this.run ??= { uid, started: this.ending.then(() => this.start(uid)) }).started
   }
 
-  private async start(uid: string | undefined): Promise<AppPeer> {
+  /** As `started`, for a call that needs a user. */
+  async signedIn(): Promise<StartedPeer> {
+    void this.user.uid
+    return this.started()
+  }
+
+  private async start(uid: string | undefined): Promise<StartedPeer> {
     try {
       const peer = await this.createPeer({ ...this.options, ...(uid && { uid }), background: true })
       if (this.stopped || this.run?.uid !== uid) return peer

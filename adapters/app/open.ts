@@ -11,6 +11,7 @@ import { Context } from './context.js'
 import { editing, type Editing } from './editing.js'
 import { events, type Events } from './events.js'
 import { history, type History } from './history.js'
+import { inviting, type Inviting } from './inviting.js'
 import { Network, type AppPeer, type CreatePeer } from './network.js'
 import { company, type Company } from './presence.js'
 import { reading, type Reading } from './reading.js'
@@ -35,7 +36,7 @@ export interface AppOptions<S extends Schemas = Schemas> {
 }
 
 export interface App<S extends Schemas = Schemas>
-  extends Account, Adding<S>, Editing<S>, Saving<S>, Reading<S>, History<S>, Events, Sealing, Company {
+  extends Account, Inviting<S>, Adding<S>, Editing<S>, Saving<S>, Reading<S>, History<S>, Events, Sealing, Company {
   /** Who is signed in on this device. */
   readonly me: Me | null
   /** The store beneath, whose ids are bytes. */
@@ -56,7 +57,7 @@ export interface Platform {
   createPeer: CreatePeer
 }
 
-const GROUPS = [account, adding, editing, saving, reading, history, events, sealing, company]
+const GROUPS = [account, inviting, adding, editing, saving, reading, history, events, sealing, company]
 
 const isList = (value: unknown, pattern: RegExp): boolean =>
   Array.isArray(value) && value.every((each) => typeof each === 'string' && pattern.test(each.trim()))

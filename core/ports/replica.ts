@@ -1,10 +1,11 @@
 // What the engine offers to whatever carries changes between peers: sync, bundles and the HTTP API.
 
-import type { Id, Key } from '../../crypto/bytes.js'
+import type { Bytes, Id, Key } from '../../crypto/bytes.js'
 import type { Change, Format, Header } from '../format/changes/change.js'
 import { InvitationKeys } from '../format/changes/invitation.js'
 import type { SignerRole } from '../format/changes/operation.js'
 import { Pool } from './pool.js'
+import type { Storage } from './storage.js'
 
 export interface SpaceSummary {
   id: Id
@@ -62,6 +63,7 @@ export interface Share {
 
 /** What an offer would add to one space. */
 export interface Addition {
+  space?: Id
   isIdentity: boolean
   shares: Share[]
   /** Whether it holds, or its source has shown that it leads up to, a change that takes some access away. */
@@ -171,6 +173,24 @@ export interface SealedNote {
   body: Uint8Array
 }
 
+/** What the holder of an invitation's code is shown before joining. */
+export interface InvitationPreview {
+  label: string
+  /** The name is whatever that identity calls itself. */
+  inviter: { uid: Bytes; name: string }
+  role: string | undefined
+  expires: number
+}
+
+/** How a uid stands in a format 2 space. */
+export interface Membership {
+  isMember: boolean
+  /** It is a member, and this device can show the root. */
+  isReadable: boolean
+  /** Who made the invitations that it joined by, or whose close voided its join. Oldest first. */
+  inviters: Id[]
+}
+
 /** Reads see committed state, the commits of other processes included. */
 export interface Replica {
   spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]>
@@ -237,6 +257,11 @@ export interface Replica {
 
   /** The invitation with a key, as it stands by this node's clock. `undefined` alike for a space that is not held. */
   invitation(space: Id, key: Id): Promise<{ id: Id; isOpen: boolean; inviter: Id | undefined } | undefined>
+  /** `undefined` unless the invitation is open by this node's clock. */
+  preview(keys: InvitationKeys): Promise<InvitationPreview | undefined>
+  membership(uid: Id, space: Id): Promise<Membership>
+  /** A replica on another storage, with this one's keys and clock. It renders nothing, and never heals by itself. */
+  over(storage: Storage): Replica
   /** As `Invitations.signJoin`. Offer the change here, as a carrier, once a relay or a member has it. */
   signJoin(uid: Id, keys: InvitationKeys): Promise<Change | undefined>
   /** The held identities whose genesis this recovery key signed: one, unless its phrase was used by other code. */

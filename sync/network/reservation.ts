@@ -88,7 +88,9 @@ export class Reservation {
     this.timer ??= setTimeout(
       () => {
         this.timer = undefined
-        void this.ask().then(() => this.relay && this.onChange(this.error))
+        // A guest is refused every time, and is told once.
+        const told = this.error?.message
+        void this.ask().then(() => this.relay && this.onChange(this.error?.message === told ? undefined : this.error))
       },
       backoff(2 + this.refusals++),
     )

@@ -40,7 +40,7 @@ export class Target {
   readonly reservation: Reservation | undefined
 
   /** In the order of their turns. While there is a connection, the first is the one that it was dialled at. */
-  private addresses: Multiaddr[]
+  addresses: Multiaddr[]
   private attempt: Promise<Session | undefined> | undefined
   private timer: ReturnType<typeof setTimeout> | undefined
   private failures = 0

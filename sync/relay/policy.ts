@@ -4,19 +4,23 @@ import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Replica } from '../../core/ports/replica.js'
 import type { Policy } from '../session/policy.js'
+import { Mailboxes } from '../session/mailboxes.js'
+import type { HouseRules } from '../session/reception.js'
+import { Stay, withGuests } from './guests.js'
 import { charge, type Tariff } from './quota.js'
 
 interface Terms extends Tariff {
-  limits: { waitingBytes: number; timeoutMs: number; requestsPerSecond: number }
+  guests?: boolean
+  limits: { waitingBytes: number; timeoutMs: number; requestsPerSecond: number; guessesPerSecond?: number }
 }
 
 export function relayPolicy(
   replica: Replica,
-  { allowed, quota, limits }: Terms,
+  { allowed, guests, quota, limits }: Terms,
   onRefusal: (uid: Id | undefined, reason: string) => void,
 ): Policy {
   let turn: Promise<void> | undefined
-  return {
+  const policy: Policy = {
     replica,
     uid: undefined,
     maxWaitingBytes: limits.waitingBytes,
@@ -38,5 +42,18 @@ export function relayPolicy(
       if (refusal) onRefusal(sender?.uid, refusal)
       return refusal
     },
+  }
+  return allowed && guests ? { ...policy, forSession: () => withGuests(policy, allowed) } : policy
+}
+
+/** How a relay receives visitors. */
+export function houseRules(replica: Replica, { allowed, guests, limits }: Terms): HouseRules {
+  const rules = { mailboxes: new Mailboxes(), guessesPerSecond: limits.guessesPerSecond }
+  if (!allowed) return rules
+  return {
+    ...rules,
+    admits: (inviter, uid) => (!!uid && allowed.has(uid)) || (!!guests && allowed.has(inviter)),
+    serves: async (uid) => allowed.has(uid) || (!!guests && !!(await Stay.of(replica, allowed, uid))),
+    sponsorOf: (uid, inviter) => (allowed.has(uid) ? undefined : inviter),
   }
 }

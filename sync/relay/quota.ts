@@ -7,6 +7,9 @@
 //   reserve   its author's, for changes of keys and of members; one for each role of key
 //   carried   its sender's, for what others wrote
 //   removal   its sender's, for all that a removal follows
+//
+// A guest has no accounts. What it sends goes on its inviter's quota, and what is urgent on reserves that all the guests
+// of that inviter share.
 
 import type { Id, Key } from '../../crypto/bytes.js'
 import { pack, unpack } from '../../crypto/cbor.js'
@@ -37,6 +40,13 @@ async function* accountsFor(
   const reserve = { bytes: RESERVE_BYTES, spaces: 0 }
   if (own) yield [`quota ${own}`, quota]
   if (own && isUrgent) yield [`reserve ${addition.isIdentity ? role : 'members'} ${own}`, reserve]
+  if (sender.sponsor) {
+    const mayBeUrgent = sender.proven || (addition.isIdentity && author === sender.uid)
+    yield [`${author || sender.proven ? 'quota' : 'unproven guests'} ${sender.sponsor}`, quota]
+    if (mayBeUrgent && (isUrgent || (await addition.leadsToRemoval())))
+      yield [`guests ${addition.isIdentity ? role : 'members'} ${sender.sponsor}`, reserve]
+    return
+  }
   if (own !== sender.uid) yield [`${sender.proven ? 'carried' : 'unproven'} ${sender.uid}`, quota]
   if (sender.proven && (isUrgent || (await addition.leadsToRemoval()))) {
     const bytes = Math.max(RESERVE_BYTES, quota.bytes)
@@ -71,7 +81,8 @@ export async function charge(
       }
       passed ??= isCrowded ? `${limit.spaces} spaces` : `${limit.bytes} bytes`
     }
-    const who = share.author === sender.uid ? 'this uid' : 'what this uid carries for others'
+    const own = share.author === sender.uid ? 'this uid' : 'what this uid carries for others'
+    const who = sender.sponsor ? "this guest's inviter" : own
     const isRemoval = sender.proven && (await addition.leadsToRemoval())
     const effect = isRemoval ? ', and a removal is held back with it, since its past is more than the reserve too' : ''
     return `${who} is over the relay's quota of ${passed}${effect}`

@@ -6,6 +6,7 @@ import { idToHex } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Replica } from '../../core/ports/replica.js'
 import { parseId, type IdInput } from '../../core/values/ids.js'
+import { acceptVisits } from '../network/doors.js'
 import type { StreamLink } from '../network/link.js'
 import {
   acceptSessions,
@@ -17,10 +18,12 @@ import {
   type Platform,
 } from '../network/node.js'
 import { Slots, standingOf, type Standing } from '../network/slots.js'
+import { GUESSES_PER_SECOND } from '../session/guesses.js'
 import { Hub } from '../session/hub.js'
+import { Reception } from '../session/reception.js'
 import type { Session } from '../session/session.js'
 import { Circuits } from './circuits.js'
-import { relayPolicy } from './policy.js'
+import { houseRules, relayPolicy } from './policy.js'
 import type { Quota } from './quota.js'
 
 export interface RelayLimits {
@@ -34,6 +37,8 @@ export interface RelayLimits {
   waitingBytes: number
   /** How long a peer may be silent while it owes an answer, and how long a connection may take to prove something. */
   timeoutMs: number
+  /** Wrong invitation codes, phrases and link codes, and new mailboxes, from one IP address. */
+  guessesPerSecond?: number
 }
 
 const DEFAULT_QUOTA: Quota = { bytes: 2 ** 30, spaces: 100_000 }
@@ -43,6 +48,7 @@ const DEFAULT_LIMITS: RelayLimits = {
   requestsPerSecond: 2000,
   waitingBytes: 4 << 20,
   timeoutMs: 30_000,
+  guessesPerSecond: GUESSES_PER_SECOND,
 }
 
 export interface RelaySettings {
@@ -52,6 +58,8 @@ export interface RelaySettings {
   announce?: readonly string[]
   /** The only uids that may use it. Anyone, unless given. */
   allow?: readonly IdInput[]
+  /** With `allow`: those users may bring guests, who sync only what they were invited to, on their inviter's quota. */
+  guests?: boolean
   /** For each uid. */
   quota?: Partial<Quota>
   limits?: Partial<RelayLimits>
@@ -128,7 +136,8 @@ export async function startRelay(
   const judge = (connection: Connection): Standing => {
     const standing = standingOf(proven.get(connection))
     // A relay that only forwards knows no uids, so all who use it are equal.
-    return standing === 'stranger' && circuits.serves(connection) ? (replica ? 'guest' : 'member') : standing
+    const isServed = (): boolean => circuits.serves(connection) || !!reception?.serves(connection)
+    return standing === 'stranger' && isServed() ? (replica ? 'guest' : 'member') : standing
   }
   const slots: Slots = new Slots(limits.connections, judge, limits.timeoutMs)
   const ended: RelayStats['ended'] = {}
@@ -139,33 +148,38 @@ export async function startRelay(
     uid: uid && idToHex(uid),
   })
 
-  const hub =
+  const terms = { allowed, guests: settings.guests === true, quota, limits }
+  const policy =
     replica &&
-    new Hub(
-      relayPolicy(replica, { allowed, quota, limits }, (uid, reason) => {
-        quotaRefusals++
-        log('refused', { uid: uid && idToHex(uid), reason })
-      }),
-      {
-        onProven(session) {
-          proven.set((session.channel.link as StreamLink).connection, session)
-          log('connected', about(session))
-          slots.review()
-        },
-        onFailure: (session, { code, message }) => log('failed', { ...about(session), code, reason: message }),
-        onEnd(session, why) {
-          past = withTraffic(past, session)
-          ended[why.code] = (ended[why.code] ?? 0) + 1
-          barred.review(session.channel.link as StreamLink, why)
-          log('disconnected', { ...about(session), code: why.code, reason: why.message })
-        },
+    relayPolicy(replica, terms, (uid, reason) => {
+      quotaRefusals++
+      log('refused', { uid: uid && idToHex(uid), reason })
+    })
+  const hub =
+    policy &&
+    new Hub(policy, {
+      onProven(session) {
+        proven.set((session.channel.link as StreamLink).connection, session)
+        log('connected', about(session))
+        slots.review()
       },
-    )
+      onFailure: (session, { code, message }) => log('failed', { ...about(session), code, reason: message }),
+      onEnd(session, why) {
+        past = withTraffic(past, session)
+        ended[why.code] = (ended[why.code] ?? 0) + 1
+        barred.review(session.channel.link as StreamLink, why)
+        log('disconnected', { ...about(session), code: why.code, reason: why.message })
+      },
+    })
+
+  const reception = policy && hub && new Reception(policy, hub, houseRules(policy.replica, terms))
 
   const isStranger = (peer: object): boolean =>
-    !!allowed && ![...hub!.sessions].some(({ proven, channel }) => proven && channel.link.remotePeer === String(peer))
+    !!allowed &&
+    ![...hub!.sessions].some(({ uid, channel }) => uid && allowed.has(uid) && channel.link.remotePeer === String(peer))
   let node: Libp2p | undefined
   const stop = async (): Promise<void> => {
+    reception?.stop()
     if (hub) await endSessions(hub)
     await node?.stop()
   }
@@ -186,6 +200,7 @@ export async function startRelay(
     )
     circuits.attach(node)
     if (hub) await acceptSessions(node, hub, (peer) => barred.has(peer))
+    if (reception) await acceptVisits(node, reception, barred)
     await startNode(node)
   } catch (error) {
     await stop()

@@ -41,7 +41,7 @@ export class Credentials {
     const message = helloIn(this.channel.protocol)
     this.channel.send(Kind.hello, message.encode({ uid: this.policy.uid, nonce: this.nonce }))
     const hello = message.decode(await this.channel.expect(Kind.hello))
-    this.policy.welcome(hello.uid)
+    await this.policy.welcome(hello.uid)
     this.hello = hello
   }
 

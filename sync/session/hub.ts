@@ -65,6 +65,7 @@ function atHand(changes: readonly Change[] | undefined): Change[] | undefined {
 
 export class Hub {
   readonly sessions = new Set<Session>()
+  readonly pool = new Pool(POOL_BYTES)
   readonly board: Board
 
   private readonly bySpace = new Index()
@@ -90,7 +91,7 @@ export class Hub {
       pieces: new Pieces(),
       questions: new Questions(policy),
       board: (this.board = new Board(policy.replica, this.sessions)),
-      pool: new Pool(POOL_BYTES),
+      pool: this.pool,
       watch: (session, space) => this.bySpace.add(space, session),
       caughtUp: () => policy.replica.catchUp().then(() => this.resharing.run()),
       onProgress: (session) => events.onProgress?.(session),
@@ -105,7 +106,7 @@ export class Hub {
   }
 
   open(link: Link): Session {
-    const session = new Session(link, this.policy, this.host)
+    const session = new Session(link, this.policy.forSession?.() ?? this.policy, this.host)
     this.sessions.add(session)
     void session.channel.ended.then((why) => {
       this.sessions.delete(session)

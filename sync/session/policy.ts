@@ -9,6 +9,8 @@ export interface Payer {
   uid: Id
   /** `false` during its handshake, when only its identity's log is taken. */
   proven: boolean
+  /** For a guest: the inviter who pays in its place. */
+  sponsor?: Id | undefined
 }
 
 export interface Policy extends ChannelLimits {
@@ -23,7 +25,11 @@ export interface Policy extends ChannelLimits {
   /** Whether the peer with this id is a configured relay: it may bring any space, and is given all that `uid` may read. */
   entrusts(remotePeer: string): boolean
   /** Throws to turn away whoever claims this uid, before anything of theirs is stored. */
-  welcome(uid: Id | undefined): void
+  welcome(uid: Id | undefined): void | Promise<void>
+  /** The policy of one session, where that depends on who comes. */
+  forSession?(): Policy
+  /** Whether the other side of this session may only add to spaces that are held. */
+  bringsNoSpaces?(): boolean
   /** Whether nothing more is to be taken of a space. */
   shuns(space: Id): boolean
   /** Whether to take a space that is not held. It may take as long as a person does. */

@@ -206,6 +206,7 @@ export class Receiver {
       if (this.early.size < MAX_SPACES) this.early.add(space)
       return false
     }
+    if (type !== IDENTITY_TYPE && this.policy.bringsNoSpaces?.()) return false
     const onLateYes = (): void => this.recall([space])
     if (type !== IDENTITY_TYPE && !(await this.host.questions.ask({ space, type, owner }, this, onLateYes)))
       return false

@@ -4,6 +4,7 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import * as messages from '../../sync/wire/messages.js'
+import * as visits from '../../sync/wire/visits.js'
 import { toId } from '../../crypto/bytes.js'
 import { decrypt, encrypt } from '../../crypto/cipher.js'
 import { changeBytes, encodeHeader, envelopeOf, parseChange, signChange } from '../../core/format/changes/change.js'
@@ -132,6 +133,8 @@ function unlessRefused(decode) {
   }
 }
 
+const SHAPES = { ...messages, ...visits }
+
 const KINDS = [{ format: 2, sealed: true }, { format: 1 }, { format: 2 }]
 
 /** Gives how many mutations each decoder let through. */
@@ -156,7 +159,12 @@ export async function fuzz(seed, rounds, kind = KINDS[seed % KINDS.length]) {
       PROBES: [{ space: id, ids: [id] }],
       HELD: [[true, false]],
       ACK: { lacking: [id], refused: [{ space: id, code: 'A', message: 'b' }] },
-    }).map(([name, value]) => [messages[name], messages[name].encode(value)]),
+      WANTS: [{ space: id, ids: [id] }],
+      PATIENCE: 10_000,
+      CLAIM: { space: id, key: id, signature: random.bytes(64) },
+      MAIL: { mailbox: id, letter: random.bytes(40) },
+      FINDING: { verdict: 'closed', uids: [id], letter: random.bytes(40) },
+    }).map(([name, value]) => [SHAPES[name], SHAPES[name].encode(value)]),
   ]
   const signers = await Promise.all((await keystore.list()).map(({ publicKey }) => keystore.signer(publicKey)))
   const intake = store.replica.intake({ from: 'backup' })

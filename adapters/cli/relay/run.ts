@@ -29,12 +29,14 @@ export async function runRelay(settings: Settings): Promise<void> {
       listen,
       announce,
       allow,
+      guests: settings.guests,
       forwardOnly,
       quota: { bytes: settings.quotaBytes, spaces: settings.quotaSpaces },
       limits: {
         connections: settings.maxConnections,
         connectionsPerSecond: settings.connectionRate,
         requestsPerSecond: settings.requestRate,
+        guessesPerSecond: settings.guessRate,
       },
       log: (event, details) =>
         log[event !== 'refused' && ROUTINE.has(details.code as string) ? 'info' : 'warn'](details, event),

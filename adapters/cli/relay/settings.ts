@@ -13,6 +13,8 @@ export interface Settings {
   listen?: string[]
   announce?: string[]
   allow?: string[]
+  guests?: boolean
+  guessRate?: number
   quotaBytes?: number
   quotaSpaces?: number
   maxConnections?: number
@@ -61,11 +63,13 @@ const SETTINGS: [flags: string, description: string, read: (text: string) => unk
   ['--listen <address...>', 'where to listen (default: loopback, TCP on 4001 and WebSockets on 4002)', list],
   ['--announce <address...>', "the addresses to give out instead, such as a proxy's", list],
   ['--allow <uid...>', 'the only uids that may use it', uids],
+  ['--guests', "with --allow: let those users invite guests, on the inviter's quota", flag],
   ['--quota-bytes <size>', 'what each uid may add (default: 1GiB)', amount],
   ['--quota-spaces <n>', 'how many spaces each uid may add (default: 100000)', amount],
   ['--max-connections <n>', 'at once (default: 2000)', amount],
   ['--connection-rate <n>', 'new connections a second from one IP address (default: 200)', amount],
   ['--request-rate <n>', 'requests a second on one connection (default: 2000)', amount],
+  ['--guess-rate <n>', 'wrong codes a second from one IP address (default: 20)', amount],
   ['--forward-only', 'forward circuits, and store nothing', flag],
   ['--metrics-port <port>', 'serve /healthz and /metrics on this port', amount],
   ['--metrics-host <host>', 'the interface for those (default: 127.0.0.1)', String],

@@ -12,6 +12,8 @@ import { TabPeer, type BrowserPeer } from './tab-peer.js'
 
 export type { Presence, Present } from '../../../sync/presence/handle.js'
 export type { ConnectionStatus, PeerEvents } from '../../../sync/peer.js'
+export type { InvitationPreview } from '../../../core/ports/replica.js'
+export type { Approval, PendingLink } from '../../../sync/network/visitor.js'
 export type { BrowserPeer as Peer }
 
 export interface PeerOptions extends CommonOptions {
@@ -43,7 +45,7 @@ export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
     )
   }
   const uid = 'uid' in options ? idToHex(parseId(options.uid, 'uid')) : ''
-  const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start)
+  const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start, options)
   await peer.start()
   return peer
 }

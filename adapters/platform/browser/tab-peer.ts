@@ -3,12 +3,15 @@
 
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { IdInput } from '../../../core/values/ids.js'
+import type { Errand } from '../../../sync/network/errands.js'
+import { Visitor, type Linker, type VisitorCall } from '../../../sync/network/visitor.js'
 import type { Peer, PeerEvents } from '../../../sync/peer.js'
 import { presenceAt, type Announcement, type Presence } from '../../../sync/presence/handle.js'
 
 /** What a peer can do from any tab. */
 export interface BrowserPeer extends Pick<
   Peer,
+  | VisitorCall
   | 'addresses'
   | 'connect'
   | 'disconnect'
@@ -26,7 +29,7 @@ export interface BrowserPeer extends Pick<
   readonly isLeader: boolean
 }
 
-type Method = 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'announce' | 'prioritize'
+type Method = 'errand' | 'connect' | 'disconnect' | 'synced' | 'follow' | 'unfollow' | 'announce' | 'prioritize'
 type PeerEvent = keyof PeerEvents
 type Failure = { code: string; message: string }
 type Call = { kind: 'call'; id: string; method: Method; argument: unknown }
@@ -42,7 +45,7 @@ type Message =
   | Call
   | { kind: 'hello' }
   | { kind: 'cancel'; id: string }
-  | { kind: 'result'; id: string; error?: Failure }
+  | { kind: 'result'; id: string; error?: Failure; value?: unknown }
   | { kind: 'state'; state: State; leader: string; event?: PeerEvent; detail?: unknown }
 
 const EVENTS: PeerEvent[] = ['status', 'progress', 'error', 'presence']
@@ -57,12 +60,12 @@ const failureOf = (error: unknown): Failure => ({
 const errorOf = ({ code, message }: Failure): VarveError => new VarveError(code, message)
 const stoppedError = (): VarveError => new VarveError('STOPPED', 'the peer is stopped')
 
-export class TabPeer implements BrowserPeer {
+export class TabPeer extends Visitor implements BrowserPeer {
   private readonly id = crypto.randomUUID()
   private readonly channel: BroadcastChannel
   private readonly stopping = new AbortController()
   private readonly listeners = new Set<{ event: PeerEvent; listener: (detail: never) => unknown }>()
-  private readonly asked = new Map<string, { call: Call; resolve(): void; reject(error: unknown): void }>()
+  private readonly asked = new Map<string, { call: Call; resolve(value: never): void; reject(error: unknown): void }>()
   private readonly serving = new Map<string, AbortController>()
   private state: State = { addresses: [], status: [], dialled: [] }
   private peer: Peer | undefined
@@ -74,7 +77,9 @@ export class TabPeer implements BrowserPeer {
   constructor(
     private readonly name: string,
     private readonly createPeer: () => Promise<Peer>,
+    linker?: Linker,
   ) {
+    super(linker)
     this.channel = new BroadcastChannel(name)
     this.channel.onmessage = ({ data }) => this.receive(data as Message)
   }
@@ -154,6 +159,11 @@ export class TabPeer implements BrowserPeer {
     return this.ask('announce', announcement)
   }
 
+  /** @internal */
+  errand(errand: Errand, signal: AbortSignal | undefined): Promise<unknown> {
+    return this.ask('errand', errand, signal)
+  }
+
   /** Stops this tab's share. If it was the leader, another tab takes over. */
   async stop(): Promise<void> {
     if (!this.stopping.signal.aborted) {
@@ -219,13 +229,13 @@ export class TabPeer implements BrowserPeer {
     for (const { call } of this.asked.values()) this.toLeader(call)
   }
 
-  private ask(method: Method, argument: unknown, signal?: AbortSignal): Promise<void> {
+  private ask<T = void>(method: Method, argument: unknown, signal?: AbortSignal): Promise<T> {
     const id = `${this.id}:${++this.lastCall}`
     const cancel = (): void => {
       this.asked.get(id)?.reject(signal!.reason)
       this.toLeader({ kind: 'cancel', id })
     }
-    return new Promise<void>((resolve, reject) => {
+    return new Promise<T>((resolve, reject) => {
       if (this.stopping.signal.aborted) throw stoppedError()
       signal?.throwIfAborted()
       signal?.addEventListener('abort', cancel)
@@ -245,7 +255,7 @@ export class TabPeer implements BrowserPeer {
     else if (message.kind === 'result') {
       const asked = this.asked.get(message.id)
       if (message.error) asked?.reject(errorOf(message.error))
-      else asked?.resolve()
+      else asked?.resolve(message.value as never)
     } else if (!this.peer) {
       const { state, leader, event = 'status', detail = state.status } = message
       this.learn(state, leader)
@@ -258,14 +268,15 @@ export class TabPeer implements BrowserPeer {
     if (!peer || this.serving.has(id)) return
     const call = new AbortController()
     this.serving.set(id, call)
-    let outcome: { error?: Failure } = {}
+    let outcome: { error?: Failure; value?: unknown } = {}
     try {
       if (method === 'connect' && !this.state.dialled.includes(argument as string)) {
         this.state.dialled.push(argument as string)
         this.publish()
       }
       if (method === 'disconnect') this.state.dialled = this.state.dialled.filter((address) => address !== argument)
-      await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as never))
+      if (method === 'errand') outcome = { value: await peer.errand(argument as Errand, call.signal) }
+      else await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as never))
     } catch (error) {
       outcome = { error: failureOf(error) }
     }

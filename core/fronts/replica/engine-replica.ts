@@ -24,13 +24,13 @@ import type {
   SpaceSummary,
   Voucher,
 } from '../../ports/replica.js'
-import type { LogEntry } from '../../ports/storage.js'
+import type { LogEntry, Storage } from '../../ports/storage.js'
 import { EngineIntake } from '../../road/intake/intake.js'
 import { openNote, sealNote } from '../../road/seal/notes.js'
 import { counts } from '../../rules/order/placement.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audience/gate.js'
 import { identityOfKey } from '../../state/audience/tokens.js'
-import type { Engine } from '../../state/engine.js'
+import { Engine } from '../../state/engine.js'
 import { missingKey } from '../../state/keyring/records.js'
 import { connectionSigner } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
@@ -45,6 +45,7 @@ import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/reco
 import { shortId } from '../../values/ids.js'
 import { completeCuts } from '../identity/completing.js'
 import { identitiesRecoveredBy } from '../identity/finding.js'
+import { membershipOf, previewOf } from '../identity/guests.js'
 import { Invitations } from '../identity/invitations.js'
 import { Healer } from './healer.js'
 
@@ -217,6 +218,21 @@ export class EngineReplica implements Replica {
   async invitation(space: Id, key: Id): ReturnType<Replica['invitation']> {
     const found = await findInvitation(await openSpace(this.engine.glance(), space), key)
     return found && { id: found.id, isOpen: found.state === 'open', inviter: found.invitation?.inviter }
+  }
+
+  preview(keys: InvitationKeys): ReturnType<Replica['preview']> {
+    return this.engine.read((transaction) => previewOf(transaction, keys))
+  }
+
+  membership(uid: Id, space: Id): ReturnType<Replica['membership']> {
+    return this.engine.read((transaction) => membershipOf(transaction, uid, space))
+  }
+
+  over(storage: Storage): Replica {
+    const { format, keystore, random } = this.engine
+    const unused = { validator: undefined, archive: undefined, warn: () => {} }
+    const engine = new Engine({ format, storage, keystore, random, clock: () => this.engine.now(), ...unused })
+    return new EngineReplica(engine, Object.assign(new Healer(engine), { isManual: true }))
   }
 
   signJoin(uid: Id, keys: InvitationKeys): Promise<Change | undefined> {

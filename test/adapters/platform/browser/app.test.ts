@@ -101,3 +101,27 @@ test('a key from before sealing gets one sealing key, whoever asks, which goes w
   })
   expect(result).toEqual({ before: [], distinct: 1, made: 1, gone: undefined, after: [] })
 })
+
+test('a tab that does not hold the network previews, joins and approves a link', async () => {
+  const { relays } = await relayIn(undefined, { listen: [WS] })
+  const { app: alice, team, task, uid } = await withTask({}, { relays })
+  const { code } = await alice.invite(team)
+  await alice.synced()
+  await alice.close()
+  const profile = await newProfile()
+  const [first, second] = [await site.open(profile), await site.open(profile)]
+  for (const tab of [first, second]) {
+    await tab.evaluate((relays) => app.open(relays), relays)
+    expect((await tab.evaluate((code) => tracker.preview(code), code)).inviter).toEqual({ uid, name: 'Alice' })
+  }
+  await second.close()
+  await first.evaluate(() => tracker.signUp({ name: 'Bob' }).then(() => tracker.synced()))
+  const later = await site.open(profile)
+  await later.evaluate((relays) => app.open(relays), relays)
+  const joining = async ([code, task]) => [await tracker.join(code), (await tracker.get(task)).title]
+  expect(await later.evaluate(joining, [code, task])).toEqual([team, 'Core 7'])
+
+  const link = await (await opened({ relays })).requestLink()
+  expect(await later.evaluate((code) => tracker.approveLink(code, { confirm: () => true }), link.code)).toBe(true)
+  expect((await link.linked).name).toBe('Bob')
+})
