@@ -9,6 +9,7 @@ import * as exporting from './commands/export.js'
 import * as history from './commands/history.js'
 import * as importing from './commands/import.js'
 import * as init from './commands/init.js'
+import * as invite from './commands/invite.js'
 import * as keys from './commands/keys.js'
 import * as locked from './commands/locked.js'
 import * as proof from './commands/proof.js'
@@ -28,6 +29,7 @@ const COMMANDS = [
   exporting,
   query,
   sync,
+  invite,
   history,
   keys,
   locked,

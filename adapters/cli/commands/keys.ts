@@ -1,7 +1,5 @@
 // `varve keys`: list, rotate, link, revoke, adopt and recover.
 
-import { createInterface } from 'node:readline/promises'
-import { Writable } from 'node:stream'
 import { text as readAll } from 'node:stream/consumers'
 import type { Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
@@ -10,7 +8,7 @@ import type { DocumentStore, Revocation, When } from '../../../core/index.js'
 import { isoTime } from '../../../core/values/time.js'
 import { readText } from '../../disk/text.js'
 import { requireUid, withStore } from '../folder/folder.js'
-import { syncOnce, withPeers, type PeerOptions } from '../folder/peers.js'
+import { syncOnce, tellPeers, withPeers, type PeerOptions } from '../folder/peers.js'
 import {
   jsonOption,
   parseHash,
@@ -21,6 +19,7 @@ import {
   type FolderOptions,
 } from '../terminal/options.js'
 import { note, plural, print, report, table } from '../terminal/output.js'
+import { ask, readSecret } from '../terminal/prompt.js'
 
 interface Options extends FolderOptions, PeerOptions {
   name?: string
@@ -28,22 +27,8 @@ interface Options extends FolderOptions, PeerOptions {
   phraseFile?: string
 }
 
-async function ask(question: string, { secret = false } = {}): Promise<string> {
-  const silent = new Writable({ write: (_chunk, _encoding, done) => done() })
-  const terminal = createInterface({ input: process.stdin, output: secret ? silent : process.stderr, terminal: true })
-  terminal.on('SIGINT', () => process.exit(130))
-  if (secret) process.stderr.write(question)
-  try {
-    return await terminal.question(secret ? '' : question)
-  } finally {
-    terminal.close()
-    if (secret) process.stderr.write('\n')
-  }
-}
-
 function readPhrase(file: string): Promise<string> {
-  if (file !== '-') return readText(file)
-  return process.stdin.isTTY ? ask('Recovery phrase (it is not shown): ', { secret: true }) : readAll(process.stdin)
+  return file === '-' ? readSecret('Recovery phrase') : readText(file)
 }
 
 async function optionalPhrase({ phraseFile }: Options): Promise<string | undefined> {
@@ -135,16 +120,6 @@ async function revoke(
     report(options, revocation, () => ['Revoked.'])
     await tellPeers(store, uid, options)
   })
-}
-
-/** What was written stands even if it cannot be sent now. */
-async function tellPeers(store: DocumentStore, uid: Bytes, options: Options): Promise<void> {
-  try {
-    if (!(await syncOnce(store, uid, options))) note('Run "varve sync", so that others learn of it.')
-  } catch (error) {
-    if (!(error instanceof VarveError)) throw error
-    note(`It is not sent yet (${error.message}): run "varve sync".`)
-  }
 }
 
 async function adopt(changes: Bytes[], options: Options): Promise<void> {

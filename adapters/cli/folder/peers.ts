@@ -3,10 +3,11 @@
 import { Option, type Command } from 'commander'
 import type { Bytes } from '../../../crypto/bytes.js'
 import { pack, unpack } from '../../../crypto/cbor.js'
+import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/index.js'
 import type { Peer } from '../../../sync/peer.js'
 import { repeated } from '../terminal/options.js'
-import { plural, ProgressLine } from '../terminal/output.js'
+import { note, plural, ProgressLine } from '../terminal/output.js'
 
 export interface PeerOptions {
   peer?: string[]
@@ -46,12 +47,26 @@ export async function remember(store: DocumentStore, addresses: Addresses): Prom
 }
 
 /** An address that cannot be reached is dialled again; `synced` says why it failed. */
-export async function startPeer(store: DocumentStore, uid: Bytes | undefined, options: PeerOptions): Promise<Peer> {
+export async function startPeer(
+  store: DocumentStore,
+  uid: Bytes | undefined,
+  options: PeerOptions,
+  { background = false } = {},
+): Promise<Peer> {
   const { createPeer } = await import('../../platform/node/sync.js')
-  const peer = await createPeer({ store, ...(uid && { uid }), listen: options.listen, relays: options.relay })
+  const { parseAddress } = await import('../../../sync/network/node.js')
+  const peer = await createPeer({
+    store,
+    ...(uid && { uid }),
+    listen: options.listen,
+    relays: options.relay,
+    background,
+  })
   try {
     for (const hash of options.follow ?? []) await peer.follow(hash)
-    for (const outcome of await Promise.allSettled((options.peer ?? []).map((address) => peer.connect(address)))) {
+    for (const address of options.peer ?? []) parseAddress(address)
+    const dialled = Promise.allSettled((options.peer ?? []).map((address) => peer.connect(address)))
+    for (const outcome of background ? [] : await dialled) {
       if (outcome.status === 'rejected' && (outcome.reason as { code?: string }).code === 'INVALID_ARGUMENT')
         throw outcome.reason
     }
@@ -90,5 +105,15 @@ export async function syncOnce(
   } finally {
     progress.clear()
     await peer.stop()
+  }
+}
+
+/** What was written stands even if it cannot be sent now. */
+export async function tellPeers(store: DocumentStore, uid: Bytes, options: PeerOptions): Promise<void> {
+  try {
+    if (!(await syncOnce(store, uid, options))) note('Run "varve sync", so that others learn of it.')
+  } catch (error) {
+    if (!(error instanceof VarveError)) throw error
+    note(`It is not sent yet (${error.message}): run "varve sync".`)
   }
 }
