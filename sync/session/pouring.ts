@@ -28,9 +28,13 @@ export async function pour(
 ): Promise<boolean> {
   let isAllowed = true
   let pending: Change[] = []
+  const gate = async (changes: Change[]): Promise<Change[]> => {
+    isAllowed = await mayGoOn()
+    return isAllowed ? changes : []
+  }
   const send = async (all: boolean): Promise<void> => {
     for (let count; isAllowed && ((count = outbox.fit(pending)) < pending.length || (all && count > 0));)
-      await outbox.send(pending.splice(0, count), async (changes) => ((isAllowed = await mayGoOn()) ? changes : []))
+      await outbox.send(pending.splice(0, count), gate)
   }
   for (const { id, length } of logs) {
     for await (const changes of logPages(replica, id, [[0, length]])) {
