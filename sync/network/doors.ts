@@ -1,16 +1,13 @@
-// Visits over libp2p: taking them, and calling on every relay and peer that this one knows.
+// Visits over libp2p, to every relay and peer that this one knows.
 
 import type { Connection, Libp2p } from '@libp2p/interface'
 import { VarveError } from '../../core/errors.js'
 import { within as orNothing } from '../../core/values/within.js'
-import type { Reception } from '../session/reception.js'
 import type { Session } from '../session/session.js'
 import { Visit } from '../session/visit.js'
 import { VISIT_PROTOCOL, type Finding, type Verdict } from '../wire/visits.js'
 import { dialAny, reasonOf, within } from './dial.js'
 import { linkOf, type StreamLink } from './link.js'
-import type { Barred } from './node.js'
-import { cut } from './pulse.js'
 import type { Target } from './target.js'
 
 /** How long a door may take to answer a claim, and how long it may then be silent. */
@@ -18,22 +15,6 @@ export const VISIT_MS = 10_000
 // Once one door has said yes, how long the others still have.
 const GRACE_MS = 1000
 const MAX_CALLERS = 16
-
-export function acceptVisits(node: Libp2p, reception: Reception, barred: Barred): Promise<void> {
-  return node.handle(
-    VISIT_PROTOCOL,
-    (stream, connection) => {
-      const link = linkOf(node, connection, stream)
-      if (barred.has(link.remotePeer)) return cut(connection, new Error('it broke the protocol'))
-      const address = connection.remoteAddr.getComponents()[0]?.value ?? ''
-      void reception.open(link, { connection, address }).ended.then((why) => {
-        // A session may share the connection, and is not to end because a visitor lost patience.
-        if (why.code === 'PROTOCOL_VIOLATION') barred.review(link, why)
-      })
-    },
-    { runOnLimitedConnection: true, maxInboundStreams: 8 },
-  )
-}
 
 /** Someone who can be visited. */
 export interface Door {

@@ -36,7 +36,7 @@ export async function awaitGrant(
     const [log] = await scratch.spaces([uid])
     return { verdict: 'yes', grant: encodeGrant(request, await scratch.log(uid, 0, log!.length)) }
   }
-  const relays = rounds.doors.filter(({ isRelay }) => isRelay)
+  const relays = rounds.doors
   if (relays.length === 0) throw new VarveError('UNREACHABLE', 'linking by a code needs a relay: give "relays"')
   const latest = new Map<Door, Outcome<unknown>>()
   let isPosted = false

@@ -6,7 +6,6 @@ import { idToHex } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Replica } from '../../core/ports/replica.js'
 import { parseId, type IdInput } from '../../core/values/ids.js'
-import { acceptVisits } from '../network/doors.js'
 import type { StreamLink } from '../network/link.js'
 import {
   acceptSessions,
@@ -18,6 +17,7 @@ import {
   type Platform,
 } from '../network/node.js'
 import { Slots, standingOf, type Standing } from '../network/slots.js'
+import { acceptVisits } from '../network/visited.js'
 import { GUESSES_PER_SECOND } from '../session/guesses.js'
 import { Hub } from '../session/hub.js'
 import { Reception } from '../session/reception.js'

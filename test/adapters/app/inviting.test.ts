@@ -201,3 +201,34 @@ describe('a relay with an allow-list', () => {
     await expect(bob.synced()).rejects.toThrow(/inviter is over/)
   })
 })
+
+it('a removed guest cannot come back by an older invitation, and can by a new one', async () => {
+  const { relays, alice, team, task, code } = await invited()
+  const older = await alice.invite(team)
+  const bob = await signedUp('Bob', { relays })
+  await bob.join(code)
+  await alice.synced()
+  await bob.close()
+  await alice.edit(team, { $pull: { members: { userId: bob.me.uid } } })
+  await alice.edit(task, { $set: { title: 'Core 8' } })
+  await alice.synced()
+  const back = await opened({ name: bob.name, relays })
+  await back.synced()
+  expect(await failure(back.join(older.code))).toBe('INVITATION_CLOSED')
+  expect((await back.get(task)).title).toBe('Core 7')
+  const newer = await alice.invite(team)
+  await alice.synced()
+  await back.join(newer.code)
+  expect((await back.get(task)).title).toBe('Core 8')
+})
+
+it('of guests who race for one use, one gets in', async () => {
+  const { relays, team, code } = await invited()
+  const guests = await Promise.all(['Bob', 'Carol', 'Dave'].map((name) => signedUp(name, { relays })))
+  const outcomes = await Promise.all(guests.map(async (app) => [await failure(app.join(code)), await holds(app, team)]))
+  expect(outcomes.sort()).toEqual([
+    ['INVITATION_CLOSED', false],
+    ['INVITATION_CLOSED', false],
+    ['done', true],
+  ])
+})

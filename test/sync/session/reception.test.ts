@@ -14,8 +14,9 @@ import { Visit } from '../../../sync/session/visit.js'
 import { LinkCode } from '../../../sync/wire/link-code.js'
 import { VISIT_PROTOCOL } from '../../../sync/wire/visits.js'
 import { logOf } from '../../support/forging.js'
-import { listening, online, postMany, relayIn } from '../../support/network.js'
-import { reader } from '../../support/sealed.js'
+import { joined, listening, online, postMany, relayIn, TCP } from '../../support/network.js'
+import { person } from '../../support/people.js'
+import { reader, readers } from '../../support/sealed.js'
 
 const UNKNOWN = { verdict: 'unknown', uids: [], letter: undefined }
 const someId = () => toId(randomBytes(32))
@@ -146,4 +147,32 @@ it('a link code opens only the request that it was made from, even against one w
   ])
   expect(LinkCode.parse(code.text.replaceAll('0', 'o').replaceAll('1', 'l')).text).toBe(code.text)
   expect(() => LinkCode.parse(code.text.slice(0, -1) + (code.text.endsWith('A') ? 'B' : 'A'))).toThrow(/mistyped/)
+})
+
+it('a member who was removed no longer answers for an invitation that it holds', async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  const hash = await alice.startSealed([bob])
+  const keys = InvitationKeys.fromCode((await alice.store.invitations.create(alice.uid, hash)).code)
+  const host = await listening(bob)
+  const peer = await joined(alice, host)
+  const start = await caller(host.addresses[0])
+  expect((await claim(start, keys)).verdict).toBe('yes')
+  await alice.remove(hash, bob)
+  await peer.synced()
+  expect(await claim(start, keys)).toEqual(UNKNOWN)
+})
+
+it('a peer with a store of format 1 joins a sealed space, and gives up on a host that says nothing', async () => {
+  const { hash, keys, address } = await hosted()
+  const bob = await person('Bob')
+  const mute = await createNode(randomBytes(32), { transports: [tcp()], addresses: { listen: [TCP] } })
+  await mute.handle(VISIT_PROTOCOL, () => {})
+  await mute.start()
+  onTestFinished(() => mute.stop())
+  const stuck = await online(bob, { relays: [String(mute.getMultiaddrs()[0])], background: true, timeoutMs: 300 })
+  await expect(stuck.join(keys.code)).rejects.toMatchObject({ code: 'UNREACHABLE' })
+  await stuck.stop()
+  expect(await (await online(bob, { relays: [address] })).join(keys.code)).toEqual(hash)
+  await bob.post(hash, 'hello')
+  expect([(await bob.store.get(hash)).name, await bob.texts()]).toEqual(['Trip', ['hello']])
 })
