@@ -53,7 +53,7 @@ export interface Outcome<T = Finding> {
   verdict: Verdict | 'absent' | 'silent'
   found?: T
   why?: string
-  /** It was not waited for, since another had said yes. */
+  /** It was not waited for, since another had answered. */
   isSlow?: boolean
 }
 
@@ -126,23 +126,23 @@ export class Rounds {
     }
   }
 
-  /** Visits all doors at once. When one has said yes, those that are slow are left `silent`. */
+  /** Visits all doors at once. When one has said yes, or a relay `closed`, those that are slow are left `silent`. */
   async canvass<T extends { verdict: Verdict }>(
     knock: Knock,
     then: (visit: Visit, finding: Finding) => Promise<T>,
     graceMs = GRACE_MS,
   ): Promise<Outcome<T>[]> {
     const heard = new Map<Door, Outcome<T>>()
-    let onYes = (): void => {}
-    const yes = new Promise<void>((resolve) => (onYes = resolve))
+    let onDecided = (): void => {}
+    const decided = new Promise<void>((resolve) => (onDecided = resolve))
     const all = Promise.all(
       this.doors.map(async (door) => {
         const outcome = await this.visit(door, knock, then)
         heard.set(door, outcome)
-        if (outcome.verdict === 'yes') onYes()
+        if (outcome.verdict === 'yes' || (outcome.verdict === 'closed' && door.isRelay)) onDecided()
       }),
     )
-    await Promise.race([all, yes])
+    await Promise.race([all, decided])
     await orNothing(graceMs, all)
     const slow = this.doors.filter((door) => !heard.has(door))
     return [

@@ -28,7 +28,7 @@ export function perform(errand: Errand, policy: Policy, host: ErrandHost, signal
   )
   if (kind === 'preview') return preview(anywhere, replica, InvitationKeys.fromCode(secret))
   if (kind === 'findIdentity') return findIdentity(anywhere, replica, phraseSigner(secret))
-  if (kind === 'awaitGrant') return awaitGrant(atRelays, replica, LinkCode.parse(secret), errand.letter)
+  if (errand.kind === 'awaitGrant') return awaitGrant(atRelays, replica, LinkCode.parse(secret), errand.letter)
   if (!uid) throw new VarveError('NOT_SIGNED_IN', 'this needs a peer that has a "uid"')
   if (kind === 'collectRequest') return collectRequest(atRelays, LinkCode.parse(secret))
   if (kind === 'answerRequest') return answerRequest(atRelays, uid, LinkCode.parse(secret))
