@@ -33,6 +33,7 @@ import { Places } from './presence/places.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
 import { exchangeFirst } from './session/priority.js'
+import { Inquiries } from './session/receipts.js'
 import type { Session } from './session/session.js'
 import { Upkeep } from './session/upkeep.js'
 import { statusOf, type ConnectionStatus } from './status.js'
@@ -65,6 +66,7 @@ export class Peer extends Visitor {
   private readonly hub: Hub
   private readonly upkeep: Upkeep
   private readonly places: Places
+  private inquiries: Inquiries | undefined
   private readonly targets = new Map<string, Target>()
   /** The targets that were disconnected, until their connections have closed. */
   private readonly leaving = new Map<string, Promise<void>>()
@@ -149,6 +151,10 @@ export class Peer extends Visitor {
     )
     const peer: Peer = new Peer(node, !options.libp2p, choices, policy, slots, options)
     try {
+      if (uid && replica.receipts) {
+        await replica.receipts.keepOnly(uid, relayIds as string[])
+        peer.inquiries = new Inquiries(replica.receipts, relays.length > 0)
+      }
       await acceptSessions(node, peer.hub, (id) => peer.barred.has(id))
       await peer.errands.listen(peer.barred)
       if (node.status !== 'started') await startNode(node)
@@ -218,7 +224,7 @@ export class Peer extends Visitor {
     const aborted = new Promise<never>((_, reject) => (abort = () => reject(signal!.reason as Error)))
     signal?.addEventListener('abort', abort)
     try {
-      await Promise.race([all, aborted])
+      await Promise.race([all.finally(() => this.inquiries?.now(this.hub.sessions)), aborted])
     } finally {
       signal?.removeEventListener('abort', abort)
       this.changed()
@@ -354,6 +360,7 @@ export class Peer extends Visitor {
   }
 
   private progress(session: Session): void {
+    this.inquiries?.soon(session)
     if (this.listeners.size === 0) return
     // A lane is still busy while it reports, so the state is read a moment later.
     setTimeout(() => {

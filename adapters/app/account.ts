@@ -18,7 +18,7 @@ export interface Account {
 }
 
 /** Tabs take turns, where there are any. */
-function alone<T>(work: () => Promise<T>): Promise<T> {
+export function alone<T>(work: () => Promise<T>): Promise<T> {
   const locks = (globalThis.navigator as Partial<Navigator> | undefined)?.locks
   return locks ? locks.request('varve:account', work) : work()
 }

@@ -14,6 +14,8 @@ export interface AppEvents {
   warning: Warning
   /** `me` has changed, in this tab or another. */
   me: Me | null
+  /** The count of `unsaved`, at once and whenever it changes. */
+  unsaved: number
 }
 
 export interface Events {
@@ -27,8 +29,12 @@ export function events(context: Context): Record<keyof Events, unknown> {
   const { store, user } = context
   return {
     on(event: keyof AppEvents, listener: (event: unknown) => unknown) {
-      if (!['change', 'void', 'warning', 'me'].includes(event) || typeof listener !== 'function')
-        throw new VarveError('INVALID_ARGUMENT', `on() takes 'change', 'void', 'warning' or 'me', and a function`)
+      if (!['change', 'void', 'warning', 'me', 'unsaved'].includes(event) || typeof listener !== 'function')
+        throw new VarveError(
+          'INVALID_ARGUMENT',
+          `on() takes 'change', 'void', 'warning', 'me' or 'unsaved', and a function`,
+        )
+      if (event === 'unsaved') return store.watchUnsaved(listener)
       if (event !== 'me')
         return store.on(event, (detail) =>
           listener(idsToHex(detail, { ...IDS, content: context.kind(detail.type).marks })),

@@ -30,6 +30,7 @@ export type CreatePeer = (options: PeerOptions) => Promise<StartedPeer>
 const EVENTS = ['status', 'progress', 'error', 'presence'] as const
 const RETRY_MS = 5000
 const STARTING_MS = 1000
+const PARTING_MS = 5000
 
 export class Network implements AppPeer {
   private readonly listeners = new Set<{ event: keyof PeerEvents; listener: (detail: never) => unknown }>()
@@ -51,6 +52,10 @@ export class Network implements AppPeer {
 
   get addresses(): string[] {
     return this.peer?.addresses ?? []
+  }
+
+  get isConnected(): boolean {
+    return this.status().some(({ state }) => state === 'connected' || state === 'syncing')
   }
 
   status(): ConnectionStatus[] {
@@ -115,6 +120,11 @@ export class Network implements AppPeer {
     await (isStarting ? unlessAborted(this.ending, AbortSignal.timeout(STARTING_MS)).catch(() => {}) : this.ending)
   }
 
+  /** Resolves once the peer of a user who is no longer signed in has stopped. */
+  async ended(): Promise<void> {
+    await this.ending
+  }
+
   /** Resolves once `addresses` has those that the app asked to listen on. */
   async listening(): Promise<void> {
     if (this.options.listen?.length && this.isWanted) await this.started()
@@ -126,7 +136,8 @@ export class Network implements AppPeer {
   }
 
   private review(): void {
-    if (this.run && this.run.uid !== this.user.me?.uid) this.end()
+    // A device that has just retired its key must still tell of that.
+    if (this.run && this.run.uid !== this.user.me?.uid) this.end(this.run.uid !== undefined && this.isConnected)
     if (!this.stopped && this.isWanted) this.started().catch(() => {})
   }
 
@@ -167,9 +178,13 @@ export class Network implements AppPeer {
     }
   }
 
-  private end(): void {
+  private end(syncFirst = false): void {
     clearTimeout(this.retry)
-    if (this.run) this.ending = this.run.started.then((peer) => peer.stop()).catch(() => {})
+    const stop = async (peer: AppPeer): Promise<void> => {
+      if (syncFirst) await peer.synced({ signal: AbortSignal.timeout(PARTING_MS) }).catch(() => {})
+      await peer.stop()
+    }
+    if (this.run) this.ending = this.run.started.then(stop).catch(() => {})
     this.run = this.peer = undefined
   }
 

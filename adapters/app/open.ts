@@ -8,6 +8,7 @@ import { isPlainObject } from '../../core/values/normalize.js'
 import { account, type Account } from './account.js'
 import { adding, type Adding } from './adding.js'
 import { Context } from './context.js'
+import { departing, finishSigningOut, type Departing } from './departing.js'
 import { editing, type Editing } from './editing.js'
 import { events, type Events } from './events.js'
 import { history, type History } from './history.js'
@@ -36,7 +37,7 @@ export interface AppOptions<S extends Schemas = Schemas> {
 }
 
 export interface App<S extends Schemas = Schemas>
-  extends Account, Inviting<S>, Adding<S>, Editing<S>, Saving<S>, Reading<S>, History<S>, Events, Sealing, Company {
+  extends Account, Inviting<S>, Adding<S>, Editing<S>, Saving<S>, Reading<S>, History<S>, Events, Sealing, Company, Departing {
   /** Who is signed in on this device. */
   readonly me: Me | null
   /** The store beneath, whose ids are bytes. */
@@ -57,7 +58,7 @@ export interface Platform {
   createPeer: CreatePeer
 }
 
-const GROUPS = [account, inviting, adding, editing, saving, reading, history, events, sealing, company]
+const GROUPS = [account, inviting, adding, editing, saving, reading, history, events, sealing, company, departing]
 
 const isList = (value: unknown, pattern: RegExp): boolean =>
   Array.isArray(value) && value.every((each) => typeof each === 'string' && pattern.test(each.trim()))
@@ -102,6 +103,7 @@ export async function openOn<S extends Schemas>(platform: Platform, options: App
     (closing ??= Promise.all([context.idle(), network.stop()]).then(() => store.close()))
   try {
     await Promise.all(schemas.map(async (schema) => store.registerType(schema)))
+    await finishSigningOut(store)
     await user.read()
     await network.listening()
   } catch (error) {

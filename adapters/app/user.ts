@@ -4,6 +4,7 @@ import { toHex } from '../../crypto/bytes.js'
 import { messageOf, refuse } from '../../core/errors.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
+import { forgetMemory } from '../../core/fronts/store/wiping.js'
 import { News } from '../../core/state/spaces/news.js'
 
 export interface Me {
@@ -38,6 +39,7 @@ export class User {
       const me = first ? { uid: toHex(first.uid), name: first.name } : null
       if (me?.uid === this.me?.uid && me?.name === this.me?.name) return this.me
       this.me = me
+      if (!me) forgetMemory(this.store.internals.engine)
       for (const listener of [...this.listeners]) listener(me)
       return me
     })

@@ -28,6 +28,8 @@ export interface Keystore {
   sealer?(publicKey: Id): Promise<Sealer | undefined>
   /** Destroys a key. A key that is not there is no error. */
   remove(publicKey: Id): Promise<void>
+  /** Destroys every key and secret. */
+  clear?(): Promise<void>
   /** 32 random bytes, made on first use and the same ever after, such as the seed of a peer id. */
   secret(name: string): Promise<Uint8Array>
 }

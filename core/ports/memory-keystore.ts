@@ -57,6 +57,10 @@ export abstract class SeedKeystore implements Keystore {
     await this.update((seeds) => (seeds.keys = seeds.keys.filter((key) => key.publicKey !== publicKey)))
   }
 
+  async clear(): Promise<void> {
+    await this.update((seeds) => Object.assign(seeds, { keys: [], secrets: new Map() }))
+  }
+
   async secret(name: string): Promise<Uint8Array> {
     const made = ({ secrets }: Seeds): Uint8Array => secrets.get(name) ?? secrets.set(name, this.random(32)).get(name)!
     return concat((await this.read()).secrets.get(name) ?? (await this.update(made)))

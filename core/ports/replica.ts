@@ -63,7 +63,7 @@ export interface Share {
 
 /** What an offer would add to one space. */
 export interface Addition {
-  space?: Id
+  space: Id
   isIdentity: boolean
   shares: Share[]
   /** Whether it holds, or its source has shown that it leads up to, a change that takes some access away. */
@@ -191,8 +191,32 @@ export interface Membership {
   inviters: Id[]
 }
 
+/** What a relay or peer has said that it holds of a space. */
+export interface Receipt {
+  /** Its peer id. */
+  keeper: string
+  /** It holds the log below this index, */
+  length: number
+  /** but for these runs. */
+  lacking: [from: number, to: number][]
+  why?: { code: string; message: string } | undefined
+}
+
+export interface Receipts {
+  /** The spaces that have changes of this device's which nobody has acknowledged. */
+  unsaved(): Promise<Id[]>
+  /** Those of these spaces for which a keeper has given a receipt. */
+  given(keeper: string, spaces: readonly Id[]): Promise<Id[]>
+  take(space: Id, receipt: Receipt): Promise<void>
+  /** Has only these relays' receipts count for a uid's work. With none, anyone's do. */
+  keepOnly(uid: Id, keepers: readonly string[]): Promise<void>
+}
+
 /** Reads see committed state, the commits of other processes included. */
 export interface Replica {
+  /** Absent unless the store keeps count of what is saved. */
+  readonly receipts: Receipts | undefined
+
   spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]>
   /** Every held space by rising id, identities included. */
   listSpaces(page: { after?: Id; limit: number }): Promise<SpaceSummary[]>
@@ -240,7 +264,7 @@ export interface Replica {
   /** Resolves once listeners have heard of all that other processes had committed at the call. */
   catchUp(): Promise<void>
 
-  /** The held changes whose content is not, by rising space and id. */
+  /** The held changes whose content is not, by rising space and id. A space that this device has left has none. */
   missingContent(page: { after?: { space: Id; id: Id }; limit: number }): Promise<{ space: Id; id: Id }[]>
   /**
    * Resolves once this device has rendered what it has keys for, and has handed over or asked for the keys that are

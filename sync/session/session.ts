@@ -61,6 +61,8 @@ export class Session implements Holder {
   /** The other side's uid, once it is proved. */
   uid: Id | undefined
   proven = false
+  /** The spaces in which the two sides differed at the start. */
+  differing: readonly Id[] = []
 
   private readonly greeted: Promise<void>
   private readonly syncing = new Lane(() => this.sync())
@@ -171,6 +173,7 @@ export class Session implements Holder {
     const differing = new Set(await differingSpaces(this.channel, spaces, this.credentials.salt))
     for (const space of spaces) if (!differing.has(space.id)) this.sender.assume(space)
     this.reconciled = true
+    if (this.policy.replica.receipts && this.policy.uid) this.differing = [...differing]
     for (const id of [...differing, ...past]) this.sender.mark(id, true)
     this.sender.release()
     await this.follows.send(await this.policy.follows())

@@ -121,7 +121,7 @@ const BACK_ENDS = {
 it.each(Object.keys(BACK_ENDS))("the release's store on %s opens whole, and goes on", async (name) => {
   const storageFor = await BACK_ENDS[name](scratchFolder())
   const story = await liveWithRelease(storageFor(released))
-  const { bob, carol, dan, room } = story
+  const { carol, dan, room } = story
   const before = await account(story.alice.store, story)
   await story.alice.store.close()
   expect(before.verdicts.map(({ status }) => status).slice(-3)).toEqual(['valid', 'void', 'void'])

@@ -8,6 +8,7 @@ import { idToHex, keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { entryPages, spaceIds } from '../../../core/fronts/store/emptying.js'
 import type { DocumentRow, DocumentTable, Storage } from '../../../core/ports/storage.js'
 import { heldFrom } from '../../../core/rules/order/placement.js'
 import { defineType } from '../../../core/schema/definition.js'
@@ -15,8 +16,8 @@ import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { scanPages } from '../../../core/state/transactions/transaction.js'
 import { hasDeletionsListed } from '../../../core/views/types/deleted.js'
 import { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
-import { checkedPages, entryPages, spaceIds, type Problem } from './log-check.js'
 import { differentlyLocked, unlockAll } from './locks.js'
+import { checkedPages, type Problem } from './log-check.js'
 import { firstWrongInIndex } from './search-check.js'
 
 export interface Examination {
@@ -43,7 +44,9 @@ function shared(record: Uint8Array | undefined): unknown {
   if (!record) return record
   const entries = Object.entries(unpack(record) as object)
   return Object.fromEntries(
-    entries.filter(([key, value]) => value !== undefined && !['revision', 'arrived', 'spans', 'epoch'].includes(key)),
+    entries.filter(
+      ([key, value]) => value !== undefined && !['revision', 'arrived', 'spans', 'epoch', 'signedHere'].includes(key),
+    ),
   )
 }
 

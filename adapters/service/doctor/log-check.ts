@@ -1,15 +1,14 @@
 // Reads the whole log straight from storage, trusting nothing that was derived from it, and checks each change.
 
-import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { concat, keyToBytes, type Bytes } from '../../../crypto/bytes.js'
 import { verifyMany } from '../../../crypto/signature.js'
 import { messageOf } from '../../../core/errors.js'
 import { parseChange, signedMessage, type Change } from '../../../core/format/changes/change.js'
 import { parseOperation } from '../../../core/format/changes/operation.js'
-import type { LogEntry, Storage } from '../../../core/ports/storage.js'
+import { entryPages, spaceIds } from '../../../core/fronts/store/emptying.js'
+import type { LogEntry } from '../../../core/ports/storage.js'
 import type { Engine } from '../../../core/state/engine.js'
 import { loadPayloads } from '../../../core/state/spaces/payloads.js'
-import { PREFIX } from '../../../core/state/transactions/record-keys.js'
-import { scanPages } from '../../../core/state/transactions/transaction.js'
 
 export interface Problem {
   /** `change`: its bytes are damaged. `table`: what was derived from the log is not what the log gives. */
@@ -24,24 +23,6 @@ export interface CheckedPage {
 }
 
 const PAGE = 1000
-
-/** The id of every space that any record names. Identities come first, so that their keys are known when they sign. */
-export async function spaceIds(storage: Storage): Promise<Id[]> {
-  const ids = new Set<Id>()
-  for (const prefix of [PREFIX.identityKeys, PREFIX.space, PREFIX.epoch]) {
-    for await (const page of scanPages(storage, prefix)) for (const [key] of page) ids.add(key.slice(1, 33) as Id)
-  }
-  return [...ids]
-}
-
-/** A space's entries, through any gap of less than a page. */
-export async function* entryPages(storage: Storage, space: Id): AsyncGenerator<LogEntry[]> {
-  for (let from = 0; ; from += PAGE) {
-    const entries = await storage.log(space, from, from + PAGE)
-    if (entries.length === 0) return
-    yield entries
-  }
-}
 
 function read(entry: LogEntry): Change {
   const change = parseChange(concat(entry.header, entry.payload!))

@@ -4,17 +4,16 @@
 import { createReadStream, existsSync } from 'node:fs'
 import { readdir, rm } from 'node:fs/promises'
 import { join } from 'node:path'
-import { idToHex, toHex, type Key } from '../../../crypto/bytes.js'
+import { idToHex, toHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import { emptyCommit, type Commit, type LogEntry } from '../../../core/ports/storage.js'
+import { empty } from '../../../core/fronts/store/emptying.js'
+import { emptyCommit, type LogEntry } from '../../../core/ports/storage.js'
 import { BundleWriter } from '../../../core/records/bundles/format.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
-import { scanPages } from '../../../core/state/transactions/transaction.js'
 import { renameFile } from '../../disk/rename.js'
 import { writeWhole } from '../../disk/write.js'
-import { checkedPages, entryPages, spaceIds } from './log-check.js'
-import { indexedPages } from './search-check.js'
+import { checkedPages } from './log-check.js'
 
 export interface Repair {
   changes: number
@@ -65,40 +64,10 @@ async function saveLog(store: DocumentStore, dir: string): Promise<number> {
   return damaged.length
 }
 
-/** Empties the log and all that is derived from it. The catalog and this node's own records stay. */
-async function clear(store: DocumentStore): Promise<void> {
-  const { storage, internals } = store
-  const commit = (parts: Partial<Commit>): Promise<boolean> => storage.commit({ ...emptyCommit(), ...parts })
-  const catalog = await internals.types.catalog()
-  const searched = catalog.some(({ search }) => search !== undefined)
-  for (const space of await spaceIds(storage)) {
-    // From the end, so that what is left of a log can always be found from its start.
-    const ends: number[] = []
-    for await (const page of entryPages(storage, space)) ends.unshift(page.at(-1)!.index + 1)
-    for (const [i, end] of ends.entries()) {
-      const discard = await storage.log(space, ends[i + 1] ?? 0, end)
-      await commit({ discard, search: searched ? discard.map(({ id }) => ({ hash: id, sections: [] })) : [] })
-    }
-  }
-  for await (const hashes of indexedPages(storage))
-    await commit({ search: hashes.map((hash) => ({ hash, sections: [] })) })
-  for (const prefix of DERIVED) {
-    for await (const page of scanPages(storage, prefix))
-      await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })
-  }
-  const restores = await storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
-  await commit({
-    resetDocuments: catalog.map(({ rendering }) => rendering.table),
-    resetTemporal: catalog.flatMap(({ rendering }) => rendering.temporal.map(({ table }) => table)),
-    audit: { put: [], remove: restores.rows.map(({ id }) => id) },
-  })
-  internals.engine.forgetCache()
-}
-
 async function rebuild(store: DocumentStore, dir: string, onProgress?: (changes: number) => void): Promise<Repair> {
   const journal = journalPath(dir)
   const damaged = existsSync(journal) ? 0 : await saveLog(store, dir)
-  await clear(store)
+  await empty(store.internals, DERIVED, 'RESTORE')
   const { added, rejected } = await store.importBundle(createReadStream(journal), { backup: true, onProgress })
   await store.storage.commit({
     ...emptyCommit(),

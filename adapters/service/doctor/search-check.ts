@@ -2,7 +2,8 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import type { SearchEntry, Storage } from '../../../core/ports/storage.js'
+import { indexedPages } from '../../../core/fronts/store/emptying.js'
+import type { SearchEntry } from '../../../core/ports/storage.js'
 import { namedRows, pagesOf } from '../../../core/views/query/rows.js'
 import {
   CHECK_MARK,
@@ -14,16 +15,6 @@ import {
 } from '../../../core/views/render/search-index.js'
 
 const PAGE = 1000
-
-/** The hashes in the search index, if the storage can list them. */
-export async function* indexedPages(storage: Storage): AsyncGenerator<Id[]> {
-  for (let after: Id | undefined; ;) {
-    const hashes = (await storage.searchHashes?.({ after, limit: PAGE })) ?? []
-    if (hashes.length === 0) return
-    yield hashes
-    after = hashes.at(-1)
-  }
-}
 
 function isIntact(print: string, entry: SearchEntry | undefined): boolean {
   if (!entry) return false

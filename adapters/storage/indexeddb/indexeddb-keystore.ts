@@ -126,6 +126,12 @@ export class IndexedDbKeystore implements Keystore {
     })
   }
 
+  async clear(): Promise<void> {
+    await this.connection.write(['keys', 'secrets'], true, (transaction) =>
+      Promise.all(['keys', 'secrets'].map((name) => transaction.objectStore(name).clear())),
+    )
+  }
+
   secret(name: string): Promise<Uint8Array> {
     return this.connection.write(['secrets'], true, async (transaction) => {
       const secrets = transaction.objectStore('secrets')

@@ -23,7 +23,7 @@ import { applyCommit, storesOf } from './commit.js'
 import { Connection } from './connection.js'
 import { IndexedDbKeystore } from './indexeddb-keystore.js'
 import { between, createStores, sortRange, type StoredDocument } from './layout.js'
-import { Notices } from './notices.js'
+import { forgetNotices, Notices } from './notices.js'
 import { auditRows, getEach, scan, search, searchEntries, searchHashes, temporalRows } from './reads.js'
 
 export interface IndexedDbOptions {
@@ -173,6 +173,11 @@ export class IndexedDbPersistence implements Storage {
   /** Resolves once subscribers have been told of all that other tabs have committed so far. */
   catchUp(): Promise<void> {
     return this.notices.hear()
+  }
+
+  /** The browser alone decides when it compacts its files. */
+  async scrub(): Promise<void> {
+    await this.connection.write(['notices'], true, forgetNotices)
   }
 
   async close(): Promise<void> {

@@ -23,6 +23,10 @@ export async function addNotice(transaction: Writing, notice: Notice): Promise<n
   return number
 }
 
+export async function forgetNotices(transaction: Writing): Promise<void> {
+  await transaction.objectStore('notices').delete(IDBKeyRange.lowerBound(LAST, true))
+}
+
 export class Notices {
   readonly writer = toHex(crypto.getRandomValues(new Uint8Array(16)))
 

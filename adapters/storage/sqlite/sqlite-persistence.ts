@@ -5,18 +5,20 @@ import { equalBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import { MemoryKeystore } from '../../../core/ports/memory-keystore.js'
-import { droppedTables, hasRows, RowRefused } from '../../../core/ports/storage.js'
-import type {
-  Commit,
-  DocumentRow,
-  DocumentTable,
-  IndexRange,
-  KeyRange,
-  LogEntry,
-  SearchEntry,
-  Storage,
-  TemporalRow,
-  TemporalTable,
+import {
+  droppedTables,
+  hasRows,
+  RowRefused,
+  type Commit,
+  type DocumentRow,
+  type DocumentTable,
+  type IndexRange,
+  type KeyRange,
+  type LogEntry,
+  type SearchEntry,
+  type Storage,
+  type TemporalRow,
+  type TemporalTable,
 } from '../../../core/ports/storage.js'
 import { FileKeystore } from '../keystore/file-keystore.js'
 import { addRecordIds, readAudit, writeAudit } from './audit.js'
@@ -184,6 +186,16 @@ export class SqlitePersistence implements Storage {
 
   async catchUp(): Promise<void> {
     this.notices.poll()
+  }
+
+  async scrub(): Promise<void> {
+    this.run(({ db }) =>
+      db.exec(`UPDATE varve_notices SET notice = NULL;
+        DELETE FROM varve_spaces WHERE NOT EXISTS (SELECT 1 FROM varve_log WHERE address = number << 32);
+        INSERT INTO varve_words (varve_words) VALUES ('optimize');
+        VACUUM;
+        PRAGMA wal_checkpoint(TRUNCATE)`),
+    )
   }
 
   async close(): Promise<void> {

@@ -188,6 +188,11 @@ export function envelopeOf(change: Pick<Change, 'payload'>): Envelope {
   }
 }
 
+/** The bytes of a format 2 change without its content. */
+export function barePayload(change: Pick<Change, 'payload'>): Uint8Array {
+  return concat(signatureOf(change), envelopeOf(change).terms)
+}
+
 /** What a header commits to: the body, or in format 2 the terms. `undefined` if other content follows those. */
 function bodyHashOf(format: number | undefined, change: Pick<Change, 'payload'>): Id | undefined {
   if (format !== 2) return sha256Id(bodyOf(change))

@@ -31,7 +31,7 @@ import { counts } from '../../rules/order/placement.js'
 import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audience/gate.js'
 import { identityOfKey } from '../../state/audience/tokens.js'
 import { Engine } from '../../state/engine.js'
-import { missingKey } from '../../state/keyring/records.js'
+import { forgottenKey, missingKey } from '../../state/keyring/records.js'
 import { connectionSigner } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { findInvitation } from '../../state/keys/open-invitations.js'
@@ -48,6 +48,7 @@ import { identitiesRecoveredBy } from '../identity/finding.js'
 import { membershipOf, previewOf } from '../identity/guests.js'
 import { Invitations } from '../identity/invitations.js'
 import { Healer } from './healer.js'
+import { EngineReceipts } from './receipts.js'
 
 type Indexed = Header & { index: number }
 
@@ -66,12 +67,14 @@ function changeOf({ id, header, payload }: LogEntry): Change {
 
 export class EngineReplica implements Replica {
   readonly invitations: Invitations
+  readonly receipts: EngineReceipts | undefined
 
   constructor(
     private readonly engine: Engine,
     private readonly healer: Healer,
   ) {
     this.invitations = new Invitations(engine)
+    this.receipts = engine.format === 2 ? new EngineReceipts(engine) : undefined
   }
 
   async spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]> {
@@ -198,9 +201,13 @@ export class EngineReplica implements Replica {
     limit,
   }: Parameters<Replica['missingContent']>[0]): ReturnType<Replica['missingContent']> {
     const prefix = missingKey('', '')
-    const from = after ? `${missingKey(after.space, after.id)}\0` : prefix
-    const records = await this.engine.storage.scanRecords({ from, to: prefixEnd(prefix), limit })
-    return records.map(([key]) => ({ space: key.slice(1, 33) as Id, id: key.slice(33) as Id }))
+    for (let from = after ? `${missingKey(after.space, after.id)}\0` : prefix; ;) {
+      const records = await this.engine.storage.scanRecords({ from, to: prefixEnd(prefix), limit })
+      const found = records.map(([key]) => ({ space: key.slice(1, 33) as Id, id: key.slice(33) as Id }))
+      const left = await this.engine.records(found.map(({ space }) => forgottenKey(space)))
+      if (!left[0]) return found.filter((_, i) => !left[i])
+      from = prefixEnd(missingKey(found[0]!.space, ''))
+    }
   }
 
   healed({ now = false } = {}): Promise<number> {

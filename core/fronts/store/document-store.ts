@@ -17,12 +17,14 @@ import type { ReplayOptions } from '../../records/history/replay.js'
 import { takeSnapshot, type Snapshot, type SnapshotOptions } from '../../records/history/snapshot.js'
 import { readText, type Text, type TextOptions } from '../../records/history/text.js'
 import { TimeMachine, type Difference, type Page, type Paging } from '../../records/history/time-machine.js'
+import { countUnsaved, isSaved, unsavedWork, type UnsavedWork } from '../../records/history/unsaved.js'
 import { withVersions } from '../../records/history/versions.js'
 import { exportProof } from '../../records/proofs/export-proof.js'
 import { defineType, IDENTITY, type TypeOptions } from '../../schema/definition.js'
 import type { DocumentTypeSchema } from '../../schema/types.js'
 import type { SchemaValidator } from '../../schema/validator.js'
 import { Engine } from '../../state/engine.js'
+import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import type { Work } from '../../state/transactions/queue.js'
 import { asId, parseId, type IdInput } from '../../values/ids.js'
 import { parseMoment, type When } from '../../values/moment.js'
@@ -49,6 +51,7 @@ import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
 import { checkAddable, draft, draftMany, warnIfUnshared, type AddOptions } from './drafting.js'
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
 import { Events, type StoreEvents } from './events.js'
+import { leave } from './leaving.js'
 import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
 import { undo } from './undoing.js'
 import { watch } from './watch.js'
@@ -372,6 +375,41 @@ export class DocumentStore<S extends Storage = Storage> {
     return this.engine.read((transaction) => readersOf(transaction, id))
   }
 
+  /** With `{ format: 2 }`: how many of this device's changes no relay, or with none set no peer, has acknowledged. */
+  async unsaved(): Promise<number> {
+    return this.saving(countUnsaved)
+  }
+
+  /** Those changes by space, with why they wait. */
+  async unsavedWork(): Promise<UnsavedWork[]> {
+    return this.saving(unsavedWork)
+  }
+
+  async isSaved(changeHash: IdInput): Promise<boolean> {
+    const id = parseId(changeHash, 'changeHash')
+    return this.saving((transaction) => isSaved(transaction, id))
+  }
+
+  /** As `watch`, for `unsaved`. */
+  watchUnsaved(listener: (count: number) => unknown, onError?: (error: unknown) => void): () => void {
+    return this.live(SAVING_NEWS, () => this.unsaved(), listener, onError)
+  }
+
+  /** As `watch`, for `isSaved`. */
+  watchSaved(
+    changeHash: IdInput,
+    listener: (isSaved: boolean) => unknown,
+    onError?: (error: unknown) => void,
+  ): () => void {
+    return this.live(SAVING_NEWS, () => this.isSaved(changeHash), listener, onError)
+  }
+
+  /** In format 2: removes a uid from a root's members. Once that is saved, this device forgets the space's content. */
+  async leave(uid: IdInput, hash: IdInput): Promise<void> {
+    const [who, id] = [parseId(uid, 'uid'), parseId(hash, 'hash')]
+    await this.write(undefined, (transaction) => leave(this.engine, transaction, who, id))
+  }
+
   /** What `verifyProof` needs to check a change with no store and no network. */
   async exportProof(changeHash: IdInput): Promise<Bytes> {
     const id = parseId(changeHash, 'changeHash')
@@ -408,6 +446,12 @@ export class DocumentStore<S extends Storage = Storage> {
     await this.types.pending
     await this.internals.healer.close()
     await this.engine.close()
+  }
+
+  private saving<T>(work: Work<T>): Promise<T> {
+    if (this.engine.format === 1)
+      refuse('NEEDS_FORMAT_2', 'only a store with { format: 2 } keeps count of what is saved')
+    return this.engine.read(work)
   }
 
   private live<T extends Value>(

@@ -4,7 +4,7 @@ import { keyToBytes, type Bytes, type Id, type Key } from '../../../crypto/bytes
 import { envelopeOf, type Change } from '../../format/changes/change.js'
 import { sealingKeyOf } from '../../format/changes/sealing.js'
 import { counts, type Held } from '../../rules/order/placement.js'
-import { lockedKey, missingKey } from '../../state/keyring/records.js'
+import { isForgotten, lockedKey, missingKey } from '../../state/keyring/records.js'
 import { neededKeys, spaceKeyring } from '../../state/keyring/spaces.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, requireChange, Space } from '../../state/spaces/space.js'
@@ -104,7 +104,9 @@ export async function lockedContent(transaction: Transaction): Promise<Locked[]>
     }
   }
   for (const [key] of await transaction.scan(missingKey('', ''))) {
-    const changes = (await (await openSpace(transaction, key.slice(0, 32) as Id)).load([key.slice(32) as Id])) as Held[]
+    const space = await openSpace(transaction, key.slice(0, 32) as Id)
+    if (await isForgotten(space)) continue
+    const changes = (await space.load([key.slice(32) as Id])) as Held[]
     await loadOperations(transaction.environment, changes)
     if (counts(changes[0]!)) note(changes[0]!, 'MISSING')
   }

@@ -19,6 +19,7 @@ import { encodeBody, SALT_BYTES, type Operation } from '../../format/changes/ope
 import { contentCommitment, contentKey } from '../../format/changes/sealing.js'
 import type { Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
+import { noteSigned } from '../../state/spaces/saving.js'
 import { openSpace, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { append } from '../settle/append.js'
@@ -89,6 +90,7 @@ async function signAndAppend(
   const held = await append(space, change, operation)
   if (place.format === 2) held.opened = cargo ? joined(operation, cargo.content) : operation
   space.authored.add(held)
+  if (space.transaction.environment.format === 2) await noteSigned(space, change.author, change.signer)
   return held
 }
 

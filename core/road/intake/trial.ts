@@ -2,12 +2,13 @@
 
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { isUnreadable } from '../../errors.js'
-import { inIdentity, isGenesis, parentsOf, type Header } from '../../format/changes/change.js'
+import { barePayload, inIdentity, isGenesis, parentsOf, type Header } from '../../format/changes/change.js'
 import type { Create } from '../../format/changes/operation.js'
 import type { Intake, Ledger, Rejection, Share, Source } from '../../ports/replica.js'
 import type { Held } from '../../rules/order/placement.js'
 import { mayStandInIdentity } from '../../rules/verdicts/signers.js'
 import { rootAuthority } from '../../state/audience/stored-authority.js'
+import { isForgotten } from '../../state/keyring/records.js'
 import { namedRoles } from '../../state/keys/keys.js'
 import { News } from '../../state/spaces/news.js'
 import { openSpace, Space } from '../../state/spaces/space.js'
@@ -157,7 +158,7 @@ export class Trial {
           root,
           offered.filter(({ change }) => !outcome.known.has(change.id)),
         )) !== null
-      const reason = await charge!({ isIdentity, shares, leadsToRemoval }, ledger)
+      const reason = await charge!({ space: space.id, isIdentity, shares, leadsToRemoval }, ledger)
       if (reason !== undefined) outcome.refused.set(space.id, { kind: 'quota', reason })
       return reason !== undefined
     }
@@ -229,7 +230,7 @@ export class Trial {
     if (sponsors?.length === 0 && !offered.some(({ change }) => this.isPledged(change))) return []
 
     await loadHeld(space, offered)
-    if (space.format === 2)
+    if (space.format === 2 && !(await isForgotten(space)))
       await supply(
         space,
         offered.flatMap(({ change }) => (space.held(change.id) ? change : [])),
@@ -268,6 +269,7 @@ export class Trial {
     const { outcome, transaction } = this
     const { source } = this.intake
     const added: Held[] = []
+    const wasLeft = await isForgotten(space)
     const take = async (each: Offered, wake: (id: Id) => void): Promise<boolean | Id> => {
       const { change } = each
       const roles = space.isIdentity ? await namedRoles(space, change.signer) : undefined
@@ -285,7 +287,7 @@ export class Trial {
         return !outcome.unexpected.add(space.id)
       }
       if (roles) outcome.unwanted.delete(change.id)
-      added.push(await append(space, change, operation))
+      added.push(await append(space, wasLeft ? { ...change, payload: barePayload(change) } : change, operation))
       transaction.mutations += Math.floor(each.weight / WEIGHT_PER_MUTATION)
       if (operation.kind === 'signers') for (const { pubkey } of operation.add) wake(toId(pubkey))
       return true

@@ -16,6 +16,7 @@ import { heldSigner, identityAuthority, ownUids } from '../../state/keys/device-
 import { openSpace, Space, spaceKey, type SpaceRecord } from '../../state/spaces/space.js'
 import { Transaction } from '../../state/transactions/transaction.js'
 import type { Pen } from '../author/authoring.js'
+import { forgetSome } from './forgetting.js'
 import { identityNeeds, meetNeeds } from './identity-keys.js'
 import { finishedInvitations, writeClose } from './inviting.js'
 import { warnOfBehind, writeMint, writeShare } from './space-keys.js'
@@ -105,7 +106,7 @@ async function closeAs(engine: Engine, space: Space, identity: Space, isTurn: bo
 
 async function healSpace(engine: Engine, space: Space, isTurn: boolean): Promise<Healing> {
   const { transaction } = space
-  if (await unlockPage(space)) return 'more'
+  if ((await forgetSome(space)) || (await unlockPage(space))) return 'more'
   const root = await rootAuthority(space)
   for (const uid of await ownUids(transaction)) {
     if (!root || !rosterOf(root).seats.has(uid)) continue

@@ -26,7 +26,7 @@ const DAY_MS = 86_400_000
 const CLOSE_AFTER_MS = 30 * DAY_MS
 
 /** An edit of the root, with what a control change must doubt. Throws a `Refusal` if it would be void. */
-async function judged(
+export async function judged(
   space: Space,
   pen: Pen,
   parts: Pick<Edit, 'invite' | 'join' | 'close'> & { steps?: Step[] },

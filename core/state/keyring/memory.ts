@@ -24,6 +24,12 @@ class Recent<T> {
     if (this.entries.set(id, entry).size > this.most) this.entries.delete(this.entries.keys().next().value!)
     return entry
   }
+
+  /** One entry, or all. */
+  forget(id?: Id): void {
+    if (id) this.entries.delete(id)
+    else this.entries.clear()
+  }
 }
 
 /** A value, with the stamps of all that it was worked out from. */
@@ -78,6 +84,12 @@ export class KeyMemory {
   private readonly warned = new Set<string>()
 
   constructor(private readonly environment: Environment) {}
+
+  clear(): void {
+    this.spaces.forget()
+    this.identities.forget()
+    this.warned.clear()
+  }
 
   warnOnce(code: string, message: string): void {
     if (this.warned.size === MAX_WARNINGS) this.warned.clear()

@@ -15,6 +15,7 @@ import { News } from '../spaces/news.js'
 import { openSpace, Space, spaceKey } from '../spaces/space.js'
 import { countKey } from '../transactions/record-keys.js'
 import {
+  isForgotten,
   keyEventKey,
   markDue,
   nextStamp,
@@ -55,8 +56,12 @@ export async function noteKeyring(space: Space, moves: readonly Move[]): Promise
     await restamp(transaction, id + space.record!.heads.join(''))
     return markDue(transaction, id)
   }
-  if (!space.isSealed)
-    return space.format === 2 && moves.some(({ change }) => joinOf(change)) ? startAndMark(space) : undefined
+  if (space.format === 1) return
+  if (!space.isSealed) {
+    const hasControl = moves.some(({ change }) => change.control)
+    const isDue = hasControl && (moves.some(({ change }) => joinOf(change)) || (await isForgotten(space)))
+    return isDue ? startAndMark(space) : undefined
+  }
   let news = ''
   for (const { change, was } of moves) {
     const key = was ? undefined : sealingKeyOf(change as Change)

@@ -3,7 +3,7 @@
 import { keyToBytes, type Id, type Key } from '../../../crypto/bytes.js'
 import { sha256Id } from '../../../crypto/hash.js'
 import { ownUids } from '../keys/device-keys.js'
-import { openSpace } from '../spaces/space.js'
+import { openSpace, type Space } from '../spaces/space.js'
 import { countKey, PREFIX, type RecordKey } from '../transactions/record-keys.js'
 import { Transaction, type Guard } from '../transactions/transaction.js'
 import { KeyMemory } from './memory.js'
@@ -36,6 +36,15 @@ export function missingKey(space: Id | '', change: Id | ''): RecordKey<true> {
 /** Marks a change of an identity that an entry names, and that was not held then. */
 export function soughtKey(change: Id): RecordKey<true> {
   return PREFIX.sought + change
+}
+
+/** Marks a space that this device has left, with the log index below which content has yet to be dropped. */
+export function forgottenKey(space: Id): RecordKey<number> {
+  return PREFIX.forgotten + space
+}
+
+export async function isForgotten({ scope, id, format }: Space): Promise<boolean> {
+  return format === 2 && (await scope.get(forgottenKey(id))) !== undefined
 }
 
 /** Marks a sealed space, or an identity, that this device must look at. */

@@ -24,6 +24,8 @@ export interface SpaceRecord extends Guard, Omit<SpaceSummary, 'id' | 'format'> 
   groups: Group[]
   /** The space whose readers may read it. */
   inherits: Id | undefined
+  /** How many of its changes this device has signed, where the store keeps count. */
+  signedHere?: number
 }
 
 export function spaceKey(id: Id): RecordKey<SpaceRecord> {

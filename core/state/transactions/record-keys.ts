@@ -42,6 +42,9 @@ export const PREFIX = {
   sought: 'q', // change
   sealingGuard: 'k',
   due: 'd', // space or uid
+  saving: 'v', // space
+  unsaved: 'w', // space
+  forgotten: 'f', // space
   catalog: 'c',
   migrated: 'm', // name
   ledger: 'l', // name

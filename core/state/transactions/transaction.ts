@@ -7,6 +7,7 @@
 import { equalBytes, type Id, type Key } from '../../../crypto/bytes.js'
 import { pack, unpack } from '../../../crypto/cbor.js'
 import type { Warning } from '../../errors.js'
+import type { Format } from '../../format/changes/change.js'
 import type { PayloadArchive } from '../../ports/archive.js'
 import type { Keystore } from '../../ports/keystore.js'
 import { emptyCommit, isRowRefused, type Commit, type LogEntry, type Storage } from '../../ports/storage.js'
@@ -22,6 +23,8 @@ export interface Environment {
   readonly records: BatchedRead<Key, Uint8Array | undefined>
   readonly archive: PayloadArchive | undefined
   readonly keystore: Keystore
+  /** The format of new spaces. */
+  readonly format: Format
   /** The types that this process has registered. */
   readonly definitions: ReadonlyMap<string, TypeDefinition>
   warn(warning: Warning): void

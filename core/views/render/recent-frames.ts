@@ -49,6 +49,11 @@ export class RecentFrames {
     }
   }
 
+  clear(): void {
+    this.documents.clear()
+    this.bytes = 0
+  }
+
   forget(document: Id): void {
     this.bytes -= this.documents.get(document)?.bytes ?? 0
     this.documents.delete(document)

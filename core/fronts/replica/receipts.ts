@@ -1,0 +1,51 @@
+// Takes the word of relays and peers on what they hold of this device's work.
+
+import { equalBytes, type Id } from '../../../crypto/bytes.js'
+import { pack } from '../../../crypto/cbor.js'
+import type { Receipt, Receipts } from '../../ports/replica.js'
+import { beginForgetting } from '../../road/seal/forgetting.js'
+import type { Engine } from '../../state/engine.js'
+import { isSavedAt, putSaving, savingKey, unsavedKey, withReceipt } from '../../state/spaces/saving.js'
+import { openSpace } from '../../state/spaces/space.js'
+import { TransactionLedger } from '../../state/transactions/ledger.js'
+
+export class EngineReceipts implements Receipts {
+  constructor(private readonly engine: Engine) {}
+
+  async unsaved(): Promise<Id[]> {
+    return (await this.engine.glance().scan(unsavedKey(''))).map(([space]) => space as Id)
+  }
+
+  async given(keeper: string, spaces: readonly Id[]): Promise<Id[]> {
+    const transaction = this.engine.glance()
+    const records = await Promise.all(
+      spaces.map(async (id) => (await openSpace(transaction, id)).scope.get(savingKey(id))),
+    )
+    return spaces.filter((_, i) => records[i]?.receipts.some((each) => each.keeper === keeper))
+  }
+
+  take(id: Id, receipt: Receipt): Promise<void> {
+    return this.engine.write(async (transaction) => {
+      const space = await openSpace(transaction, id)
+      const before = space.record && (await space.scope.get(savingKey(id)))
+      if (!before) return
+      const saving = await withReceipt(space, before, receipt)
+      const hasLeft = saving.left !== undefined && isSavedAt(saving, saving.left)
+      await putSaving(space, hasLeft ? { ...saving, left: undefined } : saving)
+      if (hasLeft) await beginForgetting(space)
+    })
+  }
+
+  keepOnly(uid: Id, keepers: readonly string[]): Promise<void> {
+    return this.engine.write(async (transaction) => {
+      const [ledger, name, listed] = [transaction.part(TransactionLedger), `keepers ${uid}`, pack(keepers.toSorted())]
+      if (equalBytes((await ledger.get(name)) ?? pack([]), listed)) return
+      await ledger.set(name, listed)
+      for (const [id, saving] of keepers.length > 0 ? await transaction.scan(savingKey('')) : []) {
+        const receipts = saving.receipts.filter(({ keeper }) => keepers.includes(keeper))
+        if (saving.uid === uid && receipts.length < saving.receipts.length)
+          await putSaving(await openSpace(transaction, id as Id), { ...saving, receipts })
+      }
+    })
+  }
+}

@@ -1,0 +1,57 @@
+// Takes all that a store holds off the device, keys first. Its types stay, so it can be used again as it is.
+
+import { IDENTITY_TYPE } from '../../format/changes/operation.js'
+import type { Engine } from '../../state/engine.js'
+import { KeyMemory } from '../../state/keyring/memory.js'
+import { News } from '../../state/spaces/news.js'
+import { SAVING_NEWS } from '../../state/spaces/saving.js'
+import { PREFIX } from '../../state/transactions/record-keys.js'
+import { RecentFrames } from '../../views/render/recent-frames.js'
+import type { Types } from '../../views/types/types.js'
+import { empty, spaceIds } from './emptying.js'
+
+interface Internals {
+  engine: Engine
+  types: Types
+}
+
+const WIPING = `${PREFIX.migrated}wiping`
+const WIPED = Object.values(PREFIX).filter((letter) => letter !== PREFIX.catalog && letter !== PREFIX.migrated)
+
+/** Drops the keys and documents that this process remembers. */
+export function forgetMemory(engine: Engine): void {
+  engine.forgetCache()
+  engine.service(KeyMemory).clear()
+  engine.service(RecentFrames).clear()
+}
+
+function tell(engine: Engine, types: readonly string[], isOver: boolean): Promise<void> {
+  return engine.write(async (transaction) => {
+    for (const type of types) transaction.part(News).types.add(type)
+    transaction.written.set(WIPING, isOver ? undefined : true)
+    transaction.commit.durable = true
+    transaction.mutations++
+  })
+}
+
+/** @param quiet Called once the keys are gone. It resolves when this process brings nothing more. */
+export async function wipe(internals: Internals, quiet?: () => Promise<unknown>): Promise<void> {
+  const { engine, types } = internals
+  const { storage, keystore } = engine
+  await tell(engine, [], false)
+  for (const { publicKey } of await keystore.list()) await keystore.remove(publicKey)
+  await tell(engine, [IDENTITY_TYPE], false)
+  await quiet?.()
+  // Another tab's peer may have been in the middle of a batch.
+  do await empty(internals, WIPED)
+  while ((await engine.catchUp().then(() => spaceIds(storage))).length > 0)
+  await keystore.clear?.()
+  forgetMemory(engine)
+  await storage.scrub?.()
+  await tell(engine, [SAVING_NEWS, ...(await types.catalog()).map(({ rendering }) => rendering.type)], true)
+}
+
+/** Whether a wipe is under way, or was cut short. */
+export async function isWiping({ engine }: Internals): Promise<boolean> {
+  return (await engine.records([WIPING]))[0] !== undefined
+}

@@ -1,0 +1,72 @@
+// What of this device's work is nowhere else yet, and why.
+
+import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { accessOf } from '../../state/audience/gate.js'
+import { standingOf } from '../../state/keys/keys.js'
+import { isSavedAt, savingKey, unsavedIn, unsavedKey, type Saving } from '../../state/spaces/saving.js'
+import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
+
+/** The unsaved changes of one space. */
+export interface UnsavedWork {
+  /** The hash of its root, or a uid. */
+  space: Bytes
+  changes: number
+  /**
+   * `WAITING` ends by itself. `NOT_SHARED`, `NOT_A_MEMBER` and `KEY_REVOKED` do not. Any other is the last answer of a
+   * relay or peer: `OVER_QUOTA`, `REFUSED`, `DECLINED` or `OUTDATED_PEER`.
+   */
+  code: string
+  message: string
+}
+
+const MESSAGES = {
+  WAITING: 'it is sent when a relay or a peer is next reached',
+  NOT_SHARED: 'it is shared with nobody, so it never leaves this device: give it a share, such as { self: true }',
+  NOT_A_MEMBER: 'its author was removed from the space, so nobody takes it',
+  KEY_REVOKED: "this device's key was revoked, so it cannot connect",
+}
+
+async function* unsavedSpaces(transaction: Transaction): AsyncGenerator<[Space, Saving, count: number]> {
+  const marks = await transaction.scan(unsavedKey(''))
+  const found = await Promise.all(
+    marks.map(async ([id]) => {
+      const space = await openSpace(transaction, id as Id)
+      return [space, space.record && (await space.scope.get(savingKey(space.id)))] as const
+    }),
+  )
+  for (const [space, saving] of found) if (saving) yield [space, saving, await unsavedIn(space, saving)]
+}
+
+/** It reads two records for each space that has any. */
+export async function countUnsaved(transaction: Transaction): Promise<number> {
+  let total = 0
+  for await (const [, , count] of unsavedSpaces(transaction)) total += count
+  return total
+}
+
+async function whyUnsaved(space: Space, { uid, receipts }: Saving): Promise<Pick<UnsavedWork, 'code' | 'message'>> {
+  const { transaction } = space
+  const own = (code: keyof typeof MESSAGES): { code: string; message: string } => ({ code, message: MESSAGES[code] })
+  if (space.record!.exposure === 'local') return own('NOT_SHARED')
+  if ((await accessOf(transaction, uid, space.id)).kind !== 'all') return own('NOT_A_MEMBER')
+  const identity = await openSpace(transaction, uid)
+  const keys = (await transaction.environment.keystore.list()).filter((key) => key.uid === uid && key.role === 'device')
+  const standings = await Promise.all(keys.map(({ publicKey }) => standingOf(identity, publicKey)))
+  if (!standings.includes('current')) return own('KEY_REVOKED')
+  return receipts.find(({ why }) => why)?.why ?? own('WAITING')
+}
+
+export async function unsavedWork(transaction: Transaction): Promise<UnsavedWork[]> {
+  const found: UnsavedWork[] = []
+  for await (const [space, saving, changes] of unsavedSpaces(transaction))
+    if (changes > 0) found.push({ space: keyToBytes(space.id), changes, ...(await whyUnsaved(space, saving)) })
+  return found
+}
+
+/** A change that another device signed came from elsewhere, and so is saved. */
+export async function isSaved(transaction: Transaction, id: Id): Promise<boolean> {
+  const { space, change } = await requireChange(transaction, id)
+  const saving = await space.scope.get(savingKey(space.id))
+  return !saving?.signers.includes(change.signer) || isSavedAt(saving, change.index)
+}

@@ -1,0 +1,76 @@
+// Drops the content of a space that this device has left. Headers and terms stay: a later cut must vouch for its work.
+
+import { barePayload, envelopeOf, type Change } from '../../format/changes/change.js'
+import type { Edit } from '../../format/changes/operation.js'
+import { rosterOf } from '../../rules/access/roster.js'
+import { counts } from '../../rules/order/placement.js'
+import { rootAuthority } from '../../state/audience/stored-authority.js'
+import { loadContents } from '../../state/keyring/contents.js'
+import { KeyMemory } from '../../state/keyring/memory.js'
+import { forgottenKey, markDue, missingKey, startSealing } from '../../state/keyring/records.js'
+import { ownUids } from '../../state/keys/device-keys.js'
+import { News } from '../../state/spaces/news.js'
+import { loadOperations } from '../../state/spaces/payloads.js'
+import { SAVING_NEWS, savingKey, unsavedKey } from '../../state/spaces/saving.js'
+import type { Space } from '../../state/spaces/space.js'
+import { countKey } from '../../state/transactions/record-keys.js'
+import { RecentFrames } from '../../views/render/recent-frames.js'
+import { refoldOpened } from '../../views/render/refold.js'
+import { Tables } from '../../views/render/tables.js'
+
+const PAGE = 256
+
+/** The healer does the rest, a page at a time. */
+export async function beginForgetting(space: Space): Promise<void> {
+  const { scope, transaction, id } = space
+  scope.put(forgottenKey(id), space.length)
+  scope.put(savingKey(id), undefined)
+  scope.put(unsavedKey(id), undefined)
+  space.update({ signedHere: 0 })
+  transaction.part(News).types.add(SAVING_NEWS)
+  await startSealing(transaction)
+  await markDue(transaction, id)
+}
+
+async function isBack(space: Space): Promise<boolean> {
+  const root = await rootAuthority(space)
+  return [...(await ownUids(space.transaction))].some((uid) => root && rosterOf(root).seats.has(uid))
+}
+
+/** It goes from the newest change back, so that a document is folded again once all its edits are bare. */
+async function forgetPage(space: Space, to: number): Promise<void> {
+  const { scope, transaction, id } = space
+  const from = Math.max(to - PAGE, 0)
+  const page = (await space.slice(from, to)).map((change) => space.keep(change))
+  await loadOperations(transaction.environment, page)
+  for (const held of page) {
+    if (envelopeOf(held as Change).content.length === 0) continue
+    Object.assign(held, { payload: barePayload(held as Change), opened: undefined })
+    if (held.index < space.stored) space.supplied.add(held)
+    scope.put(missingKey(id, held.id), true)
+    if ((held.operation as Partial<Edit>).restore)
+      transaction.part(Tables).putAudit(countKey(held.n) + held.id, undefined)
+  }
+  const geneses = page.filter((change) => change.operation!.kind === 'create' && counts(change))
+  await loadContents(space, geneses)
+  for (const genesis of geneses) {
+    transaction.environment.service(RecentFrames).forget(genesis.id)
+    await refoldOpened(space, genesis, [genesis])
+  }
+  scope.put(forgottenKey(id), from)
+  if (from === 0) transaction.environment.service(KeyMemory).spaces.forget(id)
+}
+
+/** Takes one step for a space that was left, and gives whether it did. For one who is let in again, it ends that. */
+export async function forgetSome(space: Space): Promise<boolean> {
+  const to = await space.scope.get(forgottenKey(space.id))
+  if (to === undefined) return false
+  if (to > 0) await forgetPage(space, to)
+  else if (!(await isBack(space))) return false
+  else {
+    space.scope.put(forgottenKey(space.id), undefined)
+    // So that sessions ask for its content again.
+    space.transaction.part(News).of(space)
+  }
+  return true
+}

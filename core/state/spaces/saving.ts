@@ -1,0 +1,99 @@
+// Which of the changes that were signed here a relay or peer has acknowledged. Only a store of format 2 keeps count.
+
+import type { Id } from '../../../crypto/bytes.js'
+import type { Receipt } from '../../ports/replica.js'
+import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
+import { News } from './news.js'
+import type { Space } from './space.js'
+
+/** What one keeper held when it last said. */
+interface Kept extends Receipt {
+  /** How many of this device's changes. */
+  saved: number
+}
+
+export interface Saving {
+  /** Who last wrote here. */
+  uid: Id
+  signers: Id[]
+  /** The newest first. */
+  receipts: Kept[]
+  /** The log index of the change by which this device left, until that is saved. */
+  left?: number | undefined
+}
+
+/** Stands among a commit's types when what is saved has changed. No type has its name. */
+export const SAVING_NEWS = '\0saving'
+
+const MAX_RECEIPTS = 8
+const MAX_RUNS = 64
+
+export function savingKey(space: Id | ''): RecordKey<Saving> {
+  return PREFIX.saving + space
+}
+
+/** Marks a space with unsaved changes. */
+export function unsavedKey(space: Id | ''): RecordKey<true> {
+  return PREFIX.unsaved + space
+}
+
+async function countSigned(space: Space, { signers }: Saving, runs: Receipt['lacking']): Promise<number> {
+  let count = 0
+  for (const [start, end] of runs) {
+    for (let from = start; from < end; from += 256)
+      count += (await space.slice(from, Math.min(from + 256, end))).filter(({ signer }) =>
+        signers.includes(signer),
+      ).length
+  }
+  return count
+}
+
+/** The space's own record has the count, so that a write takes no other. A repair makes that record anew. */
+async function signedIn(space: Space, saving: Saving): Promise<number> {
+  return space.record!.signedHere ?? countSigned(space, saving, [[0, space.length]])
+}
+
+export async function unsavedIn(space: Space, saving: Saving): Promise<number> {
+  return Math.max((await signedIn(space, saving)) - Math.max(0, ...saving.receipts.map(({ saved }) => saved)), 0)
+}
+
+export function isSavedAt({ receipts }: Saving, index: number): boolean {
+  return receipts.some(
+    ({ length, lacking }) => index < length && !lacking.some(([from, to]) => from <= index && index < to),
+  )
+}
+
+/** Call for each change that is signed here, once it is in the log. */
+export async function noteSigned(space: Space, uid: Id, signer: Id): Promise<void> {
+  const { scope, id } = space
+  const saving = scope.peek(savingKey(id)) ?? (await scope.get(savingKey(id)))
+  const known = scope.guard!.signedHere
+  const isKnown = saving?.uid === uid && saving.signers.includes(signer)
+  const next = isKnown
+    ? saving
+    : { receipts: [], ...saving, uid, signers: [...new Set([...(saving?.signers ?? []), signer])] }
+  if (!isKnown) scope.put(savingKey(id), next)
+  const signedHere = known !== undefined ? known + 1 : saving ? await signedIn(space, next) : 1
+  // Not by `update`, which would sort the heads for each of many changes.
+  scope.guard!.signedHere = signedHere
+  if (!(scope.peek(unsavedKey(id)) ?? (await scope.get(unsavedKey(id))))) scope.put(unsavedKey(id), true)
+  space.transaction.part(News).types.add(SAVING_NEWS)
+}
+
+export async function putSaving(space: Space, saving: Saving): Promise<void> {
+  space.scope.put(savingKey(space.id), saving)
+  space.scope.put(unsavedKey(space.id), (await unsavedIn(space, saving)) > 0 || undefined)
+  space.transaction.part(News).types.add(SAVING_NEWS)
+}
+
+/** Gives the record with a keeper's new word in place of its last. */
+export async function withReceipt(space: Space, saving: Saving, receipt: Receipt): Promise<Saving> {
+  const { keeper, length, lacking } = receipt
+  const saved =
+    (await signedIn(space, saving)) - (await countSigned(space, saving, [...lacking, [length, space.length]]))
+  // Past so many gaps, the rest is taken for one.
+  const runs: Receipt['lacking'] =
+    lacking.length > MAX_RUNS ? [...lacking.slice(0, MAX_RUNS), [lacking[MAX_RUNS]![0], length]] : lacking
+  const others = saving.receipts.filter((each) => each.keeper !== keeper)
+  return { ...saving, receipts: [{ ...receipt, lacking: runs, saved }, ...others].slice(0, MAX_RECEIPTS) }
+}
