@@ -3,7 +3,7 @@
 
 import { spawnSync } from 'node:child_process'
 import { createHash } from 'node:crypto'
-import { chmodSync, existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { chmodSync, existsSync, lstatSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 
@@ -55,6 +55,12 @@ function build() {
 if (!process.env.VARVE_INSTALLING) {
   const withinInstall = process.env.npm_lifecycle_event === 'prepare' && existsSync('node_modules/typescript')
   if (!withinInstall && !isInstalled()) {
+    if (lstatSync('node_modules', { throwIfNoEntry: false })?.isSymbolicLink()) {
+      console.error(
+        'node_modules is out of date, and is a link: an install would empty what it points to. Install there.',
+      )
+      process.exit(1)
+    }
     console.error('Installing the dependencies. Where better-sqlite3 must be compiled, this takes a few minutes…')
     run('npm', 'ci', '--include=dev', '--no-audit', '--no-fund', '--loglevel=error')
   }

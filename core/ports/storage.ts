@@ -304,7 +304,7 @@ export interface Storage {
   /** Resolves once subscribers have been given the notices of all that was committed before the call. */
   catchUp?(): Promise<void>
 
-  /** Takes what has been deleted out of the files too, with old notices, as far as the database lets it. It may be slow. */
+  /** Takes what has been deleted out of the files too, with old notices and drafts, as far as the database lets it. It may be slow. */
   scrub?(): Promise<void>
 
   close(): Promise<void>

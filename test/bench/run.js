@@ -8,6 +8,8 @@ const BENCHMARKS = {
   scale: ['scale/run.js'],
   history: ['history.js'],
   sealing: ['sealing.js'],
+  text: ['text/run.js'],
+  crowd: ['--import', 'tsx', 'crowd.ts'],
   relay: ['relay-load.js'],
   browser: ['--import', 'tsx', 'browser-sync.ts'],
 }

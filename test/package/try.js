@@ -48,16 +48,22 @@ if (flags.git || flags.node) {
   install(app, '--ignore-scripts', `./${source}`, `better-sqlite3@${version}`)
   cpSync(join(ROOT, binary), join(app, binary))
 }
-const pulledIn = ['pg', 'surrealdb', '@surrealdb/node', '@libp2p/webrtc', 'react'].filter((name) =>
-  existsSync(join(app, 'node_modules', name)),
-)
+const pulledIn = [
+  'pg',
+  'surrealdb',
+  '@surrealdb/node',
+  '@libp2p/webrtc',
+  'react',
+  '@codemirror/state',
+  '@codemirror/view',
+].filter((name) => existsSync(join(app, 'node_modules', name)))
 assert.deepEqual(pulledIn, [])
 
 const demo = () => assert.match(run(app, 'npx', '--no', 'varve', 'demo'), /All \d+ checks held/)
 demo()
 
 const [, example] = /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))
-write('example.js', example)
+write('example.js', example.replaceAll(' as const', ''))
 assert.equal(run(app, 'node', 'example.js'), 'Hello, Bob\n')
 
 const tutorial = [...readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/^```ts\n([^]*?)^```$/gm)]

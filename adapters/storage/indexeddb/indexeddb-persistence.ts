@@ -21,6 +21,7 @@ import type {
 import { answerTime } from '../connecting/deadline.js'
 import { applyCommit, storesOf } from './commit.js'
 import { Connection } from './connection.js'
+import { wipeDrafts } from './drafts.js'
 import { IndexedDbKeystore } from './indexeddb-keystore.js'
 import { between, createStores, sortRange, type StoredDocument } from './layout.js'
 import { forgetNotices, Notices } from './notices.js'
@@ -177,6 +178,7 @@ export class IndexedDbPersistence implements Storage {
 
   /** The browser alone decides when it compacts its files. */
   async scrub(): Promise<void> {
+    wipeDrafts(this.name)
     await this.connection.write(['notices'], true, forgetNotices)
   }
 

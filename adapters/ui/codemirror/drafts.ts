@@ -1,6 +1,7 @@
 // Keystrokes that the store does not have yet, kept in `localStorage`: the one place that a closing page can still write.
 // They are plain there, so a draft holds only what was typed, and goes as soon as that is stored.
 
+import { draftPrefix } from '../../storage/indexeddb/drafts.js'
 import type { EditorApp } from './field.js'
 
 /** An editor's unsaved edits. */
@@ -16,7 +17,7 @@ export interface Draft {
 /** Apps of one origin share `localStorage`, and each has its own database. */
 function prefixOf({ store }: EditorApp): string {
   const { name = '' } = store.internals.engine.storage as { name?: string }
-  return `varve:draft:${encodeURIComponent(name)}:`
+  return draftPrefix(name)
 }
 
 export const draftKey = (app: EditorApp): string => prefixOf(app) + crypto.randomUUID()
