@@ -5,7 +5,7 @@ import type { Bytes } from '../crypto/bytes.js'
 import { VarveError } from '../core/errors.js'
 import type { Replica } from '../core/ports/replica.js'
 import type { IdInput } from '../core/values/ids.js'
-import type { Linker } from './network/visitor.js'
+import type { Linker } from './visits/visitor.js'
 
 export interface PeerOptions {
   store: { replica: Replica } & Linker['store']

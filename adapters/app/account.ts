@@ -2,7 +2,7 @@
 
 import { toHex } from '../../crypto/bytes.js'
 import { refuse } from '../../core/errors.js'
-import type { Abortable, Approval, PendingLink } from '../../sync/network/visitor.js'
+import type { Abortable, Approval, PendingLink } from '../../sync/visits/visitor.js'
 import type { Context } from './context.js'
 import type { Me } from './user.js'
 

@@ -5,7 +5,7 @@ import type { InvitationRow, InviteOptions } from '../../core/fronts/identity/in
 import { rootAuthority } from '../../core/state/audience/stored-authority.js'
 import { openSpace } from '../../core/state/spaces/space.js'
 import { parseId } from '../../core/values/ids.js'
-import type { Abortable } from '../../sync/network/visitor.js'
+import type { Abortable } from '../../sync/visits/visitor.js'
 import type { Context } from './context.js'
 import { idsToHex } from './ids.js'
 import { checkGranted } from './roles.js'

@@ -2,8 +2,8 @@
 
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
-import type { VisitorCall } from '../../sync/network/visitor.js'
 import type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../sync/peer.js'
+import type { VisitorCall } from '../../sync/visits/visitor.js'
 import { guarded } from './guarded.js'
 import type { User } from './user.js'
 

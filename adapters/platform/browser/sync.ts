@@ -13,7 +13,7 @@ import { TabPeer, type BrowserPeer } from './tab-peer.js'
 export type { Presence, Present } from '../../../sync/presence/handle.js'
 export type { ConnectionStatus, PeerEvents } from '../../../sync/peer.js'
 export type { InvitationPreview } from '../../../core/ports/replica.js'
-export type { Approval, PendingLink } from '../../../sync/network/visitor.js'
+export type { Approval, PendingLink } from '../../../sync/visits/visitor.js'
 export type { BrowserPeer as Peer }
 
 export interface PeerOptions extends CommonOptions {

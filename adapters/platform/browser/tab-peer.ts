@@ -3,10 +3,10 @@
 
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { IdInput } from '../../../core/values/ids.js'
-import type { Errand } from '../../../sync/network/errands.js'
-import { Visitor, type Linker, type VisitorCall } from '../../../sync/network/visitor.js'
 import type { Peer, PeerEvents } from '../../../sync/peer.js'
 import { presenceAt, type Announcement, type Presence } from '../../../sync/presence/handle.js'
+import type { Errand } from '../../../sync/visits/errands.js'
+import { Visitor, type Linker, type VisitorCall } from '../../../sync/visits/visitor.js'
 
 /** What a peer can do from any tab. */
 export interface BrowserPeer extends Pick<

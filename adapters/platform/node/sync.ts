@@ -19,7 +19,7 @@ import { nodeSockets } from './websockets.js'
 export type { Presence, Present } from '../../../sync/presence/handle.js'
 export type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../../sync/peer.js'
 export type { InvitationPreview } from '../../../core/ports/replica.js'
-export type { Approval, PendingLink } from '../../../sync/network/visitor.js'
+export type { Approval, PendingLink } from '../../../sync/visits/visitor.js'
 export type { Relay, RelayLimits, RelayStats } from '../../../sync/relay/relay.js'
 
 useNodeCrypto()

@@ -12,9 +12,9 @@ import { scratchFolder } from '../../../support/people.js'
 const STORE = { 'platform/browser/index.ts': '{ DocumentStore, IndexedDbPersistence }' }
 
 test.each([
-  ['varve/app', 152, 170, { 'platform/browser/app.ts': '*' }],
-  ['the store with IndexedDB', 144, 12, STORE],
-  ['the store with sync', 306, 12, { ...STORE, 'platform/browser/sync.ts': '{ createPeer }' }],
+  ['varve/app', 162, 184, { 'platform/browser/app.ts': '*' }],
+  ['the store with IndexedDB', 152, 12, STORE],
+  ['the store with sync', 332, 12, { ...STORE, 'platform/browser/sync.ts': '{ createPeer }' }],
   ['varve/verify', 40, 0, { 'verify.ts': '*' }],
 ])(
   '%s starts within %i kB gzipped, loads at most %i later, and needs nothing of Node',

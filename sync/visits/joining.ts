@@ -5,9 +5,6 @@ import { VarveError } from '../../core/errors.js'
 import type { InvitationKeys } from '../../core/format/changes/invitation.js'
 import type { InvitationPreview, Replica } from '../../core/ports/replica.js'
 import { within } from '../../core/values/within.js'
-import { copyLogs, heldIdentities, withIdentities } from '../session/pouring.js'
-import { scratchOf } from '../session/scratch.js'
-import type { Visit } from '../session/visit.js'
 import type { Verdict } from '../wire/visits.js'
 import {
   isUnknown,
@@ -19,6 +16,9 @@ import {
   type Outcome,
   type Rounds,
 } from './doors.js'
+import { copyLogs, heldIdentities, withIdentities } from './pouring.js'
+import { scratchOf } from './scratch.js'
+import type { Visit } from './visit.js'
 
 function failureOf(outcomes: readonly Outcome<unknown>[]): VarveError {
   if (outcomes.some(({ verdict }) => verdict === 'closed'))

@@ -3,12 +3,12 @@
 import type { Connection, Libp2p } from '@libp2p/interface'
 import { VarveError } from '../../core/errors.js'
 import { within as orNothing } from '../../core/values/within.js'
+import { dialAny, reasonOf, within } from '../network/dial.js'
+import { linkOf, type StreamLink } from '../network/link.js'
+import type { Target } from '../network/target.js'
 import type { Session } from '../session/session.js'
-import { Visit } from '../session/visit.js'
 import { VISIT_PROTOCOL, type Finding, type Verdict } from '../wire/visits.js'
-import { dialAny, reasonOf, within } from './dial.js'
-import { linkOf, type StreamLink } from './link.js'
-import type { Target } from './target.js'
+import { Visit } from './visit.js'
 
 /** How long a door may take to answer a claim, and how long it may then be silent. */
 export const VISIT_MS = 10_000

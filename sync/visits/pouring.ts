@@ -6,7 +6,7 @@ import type { Change } from '../../core/format/changes/change.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import { logPages } from '../../core/ports/log-pages.js'
 import type { Replica, SpaceSummary } from '../../core/ports/replica.js'
-import type { Outbox } from './outbox.js'
+import type { Outbox } from '../session/outbox.js'
 
 /** The identities' logs among these that are held. */
 export async function heldIdentities(replica: Replica, uids: readonly Id[]): Promise<SpaceSummary[]> {

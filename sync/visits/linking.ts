@@ -4,12 +4,12 @@ import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import { decodeRequest, encodeGrant } from '../../core/format/changes/link-codes.js'
 import type { Replica } from '../../core/ports/replica.js'
-import { scratchOf } from '../session/scratch.js'
-import type { Visit } from '../session/visit.js'
+import { within } from '../network/dial.js'
 import type { LinkCode } from '../wire/link-code.js'
 import type { Finding } from '../wire/visits.js'
-import { within } from './dial.js'
 import { isUnknown, unreachable, VISIT_MS, type Door, type Outcome, type Rounds } from './doors.js'
+import { scratchOf } from './scratch.js'
+import type { Visit } from './visit.js'
 
 // The old device may be given the code before the new one has reached a relay.
 const COLLECT_TRIES = 4

@@ -1,11 +1,11 @@
 // Hands the visits that come over libp2p to a reception.
 
 import type { Libp2p } from '@libp2p/interface'
-import type { Reception } from '../session/reception.js'
+import { linkOf } from '../network/link.js'
+import type { Barred } from '../network/node.js'
+import { cut } from '../network/pulse.js'
 import { VISIT_PROTOCOL } from '../wire/visits.js'
-import { linkOf } from './link.js'
-import type { Barred } from './node.js'
-import { cut } from './pulse.js'
+import type { Reception } from './reception.js'
 
 export function acceptVisits(node: Libp2p, reception: Reception, barred: Barred): Promise<void> {
   return node.handle(

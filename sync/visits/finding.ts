@@ -4,9 +4,9 @@ import { keyToBytes, type Bytes } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Signer } from '../../core/format/changes/change.js'
 import { NOBODY, type Replica } from '../../core/ports/replica.js'
-import { copyLogs, heldIdentities } from '../session/pouring.js'
-import { scratchOf } from '../session/scratch.js'
 import { isUnknown, unreachable, type Rounds } from './doors.js'
+import { copyLogs, heldIdentities } from './pouring.js'
+import { scratchOf } from './scratch.js'
 
 // The phrase opens the sealing keys in the log that is held when it is used, so the newest copy is worth a wait.
 const GRACE_MS = 3000

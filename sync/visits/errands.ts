@@ -3,12 +3,12 @@
 import type { Libp2p } from '@libp2p/interface'
 import type { Id } from '../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../core/errors.js'
+import type { Barred } from '../network/node.js'
+import type { Target } from '../network/target.js'
 import type { Hub } from '../session/hub.js'
 import type { Policy } from '../session/policy.js'
-import { Reception } from '../session/reception.js'
 import { VISIT_PROTOCOL } from '../wire/visits.js'
-import type { Barred } from './node.js'
-import type { Target } from './target.js'
+import { Reception } from './reception.js'
 import { acceptVisits } from './visited.js'
 
 export type Errand =
