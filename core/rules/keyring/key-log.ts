@@ -49,18 +49,29 @@ export function keyEvent(change: Held, mint: Mint | undefined, handovers: readon
   return { by, mint: { commitment: toId(mint[0]), links }, entries: [[id, read(mint[1])], ...entries] }
 }
 
-/** By id, in the order of the log. A link to a key that is not earlier there is no honest one, and is left out. */
+/**
+ * By id, in the order of the log, but each after those that it links to. A forger's link need not be to a key in its past,
+ * and every peer must follow it alike, whichever of the two came first.
+ */
 export type KeyLog = ReadonlyMap<Id, MintedKey>
 
 /** @param events In the order of the log. */
 export function keyLog(events: readonly [KeyEvent, counts: boolean][]): KeyLog {
   const keys = new Map<Id, MintedKey>()
-  for (const [{ by, mint }, counts] of events) {
-    if (!mint) continue
-    const links = mint.links.filter(({ key }) => keys.has(key))
+  const mints = new Map(events.flatMap(([{ by, mint }, counts]) => (mint ? [[by.id, { by, mint, counts }]] : [])))
+  // A link names its key by hash, so there is no loop.
+  for (let stack = [...mints.keys()].reverse(), id; (id = stack.pop());) {
+    if (keys.has(id)) continue
+    const { by, mint, counts } = mints.get(id)!
+    const links = mint.links.filter(({ key }) => mints.has(key))
+    const lower = [...new Set(links.map(({ key }) => key))]
+    if (lower.some((each) => !keys.has(each))) {
+      stack.push(id, ...lower)
+      continue
+    }
     const key = { ...by, counts, commitment: mint.commitment, links, entries: [], above: [] }
-    for (const link of new Set(links.map((each) => each.key))) keys.get(link)!.above.push(key)
-    keys.set(by.id, key)
+    for (const each of lower) keys.get(each)!.above.push(key)
+    keys.set(id, key)
   }
   for (const [{ entries }] of events) {
     for (const [key, its] of entries) for (const entry of its) keys.get(key)?.entries.push(entry)

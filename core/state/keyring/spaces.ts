@@ -187,8 +187,8 @@ export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
   return keyring
 }
 
-/** The keys that content is sealed under, in the order of the log. */
+/** The keys that content is sealed under, oldest first. */
 export async function neededKeys({ transaction, id }: Space, keys: KeyLog): Promise<MintedKey[]> {
-  const sealedUnder = await transaction.scan(sealedUnderKey(id, ''))
-  return sealedUnder.flatMap(([key]) => keys.get(key as Id) ?? []).sort((a, b) => a.index - b.index)
+  const sealedUnder = new Set((await transaction.scan(sealedUnderKey(id, ''))).map(([key]) => key))
+  return [...keys.values()].filter((key) => sealedUnder.has(key.id))
 }
