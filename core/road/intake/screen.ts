@@ -22,10 +22,16 @@ const MAX_SIGNERS = 64
 // A join has at most 64 deps and a few keys. What it doubts, a guest need not list.
 const MAX_JOIN_BYTES = 8192
 
+function isJoin(offered: Offered): boolean {
+  return offered.change.format === 2 && offered.change.control && 'join' in decoded(offered)
+}
+
 export class Screen {
   /** By invitation, with the joins that have been let through here. */
   private readonly uses = new Map<Id, number>()
   private readonly guests = new Set<Id>()
+  /** The control changes of former members that have been let through. */
+  private readonly contests = new Set<Id>()
   private readonly keys = new Map<Key, Promise<{ standing: Standing; entries: StoredEntry[] }>>()
   private precedence: Promise<Set<Id>> | undefined
 
@@ -47,7 +53,7 @@ export class Screen {
       if (strangers.has(author + signer)) continue
       if (
         !(await this.company.has(author)) &&
-        !(control && ((await this.isGuest(each)) || (await this.isContender(author))))
+        !(control && ((await this.isGuest(each)) || (await this.isContest(each))))
       ) {
         if (!control || !(await this.company.removalOf(author))) strangers.add(author + signer)
       } else if (await this.isVouched(each)) {
@@ -81,7 +87,7 @@ export class Screen {
         (!('join' in operation) || footing === 'reader' || (await this.isGuest(each))) &&
         operation.kind !== 'merge' &&
         (this.mayContest || !change.control)
-      if (!belongs && !isAllowed && !(change.control && (await this.isContender(change.author)))) continue
+      if (!belongs && !isAllowed && !(change.control && (await this.isContest(each)))) continue
       const isListed = belongs && footing === 'reader' && (await this.keyOf(change)).standing !== 'unlisted'
       if (isListed || (await this.isVouched(each))) found.push(each)
     }
@@ -100,18 +106,18 @@ export class Screen {
   }
 
   /**
-   * The sponsors with their ancestors; or all, if a sponsor is a member's control change, which may let anyone in. A
-   * guest's join must not bring in other joins, which its invitation may have no uses left for.
+   * The sponsors with their ancestors; or all, if a sponsor is a member's control change, which may let anyone in. Neither a
+   * guest's join nor a former member's change may bring in other joins, which their invitations may no longer allow.
    */
   widen(ordered: readonly Offered[], sponsors: readonly Offered[]): readonly Offered[] {
     const needed = new Set(sponsors.map(({ change }) => change.id))
-    for (const { change } of ordered) {
-      if (change.control && needed.has(change.id) && !this.guests.has(change.id)) return ordered
-    }
+    const controls = ordered.filter(({ change: { id, control } }) => control && needed.has(id) && !this.guests.has(id))
+    if (controls.some(({ change }) => !this.contests.has(change.id))) return ordered
+    for (const { change } of controls) needed.delete(change.id)
     for (const { change } of ordered.toReversed()) {
       if (needed.has(change.id)) for (const parent of parentsOf(change)) needed.add(parent)
     }
-    return ordered.filter(({ change }) => needed.has(change.id))
+    return ordered.filter((each) => needed.has(each.change.id) || (controls.length > 0 && !isJoin(each)))
   }
 
   /** Whether a change is a join by an invitation that is open here. It is decoded whether or not its space is held. */
@@ -125,6 +131,12 @@ export class Screen {
     if (!found || uses >= (found.invitation?.uses ?? 0)) return false
     this.uses.set(found.id, uses + 1)
     this.guests.add(change.id)
+    return true
+  }
+
+  private async isContest(offered: Offered): Promise<boolean> {
+    if (!(await this.isContender(offered.change.author)) || isJoin(offered)) return false
+    this.contests.add(offered.change.id)
     return true
   }
 

@@ -51,10 +51,12 @@ export async function writeDivided(
       cargo: content && { content, key: await keyForWriting(space, pen) },
     })
   }
-  const [was, now] = [(await rootAuthority(space))!, after].map((root) => [...rosterOf(root).seats.keys()])
+  const roots = [(await rootAuthority(space))!, after]
+  const [was, now] = roots.map((root) => [...rosterOf(root).seats.keys()])
+  const [wereOpen, areOpen] = roots.map(({ invitations }) => invitations?.filter(({ closed }) => !closed).length)
   const [before, staying] = [new Set(was), new Set(now)]
-  const removes = was!.some((uid) => !staying.has(uid))
-  // Whom it removes must not read what it writes.
+  const removes = wereOpen !== areOpen || was!.some((uid) => !staying.has(uid))
+  // Whom it removes must not read what it writes, and nor must the code of an invitation that it closes.
   const key =
     content &&
     (await (removes

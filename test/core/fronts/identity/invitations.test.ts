@@ -4,7 +4,7 @@ import { describe, expect, it } from 'vitest'
 import { toId } from '../../../../crypto/bytes.js'
 import { InvitationKeys } from '../../../../core/format/changes/invitation.js'
 import { logOf } from '../../../support/forging.js'
-import { actingAs, openStore, person, tick } from '../../../support/people.js'
+import { actingAs, ok, openStore, person, tick } from '../../../support/people.js'
 import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
 
 const DAY = 86_400_000
@@ -82,6 +82,24 @@ describe('a join is not taken', () => {
     expect(await members(alice, hash)).toEqual([alice.uid, carol.uid, bob.uid])
   })
 
+  it('past its uses from a former member, alone or under another change of theirs', async () => {
+    const [alice, bob, carol] = await readers('Alice', 'Bob', 'Carol')
+    const hash = await alice.startSealed([bob])
+    await alice.remove(hash, bob)
+    const { code } = await invite(alice, hash)
+    await alice.leak(carol)
+    const late = await signJoin(bob, alice, code)
+    const relay = keyless()
+    await join(carol, alice, code)
+    // Up to her join, and without the close that follows it.
+    await carol.leak(relay)
+    await bob.store.replica.intake({ from: 'carrier' }).offer([late])
+    await bob.remove(hash, bob)
+    expect(await bring(bob, relay, late)).toBe(false)
+    await relay.store.replica.intake({ from: { uid: toId(bob.uid) } }).offer(await logOf(bob, hash))
+    expect(await relay.store.replica.headers([late.id])).toEqual([undefined])
+  })
+
   it.each([
     ['once it has expired', () => Array.from({ length: 200 }, tick), 'expired'],
     ['once it is closed', ({ alice, id }) => alice.store.invitations.close(alice.uid, id), 'closed'],
@@ -129,6 +147,15 @@ it('removing a guest closes what they joined by and made, and bars them from old
   expect(await states(alice, hash)).toEqual(['closed', 'open', 'closed'])
   await expect(signJoin(bob, alice, other.code)).rejects.toMatchObject({ code: 'INVITATION_CLOSED' })
   expect(await join(bob, alice, (await invite(alice, hash)).code)).toBe(true)
+})
+
+it('what a demotion writes is sealed under a key that the invitations which it closes never had', async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  const hash = await alice.startSealed()
+  await join(bob, alice, (await invite(alice, hash, { role: 'admin', uses: 2 })).code)
+  const update = { $set: { 'members.$.role': 'member', name: 'Without the link' } }
+  await ok(alice.store.edit(alice.uid, { hash, 'members.userId': bob.uid }, update))
+  expect([await states(alice, hash), (await kindsIn(alice, hash)).slice(-2)]).toEqual([['closed'], ['mint', 'edit']])
 })
 
 it('an admin who joined by link removes a member as firmly as any other', async () => {
