@@ -10,6 +10,7 @@ const BENCHMARKS = {
   sealing: ['sealing.js'],
   text: ['text/run.js'],
   crowd: ['--import', 'tsx', 'crowd.ts'],
+  guests: ['--import', 'tsx', 'guests.ts'],
   relay: ['relay-load.js'],
   browser: ['--import', 'tsx', 'browser-sync.ts'],
 }

@@ -1,11 +1,14 @@
 // Compares a peer with what the reference makes of the changes that it holds.
 
 import assert from 'node:assert/strict'
+import { envelopeOf } from '../../core/format/changes/change.js'
 import { heldFrom } from '../../core/rules/order/placement.js'
 import { hex, id, type Peer } from './peer.js'
 import { checkPromises } from './promises.js'
-import { plain, readChange } from './reference/log.js'
+import { plain } from './reference/log.js'
 import { reference } from './reference/reference.js'
+import { openContent } from './reference/sealing.js'
+import { keysOf } from './secrecy.js'
 import { TYPES } from './schemas.js'
 import type { World } from './world.js'
 
@@ -20,15 +23,31 @@ export async function tablesOf({ store }: Peer) {
   })
 }
 
-function checkTables(peer: Peer, view, tables) {
+function checkTables(world: World, peer: Peer, view, tables) {
   const spaces = [...view.spaces]
   const documents = spaces.flatMap(([space]) => view.rendered(space))
-  assert.deepEqual(asSet(tables.documents), asSet(documents), `${peer.name}: documents differ from the reference`)
-  const members = spaces.flatMap(([, { rows }]) => rows)
-  assert.deepEqual(asSet(tables.members), asSet(members), `${peer.name}: temporal rows differ from the reference`)
+  const same = (what, given, due) => {
+    const [a, b] = [asSet(given), asSet(due)]
+    if (a.join() === b.join()) return
+    const [extra, lacking] = [a.filter((row) => !b.includes(row)), b.filter((row) => !a.includes(row))]
+    const logs = spaces.filter(([, { log }]) =>
+      log.changes.some(({ id }) => [...extra, ...lacking].join().includes(id)),
+    )
+    const rows = `it has ${extra.join('\n')}\nand not ${lacking.join('\n')}`.replace(/([0-9a-f]{6})[0-9a-f]{58}/g, '$1')
+    assert.fail(
+      [
+        `${peer.name}: ${what} differ from the reference`,
+        rows,
+        ...logs.map(([hash]) => world.describe(view, hash)),
+      ].join('\n'),
+    )
+  }
+  same('documents', tables.documents, documents)
+  const members = spaces.flatMap(([, { rows, root }]) => (root?.isUnopened ? [] : (root?.rows ?? rows)))
+  same('temporal rows', tables.members, members)
   const signers = tables.signers.map(({ pubkey, role, addedAt, removedAt }) => ({ pubkey, role, addedAt, removedAt }))
   const expected = [...view.identities.values()].flatMap(({ rows }) => rows)
-  assert.deepEqual(asSet(signers), asSet(expected), `${peer.name}: signers differ from the reference`)
+  same('signers', signers, expected)
 }
 
 async function checkGate(world: World, peer: Peer, view) {
@@ -56,18 +75,37 @@ function tally(world: World, before, view) {
   }
 }
 
+/** A store warns only of what has truly befallen it. */
+function checkWarnings(world: World, peer: Peer) {
+  for (const { code, message } of peer.warnings.splice(0)) {
+    const isDue = {
+      FALSE_KEY: world.liars.has(message.slice(0, 64)),
+      KEYS_HELD_BACK: world.kind === 'sealed',
+      CUT_INCOMPLETE: world.format === 2,
+      INVITATIONS_ENDED: world.codes.length > 0,
+    }[code]
+    assert.ok(isDue, `${peer.name}: the store warns of ${code}: ${message}`)
+    world.reached(`warnings of ${code}`)
+  }
+}
+
 /** Gives what the reference makes of the peer's log, having checked that the peer agrees. */
 export async function check(world: World, peer: Peer, { always = false } = {}) {
-  await world.network.rest?.()
-  const length = (await peer.spaces()).reduce((sum, space) => sum + space.length, 0)
-  if (!always && peer.view?.verdicts.size === length) return peer.view
+  await world.clock.rest()
+  if (!always && peer.checkedAt === peer.commits.length) return peer.view
+  const checkedAt = peer.commits.length
   const entries = await peer.entries()
-  const held = entries.map(({ id, header, payload }) => {
-    if (!world.read.has(id)) world.read.set(id, readChange(Buffer.concat([header, payload])))
-    return world.read.get(id)
-  })
-  const view = reference(held)
-  const statuses = new Map()
+  const held = entries.map((entry) => world.note(entry))
+  assert.ok(
+    !peer.isReleased || held.every(({ format }) => format === 1),
+    `${peer.name} is released, and holds format 2`,
+  )
+  const missing = new Set(held.filter(({ carries }, i) => carries && envelopeOf(entries[i]).missing > 0))
+  const keys = keysOf(world, peer, held)
+  const contentOf = (change) => (missing.has(change) ? undefined : openContent(change, keys))
+  const view = Object.assign(reference(held, contentOf), { missing, keys, statuses: new Map() })
+  if (missing.size > 0) world.reached('missing content')
+  const { statuses } = view
   for (const [i, change] of held.entries()) {
     const due = view.verdicts.get(change.id)
     // Only `explain` tells what is unconfirmed, but it is too slow to ask about every change at every step.
@@ -80,12 +118,13 @@ export async function check(world: World, peer: Peer, { always = false } = {}) {
       `${peer.name}: ${change.id.slice(0, 6)} is ${status}${why}, and ${due} in the reference\n${world.describe(view, change.space)}`,
     )
   }
-  checkTables(peer, view, await tablesOf(peer))
+  checkTables(world, peer, view, await tablesOf(peer))
   if (always || world.step % 4 === 0) await checkGate(world, peer, view)
   checkPromises(world, peer, view, statuses)
-  assert.deepEqual(peer.warnings, [], `${peer.name}: the store warns`)
+  checkWarnings(world, peer)
   tally(world, peer.view, view)
   world.reached('checks')
+  peer.checkedAt = checkedAt
   return (peer.view = view)
 }
 

@@ -6,10 +6,11 @@ import { verifyProof } from '../../core/records/proofs/verify-proof.js'
 import { check } from './checks.js'
 import { bytes, hex, type Peer } from './peer.js'
 import { checkPastUnmoved } from './promises.js'
-import { boardRules, noteRules, ROLES, roomRules } from './schemas.js'
+import { revokeAsReleased } from './released.js'
+import { boardRules, noteRules, ROLES, roomRules, TEXT, widerRules } from './schemas.js'
 import type { World } from './world.js'
 
-const REFUSALS = [
+export const REFUSALS = [
   'FORBIDDEN',
   'NOT_A_MEMBER',
   'NOT_FOUND',
@@ -19,12 +20,15 @@ const REFUSALS = [
   'NO_MATCH',
   'DUPLICATE_KEY',
   'DELETED',
+  'VOID_CHANGE',
+  'INVITATION_CLOSED',
+  'INVITATION_UNKNOWN',
 ]
 
 export const someone = (world: World) => bytes(world.dice.pick(world.people).uid)
 
 /** Makes a write, and checks that it counts and leaves the past as it was. */
-async function write(world: World, peer: Peer, call) {
+export async function write(world: World, peer: Peer, call) {
   const before = await check(world, peer)
   const [errors, hash] = await call(peer.store)
   if (errors) return assert.ok(REFUSALS.includes(errors[0].code), `${peer.name}: ${JSON.stringify(errors)}`)
@@ -50,33 +54,52 @@ async function write(world: World, peer: Peer, call) {
   return written
 }
 
-async function someDocument(world: World, peer: Peer, ...types: string[]) {
+export async function someDocument(world: World, peer: Peer, ...types: string[]) {
   const { spaces } = await check(world, peer)
   const docs = [...spaces.values()].flatMap((space) => [...space.docs.values()])
   return world.dice.pick(docs.filter((doc) => types.length === 0 || types.includes(doc.type)))
 }
 
-export const add = (world: World, peer: Peer, type, fields) =>
-  write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }))
+export const add = (world: World, peer: Peer, type, fields, options?) =>
+  write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }, options))
 export const edit = (world: World, peer: Peer, hash, update, match = {}) =>
   write(world, peer, (store) => store.edit(peer.uid, { hash, ...match }, update))
 
-export async function openRoom(world: World, peer: Peer) {
+const textOf = (world: World) =>
+  world.format === 2 && { secret: TEXT, text: 'one 🪨 two', items: [{ n: 1 }, { n: 2 }, { n: 2 }] }
+
+export async function openRoom(world: World, peer: Peer, odds = 0.85) {
   const { dice } = world
-  const invited = dice.shuffled(world.people).filter(({ uid }) => uid === peer.uid || dice.chance(0.85))
+  const invited = dice.shuffled(world.people).filter(({ uid }) => uid === peer.uid || dice.chance(odds))
   const members = invited.map(({ uid }) => ({ userId: bytes(uid), role: dice.pick(['admin', 'admin', ...ROLES]) }))
   const share = dice.chance(0.1) ? { share: { users: { [dice.pick(world.people).uid]: { license: 'any' } } } } : {}
-  world.room = await add(world, peer, 'room', {
-    members,
-    moderators: [someone(world)],
-    count: 0,
-    write: roomRules(),
-    ...share,
-  })
+  world.room = await add(
+    world,
+    peer,
+    'room',
+    {
+      members,
+      moderators: [someone(world)],
+      count: 0,
+      write: world.format === 2 ? widerRules(dice, roomRules()) : roomRules(),
+      ...share,
+      ...textOf(world),
+    },
+    { sealed: world.kind === 'sealed' },
+  )
 }
 
-export const remove = (world: World, peer: Peer, userId = someone(world)) =>
-  edit(world, peer, world.room, { $pull: { members: { userId } }, $push: { trail: world.dice.below(1000) } })
+/** In a sealed room, a removal that has content mints at once, and a bare one leaves that to the next write. */
+export const remove = (
+  world: World,
+  peer: Peer,
+  userId = someone(world),
+  isBare = world.format === 2 && world.dice.chance(0.6),
+) =>
+  edit(world, peer, world.room, {
+    $pull: { members: { userId } },
+    ...(!isBare && { $push: { trail: world.dice.below(1000) } }),
+  })
 
 export const setRole = (world: World, peer: Peer, userId, role = world.dice.pick(ROLES)) =>
   edit(
@@ -101,11 +124,18 @@ export const writes = {
       doc.type === 'room'
         ? ['moderators', roomRules(dice.pick(['any', { role: 'editor' }]), dice.pick(ROLES))]
         : ['helpers', noteRules(dice.pick(['any', ['uid', '^helpers']]))]
+    if (doc.type === 'room' && world.format === 2) widerRules(dice, rules)
     await edit(world, peer, doc.id, { $set: dice.chance(0.5) ? { write: rules } : { [field]: [someone(world)] } })
   },
   post(world, peer) {
     const write = noteRules(world.dice.pick(['any', ['uid', '^helpers']]))
-    return add(world, peer, 'note', { parent: world.room, share: { ref: 'parent' }, helpers: [someone(world)], write })
+    return add(world, peer, 'note', {
+      parent: world.room,
+      share: { ref: 'parent' },
+      helpers: [someone(world)],
+      write,
+      ...textOf(world),
+    })
   },
   async reply(world, peer) {
     const note = await someDocument(world, peer, 'note')
@@ -129,8 +159,54 @@ export const writes = {
   shareWithRoom(world, peer) {
     const share = { groups: { [world.room]: { license: 'any', ...(world.dice.chance(0.3) && { role: 'editor' }) } } }
     return world.dice.chance(0.6)
-      ? add(world, peer, 'file', { parent: world.room, share })
+      ? add(world, peer, 'file', { parent: world.room, share }, { sealed: false })
       : add(world, peer, 'board', { share, write: boardRules })
+  },
+}
+
+/** What only format 2 has. */
+export const newWrites = {
+  leave: (world, peer) => remove(world, peer, bytes(peer.uid), true),
+  reorderRoles(world, peer) {
+    const roleHierarchy = world.dice.shuffled(ROLES).slice(world.dice.pick([0, 0, 1]))
+    const author = world.dice.chance(0.7) ? world.devices[0] : peer
+    return write(world, author, (store) => store.edit(author.uid, { hash: world.room }, {}, { roleHierarchy }))
+  },
+  shareWithUser(world, peer) {
+    const users = world.dice.chance(0.6) ? { [hex(someone(world))]: { license: 'any' } } : {}
+    return edit(world, peer, world.room, { $set: { share: { users } } })
+  },
+  /** A linked child with readers of its own, which is sealed if the room is. */
+  confide(world, peer) {
+    const { uid } = world.dice.pick(world.people.filter((each) => each.uid !== peer.uid))
+    return add(world, peer, 'file', { parent: world.room, share: { users: { [uid]: {} } } })
+  },
+  /** Takes its turn at once. */
+  heal: (_, peer) => peer.store.replica.healed({ now: true }),
+  async completeCuts(world, peer) {
+    await world.network.exchange(peer, world.relay)
+    if (!peer.isReleased && (await peer.store.replica.completeCuts())) world.reached('completed cuts')
+  },
+  async upgrade(world) {
+    const peer = world.devices.find(({ isReleased }) => isReleased)
+    if (!peer) return
+    await peer.upgrade()
+    await check(world, peer, { always: true })
+    world.reached('upgrades')
+  },
+  /** A new device gets an identity's log from the relay, and comes in by the phrase alone. */
+  async signIn(world, peer) {
+    const log = (await world.relay.changes()).filter(({ space }) => hex(space) === peer.uid)
+    if (world.devices.length >= 9 || log.length === 0) return
+    const device = Object.assign(await world.newPeer(`${peer.name}${world.devices.length}`), { uid: peer.uid })
+    world.devices.push(device)
+    await device.store.replica.intake({ from: 'carrier' }).offer(log)
+    assert.ok(await recover(world, device), 'the phrase does not bring a device in')
+    await world.network.exchange(device, world.relay)
+    world.reached('devices that come in by the phrase')
+  },
+  async signOut(world, peer) {
+    if (!peer.isReleased) await manage(world, peer, (identity) => identity.retire(peer.uid))
   },
 }
 
@@ -153,12 +229,12 @@ const maybePhrase = (world: World, peer: Peer) =>
 
 export async function revoke(world: World, peer: Peer, publicKey: string, options = {}) {
   const row = (await peer.store.identity.signers(peer.uid)).find(({ pubkey }) => hex(pubkey) === publicKey)
-  if (
-    row &&
-    (await manage(world, peer, (identity) => identity.revoke(peer.uid, row.signerId, { force: true, ...options })))
-  ) {
-    world.reached('revocations')
-  }
+  const call = (identity) =>
+    peer.isReleased
+      ? revokeAsReleased(peer, row.signerId, options)
+      : identity.revoke(peer.uid, row.signerId, { force: true, ...options })
+  if (row && (await manage(world, peer, call)))
+    world.reached(peer.isReleased ? 'revocations without the marker' : 'revocations')
 }
 
 export const recover = (world: World, peer: Peer) =>
@@ -183,7 +259,10 @@ export const keyChanges = {
   },
   async link(world, peer) {
     if (world.devices.length >= 9) return
-    const device = await world.newPeer(`${peer.name}${world.devices.length}`)
+    const device = await world.newPeer(
+      `${peer.name}${world.devices.length}`,
+      world.format === 2 && world.dice.chance(0.25),
+    )
     const request = await device.store.identity.requestLink()
     const link = async (identity) =>
       device.store.identity.acceptLink(

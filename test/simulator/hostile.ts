@@ -2,60 +2,19 @@
 
 import { toId } from '../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
-import { signChange } from '../../core/format/changes/change.js'
-import { encodeBody, signerItem } from '../../core/format/changes/operation.js'
+import { signerItem } from '../../core/format/changes/operation.js'
 import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/format/edits/steps.js'
 import { phraseSigner } from '../../core/fronts/identity/managing.js'
 import { check } from './checks.js'
+import { divided, sign, spread } from './forging.js'
 import { recover, remove, revoke, setRole, someone } from './honest.js'
 import { bytes, hex, id, type Peer } from './peer.js'
+import { deviceSecret } from './reference/sealing.js'
 import { noteRules, ROLES, roomRules } from './schemas.js'
+import { forgedSteps } from './typing.js'
 import type { World } from './world.js'
 
-/** Signs an operation on a past of the forger's choosing. */
-async function sign(world: World, log, { uid, signer }, operation, { control, target = log.genesis.id }) {
-  const { dice } = world
-  const heads = log.changes.filter((change) => !log.changes.some(({ deps }) => deps.includes(change.id)))
-  const past = dice.chance(0.35) ? heads : Array.from({ length: dice.between(1, 3) }, () => dice.pick(log.changes))
-  const deps = [...new Set(past.map((change) => id(change.id)))].sort()
-  const time = dice.pick([
-    world.now(),
-    world.now(),
-    dice.pick(log.changes).time,
-    log.genesis.time + 1,
-    0,
-    -8.64e15,
-    8.64e15,
-  ])
-  const space = log.genesis.id
-  const header = {
-    space: id(space),
-    author: id(uid),
-    target: target === space ? undefined : id(target),
-    time,
-    control,
-    deps,
-  }
-  const change = await signChange(header, encodeBody(dice.bytes(16), operation), signer)
-  world.forgedAt.set(hex(change.id), world.step)
-  world.reached('forgeries')
-  return change
-}
-
-/** The forger keeps the change, and may offer it to someone, or have an accomplice pass it off as part of their log. */
-async function spread(world: World, peer: Peer, change) {
-  const { dice } = world
-  await peer.store.replica.intake({ from: 'backup' }).offer([change])
-  const to = dice.pick([world.relay, ...world.devices])
-  if (to !== world.relay && dice.chance(0.4)) {
-    const log = (await peer.changes()).filter(({ space }) => space === change.space)
-    await to.store.replica.intake({ from: 'backup' }).offer(log)
-    world.reached('collusions')
-  } else if (to !== peer && dice.chance(0.7)) await world.network.deliver({ from: peer, to, changes: [change] })
-  await check(world, to)
-}
-
-function forgedOperation(world: World, log) {
+function forgedOperation(world: World, { log, docs }, uid: string) {
   const { dice } = world
   const member = { userId: someone(world), role: dice.pick(ROLES) }
   const target = dice.pick(log.changes.filter((change) => change.kind === 'create' || dice.chance(0.05))).id
@@ -76,14 +35,41 @@ function forgedOperation(world: World, log) {
     [1, [edit([SET, [dice.pick(['moderators', 'helpers'])], [member.userId]]), true, target]],
     [1, [edit([SET, ['write'], roomRules('any', dice.pick(ROLES))]), true, target]],
   ]
+  if (log.genesis.format === 2) {
+    data.push([5, [{ kind: 'edit', steps: forgedSteps(world, log, docs.get(target)) }, false, target]])
+    authority.push(
+      [1, [{ kind: 'edit', steps: [[DROP, ['members'], [bytes(uid)]]] }, true]],
+      [1, [{ kind: 'edit', steps: [], hierarchy: dice.shuffled(ROLES) }, true]],
+      [1, [edit([SET, ['share'], dice.pick([{ public: {} }, { users: { [hex(member.userId)]: {} } }])]), true, target]],
+    )
+  }
   const [operation, control, on] = dice.weighted(log.genesis.type === 'room' ? [...data, ...authority] : data)
-  return [operation, { control: dice.chance(0.15) ? !control : control, target: on }]
+  return [operation, { control: dice.chance(0.15) && !operation.hierarchy ? !control : control, target: on }]
+}
+
+/** Divides an operation rightly or wrongly, and seals it under any key, a wrong one or none. */
+function forgedParts({ dice }: World, log, operation, keys) {
+  const plain = dice.weighted([
+    [8, ['members', 'moderators', 'helpers']],
+    [1, ['members']],
+    [1, operation.kind === 'edit' ? [] : ['members']],
+    [1, ['members', 'moderators', 'helpers', 'trail', 'count']],
+  ])
+  const [terms, cargo] = divided(2, operation, plain)
+  if (!cargo) return [terms]
+  if (dice.chance(0.08)) terms.fields = ['other']
+  const mint = dice.pick(log.changes.filter((change) => change.mint)) ?? log.genesis
+  const secret = (dice.chance(0.9) && keys.get(mint.id)) || dice.bytes(32)
+  return [terms, { ...cargo, key: dice.chance(mint.mint ? 0.92 : 0.05) && { id: id(mint.id), secret } }]
 }
 
 async function forgeWith(world: World, peer: Peer, key) {
-  const { spaces } = await check(world, peer)
+  const { spaces, keys } = await check(world, peer)
   const space = world.dice.chance(0.85) ? spaces.get(world.room) : world.dice.pick([...spaces.values()])
-  if (space) await spread(world, peer, await sign(world, space.log, key, ...forgedOperation(world, space.log)))
+  if (!space) return
+  const [operation, place] = forgedOperation(world, space, key.uid)
+  const [terms, cargo] = space.log.genesis.format === 2 ? forgedParts(world, space.log, operation, keys) : [operation]
+  await spread(world, peer, await sign(world, space.log, key, terms, place, cargo))
 }
 
 export const attacks = {
@@ -104,7 +90,9 @@ export const attacks = {
     if (key.role === 'device' || dice.chance(0.1)) return forgeWith(world, peer, key)
     const identity = (await check(world, peer)).identities.get(key.uid)
     if (!identity) return
-    const pair = keyPairFromSeed(dice.bytes(32))
+    const seed = dice.bytes(32)
+    const pair = keyPairFromSeed(seed)
+    world.forgedSecrets.set(hex(pair.publicKey), deviceSecret(seed))
     const fresh = {
       uid: key.uid,
       role: dice.pick(['device', 'manager']),

@@ -3,7 +3,9 @@
 import assert from 'node:assert/strict'
 import { changeBytes, parseChange } from '../../core/format/changes/change.js'
 import type { Dice } from './dice.js'
+import { withoutContent } from './forging.js'
 import { id, type Peer } from './peer.js'
+import type { World } from './world.js'
 
 /** Whether `host` takes one of the caller's keys to be current. */
 export async function holdsKeyOf(host: Peer, caller: Peer) {
@@ -15,12 +17,17 @@ export async function holdsKeyOf(host: Peer, caller: Peer) {
 }
 
 export class Network {
-  private inFlight = []
+  /** The identities of which the relay passes on nothing more. */
+  readonly withheld = new Set<string>()
 
-  constructor(
-    private readonly dice: Dice,
-    private readonly relay: Peer,
-  ) {}
+  private inFlight = []
+  private readonly dice: Dice
+  private readonly relay: Peer
+
+  constructor(private readonly world: World) {
+    this.dice = world.dice
+    this.relay = world.relay
+  }
 
   /** Hands over one batch, and gives the number of changes that were stored. */
   async deliver({ from, to, changes, vouchers = [] }) {
@@ -61,6 +68,7 @@ export class Network {
 
   /** Delivers all that is still on its way. */
   async mend() {
+    this.withheld.clear()
     for (const batch of this.arrivals(Infinity)) await this.deliver(batch)
   }
 
@@ -69,13 +77,18 @@ export class Network {
     const { replica } = from.store
     const identities = new Set(to === this.relay ? [] : [id(to.uid)])
     const changes = []
+    const missing = this.world.format === 2 ? await to.store.replica.missingContent({ limit: 1000 }) : []
     for (const space of await from.spaces()) {
       if (space.type === 'identity' || space.exposure === 'local') continue
+      if (space.format === 2 && to.isReleased) continue
       const [access] = to === this.relay ? [{ kind: 'all' }] : await replica.access(id(to.uid), [space.id])
       if (access.kind === 'none') continue
       for (const uid of await replica.identitiesOf(space.id, access.removal)) identities.add(uid)
       changes.push(...(await this.lacking(from, to, space.id, access.removal && [access.removal])))
+      const asked = access.kind === 'all' ? missing.filter((each) => each.space === space.id) : []
+      if (asked.length > 0) changes.push(...(await replica.changes(asked.map((each) => each.id))).filter(Boolean))
     }
+    if (from === this.relay) for (const uid of this.withheld) identities.delete(id(uid))
     const logs = await Promise.all([...identities].map((uid) => this.lacking(from, to, uid)))
     return [...logs.flat(), ...changes]
   }
@@ -90,12 +103,13 @@ export class Network {
     return (await this.connect(a, b)) ? (await this.send(a, b)) + (await this.send(b, a)) : 0
   }
 
-  /** Puts what `from` has to offer on the wire, in pieces. */
+  /** Puts what `from` has to offer on the wire, in pieces, some of which lose their content. */
   async post(from: Peer, to: Peer) {
     const offered = await this.offered(from, to)
     const rest = this.dice.chance(0.3) ? this.dice.shuffled(offered) : offered
     while (rest.length > 0) {
-      const changes = rest.splice(0, this.dice.between(1, 8))
+      const piece = rest.splice(0, this.dice.between(1, 8))
+      const changes = this.world.format === 2 && this.dice.chance(0.2) ? piece.map(withoutContent) : piece
       const batch = { from, to, changes, vouchers: await from.store.replica.vouchers(changes) }
       this.inFlight.push(...Array(this.dice.pick([0, 1, 1, 1, 1, 1, 2, 2])).fill(batch))
     }

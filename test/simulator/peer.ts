@@ -4,12 +4,24 @@ import Database from 'better-sqlite3'
 import type { Id } from '../../crypto/bytes.js'
 import { MemoryKeystore } from '../../core/ports/memory-keystore.js'
 import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
+import { deviceSecret } from './reference/sealing.js'
 import { roomSchema, TYPES } from './schemas.js'
 
 export const hex = (value: string | Uint8Array) =>
   (typeof value === 'string' ? Buffer.from(value, 'latin1') : Buffer.from(value)).toString('hex')
 export const bytes = (text: string) => Buffer.from(text, 'hex')
 export const id = (text: string) => bytes(text).toString('latin1') as Id
+
+/** It remembers what the attacker and the reference need: the sealing secret of each device key that it ever held. */
+class RememberingKeystore extends MemoryKeystore {
+  readonly secrets = new Map<string, [name: string, secret: Buffer]>()
+
+  async generate(role, uid) {
+    const key = await super.generate(role, uid)
+    if (role === 'device') this.secrets.set(hex(key), deviceSecret((await this.read()).keys.at(-1).seed))
+    return key
+  }
+}
 
 export class Peer {
   store: DocumentStore<SqlitePersistence>
@@ -25,9 +37,14 @@ export class Peer {
   warnings = []
   /** What the reference made of this peer's log when it was last checked. */
   view
+  checkedAt: number
   backup
   /** For each commit, how long it left the logs that it touched. */
   commits = []
+  /** Every change that it holds, as the reference reads it. It only grows, so a length names a moment. */
+  held = []
+  /** Called after each commit, with what that added. */
+  onAdded = (_changes) => {}
   /** Over the wire: what it follows, its app's `accept`, and the spaces on which that has not decided. */
   follows = new Set<string>()
   accept
@@ -41,20 +58,38 @@ export class Peer {
 
   constructor(
     readonly name: string,
-    private readonly clock: () => number,
+    readonly clock: () => number,
     private readonly random,
+    private readonly format: 1 | 2,
+    /** It stands for a device on the release: no format 2, no sealing keys, protocol 1, and cuts without the marker. */
+    public isReleased = false,
   ) {
-    this.keystore = new MemoryKeystore(random)
+    this.keystore = new RememberingKeystore(random)
+    if (isReleased) this.keystore.sealer = undefined
+  }
+
+  async upgrade() {
+    await this.leaveNetwork()
+    this.isReleased = false
+    delete this.keystore.sealer
+    await this.restart()
+  }
+
+  /** Every byte of its database. */
+  image(): Buffer {
+    return this.db.serialize()
   }
 
   async open() {
     const { keystore, clock, random } = this
-    this.store = new DocumentStore({ storage: new SqlitePersistence(this.db), keystore, clock, random })
+    const format = this.isReleased ? 1 : this.format
+    this.store = new DocumentStore({ storage: new SqlitePersistence(this.db), keystore, clock, random, format })
     this.intakes = new Map()
     this.summaries = undefined
     this.store.replica.onCommit(({ spaces }) => {
       this.summaries = undefined
       this.commits.push({ lengths: spaces.map(({ space, to }) => [space, to]) })
+      this.onAdded(spaces.flatMap(({ changes = [] }) => changes))
     })
     this.store.on('void', ({ change }) => this.told.add(hex(change)))
     this.store.on('warning', (warning) => this.warnings.push(warning))
@@ -69,9 +104,9 @@ export class Peer {
   }
 
   takeBackup() {
-    const { told, acknowledged, follows, commits } = this
+    const { told, acknowledged, follows, commits, held } = this
     const kept = structuredClone({ told, acknowledged, follows })
-    this.backup = { image: this.db.serialize(), kept: { ...kept, commits: [...commits] } }
+    this.backup = { image: this.image(), kept: { ...kept, commits: [...commits], held: [...held] } }
   }
 
   async restoreBackup() {
@@ -79,7 +114,7 @@ export class Peer {
     await this.close()
     this.db = new Database(this.backup.image)
     Object.assign(this, this.backup.kept)
-    this.view = undefined
+    this.view = this.checkedAt = undefined
     await this.open()
   }
 

@@ -42,6 +42,71 @@ const BUGS = {
   ],
 }
 
+const RING = 'core/rules/keyring/ring.ts'
+const opens = (who: string) => new RegExp(`P8: .*, a ${who}, opens`)
+
+/** Each with the scene that meets it, a seed in which that scene works out, what the failure says, and the edit. */
+const FORMAT_2_BUGS = {
+  'sealing under a key whose signer is out': [
+    'revokedMint',
+    2,
+    opens('revoked device'),
+    [RING, 'key.counts && isCurrent(key)', 'true'],
+  ],
+  'sealing under a key from before a removal': [
+    'shareThenRemove',
+    7,
+    opens('removed member'),
+    [RING, 'endings.every((ending) => follows(key, ending))', 'true'],
+  ],
+  'sealing under a key that has leaked': [
+    'leakToRemoved',
+    2,
+    opens('removed member'),
+    [RING, '!this.hasLeaked(key)', 'true'],
+  ],
+  'sealing under a key that has not seen a revocation': [
+    'shareThenRevoke',
+    7,
+    opens('revoked device'),
+    [RING, 'this.hasSeenRemovals(key)', 'true'],
+  ],
+  'handing on keys while a revocation is hidden': [
+    'hideRevocation',
+    7,
+    opens('revoked device'),
+    ['core/state/keyring/spaces.ts', 'await findBehind(transaction, keys, identities)', 'undefined'],
+  ],
+  'answering no ask': [
+    'falseWrap',
+    2,
+    /P9: after healing/,
+    ['core/rules/keyring/remedies.ts', 'ring.isAskedFor(key, held.verified)', 'false'],
+  ],
+  'letting a late join use up an invitation': [
+    'race',
+    3,
+    DIFFERS,
+    [
+      'core/rules/verdicts/invitations.ts',
+      'if (invitation.closed) return',
+      'if (invitation.closed || invitation.guests.length >= invitation.uses) return',
+    ],
+  ],
+  'leaving invitations out of a precedence': [
+    'riseAndClose',
+    2,
+    DIFFERS,
+    ['core/rules/access/roster.ts', 'if (!each.closed) ranked', 'if (false) ranked'],
+  ],
+  'dropping the anchors of a void change': [
+    'typeInsideVoid',
+    1,
+    DIFFERS,
+    ['core/views/render/fold.ts', 'contentSteps(change).some(makesAnchors)', 'false'],
+  ],
+}
+
 const [SCREEN, TRIAL, WANTED] = ['screen', 'trial', 'wanted'].map((name) => `core/road/intake/${name}.ts`)
 const RECEIVER = 'sync/session/receiver.ts'
 const QUOTA = 'sync/relay/quota.ts'
@@ -94,11 +159,7 @@ const WIRE_BUGS = {
     ],
   ],
   'ignoring the allow-list': [6, /who is not let in/, ['sync/relay/policy.ts', 'if (allowed && ', 'if (false && ']],
-  'holding a removal behind a quota': [
-    15,
-    /a removal does not reach the relay/,
-    [TRIAL, ')) !== null', ')) === 0'],
-  ],
+  'holding a removal behind a quota': [15, /a removal does not reach the relay/, [TRIAL, ')) !== null', ')) === 0']],
   'charging a change to its carrier': [
     1,
     /has spent the quota/,
@@ -133,9 +194,13 @@ async function expectFound(edits, words, symptom) {
 }
 
 test.each(Object.entries(BUGS))('the simulator finds the bug of %s', (_, [file, find, put, symptom]) =>
-  expectFound([[file, find, put]], ['200', '--direct'], symptom),
+  expectFound([[file, find, put]], ['200', '--direct', '--kind', 'format1'], symptom),
 )
 
 test.each(Object.entries(WIRE_BUGS))('over the wire, it finds the bug of %s', (_, [seed, symptom, ...edits]) =>
-  expectFound(edits, ['40', '--from', `${seed}`, '--wire'], symptom),
+  expectFound(edits, ['40', '--from', `${seed}`, '--wire', '--kind', 'format1'], symptom),
+)
+
+test.each(Object.entries(FORMAT_2_BUGS))('in format 2, it finds the bug of %s', (_, [scene, seed, symptom, edit]) =>
+  expectFound([edit], ['40', '--from', `${seed}`, '--scene', scene], symptom),
 )

@@ -8,14 +8,22 @@ const short = (change) => change.id.slice(0, 6)
 
 /** P4: nothing that a removal had not seen counts, unless another member's decision had seen it or let its author back. */
 function checkRemovals(world: World, space, statuses, fail) {
-  const { log, root, removals, outranked, order } = space
+  const { log, root, removals, outranked, outrankedInside, order, invitations } = space
   for (const [removal, uids] of removals) {
     for (const uid of uids) {
       if (uid === removal.author || uid === root.owner) continue
-      if (removal.author !== root.owner && outranked.has(`${uid}>${removal.author}`)) continue
+      // Everyone outranks a guest who has yet to join. That must not help them, unless they outranked the inviter.
+      const hosts = invitations.filter(({ guests }) => guests.includes(removal.author))
+      const isGuest = hosts.length === 1 && space.rows.filter(({ userId }) => userId === removal.author).length === 1
+      const wasSenior = isGuest
+        ? outrankedInside.has(`${uid}>${removal.author}`) ||
+          uid === hosts[0].inviter ||
+          outranked.has(`${uid}>${hosts[0].inviter}`)
+        : outranked.has(`${uid}>${removal.author}`)
+      if (removal.author !== root.owner && wasSenior) continue
       const after = order.slice(order.indexOf(removal) + 1).filter((change) => statuses.get(change.id) !== 'void')
       if (
-        root.content.share ||
+        root.terms.share ||
         after.some((change) => change.control && JSON.stringify(change.steps ?? []).includes(uid))
       )
         continue
@@ -26,6 +34,7 @@ function checkRemovals(world: World, space, statuses, fail) {
         if (change.author !== uid || rivals.some((rival) => log.past(rival).has(change.id))) continue
         if (statuses.get(change.id) !== 'void') fail(`P4: ${short(change)} counts after the removal ${short(removal)}`)
         world.reached('P4: change by a removed member', change.id)
+        if (isGuest) world.reached('P4: change by a member whom a guest removed', change.id)
       }
     }
   }
@@ -73,7 +82,7 @@ function checkNothingLost(peer: Peer, view, statuses) {
   for (const { log } of view.spaces.values()) {
     for (const change of log.changes) {
       if (statuses.get(change.id) !== 'void') peer.told.delete(change.id)
-      else if (change.kind !== 'merge' && log.byId.get(change.target).kind === 'create') {
+      else if (!['merge', 'keys'].includes(change.kind) && log.byId.get(change.target).kind === 'create') {
         assert.ok(peer.told.has(change.id), `${peer.name}: P6: no void event told of ${short(change)}`)
       }
     }

@@ -1,13 +1,16 @@
 // `npm run simulate -- [COUNT] [--from SEED]` runs many seeds, and `-- --seed SEED` replays one, step by step.
-// Every tenth seed is also run over the wire; with `--wire` all are run there alone, and with `--direct` none.
+// Every eleventh seed is also run over the wire; with `--wire` all are run there alone, and with `--direct` none.
+// The seeds take the kinds of room in turn, unless `--kind` names one. With `--scene`, each plays that scene alone.
 
 import { parseArgs } from 'node:util'
-import { simulate } from './simulate.js'
+import { SCENES, simulate } from './simulate.js'
 
 const FLAG = { type: 'boolean' } as const
 const options = {
   seed: { type: 'string' },
   from: { type: 'string', default: '1' },
+  kind: { type: 'string' },
+  scene: { type: 'string' },
   bail: FLAG,
   wire: FLAG,
   direct: FLAG,
@@ -15,10 +18,16 @@ const options = {
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
 const replay = values.seed !== undefined
 const [first, count] = replay ? [Number(values.seed), 1] : [Number(values.from), Number(positionals[0] ?? 10_000)]
-if (![first, count].every(Number.isSafeInteger) || count < 1) {
+if (
+  ![first, count].every(Number.isSafeInteger) ||
+  count < 1 ||
+  ![undefined, 'format1', 'plain', 'sealed'].includes(values.kind) ||
+  (values.scene && !Object.hasOwn(SCENES, values.scene))
+) {
   console.error(
-    'usage: npm run simulate -- [COUNT] [--from SEED] [--wire | --direct] [--bail], or -- --seed SEED [--wire]',
+    'usage: npm run simulate -- [COUNT] [--from SEED] [--wire | --direct] [--kind format1 | plain | sealed] [--scene NAME] [--bail]',
   )
+  console.error(`--seed SEED replays one. The scenes: ${Object.keys(SCENES).join(', ')}`)
   process.exit(2)
 }
 
@@ -26,10 +35,15 @@ const reached = {}
 let [ran, failed] = [0, 0]
 while (ran < count && !(failed && values.bail)) {
   const seed = first + ran++
-  const both = seed % 10 === 0 && !replay && !values.direct
+  const both = seed % 11 === 0 && !replay && !values.direct && !values.scene
   try {
     for (const wire of values.wire ? [true] : both ? [false, true] : [false]) {
-      const { counts } = await simulate(seed, { wire, trace: replay ? console.log : undefined })
+      const { counts } = await simulate(seed, {
+        wire,
+        kind: values.kind,
+        scene: values.scene,
+        trace: replay ? console.log : undefined,
+      })
       for (const [situation, times] of Object.entries(counts)) {
         reached[situation] ??= { times: 0, seeds: 0 }
         reached[situation].times += times

@@ -33,4 +33,25 @@ export const noteRules = (repliesBy: unknown) => ({
   $child: { reply: { $create: repliesBy, '*': ['uid', '^uid'], trail: { role: 'member' } } },
 })
 
+/** In format 2 the room may govern replies too, over the head of their note, and may let others write its rules. */
+export function widerRules({ chance, pick }, rules) {
+  const reply = pick([
+    undefined,
+    { $create: ['^helpers', { role: 'editor' }] },
+    { trail: '^uid' },
+    { $create: 'any', '*': 'any' },
+  ])
+  const typed = { text: 'any', title: 'any', items: { role: 'member' } }
+  Object.assign(rules, typed)
+  Object.assign(rules.$child.note, typed)
+  if (reply) rules.$child.note.$child = { reply }
+  if (chance(0.6)) rules.write = pick([{ role: 'admin' }, { role: 'admin' }, { role: 'editor' }, 'none'])
+  if (chance(0.3)) rules.members = { role: pick(ROLES) }
+  if (chance(0.3)) rules.share = { role: 'admin' }
+  return rules
+}
+
+/** In every room and note that an honest member writes. No store without keys may hold it of a sealed space. */
+export const TEXT = 'for members only'
+
 export const boardRules = { '*': 'any' }

@@ -1,14 +1,17 @@
 // One simulation: a seed decides all that happens, then the network heals and the replicas must agree.
 
-import assert from 'node:assert/strict'
-import { check, checkHistories, tablesOf } from './checks.js'
-import { keyChanges, openRoom, writes } from './honest.js'
+import { check } from './checks.js'
+import { checkAgreement, heal } from './ending.js'
+import { guestScenes, invitations } from './guests.js'
+import { keyChanges, newWrites, openRoom, writes } from './honest.js'
 import { attacks } from './hostile.js'
+import { keyAttacks, keyScenes } from './key-attacks.js'
 import { hex, type Peer } from './peer.js'
+import { typing, typingScenes } from './typing.js'
 import { configureRelay, publish, wireEvents } from './wire/events.js'
 import { intrusions } from './wire/intruders.js'
 import { ordeals } from './wire/ordeals.js'
-import { World } from './world.js'
+import { World, type Kind } from './world.js'
 
 const events = {
   async sync(world: World, peer: Peer) {
@@ -45,7 +48,18 @@ const events = {
   },
 }
 
-const ACTIONS = { ...events, ...writes, ...keyChanges, ...attacks }
+export const SCENES = { ...keyScenes, ...guestScenes, ...typingScenes }
+const ACTIONS = {
+  ...events,
+  ...writes,
+  ...newWrites,
+  ...typing,
+  ...keyChanges,
+  ...attacks,
+  ...keyAttacks,
+  ...invitations,
+  ...SCENES,
+}
 const WIRE_ACTIONS = { ...ACTIONS, ...wireEvents, ...intrusions }
 
 const NETWORK = { sync: 36, arrive: 8, partition: 2, restart: 1, backup: 2 }
@@ -63,62 +77,51 @@ const KEYS = {
   unvouch: 2,
 }
 const WIRE = { cut: 3, publish: 2, follow: 4, attach: 3, shareWithRoom: 2, intrude: 14, beg: 5, deface: 4 }
+const FORMAT_2 = {
+  leave: 1,
+  reorderRoles: 1,
+  shareWithUser: 1,
+  confide: 1,
+  heal: 3,
+  completeCuts: 2,
+  upgrade: 1,
+  signIn: 1,
+  signOut: 1,
+}
+const TYPING = { type: 5, spliceItems: 3, move: 3, tick: 2, undo: 2, typeInsideVoid: 1, forge: 3 }
+const SEALING = {
+  post: 4,
+  touch: 6,
+  heal: 6,
+  mint: 6,
+  share: 3,
+  mintAsThief: 3,
+  ...Object.fromEntries(Object.keys(keyScenes).map((name) => [name, 1])),
+  withhold: 2,
+}
+const GUESTS = {
+  invite: 8,
+  join: 12,
+  joinLate: 4,
+  race: 2,
+  close: 3,
+  guestRemoves: 3,
+  riseAndClose: 2,
+  forgeJoin: 7,
+  forgeInvite: 2,
+}
+
+/** The seeds take the kinds in turn, and every other one is sealed. */
+const kindOf = (seed: number) => (['sealed', 'format1', 'sealed', 'plain'] as const)[seed % 4]
 
 /** Each seed leans towards some kinds of trouble, since an even mix seldom goes deep into any. */
-function mixOf({ dice }: World, wire: boolean): [number, string][] {
+function mixOf({ dice, format, kind }: World, wire: boolean, hasGuests: boolean): [number, string][] {
   const leanings = [1, dice.pick([0, 1, 1]), dice.pick([1, 1, 3]), dice.pick([0, 1, 1, 2]), Number(wire)]
-  return [NETWORK, CONTENT, RANKS, KEYS, WIRE].flatMap((weights, i) =>
+  leanings.push(format - 1, kind === 'sealed' ? dice.pick([1, 1, 2]) : 0, Number(hasGuests))
+  leanings.push(format === 2 ? dice.pick([0, 1, 1, 3]) : 0)
+  return [NETWORK, CONTENT, RANKS, KEYS, WIRE, FORMAT_2, SEALING, GUESTS, TYPING].flatMap((weights, i) =>
     Object.entries(weights).map(([name, weight]) => [weight * leanings[i], name]),
   )
-}
-
-async function heal(world: World) {
-  const { network, relay, devices } = world
-  for (const peer of devices) peer.island = 0
-  await network.mend()
-  const held = async () =>
-    (await Promise.all([relay, ...devices].map((peer) => peer.spaces())))
-      .flat()
-      .reduce((sum, { length }) => sum + length, 0)
-  for (let before = -1; before !== (before = await held());) {
-    for (const peer of world.dice.shuffled(devices)) await network.exchange(peer, relay)
-    if (before !== (await held())) continue
-    for (const [i, a] of devices.entries()) for (const b of devices.slice(0, i)) await network.exchange(a, b)
-  }
-}
-
-async function checkAgreement(world: World) {
-  const { relay, network } = world
-  const agreed = await check(world, relay, { always: true })
-  const tables = await tablesOf(relay)
-  for (const peer of world.devices) {
-    const view = await check(world, peer, { always: true })
-    if (!(await network.knows(relay, peer))) continue
-    const own = await tablesOf(peer)
-    for (const [hash, { log }] of agreed.spaces) {
-      // Only a peer that holds a linked child's parent can tell whether to show it.
-      const above = log.genesis.lineage?.space
-      if (!agreed.mayRead(peer.uid, hash) || (above && !agreed.mayRead(peer.uid, above))) continue
-      const part = ({ documents, members }) =>
-        [...documents, ...members].filter((row) => {
-          return log.byId.has(row.hash ?? row.docHash) || view.spaces.get(hash)?.log.byId.has(row.hash)
-        })
-      if (JSON.stringify(part(own)) !== JSON.stringify(part(tables))) {
-        const logs = [agreed, view].map((each) => (each.spaces.has(hash) ? world.describe(each, hash) : 'nothing'))
-        assert.fail(`after healing, the tables of the relay and ${peer.name} differ\n${logs.join('\n\n')}`)
-      }
-      world.reached('replicas that agree')
-    }
-  }
-  const rebuilt = await world.newPeer('rebuilt')
-  try {
-    await rebuilt.store.replica.intake({ from: 'backup' }).offer(world.dice.shuffled(await relay.changes()))
-    assert.deepEqual(await tablesOf(rebuilt), tables, 'a rebuild from the log differs')
-    await check(world, rebuilt)
-  } finally {
-    await rebuilt.close()
-  }
-  await checkHistories(relay)
 }
 
 /** Gives the wire a relay's settings, and one space of each kind for outsiders to try. */
@@ -131,21 +134,31 @@ async function furnish(world: World) {
 
 /**
  * Runs one seed, and throws if a check fails. Gives the situations that it reached, and the heads that it ended on.
- * With `wire`, changes travel in real sessions, and the seed tells another story.
+ * With `wire`, changes travel in real sessions. With that, or another `kind`, the seed tells another story.
+ * With `scene`, the story is that one scene.
  */
-export async function simulate(seed: number, { wire = false, trace = (_line: string) => {} } = {}) {
-  const world = new World(seed, trace)
+export async function simulate(
+  seed: number,
+  { wire = false, scene = '', kind = (scene ? 'sealed' : kindOf(seed)) as Kind, trace = (_line: string) => {} } = {},
+) {
+  const world = new World(seed, kind, trace)
   try {
     await world.populate(wire)
     const { dice, devices, network, relay } = world
-    await openRoom(world, devices[0])
+    const hasGuests = !wire && world.format === 2 && (scene ? scene in guestScenes : dice.chance(0.45))
+    await openRoom(world, devices[0], hasGuests ? 0.45 : 0.85)
     if (wire) await furnish(world)
     for (const peer of [...devices, ...devices]) await network.exchange(peer, relay)
+    // The owner has only now met the others' identities. In most stories they get the key at once.
+    if (kind === 'sealed' && (scene || dice.chance(0.8))) {
+      await devices[0].store.replica.healed({ now: true })
+      for (const peer of devices) await network.exchange(peer, relay)
+    }
     if (wire) for (const intrusion of Object.values(intrusions)) await intrusion(world)
-    const mix = mixOf(world, wire)
-    const steps = dice.pick([25, 25, 40, 40, 90])
+    const mix = mixOf(world, wire, hasGuests)
+    const steps = scene ? 1 : dice.pick([25, 25, 40, 40, 90])
     while (++world.step <= steps) {
-      const [action, peer] = [dice.weighted(mix), dice.pick(devices)]
+      const [action, peer] = [scene || dice.weighted(mix), dice.pick(devices)]
       trace(`${world.step} ${peer.name} ${action}`)
       await (wire ? WIRE_ACTIONS : ACTIONS)[action](world, peer)
       await check(world, peer)
@@ -161,7 +174,7 @@ export async function simulate(seed: number, { wire = false, trace = (_line: str
     await checkAgreement(world)
     return { counts: world.counts, heads: (await relay.spaces()).flatMap(({ heads }) => heads.map(hex)) }
   } catch (cause) {
-    const replay = `npm run simulate -- --seed ${seed}${wire ? ' --wire' : ''}`
+    const replay = `npm run simulate -- --seed ${seed} --kind ${kind}${scene && ` --scene ${scene}`}${wire ? ' --wire' : ''}`
     throw new Error(`seed ${seed}, step ${world.step} (${replay}): ${cause.message}`, { cause })
   } finally {
     await world.close()

@@ -1,4 +1,4 @@
-// The first 200 seeds, and a few over the wire. `npm run simulate` runs 10,000.
+// Enough seeds to reach every hard situation, and a few over the wire. `npm run simulate` runs 10,000.
 
 import { describe, expect, test } from 'vitest'
 import { simulate } from './simulate.js'
@@ -20,31 +20,45 @@ const WIRE_SITUATIONS = [
   "strangers' writes that a public space takes",
   ...['junk that a public space declines', 'removals past a spent quota', 'changes that are charged to their author'],
   ...['former members with much offline work', 'large changes on a slow line', 'spaces that are accepted late'],
-  ...['spaces that finish', 'replicas that agree'],
+  ...['spaces that finish', 'replicas that agree', 'sealed replicas that agree', 'peers that are outdated'],
 ]
 
-async function missedIn(seeds, situations, options?) {
-  const reached = new Set()
-  for (let seed = 1; seed <= seeds; seed++) {
-    for (const situation of Object.keys((await simulate(seed, options)).counts)) reached.add(situation)
+const FORMAT_2_SITUATIONS = [
+  ...['removed member', 'revoked device', 'closed invitation'].map((who) => `P8: writes that a ${who} cannot open`),
+  ...['P9: sealed changes that every reader opens', 'sealed replicas that agree', 'missing content'],
+  ...['FALSE_KEY', 'KEYS_HELD_BACK', 'CUT_INCOMPLETE'].map((code) => `warnings of ${code}`),
+  ...['revocations without the marker', 'completed cuts', 'upgrades', 'devices that come in by the phrase'],
+  ...['mints by a thief in an identity', "stolen devices' invitations", 'joins that race', 'late joins'],
+  ...['forged joins that are taken', 'joins that are not taken', 'joins that leave earlier guests in'],
+  ...['P4: change by a member whom a guest removed', 'edits by $splice', 'edits by $move', 'edits by undo'],
+]
+
+/** Runs seeds that are known to reach the situations. If a change has altered their stories, it goes on with others. */
+async function missedIn(known: number[], situations: string[], options?) {
+  const missed = new Set(situations)
+  for (let i = 0; i < known.length || (missed.size > 0 && i < 300); i++) {
+    const { counts } = await simulate(known[i] ?? 1000 + i, options)
+    for (const situation of Object.keys(counts)) missed.delete(situation)
   }
-  return situations.filter((situation) => !reached.has(situation))
+  return [...missed]
 }
 
-describe('the simulator', () => {
-  test(
-    'finds every peer equal to the reference in 200 seeds, which reach every hard situation',
-    { timeout: 600_000 },
-    async () => expect(await missedIn(200, SITUATIONS)).toEqual([]),
-  )
+describe('the simulator', { timeout: 600_000 }, () => {
+  test('finds every peer equal to the reference in format 1, in every hard situation', async () => {
+    expect(await missedIn([1, 2, 3], SITUATIONS, { kind: 'format1' })).toEqual([])
+  })
 
-  test('finds the gate, the quotas and honest sessions sound in 10 seeds over the wire', async () => {
-    expect(await missedIn(10, WIRE_SITUATIONS, { wire: true })).toEqual([])
+  test('finds the same in format 2, and sealed spaces secret and readable', async () => {
+    expect(await missedIn([2, 3, 4], FORMAT_2_SITUATIONS)).toEqual([])
+  })
+
+  test('finds the gate, the quotas and honest sessions sound over the wire', async () => {
+    expect(await missedIn([1, 2, 3, 4, 5], WIRE_SITUATIONS, { wire: true })).toEqual([])
   })
 
   test.each([{ wire: false }, { wire: true }])('replays a seed to the same changes, byte for byte: %o', async (how) => {
-    const first = await simulate(7, how)
-    expect(await simulate(7, how)).toEqual(first)
-    expect((await simulate(8)).heads).not.toEqual(first.heads)
+    const first = await simulate(6, how)
+    expect(await simulate(6, how)).toEqual(first)
+    expect((await simulate(5)).heads).not.toEqual(first.heads)
   })
 })

@@ -49,7 +49,7 @@ export function judgeIdentity(log: Log) {
 
   const everAdded = log.changes.flatMap((change) => change.add ?? change.content?.signers ?? [])
   const wasDevice = (key) => everAdded.some((item) => item.pubkey === key && item.role === 'device')
-  return { log, verdicts, rows, cuts, roleOf, wasDevice }
+  return { log, verdicts, rows, cuts, removed, roleOf, wasDevice }
 }
 
 /** `good`, `unconfirmed`, `cut` or `unlisted`. */
@@ -64,5 +64,7 @@ export function standingOf(change, log: Log, identity) {
   const nameOf = (each) => (each.cutName ??= hashOf('varve/cut-name/1\n', salt, each.id))
   const named = names.map((name) => own.find((each) => nameOf(each) === name))
   if (named.some((each) => each && (each === change || log.past(each).has(change.id)))) return 'good'
-  return named.includes(undefined) ? 'unconfirmed' : 'cut'
+  const marker = hashOf('varve/cut-marker/2\n', signer)
+  const isSilent = change.format === 2 && identity.removed.has(signer) && !identity.cuts.some(([tag]) => tag === marker)
+  return isSilent || named.includes(undefined) ? 'unconfirmed' : 'cut'
 }

@@ -11,6 +11,7 @@ const KINDS = [
   ['merge'],
   ['signers', 'add', 'remove', 'cuts'],
   ['entries', 'key', 'entries'],
+  ['keys'],
 ]
 
 /** Bytes become hex and keys are sorted, so that values compare as JSON. */
@@ -24,9 +25,32 @@ export function plain(value) {
   return sorted
 }
 
+export const decode = (bytes: Buffer) => plain(cbor.decode(bytes))
+
 export const same = (a, b) => JSON.stringify(plain(a)) === JSON.stringify(plain(b))
 
 export const hashOf = (text, ...hex) => createHash('sha256').update(text).update(hex.join(''), 'hex').digest('hex')
+
+/** The parts of a format 2 body. `cargo` is the content's bytes, if they are here. */
+function readEnvelope(body: Buffer, id: string) {
+  const [end, mode] = [4 + body.readUInt32BE(), body[4]]
+  const [commitment, key] = [41, 73].map((at) => body.toString('hex', at, at + 32))
+  return {
+    operation: body.subarray([5, 41, 105][mode], end),
+    carries: [undefined, 'plain', 'sealed'][mode],
+    seal: mode === 2 ? { commitment, key: /^0+$/.test(key) ? id : key } : undefined,
+    cargo: end < body.length ? body.subarray(end) : undefined,
+  }
+}
+
+/** A change's mint, and each wrap and link in it: the `key` that it holds, for whoever has the secret called `to`. */
+function readKeyring({ id, mint, handovers = [], steps }) {
+  if (steps?.[0]?.[1][0] === 'varve:keyring') mint = decode(Buffer.from(steps[0][2], 'hex'))[1]?.[1]
+  const wraps = [...(mint ? [[id, mint[1]]] : []), ...handovers].flatMap(([key, entries]) =>
+    entries.flatMap(([reader, to, wrap]) => (wrap ? { key, reader, to, wrap } : [])),
+  )
+  return { mint, handed: [...wraps, ...(mint?.[2] ?? []).map(([key, wrap]) => ({ key, to: id, wrap }))] }
+}
 
 export function readChange(bytes: Buffer) {
   let at = 75
@@ -34,12 +58,16 @@ export function readChange(bytes: Buffer) {
   const [space, author, target] = [2, 4, 8].map((flag) => (bytes[1] & flag ? next() : undefined))
   const deps = Array.from({ length: bytes[2] }, next)
   const id = hashOf(bytes.subarray(0, at + 64))
-  const [salt, number, ...parts] = plain(cbor.decode(bytes.subarray(at + 64)))
+  const [format, body] = [bytes[0], bytes.subarray(at + 64)]
+  const envelope = format === 2 ? readEnvelope(body, id) : undefined
+  const [salt, number, ...parts] = decode(envelope?.operation ?? body)
   const [kind, ...names] = KINDS[number]
+  const operation = { ...Object.fromEntries(names.map((name, i) => [name, parts[i]])), ...parts[names.length], id }
   return {
-    ...Object.fromEntries(names.map((name, i) => [name, parts[i]])),
-    ...parts[names.length],
-    id,
+    ...operation,
+    ...envelope,
+    ...readKeyring(operation),
+    format,
     kind,
     salt,
     deps,

@@ -5,7 +5,8 @@ import { Log, same } from './log.js'
 import { holdersOf, membersOf } from './rules.js'
 import { judgeSpace } from './space.js'
 
-export function reference(changes) {
+/** `contentOf` gives what the peer can open of a format 2 change's content. */
+export function reference(changes, contentOf = (_change) => undefined) {
   const bySpace = new Map()
   for (const change of changes)
     (bySpace.get(change.space) ?? bySpace.set(change.space, []).get(change.space)).push(change)
@@ -17,12 +18,12 @@ export function reference(changes) {
         .map((log) => [log.genesis.id, judge(log)]),
     )
   const identities = judged(true, judgeIdentity)
-  const spaces = judged(false, (log) => judgeSpace(log, identities))
+  const spaces = judged(false, (log) => judgeSpace(log, identities, contentOf))
   const verdicts = new Map([...identities.values(), ...spaces.values()].flatMap((each) => [...each.verdicts]))
 
   function lacksLink(root) {
     const above = root?.lineage && root.everShared && spaces.get(root.lineage.space)
-    if (!above?.log.byId.has(root.lineage.parent)) return false
+    if (!above || !above.log.byId.has(root.lineage.parent)) return false
     const wanted = [root.id, root.owner, root.lineage.parent, root.type, root.lineage.rules]
     return !above.links.some((link) => same([link.child, link.author, link.target, link.type, link.rules], wanted))
   }
@@ -31,7 +32,7 @@ export function reference(changes) {
     const { root, log } = spaces.get(id)
     if (uid === log.genesis.author) return true
     if (!root) return false
-    const { users, groups = {}, ref, public: open } = root.content.share ?? {}
+    const { users, groups = {}, ref, public: open } = root.terms.share ?? {}
     const isMember = (doc) => membersOf(doc).some((member) => member.userId === uid)
     const inGroup = ([hash, { role }]) => {
       const group = spaces.get(hash)?.root
@@ -45,7 +46,7 @@ export function reference(changes) {
   function rendered(id) {
     const { docs, root } = spaces.get(id)
     return [...docs.values()]
-      .filter((doc) => !doc.deleted && !lacksLink(root))
+      .filter((doc) => !doc.deleted && !doc.isUnopened && !lacksLink(root))
       .map(({ id: hash, owner: uid, content, parent, lineage, createdAt, updatedAt }) => {
         return { ...content, hash, uid, parent: parent?.id ?? lineage?.parent, createdAt, updatedAt }
       })

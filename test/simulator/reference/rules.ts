@@ -1,9 +1,31 @@
-// Who may do what to a document, as docs/access.md says. It reads whole documents, where the engine keeps authority apart.
+// Who may do what to a document, as docs/access.md says. It reads a document's `terms`: in format 1 the whole
+// document, where the engine keeps authority apart, and in format 2 what has been set whole in terms.
 
 const flat = (permission) => [permission].flat(Infinity)
 const ruleOf = (rules, action) => rules?.[action]
 
-export const membersOf = (doc) => (doc.membership && doc.content[doc.membership.field]) || []
+export const membersOf = (doc) => (doc.membership && doc.terms[doc.membership.field]) || []
+
+/** Those whom a root names: its owner, members and users. */
+export const readersOf = (root): string[] => [
+  ...new Set([
+    root.owner,
+    ...membersOf(root).map(({ userId }) => userId),
+    ...Object.keys(root.terms.share?.users ?? {}),
+  ]),
+]
+
+/** From 1 for the highest role. Any that is not listed comes last. */
+export function tierOf({ membership: { roleHierarchy = [] } = {} }, role): number {
+  return roleHierarchy.indexOf(role) + 1 || roleHierarchy.length + 1
+}
+
+/** The blocks of rules for a parent's children of a type. In format 2 they nest, and the nearest to the root is first. */
+function blocksFor(parent, ...types: string[]) {
+  if (!parent) return []
+  const above = parent.format === 2 ? blocksFor(parent.parent, parent.type, ...types) : []
+  return [...above, types.reduce((rules, type) => rules?.$child?.[type], parent.terms.write)]
+}
 
 /** The fields that a document's `$child` rules name with `^`. */
 export function namedFields(content): string[] {
@@ -23,7 +45,8 @@ function resolve(item, parent, root) {
   if (item.role) return holdersOf(root, item.role)
   if (item[0] !== '^') return [item]
   if (item === '^uid') return parent ? [parent.owner] : []
-  return parent && namedFields(parent.content).includes(item.slice(1)) ? flat(parent.content[item.slice(1)] ?? []) : []
+  const isRead = parent && (parent.format === 2 || namedFields(parent.terms).includes(item.slice(1)))
+  return isRead ? flat(parent.terms[item.slice(1)] ?? []) : []
 }
 
 function allows(permission, uid, { owner, parent, root, anyMeansOwner = false }) {
@@ -34,15 +57,19 @@ function allows(permission, uid, { owner, parent, root, anyMeansOwner = false })
 }
 
 export function mayCreate(uid, parent, type, root) {
-  const permission = ruleOf(parent.content.write?.$child?.[type], '$create')
+  const permission = blocksFor(parent, type).find((rules) => ruleOf(rules, '$create'))?.$create
   return permission !== undefined && allows(permission, uid, { owner: parent.owner, parent, root })
 }
 
 export function mayDo(uid, doc, action, root) {
   const { owner, parent } = doc
   const guarded = ['write', 'share', doc.membership?.field].includes(action)
-  for (const rules of [doc.lineage?.rules ?? parent?.content.write?.$child?.[doc.type], doc.content.write]) {
-    for (const name of [action, '*']) {
+  const blocks = [doc.lineage?.rules, ...blocksFor(parent, doc.type), doc.terms.write]
+  if (doc.format === 2 && guarded && doc === root && uid === owner) {
+    if (blocks.find((rules) => ruleOf(rules, action))?.[action] !== 'none') return true
+  }
+  for (const rules of blocks) {
+    for (const name of doc.format === 2 && ['write', 'share'].includes(action) ? [action] : [action, '*']) {
       const permission = ruleOf(rules, name)
       if (permission === undefined) continue
       return allows(permission, uid, { owner, parent, root, anyMeansOwner: guarded && name === '*' })
@@ -61,5 +88,5 @@ export function linkMatches(link, parent, root) {
         action,
         [...new Set(flat(rules[action]).flatMap((item) => resolve(item, parent, root)))].sort(),
       ])
-  return JSON.stringify(asSets(link.rules)) === JSON.stringify(asSets(parent.content.write.$child[link.type]))
+  return JSON.stringify(asSets(link.rules)) === JSON.stringify(asSets(parent.terms.write.$child[link.type]))
 }

@@ -1,12 +1,19 @@
 // One space's order, verdicts, documents and temporal rows, from its whole log.
 
+import { foldByClock, followRows, termsAfter } from './fold.js'
 import { standingOf } from './identity.js'
-import type { Log } from './log.js'
+import { Invitations } from './invitations.js'
+import { same, type Log } from './log.js'
 import { placeAll } from './place.js'
-import { linkMatches, mayCreate, mayDo, membersOf, namedFields } from './rules.js'
-import { applySteps, setsWhole } from './steps.js'
+import { linkMatches, mayCreate, mayDo, membersOf, namedFields, tierOf } from './rules.js'
+import { applySteps, DROP, PULL, setsWhole } from './steps.js'
 
-export function judgeSpace(log: Log, identities) {
+const isOpen = ({ groups, ref, public: open } = {}) => Boolean(open || ref) || Object.keys(groups ?? {}).length > 0
+
+/** `contentOf` gives a format 2 change's other fields or steps, if they can be had. No verdict asks it. */
+export function judgeSpace(log: Log, identities, contentOf) {
+  const { format, mint: isSealed } = log.genesis
+  const invitations = new Invitations()
   const standings = new Map(log.changes.map((each) => [each.id, standingOf(each, log, identities.get(each.author))]))
   const verdicts = new Map()
   const docs = new Map()
@@ -16,6 +23,8 @@ export function judgeSpace(log: Log, identities) {
   const removals = new Map()
   /** `a>b` for each pair of uids of which the first ever ranked above the second. */
   const outranked = new Set()
+  /** The same, but only while both had a rank. */
+  const outrankedInside = new Set()
   const everyone = [...new Set(log.changes.map((change) => change.author))]
   let seniority = []
   let root
@@ -24,10 +33,15 @@ export function judgeSpace(log: Log, identities) {
     if (!root) return Infinity
     if (uid === root.owner) return 0
     const at = seniority.findIndex((member) => member.userId === uid)
-    const { roleHierarchy = [] } = root.membership ?? {}
-    if (at >= 0) return (roleHierarchy.indexOf(seniority[at].role) + 1 || roleHierarchy.length + 1) * 1e3 + at
-    const { users, groups, ref, public: open } = root.content.share ?? {}
-    return users?.[uid] || open || ref || Object.keys(groups ?? {}).length > 0 ? 1e6 : Infinity
+    if (at >= 0) return tierOf(root, seniority[at].role) * 1e3 + at
+    return root.terms.share?.users?.[uid] || isOpen(root.terms.share) ? 1e6 : Infinity
+  }
+
+  /** A join ranks only where it would count: below every holder of its role, and below joins by older invitations. */
+  function rankFor(change) {
+    if (!change.join) return rankOf(change.author)
+    const invitation = root && invitations.admitting(change, root)
+    return invitation ? tierOf(root, invitation.role) * 1e3 + 500 + invitations.all.indexOf(invitation) : Infinity
   }
 
   function signerVerdict(change, covers) {
@@ -43,11 +57,34 @@ export function judgeSpace(log: Log, identities) {
         )
       })
     const shields = (cover) =>
-      rankOf(cover.author) < rankOf(change.author) && (!cover.doubted?.includes(change.signer) || spares(cover))
+      !cover.join &&
+      rankOf(cover.author) < rankFor(change) &&
+      (!cover.doubted?.includes(change.signer) || spares(cover))
     return covers.some(shields) ? 'disowned' : 'void'
   }
 
+  function isLeaving({ author, steps, fields, deleted, hierarchy }, doc) {
+    if (!doc.membership || author === doc.owner || (fields ?? deleted ?? hierarchy) !== undefined) return false
+    const path = [doc.membership.field]
+    return same(steps, [[DROP, path, [author]]]) || same(steps, [[PULL, path, [[['userId'], author]]]])
+  }
+
+  function termsAllowed(change, doc) {
+    const { author, steps, fields = [], deleted, hierarchy } = change
+    if (change.invite || change.join || change.close) return invitations.allow(change, root)
+    if (hierarchy && (author !== doc.owner || !doc.membership)) return false
+    const actions = [...steps.map((step) => step[1][0]), ...fields, ...(deleted === undefined ? [] : ['$delete'])]
+    if (actions.length === 0 && !hierarchy) actions.push('*')
+    if (!isLeaving(change, doc) && !actions.every((action) => mayDo(author, doc, action, root))) return false
+    if ((steps.length > 0 || hierarchy) && (!change.control || (doc !== root && actions.includes('share'))))
+      return false
+    const terms = termsAfter(doc, steps)
+    if (isSealed && doc === root && isOpen(terms.share)) return false
+    return !fields.some((field) => field in terms || field === doc.membership?.field)
+  }
+
   function editAllowed(change, doc) {
+    if (format === 2) return termsAllowed(change, doc)
     const fields = change.steps.map((step) => step[1][0])
     const actions = change.deleted === undefined ? fields : [...fields, '$delete']
     if (!(actions.length > 0 ? actions : ['*']).every((action) => mayDo(change.author, doc, action, root))) return false
@@ -61,8 +98,10 @@ export function judgeSpace(log: Log, identities) {
   function allowed(change) {
     if (change === log.genesis) return true
     const doc = docs.get(change.target)
-    if (!doc || rankOf(change.author) === Infinity) return false
-    if (change.kind === 'merge') return true
+    if (!doc || rankFor(change) === Infinity) return false
+    const { carries, mint, handovers } = change
+    if (isSealed ? carries === 'plain' : carries === 'sealed' || mint || handovers) return false
+    if (change.kind === 'merge' || change.kind === 'keys') return true
     if (change.kind === 'edit') return editAllowed(change, doc)
     return (
       mayCreate(change.author, doc, change.type, root) && (change.kind === 'create' || linkMatches(change, doc, root))
@@ -71,32 +110,18 @@ export function judgeSpace(log: Log, identities) {
 
   function followMembers(change) {
     const members = membersOf(root)
-    const stamp = Math.max(change.time, root.createdAt)
     const kept = seniority.filter((old) =>
       members.some(({ userId, role }) => userId === old.userId && role === old.role),
     )
     seniority = [...kept, ...members.filter(({ userId }) => !kept.some((old) => old.userId === userId))]
-    for (const row of rows.filter((each) => each.removedAt === null)) {
-      const member = members.find(({ userId }) => userId === row.userId)
-      if (member) row.role = member.role
-      else {
-        Object.assign(row, { removedAt: Math.max(stamp, row.addedAt), removedBy: change.author })
-        removals.set(change, [...(removals.get(change) ?? []), row.userId])
+    const removed = followRows(rows, root, members, change)
+    if (removed.length > 0) removals.set(change, removed)
+    for (const a of everyone) {
+      for (const b of everyone.filter((each) => rankOf(a) < rankOf(each))) {
+        outranked.add(`${a}>${b}`)
+        if (rankOf(b) < Infinity) outrankedInside.add(`${a}>${b}`)
       }
     }
-    for (const { userId, role } of members) {
-      if (rows.some((row) => row.userId === userId && row.removedAt === null)) continue
-      rows.push({
-        docHash: root.id,
-        userId,
-        role,
-        addedAt: stamp,
-        addedBy: change.author,
-        removedAt: null,
-        removedBy: null,
-      })
-    }
-    for (const a of everyone) for (const b of everyone) if (rankOf(a) < rankOf(b)) outranked.add(`${a}>${b}`)
   }
 
   function perform(change) {
@@ -107,6 +132,8 @@ export function judgeSpace(log: Log, identities) {
       docs.set(id, {
         id,
         type,
+        format,
+        terms: content,
         content,
         keys,
         membership,
@@ -121,27 +148,46 @@ export function judgeSpace(log: Log, identities) {
     }
     if (change.kind === 'edit') {
       const doc = docs.get(change.target)
-      if (change.control || !doc.deleted || change.deleted === false) {
-        doc.content = applySteps(doc.content, change.steps, doc.keys)
+      const before = { ...doc }
+      if (format === 2) doc.terms = termsAfter(doc, change.steps)
+      else if (change.control || !doc.deleted || change.deleted === false) {
+        doc.terms = doc.content = applySteps(doc.content, change.steps, doc.keys)
         doc.updatedAt = Math.max(change.time, doc.createdAt)
       }
+      if (change.hierarchy) doc.membership = { ...doc.membership, roleHierarchy: change.hierarchy }
+      if (format === 2 && change.control && doc === root) invitations.follow(change, before, root)
       doc.deleted = change.deleted ?? doc.deleted
       doc.history.push(change.id)
     }
     if (change.control) followMembers(change)
-    const { users, groups, ref, public: open } = root.content.share ?? {}
+    const { users, groups, ref, public: open } = root.terms.share ?? {}
     const others = [...Object.keys({ ...users, ...groups }), ...seniority.map((member) => member.userId)]
     root.everShared ||= Boolean(ref || open) || others.some((uid) => uid !== root.owner)
   }
 
   const order = placeAll(
     log,
-    (change, covers) => (signerVerdict(change, covers) === 'void' ? Infinity : rankOf(change.author)),
+    (change, covers) => (signerVerdict(change, covers) === 'void' ? Infinity : rankFor(change)),
     (change, covers) => {
       const verdict = allowed(change) ? signerVerdict(change, covers) : 'void'
       verdicts.set(change.id, verdict)
       if (verdict !== 'void') perform(change)
     },
   )
-  return { log, order, standings, verdicts, root, docs, links, rows, removals, outranked }
+  for (const doc of format === 2 ? docs.values() : [])
+    Object.assign(doc, foldByClock(doc, log, order, verdicts, contentOf))
+  return {
+    log,
+    order,
+    standings,
+    verdicts,
+    root,
+    docs,
+    links,
+    rows,
+    removals,
+    outranked,
+    outrankedInside,
+    invitations: invitations.all,
+  }
 }

@@ -2,7 +2,7 @@
 
 import { same } from './log.js'
 
-const [SET, UNSET, INC, PUSH, ADD, PULL, PULL_ALL, WITHIN, PUT, DROP, ORDER, PRUNE] = Array(12).keys()
+export const [SET, UNSET, INC, PUSH, ADD, PULL, PULL_ALL, WITHIN, PUT, DROP, ORDER, PRUNE] = Array(12).keys()
 
 export const setsWhole = ([op, path]) => (op === SET || op === UNSET) && path.length === 1
 

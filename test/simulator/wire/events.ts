@@ -47,7 +47,13 @@ export const wireEvents = {
   },
   /** A linked child that the room's readers may read, and one more. */
   attach: (world: World, peer: Peer) =>
-    add(world, peer, 'file', { parent: world.room, share: { ref: 'parent', users: { [hex(someone(world))]: {} } } }),
+    add(
+      world,
+      peer,
+      'file',
+      { parent: world.room, share: { ref: 'parent', users: { [hex(someone(world))]: {} } } },
+      { sealed: false },
+    ),
 }
 
 /** Some relays have an allow-list, which may leave someone out, and some a quota that soon runs out. */

@@ -19,13 +19,14 @@ export async function checkFinished(world: World, { peers, sessions }) {
     const [to, ours, theirs] = [peers[1 - i], views[i], views[1 - i]]
     for (const [hash, space] of ours.spaces) {
       const copy = theirs.spaces.get(hash)
+      if (space.log.genesis.format === 2 && peers.some(({ isReleased }) => isReleased)) continue
       if (!isPlain(space) || !isPlain(copy) || knowsBetter(theirs, ours, space) || to.undecided.has(hash)) continue
       if (!uids.every((uid) => ours.mayRead(uid, hash) && (!copy || theirs.mayRead(uid, hash)))) continue
       // Nobody shows the child of a void root.
       const parent = ours.spaces.get(space.log.genesis.lineage?.space)
       if (parent && !parent.root) continue
       const wants = ({ uid, follows }) => !uid || uid === space.root.owner || follows.has(hash)
-      const isPublic = space.root?.content.share?.public
+      const isPublic = space.root?.terms.share?.public
       if (isPublic && !(wants(to) && (to.uid || wants(from)))) continue
       if (sessions[i].sender.failures.get(id(hash))?.code === 'OVER_QUOTA') continue
       // A public space takes an outsider's merge only with something that follows it.

@@ -1,24 +1,18 @@
 // What outsiders try by hand: to learn of a space that they may not read, to make its holder work, and to add to it.
 
 import assert from 'node:assert/strict'
-import { signChange } from '../../../core/format/changes/change.js'
-import { encodeBody } from '../../../core/format/changes/operation.js'
 import { PUSH } from '../../../core/format/edits/steps.js'
 import { Kind } from '../../../sync/wire/frames.js'
 import { check } from '../checks.js'
+import { divided, signAs } from '../forging.js'
 import { hex, id, type Peer } from '../peer.js'
 import type { World } from '../world.js'
 import { guiseOf } from './wire.js'
 
 /** The ways to dress up an edit, each as one batch. */
-async function tricks(world: World, { uid, signer }, { space, tip }) {
-  const { dice } = world
+async function tricks(world: World, { uid, signer }, { space, tip, format }) {
   const sign = (operation, control, dep) =>
-    signChange(
-      { space, author: uid, time: world.now(), control, deps: [dep] },
-      encodeBody(dice.bytes(16), operation),
-      signer,
-    )
+    signAs(world, { uid: hex(uid), signer }, { format, space, control, deps: [dep] }, ...divided(format, operation))
   const edit = { kind: 'edit', steps: [[PUSH, ['trail'], ['junk']]] }
   const covered = async (control) => {
     const below = await sign(edit, false, tip)
@@ -115,7 +109,7 @@ export const intrusions = {
   /** P3: a space that one may not read answers and costs the same as one that is not held, and takes nothing. */
   async intrude(world: World) {
     const { dice, network, relay } = world
-    await network.settle()
+    await network.calm()
     const host = dice.pick([relay, dice.pick(world.devices)])
     const view = await check(world, host)
     const hiddenFrom = ({ reader }) => [...view.spaces.keys()].filter((each) => isHidden(view, reader, each))
@@ -124,7 +118,13 @@ export const intrusions = {
     const intruder = dice.weighted(intruders)
     const hash = dice.pick(hiddenFrom(intruder))
     const { genesis, changes } = view.spaces.get(hash).log
-    const real = { space: id(hash), type: genesis.type, owner: id(genesis.author), tip: id(changes.at(-1).id) }
+    const real = {
+      format: genesis.format,
+      space: id(hash),
+      type: genesis.type,
+      owner: id(genesis.author),
+      tip: id(changes.at(-1).id),
+    }
     const unheld = { ...real, space: id(hex(dice.bytes(32))), tip: id(hex(dice.bytes(32))) }
     const offers = dice.chance(0.5)
     const control = await interrogate(world, host, intruder, unheld, offers)
@@ -146,7 +146,7 @@ export const intrusions = {
   /** Asks for every space by name. The audit judges what comes; one whom nothing names may be told of nothing. */
   async beg(world: World) {
     const { dice, network, relay } = world
-    await network.settle()
+    await network.calm()
     const host = dice.pick([relay, relay, dice.pick(world.devices)])
     const intruders = await intrudersAt(world, host)
     const barredOnes = intruders.filter(([, { guise }]) => guise.signer && !network.admits(host, hex(guise.uid)))
@@ -177,10 +177,14 @@ export const intrusions = {
     const { dice, network, relay } = world
     const host = dice.pick([relay, relay, dice.pick(world.devices)])
     const { spaces } = await check(world, host)
-    const space = dice.pick([...spaces.values()].filter(({ root }) => root?.content.share?.public))
+    const space = dice.pick([...spaces.values()].filter(({ root }) => root?.terms.share?.public))
     if (!space) return
     const stranger = await guiseOf(world.stranger)
-    const batches = await tricks(world, stranger, { space: id(space.root.id), tip: id(space.log.changes.at(-1).id) })
+    const batches = await tricks(world, stranger, {
+      format: space.root.format,
+      space: id(space.root.id),
+      tip: id(space.log.changes.at(-1).id),
+    })
     const sent = space.root.content.write ? [batches['a plain edit']] : Object.values(batches)
     const acks = await network.speak(host, stranger, async (speaker) => {
       const acks = []

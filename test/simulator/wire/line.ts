@@ -18,6 +18,7 @@ const HIDDEN_BYTES = 256 << 10
 class End implements Link {
   readonly limited = false
   other: End
+  protocol: 1 | undefined
   /** Each is shown all that this end sends. */
   readonly taps: ((bytes: Uint8Array) => void)[] = []
   /** What is on its way to the other end. With no bytes, it is the end of the stream. */

@@ -20,13 +20,19 @@ const withCast = (ordeal, quota?) => async (world: World) => {
   for (const { uid } of cast) network.allowed?.add(id(uid))
   const room = await openRoom(world, ...cast)
   for (const peer of cast) await network.exchange(peer, relay)
+  // The owner has only now met the others' identities, and hands them the key.
+  if (world.kind === 'sealed') {
+    await network.exchange(cast[0], relay)
+    await cast[0].store.replica.healed({ now: true })
+    for (const peer of cast) await network.exchange(peer, relay)
+  }
   await ordeal(world, room, ...cast)
   for (const peer of cast) await network.leave(peer)
 }
 
 function openRoom(world: World, owner: Peer, ...others: Peer[]) {
   const members = [owner, ...others].map(({ uid }, i) => ({ userId: bytes(uid), role: i ? 'member' : 'admin' }))
-  return add(world, owner, 'room', { members, write: roomRules() })
+  return add(world, owner, 'room', { members, write: roomRules() }, { sealed: world.kind === 'sealed' })
 }
 
 const post = (world: World, peer: Peer, parent: string, size = 10) =>

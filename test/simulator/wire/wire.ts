@@ -1,8 +1,6 @@
 // Carries changes between peers in real sessions, under the real policies, over lines in memory and on virtual time.
 
 import assert from 'node:assert/strict'
-import { sodiumPath, builtInPath } from '../../../crypto/node.js'
-import { useFastPath } from '../../../crypto/signature.js'
 import { VarveError } from '../../../core/errors.js'
 import { Choices } from '../../../sync/choices.js'
 import { peerPolicy } from '../../../sync/peer-policy.js'
@@ -12,7 +10,7 @@ import { check } from '../checks.js'
 import { holdsKeyOf } from '../network.js'
 import { hex, id, type Peer } from '../peer.js'
 import type { World } from '../world.js'
-import { Clock } from './clock.js'
+import type { Clock } from './clock.js'
 import { Eavesdropper } from './eavesdropper.js'
 import { checkFinished } from './finished.js'
 import { FAST, Line, type Conditions } from './line.js'
@@ -23,10 +21,9 @@ export const TIMEOUT_MS = 30_000
 export const WAITING_BYTES = 100_000
 const AMPLE = { bytes: 2 ** 30, spaces: 100_000 }
 const FOR_EVER_MS = 3_600_000
-const SIGNATURES = sodiumPath() ?? builtInPath()
 
 export class Wire {
-  readonly clock = new Clock()
+  readonly clock: Clock
   /** The relay's `--allow`. */
   allowed: Set<string> | undefined
   /** Those between honest peers. */
@@ -41,15 +38,11 @@ export class Wire {
 
   constructor(private readonly world: World) {
     this.eavesdropper = new Eavesdropper(world)
-    this.clock.install()
-    // A worker thread would answer in real time.
-    useFastPath({ ...SIGNATURES, verifyMany: undefined })
+    this.clock = world.clock
   }
 
   async close() {
     for (const peer of [...this.hosts.keys()]) await this.stop(peer)
-    this.clock.uninstall()
-    useFastPath(SIGNATURES)
   }
 
   rest() {
@@ -79,6 +72,13 @@ export class Wire {
     this.lines = this.lines.filter((line) => !line.dead)
     await this.audit()
     for (const connection of this.connections) if (isLive(connection)) await checkFinished(this.world, connection)
+  }
+
+  /** As `settle`, and no device is left waiting for its turn to heal. */
+  async calm() {
+    for (let before; before !== (before = this.world.read.size); await this.settle()) {
+      for (const peer of this.world.devices) await peer.store.replica.healed({ now: true })
+    }
   }
 
   /** Starts the relay again with other quotas. */
@@ -120,6 +120,7 @@ export class Wire {
     const line = this.newLine(conditions, [a.name, b.name])
     for (const [i, end] of line.ends.entries()) {
       const { name, uid, keys } = peers[1 - i]
+      if (a.isReleased || b.isReleased) end.protocol = 1
       // A configured relay is entrusted with its peer's spaces.
       if (uid) this.eavesdropper.tap(peers[i], end, { name, uid, keys })
     }
@@ -203,7 +204,10 @@ export class Wire {
     const policy = peer.uid
       ? peerPolicy(replica, { ...terms, uid: id(peer.uid), accept: peer.accept }, fault)
       : relayPolicy(replica, { allowed, quota, limits }, () => world.reached('refusals for a quota'))
-    const onFailure = (_, error) => (error.code === 'OVER_QUOTA' && this.quota.bytes < AMPLE.bytes) || fault(error)
+    const onFailure = (session, error) => {
+      if (error.code === 'OUTDATED_PEER' && session.channel.protocol === 1) world.reached('peers that are outdated')
+      else if (error.code !== 'OVER_QUOTA' || this.quota.bytes >= AMPLE.bytes) fault(error)
+    }
     this.hosts.set(peer, { hub: new Hub(policy, { onFailure }), choices })
     await peer.noteKeys()
     peer.leaveNetwork = () => this.leave(peer)

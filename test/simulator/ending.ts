@@ -1,0 +1,106 @@
+// How every simulation ends: the network and the keyrings heal, and then the replicas must agree.
+
+import assert from 'node:assert/strict'
+import { check, checkHistories, tablesOf } from './checks.js'
+import { keep } from './forging.js'
+import type { Peer } from './peer.js'
+import { checkReadable, checkRelayBlind, checkSecrecy } from './secrecy.js'
+import type { World } from './world.js'
+
+const MAX_ROUNDS = 12
+
+async function spreadAll(world: World) {
+  const { network, relay, devices } = world
+  const held = async () => {
+    const peers = [relay, ...devices]
+    const lengths = (await Promise.all(peers.map((peer) => peer.spaces()))).flat().map(({ length }) => length)
+    const missing = await Promise.all(peers.map(({ store }) => store.replica.missingContent({ limit: 1000 })))
+    return `${lengths.reduce((a, b) => a + b)} ${missing.flat().length}`
+  }
+  for (let before, rounds = 0; before !== (before = await held()); rounds++) {
+    assert.ok(rounds < 2 * MAX_ROUNDS, 'P9: healing does not end')
+    for (const peer of world.dice.shuffled(devices)) await network.exchange(peer, relay)
+    if (before !== (await held())) continue
+    for (const [i, a] of devices.entries()) for (const b of devices.slice(0, i)) await network.exchange(a, b)
+  }
+}
+
+export async function heal(world: World) {
+  const { network, relay, devices } = world
+  for (const peer of devices) peer.island = 0
+  for (const peer of devices) if (peer.isReleased) await peer.upgrade()
+  await network.mend()
+  for (let rounds = 0, before; before !== world.read.size; rounds++) {
+    assert.ok(rounds < MAX_ROUNDS, 'P9: healing does not end')
+    await spreadAll(world)
+    before = world.read.size
+    // In one round out of two, devices heal all at once, and do not hear of each other.
+    for (const peer of world.format === 2 ? world.dice.shuffled(devices) : []) {
+      if (await peer.store.replica.completeCuts()) world.reached('completed cuts')
+      await peer.store.replica.healed({ now: true })
+      if ((world.seed + rounds) % 2 && before !== world.read.size) await network.exchange(peer, relay)
+    }
+  }
+}
+
+/** Each reader's device has the relay's verdicts on a space, and the same rows as any other that can read it. */
+async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
+  const { relay } = world
+  const { log } = relay.view.spaces.get(hash)
+  // Only a peer that holds a linked child's parent can tell whether to show it.
+  const above = log.genesis.lineage?.space
+  const readers = peers.filter(({ uid }) => [hash, above ?? hash].every((each) => relay.view.mayRead(uid, each)))
+  if (log.genesis.format === 2) checkReadable(world, hash, readers)
+  const model = log.genesis.mint ? readers[0] : relay
+  for (const peer of readers) {
+    const fail = (what) => {
+      const logs = [relay, peer].map(({ view }) => (view.spaces.has(hash) ? world.describe(view, hash) : 'nothing'))
+      assert.fail(`after healing, ${what} and ${peer.name} differ\n${logs.join('\n\n')}`)
+    }
+    const isWithin = (row) =>
+      log.byId.has(row.hash ?? row.docHash) || peer.view.spaces.get(hash)?.log.byId.has(row.hash)
+    const part = (each) => JSON.stringify([...tables.get(each).documents, ...tables.get(each).members].filter(isWithin))
+    if (part(peer) !== part(model)) fail(`the tables of ${model.name}`)
+    const counts = ({ view }, { id }) => (view.statuses.get(id) ?? 'void') !== 'void'
+    if (
+      log.genesis.mint &&
+      log.changes.some((change) => change.kind !== 'merge' && counts(relay, change) !== counts(peer, change))
+    )
+      fail('the verdicts of the relay')
+    world.reached(log.genesis.mint ? 'sealed replicas that agree' : 'replicas that agree')
+  }
+}
+
+/** A new store, given a peer's keys and its changes in any order, has the same tables. */
+async function checkRebuild(world: World, peer: Peer, tables) {
+  const rebuilt = await world.newPeer('rebuilt')
+  try {
+    if (peer.uid) await Object.assign(rebuilt, { keystore: peer.keystore }).restart()
+    await keep(rebuilt, world.dice.shuffled(await peer.changes()))
+    await check(world, rebuilt)
+    assert.deepEqual(await tablesOf(rebuilt), tables, `a rebuild from the log of ${peer.name} differs`)
+  } finally {
+    await rebuilt.close()
+  }
+}
+
+export async function checkAgreement(world: World) {
+  const { relay, network, devices } = world
+  const [tables, current] = [new Map(), []]
+  for (const peer of [relay, ...devices]) {
+    await check(world, peer, { always: true })
+    tables.set(peer, await tablesOf(peer))
+    if (peer !== relay && (await network.knows(relay, peer))) current.push(peer)
+  }
+  if (world.kind === 'sealed') checkSecrecy(world)
+  checkRelayBlind(world)
+  for (const hash of relay.view.spaces.keys()) await checkSpace(world, hash, current, tables)
+  const model =
+    (world.kind === 'sealed' &&
+      world.dice.pick(
+        current.filter(({ uid }) => relay.view.spaces.has(world.room) && relay.view.mayRead(uid, world.room)),
+      )) ||
+    relay
+  await checkRebuild(world, model, tables.get(model))
+  await checkHistories(model)
+}
