@@ -2,7 +2,7 @@
 
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs'
+import { mkdtempSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 
@@ -10,6 +10,12 @@ export function scratch() {
   const folder = mkdtempSync(join(tmpdir(), 'varve-bench-'))
   process.once('exit', () => rmSync(folder, { recursive: true, force: true }))
   return folder
+}
+
+/** Blocks in use, since RocksDB reserves room that it has not written. */
+export function megabytesIn(folder) {
+  const files = readdirSync(folder, { recursive: true }).map((name) => statSync(join(folder, name)))
+  return files.reduce((sum, file) => sum + (file.isFile() ? Math.min(file.size, 512 * file.blocks) : 0), 0) / 1e6
 }
 
 export async function timed(work) {

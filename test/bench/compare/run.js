@@ -1,12 +1,13 @@
 // `npm run bench [-- compare [--rounds N] [--only varve,jazz] [--chart FILE]]`: one chat in Varve and in four other
 // engines. Every step has a fresh process, and the engines take turns within each round.
 
-import { fork, spawnSync } from 'node:child_process'
+import { fork } from 'node:child_process'
 import { once } from 'node:events'
-import { existsSync, mkdirSync, readdirSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
-import { inFreshProcess, percentile, printTable, scratch } from '../clock.js'
+import { inFreshProcess, megabytesIn, percentile, printTable, scratch } from '../clock.js'
+import { installPeers } from '../install.js'
 import { chartOf } from './chart.js'
 import { COUNT } from './workload.js'
 
@@ -27,12 +28,7 @@ const text = { type: 'string' }
 const { values: flags } = parseArgs({ options: { rounds: { ...text, default: '5' }, only: text, chart: text } })
 const names = flags.only?.split(',') ?? Object.keys(TITLES)
 
-if (!existsSync(new URL('peers/node_modules/cojson', import.meta.url))) {
-  const words = ['install', '--no-package-lock', '--no-audit', '--no-fund', '--loglevel=error']
-  const shell = process.platform === 'win32'
-  if (spawnSync('npm', words, { cwd: new URL('peers', import.meta.url), stdio: [0, 2, 2], shell }).status !== 0)
-    process.exit(1)
-}
+installPeers(new URL('peers/', import.meta.url))
 
 const root = scratch()
 
@@ -43,12 +39,6 @@ function freshFolders() {
     mkdirSync(folder)
   }
   return folders
-}
-
-/** Blocks in use, since RocksDB reserves room that it has not written. */
-function megabytesIn(folder) {
-  const files = readdirSync(folder, { recursive: true }).map((name) => statSync(join(folder, name)))
-  return files.reduce((sum, file) => sum + (file.isFile() ? Math.min(file.size, 512 * file.blocks) : 0), 0) / 1e6
 }
 
 async function round(name) {

@@ -1,52 +1,68 @@
-// `node test/bench/text/run.js [KEYSTROKES PER CHANGE] [CHANGES PER COMMIT] [sealed]`: a typing trace of 250,000 edits.
+// `npm run bench -- text [--only varve,loro] [--wpm 60] [--sealed]`: one typing trace in Varve and in three other engines.
 
-import assert from 'node:assert/strict'
-import { statSync } from 'node:fs'
+import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { percentile, scratch, timed } from '../clock.js'
+import { parseArgs } from 'node:util'
+import { inFreshProcess, megabytesIn, percentile, printTable, scratch } from '../clock.js'
+import { installPeers } from '../install.js'
 import { gathered, typingTrace } from './trace.js'
-import { apply, begin, open, splice } from './varve.js'
 
-const [perChange, together] = [Number(process.argv[2] ?? 25), Number(process.argv[3] ?? 1)]
-const sealed = process.argv[4] === 'sealed'
-const KEYSTROKES = 1000
-const folder = scratch()
-const path = join(folder, 'writer.db')
-const { trace, text } = typingTrace()
-const batches = gathered(trace, perChange)
+const TITLES = { varve: 'Varve', yjs: 'Yjs', loro: 'Loro', automerge: 'Automerge' }
+const MEASURES = {
+  apply: 'Apply the trace, s',
+  cpu: 'The same in CPU time, s',
+  reopen: 'Reopen and read, ms',
+  first: 'The first keystroke after that, ms',
+  full: 'An awaited keystroke, median, ms',
+  mean: 'The same, mean, ms',
+  empty: 'One in an empty text, median, ms',
+  sync: 'Sync to a new peer, ms',
+  wire: 'Sent to it, MB',
+  disk: "The writer's disk, MB",
+}
+const REOPENINGS = 3
+const STEP = new URL('step.js', import.meta.url)
 
-async function report(what, work) {
-  const before = process.cpuUsage()
-  const ms = await timed(work)
-  const { user, system } = process.cpuUsage(before)
-  console.log(`${what}: ${ms.toFixed(1)} ms, ${((user + system) / 1000).toFixed(1)} ms of CPU time`)
+const { values: flags } = parseArgs({
+  options: { only: { type: 'string' }, wpm: { type: 'string', default: '60' }, sealed: { type: 'boolean' } },
+})
+const names = flags.only?.split(',') ?? Object.keys(TITLES)
+const options = { wpm: Number(flags.wpm), sealed: flags.sealed ?? false }
+if (!names.every((name) => Object.hasOwn(TITLES, name)) || !(options.wpm > 0)) {
+  console.error(`--only takes some of ${Object.keys(TITLES).join(',')}, and --wpm a number of words a minute.`)
+  process.exit(2)
+}
+if (names.some((name) => name !== 'varve')) installPeers(new URL('peers/', import.meta.url))
+
+const root = scratch()
+
+async function measure(name) {
+  const folders = { writer: join(root, name, 'writer'), reader: join(root, name, 'reader') }
+  for (const folder of Object.values(folders)) mkdirSync(folder, { recursive: true })
+  const step = (which, ref) => inFreshProcess(STEP, name, which, JSON.stringify({ folders, ref, options }))
+  const { ref, ...applied } = await step('apply')
+  const disk = megabytesIn(folders.writer)
+  const times = []
+  while (times.length < REOPENINGS) times.push((await step('reopen', ref)).reopen)
+  return {
+    ...applied,
+    disk,
+    reopen: percentile(times, 0.5),
+    ...(await step('sync', ref)),
+    ...(await step('type', ref)),
+  }
 }
 
-const peer = open(join(folder, 'peer.db'))
-const { uid: reader } = await peer.identity.create({ name: 'peer' })
-let store = open(path)
-await store.importBundle(await peer.exportBundle())
-const doc = await begin(store, { sealed, readers: [reader] })
-await report(`apply ${trace.length} edits as ${batches.length} changes`, () => apply(store, doc, batches, together))
-await store.close()
-console.log(`on disk: ${(statSync(path).size / 1e6).toFixed(1)} MB`)
-
-await report('reopen and read', async () => assert.equal((await (store = open(path)).get(doc.hash)).text, text))
-const bundle = await store.exportBundle({ for: reader })
-await report(`bring a new peer ${(bundle.length / 1e6).toFixed(1)} MB`, () => peer.importBundle(bundle))
-assert.equal((await peer.get(doc.hash)).text, text)
-await report('the first keystroke after reopening', () => splice(store, doc, { at: 0, insert: 'x' }))
-
-// In turn, so that whatever else the machine does slows both alike.
-const empty = await begin(store, { sealed, readers: [reader] })
-const [inFull, inEmpty] = [[], []]
-for (let i = 0; i < KEYSTROKES; i++) {
-  inFull.push(await timed(() => splice(store, doc, { at: text.length / 2 + i, insert: 'x' })))
-  inEmpty.push(await timed(() => splice(store, empty, { at: i, insert: 'x' })))
-}
-const [full, bare] = [inFull, inEmpty].map((times) => percentile(times, 0.5))
-const mean = inFull.reduce((sum, ms) => sum + ms) / KEYSTROKES
+const { trace } = typingTrace()
 console.log(
-  `an awaited keystroke, median: ${full.toFixed(2)} ms (mean ${mean.toFixed(2)}), in an empty text ${bare.toFixed(2)} ms: ${(full / bare).toFixed(1)}×`,
+  `${trace.length} keystrokes at ${options.wpm} words a minute: ${gathered(trace, options.wpm).length} changes\n`,
 )
-await Promise.all([store.close(), peer.close()])
+const results = []
+for (const name of names) {
+  console.error(`${TITLES[name]}…`)
+  results.push(await measure(name))
+}
+printTable(
+  ['', ...names.map((name) => TITLES[name])],
+  Object.entries(MEASURES).map(([figure, title]) => [title, ...results.map((each) => each[figure])]),
+)

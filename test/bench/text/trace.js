@@ -37,16 +37,26 @@ export function typingTrace(edits = 250_000, size = 100_000, seed = 1) {
   return { trace, text: left.join('') + right.reverse().join('') }
 }
 
-/** The keystrokes as an editor sends them, `count` at a time, with each stretch of typing and backspacing as one splice. */
-export function gathered(trace, count) {
-  const batches = []
-  trace.forEach(([at, remove, insert], i) => {
-    if (i % count === 0) batches.push([])
-    const last = batches.at(-1).at(-1)
-    if (!last || at + remove !== last.at + last.insert.length) batches.at(-1).push({ at, remove, insert })
-    else if (insert) last.insert += insert
+// The defaults of varve/codemirror, in milliseconds: the longest that a keystroke waits, and the pause that ends a change.
+const [GATHER, PAUSE] = [1000, 300]
+
+/**
+ * One splice for each change that varve/codemirror would write, if the trace were typed evenly at so many words a minute,
+ * with a pause wherever the caret jumps. A word is five keystrokes.
+ */
+export function gathered(trace, wordsAMinute) {
+  const interval = 60_000 / (5 * wordsAMinute)
+  const splices = []
+  let waited = 0
+  for (const [at, remove, insert] of trace) {
+    const last = splices.at(-1)
+    waited += interval
+    if (!last || at + remove !== last.at + last.insert.length || waited >= GATHER || interval >= PAUSE) {
+      splices.push({ at, remove, insert })
+      waited = 0
+    } else if (insert) last.insert += insert
     else if (last.insert) last.insert = last.insert.slice(0, -1)
     else Object.assign(last, { at, remove: last.remove + 1 })
-  })
-  return batches
+  }
+  return splices
 }
