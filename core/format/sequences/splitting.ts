@@ -56,3 +56,8 @@ export function splitSteps(steps: ContentStep[]): ContentStep[][] {
   const fits = packed.length <= MAX_BYTES && steps.length <= MAX_PARTS && weigh(packed) <= MAX_WEIGHT
   return fits || steps.some(namesOwnChange) ? [steps] : batches(steps.flatMap(piecesOf))
 }
+
+/** Whether `splitSteps` would end a change with these steps, and begin the next with those. */
+export function isSplitBetween(steps: readonly ContentStep[], [next]: readonly ContentStep[]): boolean {
+  return next !== undefined && piecesOf(next).length === 1 && batches([...steps, next])[0]!.length === steps.length
+}

@@ -1,23 +1,35 @@
-// `undo`: a new edit that takes back one change.
+// `undo`: a new edit that takes back an earlier one.
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse } from '../../errors.js'
 import { asSteps } from '../../format/changes/content.js'
 import type { Edit } from '../../format/changes/operation.js'
+import { isSplitBetween } from '../../format/sequences/splitting.js'
 import { composeUndo } from '../../format/sequences/undo.js'
 import { lastVersion } from '../../records/history/moments.js'
-import { absenceOf, byClock, counts, effectOf } from '../../rules/order/placement.js'
+import { absenceOf, byClock, counts, effectOf, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { loadContents } from '../../state/keyring/contents.js'
-import { requireChange } from '../../state/spaces/space.js'
+import { requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
 import { composerFor } from '../../views/render/composing.js'
-import { documentOf } from '../../views/render/fold.js'
+import { contentSteps, documentOf } from '../../views/render/fold.js'
 import { requireDocument } from '../../views/render/lookup.js'
 import { checkpointAt, foldFrom } from '../../views/render/timeline.js'
 import { writeEdit } from './editing.js'
 import { needsFormat2, requireLive, type Author } from './writing.js'
+
+/** The part before this one of an edit that was split: a full change that it alone follows, of the same key and time. */
+async function partBefore(space: Space, change: Held): Promise<Held | undefined> {
+  const [prior] = change.deps.length === 1 && !change.control ? await space.load(change.deps) : []
+  if (!prior || !counts(prior) || prior.control || prior.time !== change.time) return undefined
+  if (prior.signer !== change.signer || prior.target !== change.target) return undefined
+  await loadContents(space, [prior])
+  return prior.operation!.kind === 'edit' && isSplitBetween(contentSteps(prior), contentSteps(change))
+    ? prior
+    : undefined
+}
 
 /** @param author Its `hash` is the change's. */
 export async function undo(engine: Engine, transaction: Transaction, author: Author): Promise<Id> {
@@ -36,13 +48,16 @@ export async function undo(engine: Engine, transaction: Transaction, author: Aut
     return writeEdit(engine, found, author, { steps: [], deleted: true })
   }
 
-  const { steps, deleted } = effectOf(change) as Edit
+  const { deleted } = effectOf(change) as Edit
   if (!deleted) requireLive(found, 'change')
-  const version = await lastVersion(found, (event) => byClock(event, change) < 0)
-  const before = await checkpointAt(space, info, version)
   const composer = await composerFor(engine, found, frame)
-  for await (const [, after] of foldFrom(space, info, before, version + 1))
-    composeUndo(composer, change.id, steps, before.frame, after.frame.content)
-  const flips = deleted === frame.deleted && deleted !== before.frame.deleted
+  let flips = false
+  for (let part: Held | undefined = change; part; part = await partBefore(space, part)) {
+    const version = await lastVersion(found, (event) => byClock(event, part!) < 0)
+    const before = await checkpointAt(space, info, version)
+    for await (const [, after] of foldFrom(space, info, before, version + 1))
+      composeUndo(composer, part.id, (effectOf(part) as Edit).steps, before.frame, after.frame.content)
+    if (part === change) flips = deleted === frame.deleted && deleted !== before.frame.deleted
+  }
   return writeEdit(engine, found, author, { steps: asSteps(composer.steps), ...(flips && { deleted: !deleted }) })
 }
