@@ -1,9 +1,10 @@
 // Finds what two texts, or two lists, have in common, at a cost that stays near their size.
 
 import { valueKey } from '../../values/equal.js'
-import { isFields, own, type Value } from '../../values/value.js'
+import { isFields, type Value } from '../../values/value.js'
 import { isIdField } from '../edits/items.js'
 import { identityOf } from '../edits/match.js'
+import { editJudge, likeness, type TypeAt } from './likeness.js'
 
 type Pair = [before: number, after: number]
 
@@ -11,6 +12,7 @@ type Pair = [before: number, after: number]
 const MAX_DISTANCE = 512
 const MAX_LEVELS = 8
 const MAX_CANDIDATES = 32
+const MAX_JUDGED = 8
 
 /** The longest subsequence whose first parts rise. */
 export function rising<T extends readonly [number, ...number[]]>(entries: readonly T[]): T[] {
@@ -133,23 +135,8 @@ function idOf(item: Value): string | undefined {
   return field && field + identityOf((item as Record<string, Value>)[field]!)
 }
 
-/** How much speaks for one item being an edit of another. A flag or a count is equal by chance too often to say much. */
-function likeness(a: Value, b: Value): number {
-  const parts = (value: Value): Record<string, Value> => (typeof value === 'object' ? (value as never) : {}) ?? {}
-  if (!(isFields(a) && isFields(b)) && !(Array.isArray(a) && Array.isArray(b))) return 0
-  return Object.entries(parts(a)).reduce((sum, [key, value]) => {
-    const other = own(parts(b), key)
-    if (other === undefined || valueKey(other) !== valueKey(value)) return sum
-    return sum + (value && (typeof value === 'string' || typeof value === 'object') ? 1 : 1 / 64)
-  }, 0)
-}
-
-/**
- * For each item of `after`, the position in `before` of the item that it is, edited or not, or -1 if it is new.
- *
- * @param holdsText Its strings are edited, and not replaced.
- */
-export function pairItems(before: readonly Value[], after: readonly Value[], holdsText: boolean): number[] {
+/** For each item of `after`, the position in `before` of the item that it is, edited or not, or -1 if it is new. */
+export function pairItems(before: readonly Value[], after: readonly Value[], typeAt: TypeAt): number[] {
   const [a, b] = [before, after].map((items) => items.map((item) => idOf(item) ?? valueKey(item))) as [
     string[],
     string[],
@@ -167,22 +154,21 @@ export function pairItems(before: readonly Value[], after: readonly Value[], hol
   const range = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i)
   const isFree = (i: number): boolean => !taken.has(i) && !idOf(before[i]!)
   const isNew = (j: number): boolean => origins[j]! < 0 && !idOf(after[j]!)
+  const isEdit = editJudge(before, typeAt)
   const pairAlike = (old: number[], wanted: number[], least: number): void => {
     const found = wanted.flatMap((j, place) => {
-      const near = old.slice(Math.max(place - MAX_CANDIDATES, 0), place + MAX_CANDIDATES)
-      return near.map((i) => ({ i, j, score: likeness(before[i]!, after[j]!) })).filter(({ score }) => score >= least)
+      const from = Math.max(place - MAX_CANDIDATES, 0)
+      return old
+        .slice(from, place + MAX_CANDIDATES)
+        .map((i, k) => ({ i, j, score: likeness(before[i]!, after[j]!), far: Math.abs(from + k - place) }))
+        .filter(({ score }) => score >= least)
+        .sort((p, q) => q.score - p.score || p.far - q.far)
+        .slice(0, MAX_JUDGED)
     })
-    found.sort((p, q) => q.score - p.score)
-    for (const { i, j } of found) if (!taken.has(i) && origins[j]! < 0) pair(i, j)
+    found.sort((p, q) => q.score - p.score || p.far - q.far)
+    for (const { i, j } of found)
+      if (!taken.has(i) && origins[j]! < 0 && isEdit(before[i]!, after[j]!, false)) pair(i, j)
   }
-  const kindOf = (item: Value): string | undefined =>
-    isFields(item)
-      ? '{}'
-      : Array.isArray(item)
-        ? '[]'
-        : typeof item === 'object' || (typeof item === 'string' && !holdsText)
-          ? undefined
-          : typeof item
   const eachGap = (visit: (old: number[], wanted: number[]) => void): void => {
     let [x, y] = [0, 0]
     for (const [i, j] of [...kept, [a.length, b.length] as Pair]) {
@@ -193,10 +179,9 @@ export function pairItems(before: readonly Value[], after: readonly Value[], hol
   eachGap((old, wanted) => pairAlike(old, wanted, 1))
   pairAlike(range(0, a.length).filter(isFree), range(0, b.length).filter(isNew), 1)
   eachGap((old, wanted) => {
-    if (old.length !== wanted.length) return pairAlike(old, wanted, 1 / 64)
-    old.forEach(
-      (i, k) => kindOf(before[i]!) && kindOf(before[i]!) === kindOf(after[wanted[k]!]!) && pair(i, wanted[k]!),
-    )
+    if (old.length === wanted.length)
+      old.forEach((i, k) => isEdit(before[i]!, after[wanted[k]!]!, true) && pair(i, wanted[k]!))
+    pairAlike(old.filter(isFree), wanted.filter(isNew), 0)
   })
   return origins
 }

@@ -32,8 +32,8 @@ export interface Outline {
   keys: Keys
   /** Authority, which has no sequences. */
   isAuthority(field: string): boolean
-  /** Whether the schema declares text there. An item of an array is `null` in the path. */
-  isText(path: (string | null)[]): boolean
+  /** The type that the schema declares there. An item of an array is `null` in the path. */
+  typeAt(path: (string | null)[]): string | undefined
   /** What a reader is shown there while there is nothing. */
   defaultAt(path: (string | null)[]): Slot
 }
@@ -161,7 +161,7 @@ export class Composer {
   }
 
   private isText(route: Route): boolean {
-    return this.outline.isText(schemaPath(route))
+    return this.outline.typeAt(schemaPath(route)) === 'text'
   }
 
   private changeText(route: Route, before: string, after: string): void {
@@ -178,7 +178,7 @@ export class Composer {
   /** Every id is read before the first step is written, so that none names what this edit makes, and it can be split. */
   private changeList(route: Route, before: Value[], after: Value[]): void {
     const splicer = this.weaver.at(route)!.sequence()!
-    const origins = pairItems(before, after, this.isText([...route, [null, 0]]))
+    const origins = pairItems(before, after, (path) => this.outline.typeAt([...schemaPath(route), null, ...path]))
     const staying = new Set(rising(origins.flatMap((i): [number][] => (i < 0 ? [] : [[i]]))).flat())
     const edited = origins.flatMap((i, j) =>
       i < 0 || identicalValues(before[i], after[j]) ? [] : { item: this.itemAt(splicer, i), i, j },

@@ -24,7 +24,7 @@ export async function composerFor(engine: Engine, { space, state }: Found, frame
   return new Composer(await withWeave(space, info, frame), {
     keys: info.keys,
     isAuthority: (field) => isRuled(info, named, field),
-    isText: (path) => schemaAt(fields, path)?.type === 'text',
+    typeAt: (path) => schemaAt(fields, path)?.type,
     defaultAt: (path) => {
       const fallback = schemaAt(fields, path)?.default
       return fallback === undefined ? fallback : normalizeValue(fallback, path.join('.'))

@@ -14,7 +14,12 @@ import { composeUndo } from '../../../../core/format/sequences/undo.js'
 import { Weaver, weaveSteps } from '../../../../core/format/sequences/weaver.js'
 
 const keys = { rows: 'id' }
-const outline = { keys, isAuthority: () => false, isText: (path) => path.at(-1) === 't', defaultAt: () => undefined }
+const outline = {
+  keys,
+  isAuthority: () => false,
+  typeAt: (path) => (path.at(-1) === 't' ? 'text' : undefined),
+  defaultAt: () => undefined,
+}
 const check = (property, numRuns = 200) => fc.assert(property, { seed: 17, numRuns })
 let changes = 0
 
