@@ -54,6 +54,8 @@ export function account(context: Context): Account {
       context.inTurn('account', async () => {
         const { uid, recoveryPhrase } = await alone(async () => {
           await requireNobody()
+          if (options?.name === undefined)
+            refuse('INVALID_ARGUMENT', `signUp needs a name, as in { name: 'Alice' }`, 'name')
           return store.identity.create(options)
         })
         // The phrase must reach its owner whatever happens to the network, which has warned of its own failure.

@@ -12,7 +12,7 @@ import { own } from '../../core/values/value.js'
 import type { Context } from './context.js'
 import { idsToBytes, idsToHex } from './ids.js'
 import { presentOf } from './present.js'
-import { checkRoles, rolesIn } from './roles.js'
+import { checkKept, checkRoles, rolesIn } from './roles.js'
 import type { Hash, NewFields, Schemas, TypeName } from './types.js'
 
 export interface Adding<S extends Schemas> {
@@ -71,12 +71,13 @@ export function adding(context: Context): Adding<Schemas> {
     upgrade: async (hash) =>
       context.inTurn(parseId(hash, 'hash'), async () => {
         const { type, content, membership } = await presentOf(context, hash)
-        const { schema } = context.declared(type)
+        const { schema, marks } = context.declared(type)
         const [write, roles] = [rulesOf(schema), extractMembership(schema)?.roleHierarchy]
         const [held, wanted] = [own(content, 'write'), write && normalizeValue(write, 'write')]
         const hasRules = equalValues(idsToHex(held, 'ids'), idsToHex(wanted, 'ids'))
         const hasRoles = !roles || equalValues(roles, membership?.roleHierarchy)
         if (hasRules && hasRoles) return null
+        if (!hasRoles && membership) checkKept(rolesIn(content, marks), roles, membership.field)
         const update = hasRules ? {} : write ? { $set: { write } } : { $unset: { write: true } }
         return toHex(written(await store.edit(user.uid, { hash }, update, hasRoles ? {} : { roleHierarchy: roles })))
       }),

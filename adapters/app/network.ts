@@ -2,6 +2,7 @@
 
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
+import { parseId } from '../../core/values/ids.js'
 import type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../sync/peer.js'
 import type { VisitorCall } from '../../sync/visits/visitor.js'
 import { guarded } from './guarded.js'
@@ -83,6 +84,7 @@ export class Network implements AppPeer {
   }
 
   async prioritize(hash: Parameters<Peer['prioritize']>[0]): Promise<void> {
+    parseId(hash, 'hash')
     if (this.stopped || this.isWanted) await (await this.started()).prioritize(hash)
   }
 

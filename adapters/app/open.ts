@@ -7,6 +7,7 @@ import { defineType } from '../../core/schema/definition.js'
 import { isPlainObject } from '../../core/values/normalize.js'
 import { account, type Account } from './account.js'
 import { adding, type Adding } from './adding.js'
+import { checked } from './arguments.js'
 import { Context } from './context.js'
 import { departing, finishSigningOut, type Departing } from './departing.js'
 import { editing, type Editing } from './editing.js'
@@ -16,7 +17,7 @@ import { inviting, type Inviting } from './inviting.js'
 import { Network, type AppPeer, type CreatePeer } from './network.js'
 import { company, type Company } from './presence.js'
 import { reading, type Reading } from './reading.js'
-import { checkRuleRoles } from './roles.js'
+import { checkRuleFields, checkRuleRoles } from './roles.js'
 import { saving, type Saving } from './saving.js'
 import { sealing, type Sealing } from './sealing.js'
 import type { Schemas } from './types.js'
@@ -37,7 +38,18 @@ export interface AppOptions<S extends Schemas = Schemas> {
 }
 
 export interface App<S extends Schemas = Schemas>
-  extends Account, Inviting<S>, Adding<S>, Editing<S>, Saving<S>, Reading<S>, History<S>, Events, Sealing, Company, Departing {
+  extends
+    Account,
+    Inviting<S>,
+    Adding<S>,
+    Editing<S>,
+    Saving<S>,
+    Reading<S>,
+    History<S>,
+    Events,
+    Sealing,
+    Company,
+    Departing {
   /** Who is signed in on this device. */
   readonly me: Me | null
   /** The store beneath, whose ids are bytes. */
@@ -89,6 +101,7 @@ function checkOptions(options: AppOptions): void {
   const twice = types.find((type, i) => types.indexOf(type) < i)
   if (twice) throw new VarveError('INVALID_SCHEMA', `two schemas have the type "${twice}"`)
   checkRuleRoles(options.schemas)
+  checkRuleFields(options.schemas)
 }
 
 export async function openOn<S extends Schemas>(platform: Platform, options: AppOptions<S>): Promise<App<S>> {
@@ -120,5 +133,5 @@ export async function openOn<S extends Schemas>(platform: Platform, options: App
     prioritize: network.prioritize.bind(network),
     close,
   }
-  return Object.assign(app, ...GROUPS.map((group) => group(context))) as App<S>
+  return checked(Object.assign(app, ...GROUPS.map((group) => group(context))) as App<S>)
 }

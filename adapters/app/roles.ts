@@ -1,4 +1,4 @@
-// A misspelt role would quietly grant nothing, so it is refused.
+// A misspelt role would quietly grant nothing, and a rule for a misspelt field guard nothing, so both are refused.
 
 import { refuse } from '../../core/errors.js'
 import type { MembershipDeclaration } from '../../core/format/changes/operation.js'
@@ -50,4 +50,28 @@ export function checkRuleRoles(schemas: readonly DocumentTypeSchema[]): void {
     if (role !== undefined && lists.every((list) => list.length > 0))
       throw badSchema(`the write of "${schema.type}"`, `no roleHierarchy lists the role ${JSON.stringify(role)}`)
   }
+}
+
+export function checkRuleFields(schemas: readonly DocumentTypeSchema[]): void {
+  const check = (rules: Rules, { fields }: Partial<DocumentTypeSchema>, path: string): void => {
+    const isKnown = (action: string): boolean =>
+      /^(\*|\$\w+|write|share)$/.test(action) || Object.hasOwn(fields!, action)
+    const action = fields && Object.keys(rules).find((each) => !isKnown(each))
+    if (action !== undefined) throw badSchema(path, `it has a rule for ${JSON.stringify(action)}, which is not a field`)
+    for (const [type, block] of Object.entries(blocksIn(rules) ?? {}))
+      check(block, schemas.find((each) => each.type === type) ?? {}, `${path}, under $child.${type}`)
+  }
+  for (const schema of schemas) check(extractWriteRules(schema) as Rules, schema, `the write of "${schema.type}"`)
+}
+
+/** A member whose role is no longer listed would silently lose every right that goes by role. */
+export function checkKept(held: readonly unknown[], roles: readonly string[], field: string): void {
+  const role = roles.length > 0 ? held.find((each) => !roles.includes(each as string)) : undefined
+  if (role === undefined) return
+  const next = 'this app may be older than the space; to drop a role, first give its members another'
+  refuse(
+    'UNKNOWN_ROLE',
+    `a member has the role ${describeInput(role)}, which this schema does not list: ${next}`,
+    field,
+  )
 }

@@ -17,7 +17,10 @@ interface Inquiry {
 
 // Writes that come close together share a receipt.
 const GATHER_MS = 50
-const DECLINED = { code: 'DECLINED', message: 'the other side declined the space' }
+const DECLINED = {
+  code: 'DECLINED',
+  message: 'it was sent, and the other side did not take it: there, this user may not add to the space',
+}
 
 export class Inquiries {
   private readonly inquiries = new WeakMap<Session, Inquiry>()
@@ -77,7 +80,7 @@ export class Inquiries {
     })
     if (due.length === 0) return
     await session.flush()
-    await this.ask(session, due)
+    await this.ask(session, due, true)
     const kept = unsaved.flatMap(({ id }) => (inquiry.asked.has(id) ? [[id, inquiry.asked.get(id)!] as const] : []))
     inquiry.asked = new Map([
       ...kept,
@@ -85,7 +88,7 @@ export class Inquiries {
     ])
   }
 
-  private async ask(session: Session, spaces: readonly SpaceSummary[]): Promise<void> {
+  private async ask(session: Session, spaces: readonly SpaceSummary[], wereSent = false): Promise<void> {
     const { channel, policy, gate, sender } = session
     const keeper = channel.link.remotePeer
     for (let at = 0; at < spaces.length; at += MAX_SPACES) {
@@ -101,7 +104,9 @@ export class Inquiries {
       const outdated = page.filter(({ format }) => format === 2 && gate.outdated && session.entrusted)
       const taking = [...open, ...outdated].map(({ id, length }, i) => {
         const failure =
-          i < open.length ? (sender.failures.get(id) ?? (answers[i] ? undefined : DECLINED)) : gate.outdated
+          i < open.length
+            ? (sender.failures.get(id) ?? (answers[i] && !(wereSent && answers[i].length > 0) ? undefined : DECLINED))
+            : gate.outdated
         const why = failure && { code: failure.code, message: failure.message }
         const receipt: Receipt = { keeper, length, lacking: answers[i] ?? [[0, length]], why }
         return this.receipts.take(id, receipt)

@@ -3,6 +3,7 @@
 
 import type { Id } from '../../crypto/bytes.js'
 import type { CommitNews } from '../../core/ports/replica.js'
+import { within } from '../../core/values/within.js'
 import { healedThere, MAX_HEALING_MS } from './heal.js'
 import { Lane } from './lane.js'
 import type { Policy } from './policy.js'
@@ -22,6 +23,7 @@ export interface Partner {
 
 // The longest chain is an announcement, an ask in the identity and one in the space, each with its answer.
 const MAX_ROUNDS = 8
+const STRAGGLERS_MS = 1000
 
 export class Upkeep {
   /** As `healed` last gave it. */
@@ -81,8 +83,13 @@ export class Upkeep {
 
   /** An exchange waits for nobody's healing, so two devices that look at once do not wait for each other. */
   private look(): Promise<unknown> {
-    return Promise.allSettled(
-      this.host.sessions().map((session) => (session.entrusted ? session.exchange() : session.receiver.settled())),
+    const sessions = this.host.sessions()
+    const exchanges = sessions.filter(({ entrusted }) => entrusted).map((session) => session.exchange())
+    const all = Promise.allSettled([...exchanges, ...sessions.map(({ receiver }) => receiver.settled())])
+    // A silent relay must not hold up the keys that another can carry.
+    return Promise.any(exchanges).then(
+      () => within(STRAGGLERS_MS, all),
+      () => all,
     )
   }
 

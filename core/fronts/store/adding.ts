@@ -112,7 +112,7 @@ function planRoot(engine: Engine, draft: Draft, place: Place | undefined, pen: P
   if (format === 1) return { pen, divided: { terms: operation }, within: undefined, sealed }
   if (membership) hierarchyArgument(membership.roleHierarchy)
   const fault = audienceFault(content, membership, sealed)
-  if (fault) refuse('INVALID_SHARE', sealed ? `${fault}; or give it sealed: false` : fault, 'share')
+  if (fault) refuse('INVALID_SHARE', sealed ? `${fault}; or give its schema sealed: false` : fault, 'share')
   return {
     pen,
     divided: divideCreate(operation, fieldsNamedIn(undefined, undefined, type, content)),

@@ -52,6 +52,11 @@ it.each([
   [{ name: undefined }, '"name" must be'],
   [{ schemas: [team, team] }, 'two schemas'],
   [{ schemas: [{ ...team, write: { $child: { task: { '*': { role: 'membr' } } } } }] }, 'the role "membr"'],
+  [{ schemas: [{ ...team, write: { nmae: { allow: 'none' } } }] }, 'a rule for "nmae"'],
+  [
+    { schemas: [{ ...team, write: { $child: { task: { titel: { allow: 'none' } } } } }, schemas[1]] },
+    'a rule for "titel"',
+  ],
 ])('refuses bad options (%#), and makes nothing', async (options, message) => {
   const name = join(scratchFolder(), 'data')
   await expect(openApp({ name, schemas, ...options })).rejects.toThrow(message)
@@ -119,4 +124,33 @@ it('lists what is locked, in hex', async () => {
   await bob.store.importBundle(await app.store.exportBundle())
   expect(await bob.locked()).toMatchObject([{ space: team, documents: expect.arrayContaining([team, task]) }])
   expect(await bob.get(task)).toBe(null)
+})
+
+it('names a slip in the arguments of a call, and does nothing', async () => {
+  const [{ app, task }, fresh] = [await withTask(), await opened()]
+  const update = { $set: { title: 'x' } }
+  const calls = [
+    () => fresh.signUp('Al'),
+    () => fresh.signUp({}),
+    () => app.edit(task, update, 'a version'),
+    () => app.edit(task, update, { bsae: 'a version' }),
+    () => app.history(task, null),
+    () => app.synced({ signal: 5 }),
+    () => app.prioritize('zz'),
+    async () => app.watch('task', {}),
+  ]
+  for (const call of calls) await expect(call()).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' })
+  expect([fresh.me, (await app.get(task)).title]).toEqual([null, 'Core 7'])
+})
+
+it('does not upgrade a space to a schema that lacks a role which a member holds', async () => {
+  const { app, team: hash } = await withTask()
+  await app.close()
+  const membership = { ...team.fields.members.membership, roleHierarchy: ['owner', 'member'] }
+  const renamed = { type: 'team', fields: { ...team.fields, members: { type: 'array', membership } } }
+  const next = await opened({ name: app.name, schemas: [renamed] })
+  await expect(next.upgrade(hash)).rejects.toMatchObject({
+    code: 'UNKNOWN_ROLE',
+    message: expect.stringContaining('"admin"'),
+  })
 })
