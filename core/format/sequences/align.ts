@@ -1,9 +1,8 @@
-// Finds what two texts, or two lists, have in common, at a cost that stays near their size.
+// Finds what two lists, of items or of words, have in common, at a cost that stays near their size.
 
-import { valueKey } from '../../values/equal.js'
-import { isFields, type Value } from '../../values/value.js'
-import { isIdField } from '../edits/items.js'
-import { identityOf } from '../edits/match.js'
+import { identicalValues, valueKey } from '../../values/equal.js'
+import type { Fields, Value } from '../../values/value.js'
+import { identityOf, keyOf, sameValue } from '../edits/match.js'
 import { editJudge, likeness, type TypeAt } from './likeness.js'
 
 type Pair = [before: number, after: number]
@@ -13,6 +12,8 @@ const MAX_DISTANCE = 512
 const MAX_LEVELS = 8
 const MAX_CANDIDATES = 32
 const MAX_JUDGED = 8
+
+const IDS = ['id', '_id', 'uuid']
 
 /** The longest subsequence whose first parts rise. */
 export function rising<T extends readonly [number, ...number[]]>(entries: readonly T[]): T[] {
@@ -72,7 +73,12 @@ function landmarks(a: readonly string[], b: readonly string[]): Pair[] {
 }
 
 /** Calls `keep` for each pair of equal tokens that stays, in order. */
-function align(a: readonly string[], b: readonly string[], keep: (i: number, j: number) => void, level = 0): void {
+export function align(
+  a: readonly string[],
+  b: readonly string[],
+  keep: (i: number, j: number) => void,
+  level = 0,
+): void {
   let [head, tail] = [0, 0]
   const most = Math.min(a.length, b.length)
   for (; head < most && a[head] === b[head]; head++) keep(head, head)
@@ -92,55 +98,48 @@ function align(a: readonly string[], b: readonly string[], keep: (i: number, j: 
   for (; tail > 0; tail--) keep(a.length - tail, b.length - tail)
 }
 
-type Hunk = [at: number, remove: number, insert: string]
-
-/** One hunk for all but what two texts start and end with. It parts no surrogate pair. */
-function trimmed(at: number, before: string, after: string): Hunk {
-  let [head, tail] = [0, 0]
-  const most = Math.min(before.length, after.length)
-  const isLow = (index: number): boolean => (before.charCodeAt(index) & 0xfc00) === 0xdc00
-  while (head < most && before.charCodeAt(head) === after.charCodeAt(head)) head++
-  if (isLow(head)) head--
-  while (head + tail < most && before.at(-1 - tail) === after.at(-1 - tail)) tail++
-  if (isLow(before.length - tail)) tail--
-  return [at + head, before.length - head - tail, after.slice(head, after.length - tail)]
-}
-
-// Letters that two different words happen to share would merge into nonsense. Scripts with no spaces go by character.
-const TOKENS = /[\p{sc=Latin}\p{sc=Cyrillic}\p{sc=Greek}\d]{1,32}|[^]/gu
-
-/** The splices that turn one text into another, in order, with the first's positions. */
-export function textHunks(before: string, after: string): Hunk[] {
-  const [start, length, middle] = trimmed(0, before, after)
-  if (length === 0 || middle === '') return before === after ? [] : [[start, length, middle]]
-  const [a, b] = [before.slice(start, start + length).match(TOKENS)!, middle.match(TOKENS)!]
-  const hunks: Hunk[] = []
-  let [x, y, at] = [0, 0, start]
-  const keep = (i: number, j: number): void => {
-    if (i > x || j > y) {
-      const removed = a.slice(x, i).join('')
-      hunks.push(trimmed(at, removed, b.slice(y, j).join('')))
-      at += removed.length
-    }
-    at += a[i]?.length ?? 0
-    ;[x, y] = [i + 1, j + 1]
-  }
-  align(a, b, keep)
-  keep(a.length, b.length)
-  return hunks
+/** What each item is known by: an id that names one item of each list, or else its value. */
+function namesOf(lists: (readonly Value[])[], formOf: (item: Value) => Value): string[][] {
+  const ids = lists.map((items) => items.map(idOf))
+  const counts = ids.map((each) => {
+    const count = new Map<string | undefined, number>()
+    for (const id of each) count.set(id, (count.get(id) ?? 0) + 1)
+    return count
+  })
+  return lists.map((items, side) =>
+    ids[side]!.map((id, i) => (id && counts.every((count) => count.get(id) === 1) ? id : valueKey(formOf(items[i]!)))),
+  )
 }
 
 function idOf(item: Value): string | undefined {
-  const field = isFields(item) ? Object.keys(item).filter(isIdField).sort()[0] : undefined
-  return field && field + identityOf((item as Record<string, Value>)[field]!)
+  const field = [...IDS, 'key'].find((each) => keyOf(item, each) !== undefined)
+  return field && `#${field}${identityOf(keyOf(item, field)!)}`
 }
 
-/** For each item of `after`, the position in `before` of the item that it is, edited or not, or -1 if it is new. */
-export function pairItems(before: readonly Value[], after: readonly Value[], typeAt: TypeAt): number[] {
-  const [a, b] = [before, after].map((items) => items.map((item) => idOf(item) ?? valueKey(item))) as [
-    string[],
-    string[],
-  ]
+function differ(a: Value, b: Value, field: string): boolean {
+  const [old, now] = [keyOf(a, field), keyOf(b, field)]
+  return old !== undefined && now !== undefined && !sameValue(old, now)
+}
+
+/** A `key` is often a name that people edit. Flags alone do not show that the row is the same. */
+function isRenamed(a: Fields, b: Fields): boolean {
+  const says = ([field, value]: [string, Value]): boolean =>
+    field !== 'key' && value !== true && (!!value || value === 0)
+  return identicalValues({ ...a, key: null }, { ...b, key: null }) && Object.entries(a).some(says)
+}
+
+/**
+ * For each item of `after`, the position in `before` of the item that it is, edited or not, or -1 if it is new.
+ *
+ * @param formOf Gives an item in the form in which it is compared.
+ */
+export function pairItems(
+  before: readonly Value[],
+  after: readonly Value[],
+  typeAt: TypeAt,
+  formOf = (item: Value): Value => item,
+): number[] {
+  const [a, b] = namesOf([before, after], formOf) as [string[], string[]]
   const origins = after.map(() => -1)
   const taken = new Set<number>()
   const pair = (i: number, j: number): void => void taken.add((origins[j] = i))
@@ -152,9 +151,14 @@ export function pairItems(before: readonly Value[], after: readonly Value[], typ
   b.forEach((name, j) => origins[j]! < 0 && spare.get(name)?.length && pair(spare.get(name)!.pop()!, j))
 
   const range = (from: number, to: number): number[] => Array.from({ length: to - from }, (_, i) => from + i)
-  const isFree = (i: number): boolean => !taken.has(i) && !idOf(before[i]!)
-  const isNew = (j: number): boolean => origins[j]! < 0 && !idOf(after[j]!)
-  const isEdit = editJudge(before, typeAt)
+  const isFree = (i: number): boolean => !taken.has(i)
+  const isNew = (j: number): boolean => origins[j]! < 0
+  const judge = editJudge(before, typeAt)
+  const isEdit = (old: Value, now: Value, inPlace: boolean): boolean => {
+    if (IDS.some((field) => differ(old, now, field))) return false
+    if (!differ(old, now, 'key')) return judge(old, now, inPlace)
+    return inPlace && isRenamed(formOf(old) as Fields, formOf(now) as Fields)
+  }
   const pairAlike = (old: number[], wanted: number[], least: number): void => {
     const found = wanted.flatMap((j, place) => {
       const from = Math.max(place - MAX_CANDIDATES, 0)

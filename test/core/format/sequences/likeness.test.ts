@@ -54,3 +54,40 @@ describe('an item with no id', () => {
     expect(pairItems(open, closed, ([field]) => (field === 'state' ? 'enum' : undefined))).toEqual([0])
   })
 })
+
+describe('an id', () => {
+  const done = (item) => ({ ...item, done: true })
+
+  it('names nothing if it is null or repeated', async () => {
+    const [milk, eggs] = ['milk', 'eggs'].map((a) => ({ id: null, a }))
+    expect(await saved([milk, eggs], [eggs], [done(milk), eggs])).toEqual([[eggs], [eggs]])
+    const [one, two] = ['Prelude', 'Fugue'].map((name) => ({ key: 'C', name }))
+    for (const list of await saved([one, two], [two, one], [done(one), two])) expect(list).toEqual([two, done(one)])
+  })
+
+  it("may be given to an item, and a key edited, beside another's edit", async () => {
+    const list = [{ a: 'milk' }, { key: 'colour', value: 'red' }]
+    const edited = [
+      { a: 'milk', id: 7 },
+      { key: 'tint', value: 'red' },
+    ]
+    expect(await saved(list, edited, list.map(done))).toEqual([edited.map(done), edited.map(done)])
+  })
+
+  it('makes an item new if it differs', async () => {
+    const fresh = [
+      { id: 2, a: 'milk' },
+      { key: 'b', on: true },
+    ]
+    expect(
+      await saved(
+        [
+          { id: 1, a: 'milk' },
+          { key: 'a', on: true },
+        ],
+        fresh,
+        [],
+      ),
+    ).toEqual([fresh, fresh])
+  })
+})
