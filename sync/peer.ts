@@ -72,6 +72,8 @@ export class Peer extends Visitor {
   private readonly leaving = new Map<string, Promise<void>>()
   private readonly proven = new WeakMap<Connection, Session>()
   private readonly listeners = new Set<[event: keyof PeerEvents, listener: (detail: never) => unknown]>()
+  /** Called with each session that is proven. */
+  private readonly greeters = new Set<(session: Session) => void>()
   private readonly barred = new Barred()
   private readonly states = new WeakMap<Session, string>()
   private readonly told = new WeakSet<VarveError>()
@@ -94,6 +96,7 @@ export class Peer extends Visitor {
         this.proven.set((session.channel.link as StreamLink).connection, session)
         slots.review()
         this.places.renew()
+        for (const greet of this.greeters) greet(session)
       },
       onFormat2: () => this.upkeep.review(true),
       onProgress: (session) => this.progress(session),
@@ -239,18 +242,29 @@ export class Peer extends Visitor {
     this.checkRunning()
     const id = parseId(hash, 'hash')
     const space = (await this.replica.headers([id]))[0]?.space ?? id
-    const others = [...this.hub.sessions].filter((session) => !this.targetOf(session))
-    const sessions = [...[...this.targets.values()].map((target) => target.connect()), ...others]
-    const exchanges = sessions.map(async (each) => {
-      const session = await each
+    const exchange = async (session: Session | undefined): Promise<void> => {
       if (session) await exchangeFirst(session, space)
-      const isHeld = session && (await this.replica.spaces([space]))[0]
-      return isHeld
-        ? undefined
-        : Promise.reject(new VarveError('NOT_FOUND', `nobody here has ${shortId(space)} to give`))
-    })
-    if (exchanges.length > 0)
-      await Promise.any(exchanges).catch(({ errors }: AggregateError) => Promise.reject(errors[0] as Error))
+      if (!session || !(await this.replica.spaces([space]))[0])
+        throw new VarveError('NOT_FOUND', `nobody here has ${shortId(space)} to give`)
+      await this.inquiries?.about(session, space)
+      const refusal = session.sender.failures.get(space)
+      if (refusal) throw refusal
+    }
+    // A target gives its session only once the bulk has begun to move.
+    let early = (_: Session): void => {}
+    const isDone = new Promise<void>((resolve) => (early = (session) => void exchange(session).then(resolve, () => {})))
+    const others = [...this.hub.sessions].filter((session) => !this.targetOf(session))
+    const exchanges = [
+      ...[...this.targets.values()].map((target) => target.connect().then(exchange)),
+      ...others.map(exchange),
+    ]
+    if (exchanges.length === 0) return
+    for (const { session } of this.targets.values())
+      if (session?.proven && session.state === 'connecting') early(session)
+    this.greeters.add(early)
+    await Promise.race([isDone, Promise.any(exchanges)])
+      .catch(({ errors }: AggregateError) => Promise.reject(errors[0] as Error))
+      .finally(() => this.greeters.delete(early))
   }
 
   /** Pulls a public space, or an identity's log, from every peer that has it, from now on. It also undoes `unfollow`. */

@@ -4,6 +4,7 @@ import { toHex } from '../../crypto/bytes.js'
 import { refuse } from '../../core/errors.js'
 import type { Abortable, Approval, PendingLink } from '../../sync/visits/visitor.js'
 import type { Context } from './context.js'
+import { alone, finishSigningOut } from './turns.js'
 import type { Me } from './user.js'
 
 export interface Account {
@@ -15,12 +16,6 @@ export interface Account {
   requestLink(options?: Abortable & { deviceName?: string }): Promise<PendingLink<Me>>
   /** On a device that is signed in: asks `confirm` about the device that shows this code. Gives whether it linked it. */
   approveLink(code: string, options: Approval): Promise<boolean>
-}
-
-/** Tabs take turns, where there are any. */
-export function alone<T>(work: () => Promise<T>): Promise<T> {
-  const locks = (globalThis.navigator as Partial<Navigator> | undefined)?.locks
-  return locks ? locks.request('varve:account', work) : work()
 }
 
 export function account(context: Context): Account {
@@ -35,6 +30,7 @@ export function account(context: Context): Account {
   }
   return {
     async signIn(recoveryPhrase, { deviceName, signal } = {}) {
+      await context.inTurn('account', () => finishSigningOut(store))
       await requireNobody()
       const uid = await (await network.started()).findIdentity(recoveryPhrase, { signal })
       await context.inTurn('account', () =>
@@ -43,6 +39,7 @@ export function account(context: Context): Account {
       return signedIn()
     },
     async requestLink({ deviceName, signal } = {}) {
+      await context.inTurn('account', () => finishSigningOut(store))
       await requireNobody()
       const pending = await (await network.started()).requestLink({ name: deviceName, signal })
       const linked = pending.linked.then(signedIn)
@@ -52,6 +49,7 @@ export function account(context: Context): Account {
     approveLink: async (code, options) => (await network.signedIn()).approveLink(code, options),
     signUp: (options) =>
       context.inTurn('account', async () => {
+        await finishSigningOut(store)
         const { uid, recoveryPhrase } = await alone(async () => {
           await requireNobody()
           if (options?.name === undefined)

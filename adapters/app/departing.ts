@@ -1,13 +1,12 @@
 // What is not saved yet, and the two ways to go: from one space, and from this device.
 
 import { toHex } from '../../crypto/bytes.js'
-import { refuse } from '../../core/errors.js'
-import type { DocumentStore } from '../../core/fronts/store/document-store.js'
-import { isWiping, wipe } from '../../core/fronts/store/wiping.js'
+import { refuse, type VarveError } from '../../core/errors.js'
+import { beginWipe, isWiping, wipe } from '../../core/fronts/store/wiping.js'
 import type { UnsavedWork } from '../../core/records/history/unsaved.js'
 import { within } from '../../core/values/within.js'
-import { alone } from './account.js'
 import type { Context } from './context.js'
+import { alone, finishSigningOut, takesTurns } from './turns.js'
 
 export interface Departing {
   /** How many of this device's changes no relay, or with none set no peer, has acknowledged. `on('unsaved')` follows it. */
@@ -20,40 +19,56 @@ export interface Departing {
   /** Removes this user from a root's members. Once that is saved, this device forgets what the space held. */
   leave(hash: string): Promise<void>
   /** Retires this device's key where it can, and wipes the device, in every tab. `force` gives up unsaved work. */
-  signOut(options?: { force?: boolean }): Promise<void>
+  signOut(options?: { force?: boolean }): Promise<{ retired: boolean }>
 }
 
 // How long the network is given, where the call can go on without it.
 const SYNC_MS = 10_000
 
-/** After a crash in the middle of it. */
-export async function finishSigningOut({ internals }: DocumentStore): Promise<void> {
-  if (await isWiping(internals)) await alone(async () => (await isWiping(internals)) && wipe(internals))
-}
+const NOT_RETIRED =
+  "this device's key is destroyed, but nobody was told to stop trusting it, and its invitations stay open: revoke it from another device"
 
 export function departing(context: Context): Departing {
   const { store, user, network } = context
-  const trySync = (): Promise<unknown> =>
+  const { internals } = store
+  /** Gives why it failed, if it did in time. */
+  const trySync = (): Promise<VarveError | void> =>
     within(
       SYNC_MS,
-      network.synced().catch(() => {}),
+      network.synced().catch((error: VarveError) => error),
     )
-  const quiet = (): Promise<void> => user.read().then(() => network.ended())
+  const quiet = (): Promise<boolean> => user.read().then(() => network.ended())
+  // The tab that is signing out may be closed before it is done.
+  if (takesTurns()) user.listeners.add((me) => me ?? void finishSigningOut(store).catch(() => {}))
 
-  async function signOut(force: boolean): Promise<void> {
+  function requireSaved(work: readonly UnsavedWork[], failure: VarveError | void): void {
+    const count = work.reduce((sum, { changes }) => sum + changes, 0)
+    const next = 'give { force: true } to sign out all the same'
+    if (count > 0) {
+      const what = `${count} ${count === 1 ? 'change is' : 'changes are'} on this device alone, and would be lost`
+      refuse('UNSAVED', `${what} (${work[0]!.message}): see unsavedWork(), or ${next}`)
+    }
+    if (failure?.code === 'OVER_QUOTA')
+      refuse(
+        'UNSAVED',
+        `a relay lacks changes that this device holds, perhaps the last copy (${failure.message}): ${next}`,
+      )
+  }
+
+  async function signOut(force: boolean): Promise<{ retired: boolean }> {
     // A device that was revoked has nobody signed in, and still has their data.
     const me = await user.read()
     // Also when all seems saved: a relay may have lost it since.
-    await trySync()
+    const failure = await trySync()
     const work = await store.unsavedWork()
-    if (work.length > 0 && !force) {
-      const count = work.reduce((sum, { changes }) => sum + changes, 0)
-      const what = `${count} ${count === 1 ? 'change is' : 'changes are'} on this device alone, and would be lost`
-      refuse('UNSAVED', `${what} (${work[0]!.message}): see unsavedWork(), or give { force: true }`)
-    }
+    if (!force && !(await isWiping(internals))) requireSaved(work, failure)
+    await beginWipe(internals)
     // A cut that named changes which nobody will ever have could never be confirmed.
-    if (me && work.every(({ code }) => code === 'NOT_SHARED') && (await store.identity.retire(me.uid))) await quiet()
-    await wipe(store.internals, quiet)
+    const mayRetire = me && network.isConnected && work.every(({ code }) => code === 'NOT_SHARED')
+    const retired = Boolean(mayRetire && (await store.identity.retire(me.uid).catch(() => false)) && (await quiet()))
+    await wipe(internals, quiet)
+    if (me && !retired) internals.engine.warn({ code: 'KEY_NOT_RETIRED', message: NOT_RETIRED })
+    return { retired }
   }
 
   return {

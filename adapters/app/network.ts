@@ -3,6 +3,7 @@
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
 import { parseId } from '../../core/values/ids.js'
+import { within } from '../../core/values/within.js'
 import type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../sync/peer.js'
 import type { VisitorCall } from '../../sync/visits/visitor.js'
 import { guarded } from './guarded.js'
@@ -122,9 +123,9 @@ export class Network implements AppPeer {
     await (isStarting ? unlessAborted(this.ending, AbortSignal.timeout(STARTING_MS)).catch(() => {}) : this.ending)
   }
 
-  /** Resolves once the peer of a user who is no longer signed in has stopped. */
-  async ended(): Promise<void> {
-    await this.ending
+  /** Resolves once the peer of a user who is no longer signed in has stopped: `true` if it told anyone that its key is gone. */
+  async ended(): Promise<boolean> {
+    return (await this.ending) === true
   }
 
   /** Resolves once `addresses` has those that the app asked to listen on. */
@@ -182,9 +183,10 @@ export class Network implements AppPeer {
 
   private end(syncFirst = false): void {
     clearTimeout(this.retry)
-    const stop = async (peer: AppPeer): Promise<void> => {
-      if (syncFirst) await peer.synced({ signal: AbortSignal.timeout(PARTING_MS) }).catch(() => {})
+    const stop = async (peer: AppPeer): Promise<boolean> => {
+      const told = syncFirst && (await parting(peer))
       await peer.stop()
+      return told
     }
     if (this.run) this.ending = this.run.started.then(stop).catch(() => {})
     this.run = this.peer = undefined
@@ -194,6 +196,19 @@ export class Network implements AppPeer {
     for (const entry of [...this.listeners])
       if (entry.event === event) guarded(this.options.store, event, entry.listener)(detail as never)
   }
+}
+
+/** A session ends with `KEY_REVOKED` only once the other side has the identity's log. */
+async function parting(peer: AppPeer): Promise<boolean> {
+  const told = new Promise<boolean>((resolve) => {
+    peer.on('error', ({ code }) => code === 'KEY_REVOKED' && resolve(true))
+    const isTold = (): boolean => peer.status().some(({ error }) => error?.code === 'KEY_REVOKED')
+    void peer
+      .synced()
+      .then(isTold, ({ code }: VarveError) => code === 'KEY_REVOKED' || isTold())
+      .then(resolve)
+  })
+  return (await within(PARTING_MS, told)) ?? false
 }
 
 function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {

@@ -37,9 +37,9 @@ export class User {
     const done = this.reading.then(async () => {
       const [first] = await this.store.identity.list()
       const me = first ? { uid: toHex(first.uid), name: first.name } : null
+      if (!me) forgetMemory(this.store.internals.engine)
       if (me?.uid === this.me?.uid && me?.name === this.me?.name) return this.me
       this.me = me
-      if (!me) forgetMemory(this.store.internals.engine)
       for (const listener of [...this.listeners]) listener(me)
       return me
     })

@@ -42,11 +42,18 @@ const COMMANDS = [
   demo,
 ]
 
+/** An error may quote an argument, and an invitation's code may have been given in the wrong place. */
+function withoutCodes(text: string): string {
+  return text.replace(/varve2[a-z2-7]{8,}/gi, 'varve2…')
+}
+
 export function createProgram(): Command {
   const { version, description } = createRequire(import.meta.url)('varve/package.json') as Record<string, string>
   const program = new Command('varve').description(description!).version(version!).exitOverride()
   program.showHelpAfterError('Add --help to see how it is used.')
-  program.configureOutput({ outputError: (text, write) => write(text.split('\n').map(printable).join('\n')) })
+  program.configureOutput({
+    outputError: (text, write) => write(withoutCodes(text).split('\n').map(printable).join('\n')),
+  })
   for (const command of COMMANDS) command.register(program)
   return program
 }
@@ -58,7 +65,7 @@ export async function run(argv: string[]): Promise<void> {
     if (error instanceof CommanderError) {
       process.exitCode = error.exitCode === 0 ? 0 : 2
     } else if (error instanceof VarveError) {
-      note(`varve: ${error.message}`)
+      note(`varve: ${withoutCodes(error.message)}`)
       process.exitCode = 1
     } else {
       throw error

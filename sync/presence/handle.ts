@@ -94,6 +94,11 @@ export function presenceAt<V>(
     stopListening()
     stopFollowing()
     listeners.clear()
+    globalThis.removeEventListener?.('pagehide', withdraw)
+    withdraw()
+  }
+
+  function withdraw(): void {
     host.announce({ handle, hash }).catch(() => {})
   }
 
@@ -108,6 +113,8 @@ export function presenceAt<V>(
     if (length > connections) void announce()
     connections = length
   })
+  // Another tab may hold the connection, which then outlasts this page.
+  globalThis.addEventListener?.('pagehide', withdraw)
   void announce()
   return {
     set(given) {

@@ -8,7 +8,7 @@ import { signerIdOf } from '../../core/format/changes/operation.js'
 import type { Replica } from '../../core/ports/replica.js'
 import { checkValue } from '../../core/values/normalize.js'
 import type { Value } from '../../core/values/value.js'
-import type { Board } from '../session/board.js'
+import { MAX_BY_PEER, type Board } from '../session/board.js'
 import { Lane } from '../session/lane.js'
 import { noteContext, noteMessage, noteName, type Note } from '../wire/presence.js'
 import type { Announcement, PresenceEvent, Present } from './handle.js'
@@ -51,7 +51,10 @@ export class Places {
     board.onChange = (space) => this.review(space)
     // A key may have come, or someone may have been removed.
     this.stop = replica.onCommit((news) => {
-      for (const { space } of this.places.size > 0 ? (news?.spaces ?? []) : []) this.review(space)
+      for (const { space, accessChanged } of this.places.size > 0 ? (news?.spaces ?? []) : []) {
+        this.review(space)
+        if (accessChanged) this.renew(space)
+      }
     })
   }
 
@@ -66,14 +69,24 @@ export class Places {
       this.places.delete(handle)
       return place.note && this.board.takeDown(place.note, undefined)
     }
+    if (!this.places.has(handle) && this.places.size >= MAX_BY_PEER)
+      throw new VarveError(
+        'PRESENCE_TOO_LARGE',
+        `a device is present in at most ${MAX_BY_PEER} places: stop some handles`,
+      )
     this.places.set(handle, Object.assign(place, { value }))
-    await this.post(handle, place)
+    await this.post(handle, place).catch((error: unknown) => {
+      // One that has never been shown would never lapse.
+      if (!place.note) this.places.delete(handle)
+      throw error
+    })
   }
 
-  /** Call on a new connection. Others may have been told that this device had gone, and take only a newer note. */
-  renew(): void {
+  /** For a new connection, or a new reader of one space. Those who were told that this device had gone take only a newer note. */
+  renew(space?: Id): void {
     // The handle is told of a failure at its next heartbeat.
-    for (const [handle, place] of this.places) this.post(handle, place).catch(() => {})
+    for (const [handle, place] of this.places)
+      if (!space || (place.note?.space ?? space) === space) this.post(handle, place).catch(() => {})
   }
 
   private async post(handle: string, place: Place): Promise<void> {
@@ -110,7 +123,8 @@ export class Places {
         lists.set(document, [])
         signer = note.signer
       }
-      for (const { note } of lists.size > 0 ? posted : []) {
+      const isReader = lists.size > 0 && (await this.replica.access(this.uid!, [space]))[0]!.kind === 'all'
+      for (const { note } of isReader ? posted : []) {
         const opened = note.signer === signer ? undefined : await this.open(note)
         if (!opened || opened.value === null || !lists.has(opened.document)) continue
         if ((await this.replica.access(note.uid, [space]))[0]!.kind !== 'all') continue

@@ -28,7 +28,7 @@ const SWEEP_MS = 1000
 // A reply is held back so long, and so long again for each note. The sender waits for it.
 const PAUSE_MS = 40
 const PAUSE_PER_NOTE_MS = 10
-const MAX_BY_PEER = 64
+export const MAX_BY_PEER = 64
 const MAX_BY_RELAY = 4096
 const MAX_IN_ROOM = 1024
 

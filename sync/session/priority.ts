@@ -17,12 +17,18 @@ export const FIRST: Request = {
   },
 }
 
-/** Resolves once each side has dealt with what the other held of a space. Protocol 1 has no way but to sync it all. */
+/**
+ * Resolves once each side has dealt with what the other held of a space. It may be called as soon as the other side is
+ * proven, so that the wish is there before anything else is sent. Protocol 1 has no way but to sync it all.
+ */
 export async function exchangeFirst(session: Session, space: Id): Promise<void> {
   const { channel, sender, gate, policy } = session
-  await session.ready
+  if (!session.proven) await session.ready
   if (channel.protocol === 1) return session.exchange()
   // A space that is held here is named only to those who may know of it.
   if ((await policy.replica.spaces([space]))[0] && (await gate.toKnow([space]))[0]!.kind === 'none') return
-  await Promise.all([sender.sendFirst(space), channel.request(FIRST.kind, WANTED_FIRST.encode(space))])
+  await Promise.all([
+    session.ready.then(() => sender.sendFirst(space)),
+    channel.request(FIRST.kind, WANTED_FIRST.encode(space)),
+  ])
 }

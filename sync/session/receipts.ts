@@ -50,6 +50,12 @@ export class Inquiries {
     await Promise.allSettled(runs)
   }
 
+  /** Asks about one space, which has just been sent, ahead of the others. */
+  async about(session: Session, id: Id): Promise<void> {
+    const [space] = await session.policy.replica.spaces([id])
+    if (space && this.of(session)) await this.ask(session, [space])
+  }
+
   private of(session: Session): Inquiry | undefined {
     if (!session.proven || (this.hasRelays && !session.entrusted)) return undefined
     if (!this.inquiries.has(session)) {

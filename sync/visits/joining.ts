@@ -22,7 +22,10 @@ import type { Visit } from './visit.js'
 
 function failureOf(outcomes: readonly Outcome<unknown>[]): VarveError {
   if (outcomes.some(({ verdict }) => verdict === 'closed'))
-    return new VarveError('INVITATION_CLOSED', 'this invitation was closed, used up or has expired: ask for a new one')
+    return new VarveError(
+      'INVITATION_CLOSED',
+      'this invitation was closed, used up or has expired, or is from before this user left or was removed: ask for a new one',
+    )
   if (!isUnknown(outcomes)) return unreachable(outcomes)
   const next = 'its inviter must sync first, with a relay or peer that this device uses'
   return new VarveError('INVITATION_UNKNOWN', `nobody here knows this invitation: ${next}`)

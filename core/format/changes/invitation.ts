@@ -47,15 +47,15 @@ export class InvitationKeys {
     this.signer = { publicKey: toId(publicKey), sign }
   }
 
-  /** It finds the code in a link, and minds neither case nor white space. No error holds a part of it. */
+  /** It finds the code in a link, and minds neither case, white space nor an email's quoting. No error holds a part of it. */
   static fromCode(text: unknown): InvitationKeys {
     const invalid = (why: string): VarveError =>
       new VarveError('INVALID_CODE', `this is not an invitation code: ${why}`)
     const plain =
-      typeof text === 'string'
-        ? text
+      typeof text === 'string' || text instanceof URL
+        ? String(text)
             .normalize('NFKC')
-            .replace(/[\s\p{Cf}]+|%0A|%0D|%20/giu, '')
+            .replace(/^[> ]+|[\s\p{Cf}]|%0A|%0D|%20/gimu, '')
             .toLowerCase()
         : ''
     const starts = [...plain.matchAll(new RegExp(PREFIX, 'g'))].map(({ index }) => index + PREFIX.length).slice(-8)

@@ -15,9 +15,10 @@ import { explain, type Explanation } from '../../records/history/explain.js'
 import { lockedContent, readersOf, type Locked, type ReaderStatus } from '../../records/history/locked.js'
 import type { ReplayOptions } from '../../records/history/replay.js'
 import { takeSnapshot, type Snapshot, type SnapshotOptions } from '../../records/history/snapshot.js'
+import { Tally } from '../../records/history/tally.js'
 import { readText, type Text, type TextOptions } from '../../records/history/text.js'
 import { TimeMachine, type Difference, type Page, type Paging } from '../../records/history/time-machine.js'
-import { countUnsaved, isSaved, unsavedWork, type UnsavedWork } from '../../records/history/unsaved.js'
+import { isSaved, unsavedWork, type UnsavedWork } from '../../records/history/unsaved.js'
 import { withVersions } from '../../records/history/versions.js'
 import { exportProof } from '../../records/proofs/export-proof.js'
 import { defineType, IDENTITY, type TypeOptions } from '../../schema/definition.js'
@@ -97,6 +98,7 @@ export class DocumentStore<S extends Storage = Storage> {
   private readonly timeMachine: TimeMachine
   private readonly events = new Events(() => this.engine)
   private readonly warnedTypes = new Set<string>()
+  private tally: Tally | undefined
 
   constructor(options: StoreOptions<S>) {
     if (typeof options?.storage?.commit !== 'function') {
@@ -377,17 +379,20 @@ export class DocumentStore<S extends Storage = Storage> {
 
   /** With `{ format: 2 }`: how many of this device's changes no relay, or with none set no peer, has acknowledged. */
   async unsaved(): Promise<number> {
-    return this.saving(countUnsaved)
+    this.checkCounting()
+    return (this.tally ??= new Tally(this.engine)).total()
   }
 
   /** Those changes by space, with why they wait. */
   async unsavedWork(): Promise<UnsavedWork[]> {
-    return this.saving(unsavedWork)
+    this.checkCounting()
+    return this.engine.read(unsavedWork)
   }
 
   async isSaved(changeHash: IdInput): Promise<boolean> {
     const id = parseId(changeHash, 'changeHash')
-    return this.saving((transaction) => isSaved(transaction, id))
+    this.checkCounting()
+    return this.engine.read((transaction) => isSaved(transaction, id))
   }
 
   /** As `watch`, for `unsaved`. */
@@ -448,10 +453,9 @@ export class DocumentStore<S extends Storage = Storage> {
     await this.engine.close()
   }
 
-  private saving<T>(work: Work<T>): Promise<T> {
+  private checkCounting(): void {
     if (this.engine.format === 1)
       refuse('NEEDS_FORMAT_2', 'only a store with { format: 2 } keeps count of what is saved')
-    return this.engine.read(work)
   }
 
   private live<T extends Value>(

@@ -34,11 +34,16 @@ function tell(engine: Engine, types: readonly string[], isOver: boolean): Promis
   })
 }
 
+/** From here on the store is wiped for certain: if need be, by whoever next finds it so. */
+export function beginWipe({ engine }: Internals): Promise<void> {
+  return tell(engine, [], false)
+}
+
 /** @param quiet Called once the keys are gone. It resolves when this process brings nothing more. */
 export async function wipe(internals: Internals, quiet?: () => Promise<unknown>): Promise<void> {
   const { engine, types } = internals
   const { storage, keystore } = engine
-  await tell(engine, [], false)
+  await beginWipe(internals)
   for (const { publicKey } of await keystore.list()) await keystore.remove(publicKey)
   await tell(engine, [IDENTITY_TYPE], false)
   await quiet?.()
@@ -48,7 +53,11 @@ export async function wipe(internals: Internals, quiet?: () => Promise<unknown>)
   await keystore.clear?.()
   forgetMemory(engine)
   await storage.scrub?.()
-  await tell(engine, [SAVING_NEWS, ...(await types.catalog()).map(({ rendering }) => rendering.type)], true)
+  await tell(
+    engine,
+    [SAVING_NEWS, `${SAVING_NEWS}*`, ...(await types.catalog()).map(({ rendering }) => rendering.type)],
+    true,
+  )
 }
 
 /** Whether a wipe is under way, or was cut short. */

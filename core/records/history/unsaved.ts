@@ -38,18 +38,14 @@ async function* unsavedSpaces(transaction: Transaction): AsyncGenerator<[Space, 
   for (const [space, saving] of found) if (saving) yield [space, saving, await unsavedIn(space, saving)]
 }
 
-/** It reads two records for each space that has any. */
-export async function countUnsaved(transaction: Transaction): Promise<number> {
-  let total = 0
-  for await (const [, , count] of unsavedSpaces(transaction)) total += count
-  return total
-}
-
-async function whyUnsaved(space: Space, { uid, receipts }: Saving): Promise<Pick<UnsavedWork, 'code' | 'message'>> {
+async function whyUnsaved(
+  space: Space,
+  { uid, receipts, left }: Saving,
+): Promise<Pick<UnsavedWork, 'code' | 'message'>> {
   const { transaction } = space
   const own = (code: keyof typeof MESSAGES): { code: string; message: string } => ({ code, message: MESSAGES[code] })
   if (space.record!.exposure === 'local') return own('NOT_SHARED')
-  if ((await accessOf(transaction, uid, space.id)).kind !== 'all') return own('NOT_A_MEMBER')
+  if (left === undefined && (await accessOf(transaction, uid, space.id)).kind !== 'all') return own('NOT_A_MEMBER')
   const identity = await openSpace(transaction, uid)
   const keys = (await transaction.environment.keystore.list()).filter((key) => key.uid === uid && key.role === 'device')
   const standings = await Promise.all(keys.map(({ publicKey }) => standingOf(identity, publicKey)))

@@ -124,8 +124,10 @@ export class Trial {
   }
 
   /** On a connection, a space that cannot be read must not stop the others. */
-  private setAside(space: Space, error: unknown): false {
+  private async setAside(space: Space, error: unknown): Promise<false> {
     if (!this.intake.source.pool || !isUnreadable(error)) throw error
+    // What only seems damaged, because another process has written, is read again.
+    if (!(await this.transaction.isCurrent())) return false
     // So that the spaces after it are not blamed for what it has read.
     this.transaction.meter = new Meter()
     this.transaction.environment.warn({ code: error.code, message: error.message })

@@ -11,7 +11,7 @@ import { forgottenKey, markDue, missingKey, startSealing } from '../../state/key
 import { ownUids } from '../../state/keys/device-keys.js'
 import { News } from '../../state/spaces/news.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
-import { SAVING_NEWS, savingKey, unsavedKey } from '../../state/spaces/saving.js'
+import { savingKey, tellOfSaving, unsavedKey } from '../../state/spaces/saving.js'
 import type { Space } from '../../state/spaces/space.js'
 import { countKey } from '../../state/transactions/record-keys.js'
 import { RecentFrames } from '../../views/render/recent-frames.js'
@@ -27,7 +27,7 @@ export async function beginForgetting(space: Space): Promise<void> {
   scope.put(savingKey(id), undefined)
   scope.put(unsavedKey(id), undefined)
   space.update({ signedHere: 0 })
-  transaction.part(News).types.add(SAVING_NEWS)
+  tellOfSaving(space)
   await startSealing(transaction)
   await markDue(transaction, id)
 }

@@ -22,7 +22,7 @@ export interface Saving {
   left?: number | undefined
 }
 
-/** Stands among a commit's types when what is saved has changed. No type has its name. */
+/** Stands among a commit's types when what is saved has changed; and again before the id of each such space, or `*`. */
 export const SAVING_NEWS = '\0saving'
 
 const MAX_RECEIPTS = 8
@@ -35,6 +35,13 @@ export function savingKey(space: Id | ''): RecordKey<Saving> {
 /** Marks a space with unsaved changes. */
 export function unsavedKey(space: Id | ''): RecordKey<true> {
   return PREFIX.unsaved + space
+}
+
+export function tellOfSaving({ transaction, id }: Space): void {
+  transaction
+    .part(News)
+    .types.add(SAVING_NEWS)
+    .add(SAVING_NEWS + id)
 }
 
 async function countSigned(space: Space, { signers }: Saving, runs: Receipt['lacking']): Promise<number> {
@@ -77,13 +84,13 @@ export async function noteSigned(space: Space, uid: Id, signer: Id): Promise<voi
   // Not by `update`, which would sort the heads for each of many changes.
   scope.guard!.signedHere = signedHere
   if (!(scope.peek(unsavedKey(id)) ?? (await scope.get(unsavedKey(id))))) scope.put(unsavedKey(id), true)
-  space.transaction.part(News).types.add(SAVING_NEWS)
+  if (space.authored.size === 1) tellOfSaving(space)
 }
 
 export async function putSaving(space: Space, saving: Saving): Promise<void> {
   space.scope.put(savingKey(space.id), saving)
   space.scope.put(unsavedKey(space.id), (await unsavedIn(space, saving)) > 0 || undefined)
-  space.transaction.part(News).types.add(SAVING_NEWS)
+  tellOfSaving(space)
 }
 
 /** Gives the record with a keeper's new word in place of its last. */

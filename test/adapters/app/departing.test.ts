@@ -71,6 +71,15 @@ describe('what is unsaved', () => {
     await eventually(() => first.isSaved(task)).toBe(false)
   })
 
+  it('is known at once of a space that was asked for first, and a refusal of that rejects', async () => {
+    const { bob, team } = await pair({ quota: { bytes: 100_000 } })
+    const task = await bob.add('task', { parent: team })
+    await bob.prioritize(task)
+    expect(await bob.isSaved(task)).toBe(true)
+    await bob.add('task', { parent: team, notes: 'x'.repeat(200_000) })
+    await expect(bob.prioritize(team)).rejects.toMatchObject({ code: 'OVER_QUOTA' })
+  })
+
   it('says why it can never be sent', async () => {
     const { alice, bob, team, relay } = await pair()
     const offline = await again(bob)
@@ -103,7 +112,7 @@ describe('leaving', () => {
     await bob.synced()
     const offline = await again(bob)
     await offline.leave(team)
-    expect((await offline.get(task)).title).toBe('Core 7')
+    expect([(await offline.get(task)).title, await codes(offline)]).toEqual(['Core 7', [['WAITING', 1]]])
 
     const back = await again(offline, { relays: relay.relays })
     for (let i = 0; i < 2; i++) await back.synced()
@@ -153,7 +162,7 @@ describe('signing out', () => {
     const [{ uid }, other, seen] = [bob.me, await opened({ name: bob.name }), []]
     other.watch('task', {}, (tasks) => seen.push(tasks.length))
     await eventually(() => seen).toEqual([1])
-    await bob.signOut()
+    expect(await bob.signOut()).toEqual({ retired: true })
 
     await eventually(() => [other.me, seen]).toEqual([null, [1, 0]])
     const traces = ['Quartzite', 'quartzite', 'Survey', 'Bob', uid, ...[uid, team].map((id) => Buffer.from(id, 'hex'))]
@@ -162,6 +171,27 @@ describe('signing out', () => {
     const devices = (await alice.store.identity.signers(uid)).filter(({ role }) => role === 'device')
     expect(devices.map(({ removedAt }) => removedAt > 0)).toEqual([true])
     expect((await alice.store.explain(task)).status).toBe('valid')
+  })
+
+  it('says that the key stands, if nobody could be told', async () => {
+    const { bob, team } = await pair()
+    await bob.synced()
+    const [offline, warnings] = [await again(bob), []]
+    offline.on('warning', ({ code }) => warnings.push(code))
+    expect([await offline.signOut(), warnings, await offline.get(team)]).toEqual([
+      { retired: false },
+      ['KEY_NOT_RETIRED'],
+      null,
+    ])
+  })
+
+  it('leaves nothing for the next user, if it is cut short once the key is retired', async () => {
+    const { bob, team } = await pair()
+    const other = await opened({ name: bob.name })
+    bob.store.internals.engine.keystore.remove = () => Promise.reject(new Error('the tab was closed'))
+    await expect(bob.signOut()).rejects.toThrow('the tab was closed')
+    await other.signUp({ name: 'Eve' })
+    expect([await other.get(team), await other.unsaved()]).toEqual([null, await (await signedUp()).unsaved()])
   })
 
   it('is finished at the next start, if it was cut short', async () => {

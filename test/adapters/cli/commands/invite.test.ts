@@ -13,6 +13,8 @@ it('invites from an app’s folder, and joins through a relay with the code on s
 
   const shown = await bob.run(['join', code, '--preview', ...through])
   expect([shown.stdout.includes('(Alice)'), shown.stdout.includes('\x1b')]).toEqual([true, false])
+  const misplaced = await bob.run(['invite', team, '--close', code])
+  expect([misplaced.code, misplaced.stderr.includes(code.slice(-30))]).toEqual([2, false])
   const cut = await bob.run(['join', code.slice(0, -1), ...through])
   expect([cut.code, cut.stderr]).toEqual([
     1,

@@ -58,6 +58,8 @@ it('a code is found in a link, through line breaks and in any case, and a cut or
   for (const text of [code.toUpperCase(), broken, `Join us: https://example.com/varve2/#${broken}. See you`]) {
     expect(InvitationKeys.fromCode(text).code).toBe(code)
   }
+  for (const text of [`> ${code.slice(0, 60)}\n> > ${code.slice(60)}`, new URL(`https://example.com/#${code}`)])
+    expect(InvitationKeys.fromCode(text).code).toBe(code)
   expect(() => InvitationKeys.fromCode(code.slice(0, -1))).toThrow(/cut short/)
   for (const digit of ['b', '0'])
     expect(() => InvitationKeys.fromCode(`${code.slice(0, 20)}${digit}${code.slice(21)}`)).toThrow(/mistyped/)
