@@ -88,8 +88,8 @@ export class Reservation {
     this.timer ??= setTimeout(
       () => {
         this.timer = undefined
-        // A guest is refused every time, and is told once.
-        const told = this.error?.message
+        // A guest is refused every time, and need not hear of each. The first refusal came before the app could listen.
+        const told = this.refusals > 1 ? this.error?.message : undefined
         void this.ask().then(() => this.relay && this.onChange(this.error?.message === told ? undefined : this.error))
       },
       backoff(2 + this.refusals++),
