@@ -6,39 +6,38 @@ import { expect, test } from 'vitest'
 
 const DIFFERS = /in the reference|differs? from the reference/
 
+const PLACE = 'core/rules/order/place.ts'
+const REORDER = 'core/road/settle/reorder.ts'
+
+/** Each with a seed that meets it soon, what the failure says, and the edit that makes it. */
 const BUGS = {
-  'ordering by clock alone': ['core/rules/order/place.ts', 'this.roster?.rank(principalOf(change))', '0', DIFFERS],
-  'ignoring precedence': [
-    'core/road/settle/reorder.ts',
-    '{ epoch: first, precedence }',
-    '{ epoch: first, precedence: [] }',
-    DIFFERS,
-  ],
+  'ordering by clock alone': [1, DIFFERS, [PLACE, 'this.roster?.rank(principalOf(change))', '0']],
+  'ignoring precedence': [8, DIFFERS, [REORDER, '{ epoch: first, precedence }', '{ epoch: first, precedence: [] }']],
   'ignoring cuts': [
-    'core/rules/order/place.ts',
-    "if (change.fault !== 'cut')",
-    "if (change.fault === 'cut') return true; else",
+    2,
     DIFFERS,
+    [PLACE, "if (change.fault !== 'cut')", "if (change.fault === 'cut') return true; else"],
   ],
-  'letting a cut erase what a senior built on': ['core/rules/order/place.ts', 'this.calls.some(', '[].some(', DIFFERS],
-  'resuming too late in the log': ['core/road/settle/reorder.ts', 'Math.min(from, change.floor!)', 'from', DIFFERS],
+  'letting a cut erase what a senior built on': [8, DIFFERS, [PLACE, 'this.calls.some(', '[].some(']],
+  'resuming too late in the log': [1, DIFFERS, [REORDER, 'Math.min(from, change.floor!)', 'from']],
   'listing no key as doubted': [
-    'core/state/keys/writers.ts',
-    'doubted.slice(0, 2 * MAX_DOUBTS)',
-    '[]',
+    28,
     /its own write has turned/,
+    ['core/state/keys/writers.ts', 'doubted.slice(0, 2 * MAX_DOUBTS)', '[]'],
   ],
   'serving a removed member': [
-    'core/state/audience/gate.ts',
-    'reader && !reader.removal',
-    'reader',
+    1,
     /the gate differs/,
+    ['core/state/audience/gate.ts', 'reader && !reader.removal', 'reader'],
   ],
   'voiding a change in silence': [
-    'core/fronts/store/events.ts',
-    'if (counts(change)) continue',
-    'if (counts(change) || change.index < news.from) continue',
+    2,
     /P6/,
+    [
+      'core/fronts/store/events.ts',
+      'if (counts(change)) continue',
+      'if (counts(change) || change.index < news.from) continue',
+    ],
   ],
 }
 
@@ -118,7 +117,7 @@ const SPONSORING_CONTROLS = [
 ]
 const WANTING = (what) => [WANTED, 'if (!counts(change) || belongs)', `if (!counts(change) || belongs || ${what})`]
 
-/** Each with a seed that meets it soon, what the failure says, and the edits that make it. */
+/** The same over the wire, where some take several edits. */
 const WIRE_BUGS = {
   'deciding after working': [
     1,
@@ -193,8 +192,8 @@ async function expectFound(edits, words, symptom) {
   expect(code).toBe(1)
 }
 
-test.each(Object.entries(BUGS))('the simulator finds the bug of %s', (_, [file, find, put, symptom]) =>
-  expectFound([[file, find, put]], ['200', '--direct', '--kind', 'format1'], symptom),
+test.each(Object.entries(BUGS))('the simulator finds the bug of %s', (_, [seed, symptom, edit]) =>
+  expectFound([edit], ['200', '--from', `${seed}`, '--direct', '--kind', 'format1'], symptom),
 )
 
 test.each(Object.entries(WIRE_BUGS))('over the wire, it finds the bug of %s', (_, [seed, symptom, ...edits]) =>
