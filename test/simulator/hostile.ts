@@ -7,7 +7,7 @@ import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/format/edits/steps.j
 import { phraseSigner } from '../../core/fronts/identity/managing.js'
 import { check } from './checks.js'
 import { divided, sign, spread } from './forging.js'
-import { recover, remove, revoke, setRole, someone } from './honest.js'
+import { recover, remove, revoke, setRole, someone, writes } from './honest.js'
 import { bytes, hex, id, type Peer } from './peer.js'
 import { deviceSecret } from './reference/sealing.js'
 import { noteRules, ROLES, roomRules } from './schemas.js'
@@ -158,5 +158,18 @@ export const attacks = {
     })
     world.loot.push({ uid: peer.uid, role: 'device', signer })
     world.reached('self-cuts')
+  },
+}
+
+export const cutScenes = {
+  /** The owner decides something on top of a member's work, which the member then cuts. */
+  async cutUnderPin(world: World) {
+    const [owner, member] = [world.devices[0], world.dice.pick(world.devices.slice(1))]
+    await writes.post(world, member)
+    await world.network.exchange(member, owner)
+    await setRole(world, owner, bytes(member.uid))
+    await attacks.cutOwnPast(world, member)
+    await world.network.exchange(member, owner)
+    await check(world, owner)
   },
 }

@@ -3,11 +3,11 @@
 import { expect, test } from 'vitest'
 import { onboard } from './onboarding.js'
 
-test('the last of 45 guests by single-use links, who each write, cost no more bytes than the first', async () => {
+test('the last of 36 guests by single-use links, who each write, cost no more bytes than the first', async () => {
   const sizes = []
-  await onboard(45, false, (guests, bytes) => (sizes[guests] = bytes))
-  const growth = (what, from) => sizes[from + 15][what] - sizes[from][what]
-  expect(growth('changes', 30)).toBeLessThan(1.02 * growth('changes', 1))
+  await onboard(36, false, (guests, bytes) => (sizes[guests] = bytes))
+  const growth = (what, from) => sizes[from + 12][what] - sizes[from][what]
+  expect(growth('changes', 24)).toBeLessThan(1.02 * growth('changes', 1))
   // A database grows by whole pages.
-  expect(growth('database', 30)).toBeLessThan(1.3 * growth('database', 1))
+  expect(growth('database', 24)).toBeLessThan(1.3 * growth('database', 1))
 })

@@ -4,7 +4,7 @@ import { check } from './checks.js'
 import { checkAgreement, heal } from './ending.js'
 import { guestScenes, invitations } from './guests.js'
 import { keyChanges, newWrites, openRoom, writes } from './honest.js'
-import { attacks } from './hostile.js'
+import { attacks, cutScenes } from './hostile.js'
 import { keyAttacks, keyScenes } from './key-attacks.js'
 import { hex, type Peer } from './peer.js'
 import { typing, typingScenes } from './typing.js'
@@ -48,7 +48,7 @@ const events = {
   },
 }
 
-export const SCENES = { ...keyScenes, ...guestScenes, ...typingScenes }
+export const SCENES = { ...cutScenes, ...keyScenes, ...guestScenes, ...typingScenes }
 const ACTIONS = {
   ...events,
   ...writes,

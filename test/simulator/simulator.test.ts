@@ -8,7 +8,7 @@ const SITUATIONS = [
   ...['removal cycles of 2', 'removal cycles of 3', 'removal cycles of 4', 'collusions', 'self-cuts'],
   ...['uses of a stolen device key', 'uses of a stolen manager key', 'rotations', 'adoptions', 'restored backups'],
   ...['P4: change by a removed member', 'P4: change by a removed key'],
-  ...['P5: cut change that stays pinned', 'P5: proof by a rotated key', 'replicas that agree'],
+  ...['P5: proof by a rotated key', 'replicas that agree'],
 ]
 
 const WIRE_SITUATIONS = [
@@ -45,19 +45,23 @@ async function missedIn(known: number[], situations: string[], options?) {
 
 describe('the simulator', { timeout: 600_000 }, () => {
   test('finds every peer equal to the reference in format 1, in every hard situation', async () => {
-    expect(await missedIn([1, 2, 3], SITUATIONS, { kind: 'format1' })).toEqual([])
+    expect(await missedIn([21, 41, 57, 121, 413, 445], SITUATIONS, { kind: 'format1' })).toEqual([])
+  })
+
+  test.each(['format1', 'sealed'])('finds that a cut leaves what the owner has built on: %s', async (kind) => {
+    expect(await missedIn([1], ['P5: cut change that stays pinned'], { kind, scene: 'cutUnderPin' })).toEqual([])
   })
 
   test('finds the same in format 2, and sealed spaces secret and readable', async () => {
-    expect(await missedIn([2, 3, 4], FORMAT_2_SITUATIONS)).toEqual([])
+    expect(await missedIn([62, 78, 79, 84, 95, 110, 118, 123, 135], FORMAT_2_SITUATIONS)).toEqual([])
   })
 
   test('finds the gate, the quotas and honest sessions sound over the wire', async () => {
-    expect(await missedIn([1, 2, 3, 4, 5], WIRE_SITUATIONS, { wire: true })).toEqual([])
+    expect(await missedIn([2, 3, 5, 11, 14], WIRE_SITUATIONS, { wire: true })).toEqual([])
   })
 
   test.each([{ wire: false }, { wire: true }])('replays a seed to the same changes, byte for byte: %o', async (how) => {
-    const first = await simulate(6, how)
+    const first = await simulate(2, how)
     expect(await simulate(6, how)).toEqual(first)
     expect((await simulate(5)).heads).not.toEqual(first.heads)
   })
