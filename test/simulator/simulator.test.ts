@@ -62,7 +62,7 @@ describe('the simulator', { timeout: 600_000 }, () => {
 
   test.each([{ wire: false }, { wire: true }])('replays a seed to the same changes, byte for byte: %o', async (how) => {
     const first = await simulate(2, how)
-    expect(await simulate(6, how)).toEqual(first)
+    expect(await simulate(2, how)).toEqual(first)
     expect((await simulate(5)).heads).not.toEqual(first.heads)
   })
 })
