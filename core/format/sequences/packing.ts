@@ -2,7 +2,7 @@
 
 import { keyToBytes, toKey, type Key } from '../../../crypto/bytes.js'
 import type { Value } from '../../values/value.js'
-import { isSequence, sequenceOf, type Chunk, type Place, type Run, type Weave } from './sequence.js'
+import { isSequence, runOf, sequenceOf, type Chunk, type Place, type Run, type Weave } from './sequence.js'
 
 type Rare = { inner?: Packed | undefined; item?: number[] | undefined; moved?: number[] | undefined }
 type PackedRun = [
@@ -41,12 +41,18 @@ export function unpackWeave([bytes, weave]: PackedWeave): Weave {
   const sources = Array.from({ length: bytes.length / 32 }, (_, i) => toKey(bytes, 32 * i, 32 * i + 32))
   const place = (id: number[] | undefined): Place | undefined => id && [sources[id[0]!]!, id[1]!]
   const unpackRun = ([source, start, length, born, value, gone, unseen, rare]: PackedRun): Run => {
-    const run: Run = { source: sources[source]!, start, length, born, value }
-    if (gone.length > 0) run.gone = gone.map((each) => sources[each]!)
-    if (unseen) run.unseen = true
-    return rare
-      ? { ...run, inner: rare.inner && unpack(rare.inner), item: place(rare.item), moved: place(rare.moved) }
-      : run
+    return runOf({
+      source: sources[source]!,
+      start,
+      length,
+      born,
+      value,
+      gone: gone.length > 0 ? gone.map((each) => sources[each]!) : undefined,
+      unseen: unseen || undefined,
+      inner: rare?.inner && unpack(rare.inner),
+      item: place(rare?.item),
+      moved: place(rare?.moved),
+    })
   }
   const unpack = (each: Packed): Weave =>
     Array.isArray(each)

@@ -27,7 +27,8 @@ function* shownFrom({ chunks, isText }: Splicer, position: number): Generator<[r
       position -= length
       continue
     }
-    for (const [j, run] of chunks[i]!.runs.entries()) {
+    for (let j = 0, { runs } = chunks[i]!; j < runs.length; j++) {
+      const run = runs[j]!
       const size = sizeOf(run, isText)
       if (position < size) yield [run, position, [i, j]]
       position = Math.max(position - size, 0)

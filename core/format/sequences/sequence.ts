@@ -37,7 +37,7 @@ export interface Chunk {
   key: number
   runs: Run[]
   /** What its runs show, once something has asked. */
-  shown?: string | Value[] | undefined
+  shown: string | Value[] | undefined
 }
 
 export interface Sequence {
@@ -75,6 +75,11 @@ export function unitsIn({ value, length }: Run, points: number): number {
   return text.length === length ? points : [...text].slice(0, points).join('').length
 }
 
+/** Gives every run the same shape, which keeps the loops over them quick. */
+export function runOf({ source, start, length, born, value, gone, unseen, inner, item, moved }: Run): Run {
+  return { source, start, length, born, value, gone, unseen, inner, item, moved }
+}
+
 function blockOf(source: Key, count: number): Key {
   return count < BLOCK ? source : source + Math.floor(count / BLOCK)
 }
@@ -91,7 +96,7 @@ function noteHomes(homes: Sequence['homes'], key: number, runs: readonly Run[]):
 function chunked(homes: Sequence['homes'], runs: readonly Run[]): Chunk[] {
   const chunks: Chunk[] = []
   for (let at = 0; at < runs.length; at += MAX_RUNS / 2) {
-    const chunk = { key: ++chunkKeys, runs: runs.slice(at, at + MAX_RUNS / 2) }
+    const chunk = { key: ++chunkKeys, runs: runs.slice(at, at + MAX_RUNS / 2), shown: undefined }
     noteHomes(homes, chunk.key, chunk.runs)
     chunks.push(chunk)
   }
@@ -99,18 +104,21 @@ function chunked(homes: Sequence['homes'], runs: readonly Run[]): Chunk[] {
 }
 
 function runsOf(value: string | Value[], [source, start]: Place, born: number): Run[] {
-  if (Array.isArray(value)) return value.map((item, i) => ({ source, start: start + i, length: 1, born, value: item }))
+  if (Array.isArray(value))
+    return value.map((item, i) => runOf({ source, start: start + i, length: 1, born, value: item }))
   const points = SURROGATE.test(value) ? [...value] : value
   const runs: Run[] = []
   for (let at = 0; at < points.length;) {
     const part = points.slice(at, at + BLOCK - ((start + at) % BLOCK))
-    runs.push({
-      source,
-      start: start + at,
-      length: part.length,
-      born,
-      value: Array.isArray(part) ? part.join('') : part,
-    })
+    runs.push(
+      runOf({
+        source,
+        start: start + at,
+        length: part.length,
+        born,
+        value: Array.isArray(part) ? part.join('') : part,
+      }),
+    )
     at += part.length
   }
   return runs
@@ -118,7 +126,7 @@ function runsOf(value: string | Value[], [source, start]: Place, born: number): 
 
 export function sequenceOf(isText: boolean, runs: readonly Run[], born = 0): Sequence {
   const homes = new Map<Key, number[]>()
-  const chunks = runs.length > 0 ? chunked(homes, runs) : [{ key: ++chunkKeys, runs: [] }]
+  const chunks = runs.length > 0 ? chunked(homes, runs) : [{ key: ++chunkKeys, runs: [], shown: undefined }]
   return { isText, chunks, homes, last: ['', 0], born }
 }
 
@@ -129,7 +137,8 @@ export function beginning(value: string | Value[]): Sequence {
 
 export function shownIn(chunk: Chunk, isText: boolean): string | Value[] {
   if (chunk.shown !== undefined) return chunk.shown
-  const values = chunk.runs.filter(isShown).map((run) => run.value)
+  const values: Value[] = []
+  for (const run of chunk.runs) if (isShown(run)) values.push(run.value)
   return (chunk.shown = isText ? values.join('') : values)
 }
 
@@ -223,7 +232,7 @@ export class Splicer {
   }
 
   update(spot: Spot, changed: Partial<Run>): void {
-    this.writable(spot[0]).runs[spot[1]] = { ...this.run(spot), ...changed }
+    this.writable(spot[0]).runs[spot[1]] = Object.assign(runOf(this.run(spot)), changed)
   }
 
   /** Gives each id of a range the removers that `next` makes of those it has. */
@@ -276,8 +285,8 @@ export class Splicer {
     if (length <= 0) return spot
     if (length < run.length) {
       const [text, units] = [run.value as string, unitsIn(run, length)]
-      const rest = { ...run, start: count, length: run.length - length, value: text.slice(units) }
-      this.writable(spot[0]).runs.splice(spot[1], 1, { ...run, length, value: text.slice(0, units) }, rest)
+      const rest = runOf({ ...run, start: count, length: run.length - length, value: text.slice(units) })
+      this.writable(spot[0]).runs.splice(spot[1], 1, runOf({ ...run, length, value: text.slice(0, units) }), rest)
     }
     return [spot[0], spot[1] + 1]
   }
