@@ -242,8 +242,8 @@ export interface Replica {
   headers(ids: readonly Id[]): Promise<((Header & { index: number }) | undefined)[]>
   /** The headers with `from <= index < to`. */
   logHeaders(space: Id, from: number, to: number): Promise<(Header & { index: number })[]>
-  /** Whether a change is held, and counts. */
-  counts(change: Id): Promise<boolean>
+  /** Whether each change is held in a space, and counts. */
+  counts(space: Id, changes: readonly Id[]): Promise<boolean[]>
   /** Each held change, whole. */
   changes(ids: readonly Id[]): Promise<(Change | undefined)[]>
   /** The changes with `from <= index < to`, whole. */

@@ -8,7 +8,7 @@ import type { Replica, SpaceSummary } from '../../core/ports/replica.js'
 import type { Channel } from './channel.js'
 import { negotiate, type Goal, type Runs } from './negotiation.js'
 import type { Outbox } from './outbox.js'
-import { audienceTips, rootControls } from './selections.js'
+import { countingTips, rootControls } from './selections.js'
 import type { Transfer, TransferHost } from './transfer.js'
 
 export class Pressing {
@@ -61,7 +61,7 @@ export class Pressing {
     track.crowded = false
     if (!space || track.retraced === space.length || host.failures.has(id) || !(await this.mayHave(space))) return
     track.retraced = space.length
-    const goal = { space, tips: await audienceTips(replica, space, await this.lacking({ space, tips: space.heads })) }
+    const goal = { space, tips: await countingTips(replica, id, await this.lacking({ space, tips: space.heads })) }
     if (goal.tips.length === 0) return
     const batches = await this.batchesOf(id, await this.lacking(goal))
     for (const pass of [batches.toReversed(), batches]) {
@@ -72,7 +72,10 @@ export class Pressing {
     if (!track.crowded) return host.mark(id, false, true)
     track.crowded = false
     const why = 'it does not take the changes that this work follows, and has no room for them to wait'
-    if (await this.mayHave(space)) host.fail(id, new VarveError('REFUSED', `the other side says: ${why}`))
+    // This side may have heard of its own removal meanwhile.
+    const stillCounts = (await replica.counts(id, goal.tips)).every(Boolean)
+    if (stillCounts && (await this.mayHave(space)))
+      host.fail(id, new VarveError('REFUSED', `the other side says: ${why}`))
   }
 
   private async batchesOf(space: Id, runs: Runs): Promise<Runs> {

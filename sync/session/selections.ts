@@ -8,11 +8,14 @@ import type { Runs } from './negotiation.js'
 const PAGE = 256
 const MAX_AHEAD = 64
 
-async function* headersIn(replica: Replica, space: Id, runs: Runs): AsyncGenerator<Header> {
+async function* headerPages(replica: Replica, space: Id, runs: Runs): AsyncGenerator<Header[]> {
   for (const [start, to] of runs) {
-    for (let from = start; from < to; from += PAGE)
-      yield* await replica.logHeaders(space, from, Math.min(from + PAGE, to))
+    for (let from = start; from < to; from += PAGE) yield replica.logHeaders(space, from, Math.min(from + PAGE, to))
   }
+}
+
+async function* headersIn(replica: Replica, space: Id, runs: Runs): AsyncGenerator<Header> {
+  for await (const page of headerPages(replica, space, runs)) yield* page
 }
 
 /**
@@ -22,21 +25,25 @@ async function* headersIn(replica: Replica, space: Id, runs: Runs): AsyncGenerat
 export async function formerTips(replica: Replica, space: SpaceSummary, uid: Id, removal: Id): Promise<Id[]> {
   const tips = new Set([removal])
   for await (const header of headersIn(replica, space.id, await replica.between(space.id, [removal], space.heads))) {
-    if (header.author === uid && !(header.control && (await replica.counts(header.id)))) continue
+    if (header.author === uid && !(header.control && (await replica.counts(space.id, [header.id]))[0])) continue
     for (const dep of header.deps) tips.delete(dep)
     tips.add(header.id)
   }
   return [...tips]
 }
 
-/** The last changes in these runs by those whom the space names. */
-export async function audienceTips(replica: Replica, space: SpaceSummary, runs: Runs): Promise<Id[]> {
-  const audience = new Set([space.owner, ...(await replica.audienceOf(space.id))])
+/** The last changes in these runs that count here. */
+export async function countingTips(replica: Replica, space: Id, runs: Runs): Promise<Id[]> {
   const tips = new Set<Id>()
-  for await (const { id, author, deps } of headersIn(replica, space.id, runs)) {
-    if (!audience.has(author)) continue
-    for (const dep of deps) tips.delete(dep)
-    tips.add(id)
+  for await (const page of headerPages(replica, space, runs)) {
+    const counts = await replica.counts(
+      space,
+      page.map(({ id }) => id),
+    )
+    for (const { id, deps } of page.filter((_, i) => counts[i])) {
+      for (const dep of deps) tips.delete(dep)
+      tips.add(id)
+    }
   }
   return [...tips]
 }

@@ -42,7 +42,7 @@ it('varve relay takes flags, variables and a config file, serves its health and 
   const addresses = await relay.lines(2)
   const junk = await byHand(addresses[0])
   onTestFinished(() => junk.node.stop())
-  junk.send(Kind.hello, Uint8Array.of(1, 0xff))
+  junk.send(Kind.hello, Uint8Array.of(2, 0xff))
   expect(await junk.farewell()).toMatchObject({ code: 'PROTOCOL_VIOLATION' })
   const sync = (who) => varve(['sync', '--relay', addresses[1], ...dirOf(who)])
   await alice.post(await alice.start(), 'a private text')

@@ -77,10 +77,14 @@ export function storedShape(connection: Connection, name: string): string | unde
 function dropUnused(connection: Connection, name: string): void {
   const { db } = connection
   db.exec(`DROP TABLE ${quote(name)}`)
-  const keys = connection.sql(
-    `SELECT 1 FROM sqlite_schema AS own, pragma_foreign_key_list(own.name) AS key
-     WHERE own.type = 'table' AND key."table" = ? COLLATE NOCASE`,
+  const tables = connection.sql<[string]>(
+    `SELECT name FROM sqlite_schema WHERE type = 'table' AND sql LIKE '%REFERENCES%'`,
   )
+  // Not by the function pragma_foreign_key_list, which a table of that name would hide.
+  const refersToIt = ([own]: [string]): boolean =>
+    (db.pragma(`foreign_key_list(${quote(own)})`) as { table: string }[]).some(
+      ({ table }) => table.toLowerCase() === name.toLowerCase(),
+    )
   const needsIt = ([view]: [string]): boolean => {
     try {
       db.prepare(`SELECT 1 FROM main.${quote(view)}`)
@@ -90,7 +94,7 @@ function dropUnused(connection: Connection, name: string): void {
     }
   }
   const views = connection.sql<[string]>(`SELECT name FROM sqlite_schema WHERE type = 'view'`)
-  if (keys.get(name) || views.all().some(needsIt)) throw tableInUse(quote(name))
+  if (tables.all().some(refersToIt) || views.all().some(needsIt)) throw tableInUse(quote(name))
 }
 
 export function createTable(connection: Connection, { name, sql }: Shape): void {

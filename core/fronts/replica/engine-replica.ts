@@ -38,7 +38,7 @@ import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { writerKey, type Writer } from '../../state/keys/writers.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
-import { damaged, openSpace, spaceHolding, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
+import { damaged, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
 import { walkBetween } from '../../state/spaces/walk.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
@@ -121,9 +121,9 @@ export class EngineReplica implements Replica {
     return (await this.engine.storage.log(space, from, to)).map(indexedOf)
   }
 
-  async counts(id: Id): Promise<boolean> {
-    const [change] = (await (await spaceHolding(this.engine.glance(), id))?.load([id])) ?? []
-    return change !== undefined && counts(change)
+  async counts(space: Id, ids: readonly Id[]): Promise<boolean[]> {
+    const changes = await (await openSpace(this.engine.glance(), space)).load(ids)
+    return changes.map((change) => change !== undefined && counts(change))
   }
 
   async changes(ids: readonly Id[]): Promise<(Change | undefined)[]> {
