@@ -23,8 +23,9 @@ export function judgeSpace(log: Log, identities, contentOf) {
   const removals = new Map()
   /** `a>b` for each pair of uids of which the first ever ranked above the second. */
   const outranked = new Set()
-  /** The same, but only while both had a rank. */
+  /** The same, but only while the second had a rank, or a join of theirs had. */
   const outrankedInside = new Set()
+  const joins = log.changes.filter((change) => change.join)
   const everyone = [...new Set(log.changes.map((change) => change.author))]
   let seniority = []
   let root
@@ -116,10 +117,11 @@ export function judgeSpace(log: Log, identities, contentOf) {
     seniority = [...kept, ...members.filter(({ userId }) => !kept.some((old) => old.userId === userId))]
     const removed = followRows(rows, root, members, change)
     if (removed.length > 0) removals.set(change, removed)
-    for (const a of everyone) {
-      for (const b of everyone.filter((each) => rankOf(a) < rankOf(each))) {
-        outranked.add(`${a}>${b}`)
-        if (rankOf(b) < Infinity) outrankedInside.add(`${a}>${b}`)
+    for (const b of everyone) {
+      const inside = Math.min(rankOf(b), ...joins.filter(({ author }) => author === b).map(rankFor))
+      for (const a of everyone) {
+        if (rankOf(a) < rankOf(b)) outranked.add(`${a}>${b}`)
+        if (rankOf(a) < inside && inside < Infinity) outrankedInside.add(`${a}>${b}`)
       }
     }
   }
