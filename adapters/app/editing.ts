@@ -1,12 +1,13 @@
 // `edit` and `undo`: from operators on what the app saw, with ids in hex and defaults filled in, to an edit of what is stored.
 
-import { idToHex, toHex } from '../../crypto/bytes.js'
+import { idToHex, toHex, type Id } from '../../crypto/bytes.js'
 import { written } from '../../core/errors.js'
 import type { Update } from '../../core/fronts/store/documents.js'
 import { editRequest } from '../../core/fronts/store/editing.js'
 import { withDefaults } from '../../core/schema/defaults.js'
 import { equalValues } from '../../core/values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../core/values/value.js'
+import { requireDocument } from '../../core/views/render/lookup.js'
 import type { Context, Kind } from './context.js'
 import { idsToBytes } from './ids.js'
 import { presentOf } from './present.js'
@@ -29,7 +30,7 @@ export interface Editing<S extends Schemas> {
 
 const isEmpty = (value: Value): boolean => [0, '', [], {}].some((empty) => equalValues(value, empty))
 
-/** An operator that builds on a default writes it first, unless it is what the operator starts from anyway. */
+/** In format 1, an operator that builds on a default writes it first, unless it is what the operator starts from anyway. */
 function fromDefaults(update: Fields, content: Fields, { defaults }: Kind): Fields {
   const seen = withDefaults(content, defaults)
   const first: Fields = {}
@@ -51,6 +52,8 @@ function fromDefaults(update: Fields, content: Fields, { defaults }: Kind): Fiel
 
 export function editing(context: Context): Record<keyof Editing<Schemas>, unknown> {
   const { store, user } = context
+  const formatOf = (hash: Id): Promise<number> =>
+    store.internals.engine.read(async (transaction) => (await requireDocument(transaction, hash, 'hash')).space.format)
   return {
     async edit(target: unknown, given: unknown, { base }: { base?: string } = {}) {
       const { uid } = user
@@ -61,7 +64,8 @@ export function editing(context: Context): Record<keyof Editing<Schemas>, unknow
         const kind = context.kind(present.type)
         const { $set, $push, $addToSet, $splice } = isFields(update) ? update : ({} as Fields)
         checkGranted(rolesIn([$set, $push, $addToSet, $splice], kind.marks), present.membership, kind.schema)
-        const whole = isFields(update) ? fromDefaults(update, present.content, kind) : update
+        let whole = isFields(update) ? fromDefaults(update, present.content, kind) : update
+        if (whole !== update && (await formatOf(hash)) === 2) whole = update
         const filter = { ...idsToBytes(match, kind.marks), hash: idToHex(hash) }
         return toHex(written(await store.edit(uid, filter, idsToBytes(whole as Update, kind.marks), { base })))
       })

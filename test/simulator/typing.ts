@@ -112,7 +112,7 @@ export function forgedSteps({ dice }: World, log, doc) {
     [REACH, [field, someId(), ...dice.pick([[], ['n'], ['n']])], dice.pick([[SET, 7], [UNSET], [INC, 1]])],
     dice.pick([
       [INCLUDE, [field], items()],
-      [CLEAR, [field]],
+      [CLEAR, [field], ...dice.pick([[], [null]])],
       [FILL, [field], dice.pick(['', []])],
       [UNSET, [field]],
       [SET, [field], dice.pick(['new', items()])],

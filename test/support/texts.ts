@@ -24,7 +24,7 @@ export const padSchema = {
 
 const write = { '*': { role: 'member' }, $delete: { role: 'member' }, members: { role: 'admin' } }
 
-export async function pad(fields = {}, { count = 2, sealed = false, admins = 1 } = {}) {
+export async function pad(fields = {}, { count = 2, sealed = false, admins = 1, more = {} } = {}) {
   let now = Date.now() - 3_600_000
   const people = await Promise.all(
     Array.from({ length: count }, (_, i) => reader(`P${i}`, { clock: () => (now += 2) })),
@@ -34,7 +34,7 @@ export async function pad(fields = {}, { count = 2, sealed = false, admins = 1 }
     for (const other of people.slice(1)) await send(other, people[0])
     for (const other of people.slice(1)) await send(people[0], other)
   }
-  for (const { store } of people) await store.registerType(padSchema)
+  for (const { store } of people) await store.registerType({ ...padSchema, fields: { ...padSchema.fields, ...more } })
   await sync()
   const members = people.map(({ uid }, i) => ({ userId: uid, role: i < admins ? 'admin' : 'member' }))
   const hash = await ok(people[0].store.add('pad', { uid: people[0].uid, members, write, ...fields }, { sealed }))

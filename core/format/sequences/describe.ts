@@ -3,7 +3,20 @@
 import { toHex } from '../../../crypto/bytes.js'
 import type { Fields, Value } from '../../values/value.js'
 import { ADD, describeSteps, PUSH, SET, UNSET, type Step } from '../edits/steps.js'
-import { AFTER, CLEAR, FILL, INCLUDE, INSERT, isSequenceStep, MOVE, REACH, REMOVE } from './steps.js'
+import {
+  AFTER,
+  CLEAR,
+  FILL,
+  INCLUDE,
+  INSERT,
+  isSequenceStep,
+  MOVE,
+  REACH,
+  REMOVE,
+  REVIVE,
+  routed,
+  routeName,
+} from './steps.js'
 import type { ContentStep, Gap, Range, Ref, Route } from './steps.js'
 
 function idText([source, count]: Ref | Range): string {
@@ -26,7 +39,12 @@ function gapText([side, anchor]: Gap): Fields {
 export function describeContent(steps: readonly ContentStep[]): Fields {
   const plain: Step[] = []
   const lists = { $splice: new Map<string, Value[]>(), $move: new Map<string, Value[]>() }
+  const built = new Set(
+    steps.flatMap((step) => (step[0] === FILL ? [] : routed(step) ? routeName(step[1] as Route) : [])),
+  )
   for (const step of steps) {
+    // What an edit builds on, and the mark of an undo, say nothing to a reader.
+    if (step[0] === FILL ? built.has(routeName(step[1])) : step[0] === REVIVE && step[2].length === 0) continue
     if (!isSequenceStep(step)) {
       plain.push(step)
       continue
@@ -37,7 +55,7 @@ export function describeContent(steps: readonly ContentStep[]): Fields {
     }
     if (step[0] === REACH) plain.push([step[2][0], path, ...step[2].slice(1)] as Step)
     else if (step[0] === FILL || step[0] === INCLUDE) plain.push([step[0] === FILL ? SET : ADD, path, step[2]] as Step)
-    else if (step[0] === CLEAR) plain.push([UNSET, path])
+    else if (step[0] === CLEAR) plain.push(step[2] === null ? [SET, path, null] : [UNSET, path])
     else if (step[0] === MOVE) note('$move', { item: idText(step[3]), ...gapText(step[2]) })
     else if (step[0] !== INSERT) {
       const count = step[2].reduce((sum, range) => sum + range[2], 0)

@@ -76,7 +76,10 @@ function slid(stretches: Stretch[], texts: [string[], string[]]): Stretch[] {
   return joined
 }
 
-/** Letters that are typed or erased at a word's end leave the word. A number with one digit more is another number. */
+/**
+ * Letters that are typed or erased at a word's end leave the word, and so does what only parts or joins words. A number
+ * with one digit more is another number.
+ */
 function hunkOf(at: number, removed: string, inserted: string): Hunk {
   let [head, tail] = shared(removed, inserted)
   // What runs on for so long is no word, and its tokens have only shifted.
@@ -86,6 +89,9 @@ function hunkOf(at: number, removed: string, inserted: string): Hunk {
     return [at + head, removed.length - head - tail, inserted.slice(head, inserted.length - tail)]
   }
   const [short, long] = removed.length < inserted.length ? [removed, inserted] : [inserted, removed]
+  const middle = long.slice(head, long.length - tail)
+  if (head + tail === short.length && /^[\s\p{P}]+$/u.test(middle) && /^\p{L}/u.test(short.slice(head)))
+    return short === removed ? [at + head, 0, middle] : [at + head, middle.length, '']
   const isTyped = long.startsWith(short) && /^['’]?\p{L}/u.test(long.slice(short.length))
   const kept = isTyped ? short.length : 0
   return [at + kept, removed.length - kept, inserted.slice(kept)]

@@ -18,6 +18,9 @@ export type Route = (string | Ref | [key: Value])[]
 /** Just after an id, or with `null` at the start; or just before one, or with `null` at the end. */
 export type Gap = [side: typeof AFTER | typeof BEFORE, anchor: Ref | null]
 
+// Else each of many small changes could add to every element of a large sequence.
+export const MAX_REMOVERS = 8
+
 export const AFTER = 0
 export const BEFORE = 1
 
@@ -41,7 +44,7 @@ export type SequenceStep =
   | [op: typeof INCLUDE, route: Route, items: Value[]]
   | [op: typeof REACH, route: Route, act: Act]
   | [op: typeof FILL, route: Route, value: Value]
-  | [op: typeof CLEAR, route: Route]
+  | [op: typeof CLEAR, route: Route, leaves?: null]
 
 export type ContentStep = Step | SequenceStep
 
@@ -104,7 +107,8 @@ const PARTS = [4, 3, 4, 4, 3, 3, 3, 2]
 
 function checkStep(step: unknown[]): void {
   const [op, , first, second] = step
-  need(step.length === PARTS[(op as number) - INSERT], 'its operator is unknown, or it has the wrong parts')
+  const parts = op === CLEAR && first === null ? 3 : PARTS[(op as number) - INSERT]
+  need(step.length === parts, 'its operator is unknown, or it has the wrong parts')
   const route = checkRoute(step[1])
   const checkPut = (value: unknown): void => {
     checkValue(value, route[0] as string)
@@ -155,12 +159,15 @@ export function excessOfSequences(steps: readonly ContentStep[], most: number): 
       return `it goes back to steps that search or count more than ${most} times`
     }
   }
-  for (const ranges of spans.values()) {
-    const ends = new Map<string, number>()
+  for (const [place, ranges] of spans) {
+    const ends = new Map<string, number[]>()
+    const isRevive = place.startsWith(`${REVIVE}`)
     for (const [source, start, length] of ranges.sort((a, b) => a[1] - b[1])) {
       const name = source ? toKey(source) : ''
-      if (start < (ends.get(name) ?? 0)) return 'it removes or revives one id twice'
-      ends.set(name, start + length)
+      const open = ends.get(name)?.filter((end) => start < end) ?? []
+      if (open.length >= (isRevive ? MAX_REMOVERS : 1))
+        return isRevive ? `it revives one id more than ${MAX_REMOVERS} times` : 'it removes one id twice'
+      ends.set(name, [...open, start + length])
     }
   }
   return undefined

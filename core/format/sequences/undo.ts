@@ -1,6 +1,6 @@
 // Takes back the steps of one change, and leaves what came after them.
 
-import { keyToBytes, type Id } from '../../../crypto/bytes.js'
+import { keyToBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
 import { identicalValues } from '../../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../values/value.js'
 import { applySteps } from '../edits/apply.js'
@@ -53,8 +53,49 @@ function reverted(before: Slot, after: Slot, now: Slot, keyField?: string): Slot
   })
 }
 
+/** The ids of some ranges, each once. */
+function union(ranges: Range[]): Range[] {
+  const lasts = new Map<Key, Range>()
+  return ranges
+    .toSorted((a, b) => a[1] - b[1])
+    .flatMap(([source, start, length]) => {
+      const last = lasts.get(toKey(source!))
+      if (!last || last[1] + last[2] < start)
+        return [lasts.set(toKey(source!), [source, start, length]).get(toKey(source!))!]
+      last[2] = Math.max(last[2], start + length - last[1])
+      return []
+    })
+}
+
+/**
+ * A sum does not show what went into it. So each undo and redo of an inc is marked by a revive of nothing, which names the
+ * change that made it. This gives the name, and the amount, by route.
+ */
+export function markedIncs(steps: readonly ContentStep[]): Map<string, [origin: Uint8Array, amount: number]> {
+  const marked = new Map<string, [Uint8Array, number]>()
+  steps.forEach((step, i) => {
+    if (step[0] !== REVIVE || step[2].length > 0 || i === 0) return
+    const inc = routed(steps[i - 1]!)
+    if (inc?.[0] === REACH && inc[2][0] === INC) marked.set(routeName(step[1]), [step[3], inc[2][1]])
+  })
+  return marked
+}
+
+/** What the inverses of one change's steps share. */
+interface Undoing {
+  id: Id
+  composer: Composer
+  /** The document as the change found it, and then as its steps leave it. */
+  past: Weaver
+  revived: Map<string, Range[]>
+  marks: Marks
+  later: readonly Marks[]
+}
+
+export type Marks = ReturnType<typeof markedIncs>
+
 /** Applies a step where it stood, and gives what takes it back. */
-function inverse(past: Weaver, step: SequenceStep, id: Id, composer: Composer): () => void {
+function inverse(step: SequenceStep, { id, composer, past, revived, marks, later }: Undoing): () => void {
   const source = keyToBytes(id)
   const route: Route = step[1].map((segment) =>
     Array.isArray(segment) && segment[0] === null ? [source, segment[1]!] : segment,
@@ -65,7 +106,13 @@ function inverse(past: Weaver, step: SequenceStep, id: Id, composer: Composer): 
   if (step[0] === REMOVE || step[0] === REVIVE) {
     const ranges = step[2].map(([from, start, length]): Range => [from ?? source, start, length])
     past.apply(step)
-    return () => composer.write(step[0] === REMOVE ? [REVIVE, route, ranges, source] : [REMOVE, route, ranges])
+    if (step[0] === REMOVE) return () => composer.write([REVIVE, route, ranges, source])
+    if (ranges.length === 0 && marks.has(routeName(route))) return () => {}
+    // A restore revives an id once for each of its removers, and a change may remove it only once.
+    const all = revived.get(routeName(route))
+    if (all) for (const range of ranges) all.push(range)
+    else revived.set(routeName(route), ranges)
+    return () => (all ? undefined : composer.write([REMOVE, route, union(ranges)]))
   }
   if (step[0] === INSERT || step[0] === INCLUDE || step[0] === MOVE) {
     const start = cursor.sequence()?.nextCount(id) ?? 0
@@ -95,11 +142,18 @@ function inverse(past: Weaver, step: SequenceStep, id: Id, composer: Composer): 
     if (step[0] === CLEAR) return composer.write([FILL, route, before!])
     const now = present()?.read()
     if (step[0] === FILL) {
-      if (identicalValues(now, step[2]) && (before === null || !isEmpty(now)))
-        composer.write(reaching(route, before === null ? [SET, null] : [UNSET]))
-      else if (before === undefined) composer.write([CLEAR, route])
+      if (isEmpty(step[2])) return composer.write(before === null ? [CLEAR, route, null] : [CLEAR, route])
+      // A default stays, since it reads the same, and other edits and a redo may rest on it.
+      if (before === undefined && identicalValues(step[2], composer.defaultAt(route))) return
+      if (identicalValues(now, step[2])) composer.write(reaching(route, before === null ? [SET, null] : [UNSET]))
     } else if (step[0] === REACH && step[2][0] === INC && typeof now === 'number') {
-      composer.write(reaching(route, before === undefined && now === after ? [UNSET] : [INC, -step[2][1]]))
+      const name = routeName(route)
+      const origin = marks.get(name)?.[0] ?? source
+      const last = later.map((each) => each.get(name)).findLast((mark) => mark && toKey(mark[0]) === toKey(origin))
+      if (last && last[1] !== step[2][1]) return
+      if (before === undefined && now === after) return composer.write(reaching(route, [UNSET]))
+      composer.write(reaching(route, [INC, -step[2][1]]))
+      composer.write([REVIVE, route, [], origin])
     }
   }
 }
@@ -112,6 +166,7 @@ function namesOf(route: Route): string[] {
  * Writes what takes back a change.
  *
  * @param before The document just before it in its history, and `after` just after it.
+ * @param later The marks of the changes since, in order.
  */
 export function composeUndo(
   composer: Composer,
@@ -119,6 +174,7 @@ export function composeUndo(
   steps: readonly ContentStep[],
   before: Fabric,
   after: Fields,
+  later: readonly Marks[] = [],
 ): void {
   const { outline, weaver } = composer
   const whole = new Set<string>()
@@ -128,6 +184,7 @@ export function composeUndo(
     if (isKeyed || !routed(step) || outline.isAuthority(field)) whole.add(field)
   }
   const past = new Weaver(before, outline.keys, id)
+  const undoing: Undoing = { id, composer, past, revived: new Map(), marks: markedIncs(steps), later }
   const inverses: (() => void)[] = []
   const rest = steps.filter((step) => !whole.has(step[1][0] as string)).map((step) => routed(step)!)
   // A set forgets the ids beneath it, so all that the change did there is taken back by value.
@@ -145,7 +202,7 @@ export function composeUndo(
       if (cursor && cursor.shape === undefined && step[0] !== CLEAR) inverses.push(() => composer.write([CLEAR, route]))
     }
     if (top < 0) {
-      inverses.push(inverse(past, step, id, composer))
+      inverses.push(inverse(step, undoing))
       continue
     }
     past.apply(step)
@@ -155,7 +212,7 @@ export function composeUndo(
     inverses.push(() => {
       const cursors = [start, past, weaver].map((each) => each.at(route))
       const [old, made, now] = cursors.map((cursor) => cursor?.read())
-      if (cursors[1] && cursors[2]) composer.change(route, now, reverted(old, made, now))
+      if ((cursors[0] ?? cursors[1]) && cursors[2]) composer.change(route, now, reverted(old, made, now))
     })
   }
   for (const takeBack of inverses.reverse()) takeBack()

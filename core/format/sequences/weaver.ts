@@ -16,6 +16,7 @@ import {
   INSERT,
   isSequenceStep,
   makesAnchors,
+  MAX_REMOVERS,
   MOVE,
   REACH,
   REMOVE,
@@ -35,8 +36,6 @@ export interface Fabric {
   weave?: Weave | undefined
 }
 
-// Else each of many small changes could add to every element of a large sequence.
-const MAX_REMOVERS = 8
 // No key of an object holds half of a surrogate pair.
 const ITEM = '\ud800'
 
@@ -87,8 +86,8 @@ export class Cursor {
 
   /** Its sequence, if it is one. Where there is nothing, an `empty` one begins, unseen until `show`. */
   sequence(empty?: string | Value[]): Splicer | undefined {
-    const value = this.held === undefined ? empty : this.held
-    if (this.held === undefined && !this.weave) this.read()
+    const value = this.held ?? empty
+    if (isBlank(this.held) && !this.weave) this.read()
     if (!this.weave && this.keyField === undefined) {
       if (typeof value === 'string' || Array.isArray(value)) this.weave = beginning(value)
     }
@@ -97,7 +96,7 @@ export class Cursor {
 
   /** Makes its sequence part of the document, if it was not. */
   show(): void {
-    if (this.held === undefined) this.hold(this.splicer!.isText ? '' : [])
+    if (isBlank(this.held)) this.hold(this.splicer!.isText ? '' : [])
   }
 
   /** Replaces it, and forgets the sequences that it had. */
@@ -141,7 +140,7 @@ export class Cursor {
     if (weaves) this.weave = weaves.size > 0 ? weaves : undefined
     if (splicer && splicer.finish() !== this.weave) {
       this.weave = splicer.finish()
-      if (held !== undefined) this.held = splicer.value()
+      if (!isBlank(held)) this.held = splicer.value()
     }
     return (this.held = copy ?? this.held)
   }
@@ -182,6 +181,11 @@ function surviving(weave: Weave, before: Slot, after: Slot, keys: Keys, keyField
 export function plainly({ content, weave }: Fabric, steps: readonly Step[], keys: Keys): Fabric {
   const after = applySteps(content, steps, keys)
   return { content: after, weave: weave && surviving(weave, content, after, keys) }
+}
+
+/** Where a sequence may begin, or lie hidden. */
+export function isBlank(value: Slot): value is null | undefined {
+  return value === undefined || value === null
 }
 
 export function isEmpty(value: Slot): boolean {
@@ -255,13 +259,13 @@ export class Weaver {
   private operate(cursor: Cursor, step: SequenceStep): void {
     const { source, isVoid } = this
     if (step[0] === REACH) return act(cursor, step[2], Array.isArray(step[1].at(-1)))
-    if (step[0] === FILL) return (cursor.shape ?? null) === null ? fill(cursor, step[2]) : undefined
+    if (step[0] === FILL) return isBlank(cursor.shape) ? fill(cursor, step[2]) : undefined
     if (step[0] === CLEAR) {
-      if (typeof step[1].at(-1) === 'string' && isEmpty(cursor.read())) cursor.hold(undefined)
+      if ((step[2] === null || typeof step[1].at(-1) === 'string') && isEmpty(cursor.read())) cursor.hold(step[2])
     } else if (step[0] === INSERT || step[0] === INCLUDE) {
       const [[side, anchor], value] = step[0] === INSERT ? [step[2], step[3]] : [[1, null] as const, step[2]]
       const isText = typeof value === 'string'
-      if (cursor.shape === undefined && !isVoid && cursor.sequence()?.isText !== isText) cursor.put(undefined)
+      if (isBlank(cursor.shape) && !isVoid && cursor.sequence()?.isText !== isText) cursor.put(undefined)
       const splicer = cursor.sequence(isText ? '' : [])
       if (splicer?.isText !== isText) return
       const held = step[0] === INCLUDE && !isVoid && new Set(((cursor.read() ?? []) as Value[]).map(valueKey))

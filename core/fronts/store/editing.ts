@@ -9,9 +9,9 @@ import { MAX_STEPS } from '../../format/changes/terms.js'
 import { compileUpdate, matchesFilter } from '../../format/edits/compile.js'
 import { diffSteps } from '../../format/edits/diff.js'
 import type { Canon } from '../../format/edits/spellings.js'
-import { setStep, stepField, type Step } from '../../format/edits/steps.js'
+import { setStep, stepField, UNSET, type Step } from '../../format/edits/steps.js'
 import { UNSIGNED } from '../../format/sequences/composer.js'
-import { composeUpdate, SEQUENCE_OPERATORS } from '../../format/sequences/operators.js'
+import { composeUpdate, SEQUENCE_OPERATORS, type Reader } from '../../format/sequences/operators.js'
 import { splitSteps } from '../../format/sequences/splitting.js'
 import { weaveSteps } from '../../format/sequences/weaver.js'
 import { shareOf } from '../../format/shapes/share.js'
@@ -31,7 +31,7 @@ import {
 import { fieldsNamedIn } from '../../rules/access/inherited.js'
 import { denyCreate, denyEdit } from '../../rules/access/permit.js'
 import { altersAuthority, denyEntry } from '../../rules/verdicts/judge.js'
-import { withoutDefaults } from '../../schema/defaults.js'
+import { withDefaults, withoutDefaults, type Defaults } from '../../schema/defaults.js'
 import { canonOf } from '../../schema/forms.js'
 import { blockedAction, blockedFromAbove, validateContent } from '../../schema/validate.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
@@ -47,6 +47,7 @@ import { catalogEntry, schemaIn, timestampsOf } from '../../views/render/catalog
 import { composerFor } from '../../views/render/composing.js'
 import { renderDocument, type Frame } from '../../views/render/fold.js'
 import { findDocument, requireDocument, wovenOf, type Found } from '../../views/render/lookup.js'
+import { withWeave } from '../../views/render/timeline.js'
 import { checkParentFields, lineOf } from './adding.js'
 import { linkIfShared } from './linking.js'
 import {
@@ -220,6 +221,7 @@ async function stepsOf(
   found: Found,
   { update, match, base }: EditRequest,
   canon: Canon,
+  defaults: Defaults | undefined,
 ): Promise<{ steps: Step[]; delete: boolean }> {
   const frame = await frameAtVersion(found, base, 'base')
   if (found.space.format === 1) {
@@ -228,15 +230,28 @@ async function stepsOf(
     return compileUpdate(update, match, frame.content, found.state.info.keys, canon)
   }
   const composer = await composerFor(engine, found, frame)
-  composeUpdate(composer, update, match, canon)
+  const shown: Reader['shown'] = (route, value) =>
+    withDefaults(
+      value,
+      route.reduce((inner, key) => (typeof key === 'string' ? own(inner, key)?.inner : inner), defaults),
+    )
+  composeUpdate(composer, update, match, { canon, shown })
+  if (composer.steps.some((step) => step[1][0] === VERSION_FIELD && step[0] !== UNSET))
+    refuse('IMMUTABLE', `a document's "${VERSION_FIELD}" is not a field: give it as "base"`, VERSION_FIELD)
   return { steps: asSteps(composer.steps), delete: (update as Fields).$delete === true }
 }
 
-/** The steps that give a document `content`, as differences from one of its frames. */
-export async function stepsTo(engine: Engine, found: Found, frame: Frame, content: Fields): Promise<Step[]> {
+/** The steps that give a document `content`, as differences from one of its frames. `past` is where a restore found it. */
+export async function stepsTo(
+  engine: Engine,
+  found: Found,
+  frame: Frame,
+  content: Fields,
+  past?: Frame,
+): Promise<Step[]> {
   if (found.space.format === 1) return diffSteps(frame.content, content, found.state.info.keys)
   const composer = await composerFor(engine, found, frame)
-  composer.save(content)
+  composer.save(content, past && (await withWeave(found.space, found.state.info, past)))
   return asSteps(composer.steps)
 }
 
@@ -247,11 +262,14 @@ export async function edit(engine: Engine, transaction: Transaction, request: Ed
   const { info, frame } = found.state
   const [local, entry] = [engine.definitions.get(info.type), await catalogEntry(transaction, info.type)]
   const canon = canonOf((local?.schema ?? schemaIn(entry))?.fields)
+  const names = timestampsOf(local, entry)
   const asked = Object.keys(match)
-  if (asked.length > 0 && !matchesFilter(renderDocument(info, frame, timestampsOf(local, entry)), match, canon))
+  if (asked.length > 0 && !matchesFilter(renderDocument(info, frame, names), match, canon))
     refuse('NO_MATCH', `the document does not match ${JSON.stringify(asked)}`, asked[0])
   const onlyRoles = hierarchy && isFields(update) && Object.keys(update).length === 0
-  const compiled = onlyRoles ? { steps: [], delete: false } : await stepsOf(engine, found, request, canon)
+  const compiled = onlyRoles
+    ? { steps: [], delete: false }
+    : await stepsOf(engine, found, request, canon, names?.defaults)
   return writeEdit(engine, found, request, {
     steps: compiled.steps,
     ...(compiled.delete && { deleted: true }),

@@ -70,7 +70,7 @@ export async function restore(
     if (value !== undefined) target[field] = value
   }
   return writeEdit(engine, found, author, {
-    steps: await stepsTo(engine, found, frame, target),
+    steps: await stepsTo(engine, found, frame, target, past),
     restore: { at: 'time' in moment ? moment.time : past.updatedAt, reason },
     deleted: frame.deleted ? false : undefined,
   })

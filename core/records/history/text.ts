@@ -120,8 +120,10 @@ class TextAt implements Text {
   }
 
   changesSince(other: Text): TextSplice[] {
-    if (other instanceof TextAt) return splicesBetween(other.splicer, this.splicer)
-    throw new VarveError('INVALID_ARGUMENT', 'changesSince takes what store.text gave')
+    const nameOf = ({ id, route }: TextAt): string =>
+      id + JSON.stringify(route.filter((key) => typeof key === 'string'))
+    if (other instanceof TextAt && nameOf(other) === nameOf(this)) return splicesBetween(other.splicer, this.splicer)
+    throw new VarveError('INVALID_ARGUMENT', 'changesSince takes what store.text gave for the same document and field')
   }
 
   latest(): Promise<Text> {

@@ -108,6 +108,14 @@ describe('a default', () => {
     }
   })
 
+  it('stays beneath later sums when the first is undone', async () => {
+    const { app, task } = await withTask()
+    const first = await app.edit(task, { $inc: { points: 1 } })
+    await app.edit(task, { $inc: { points: 10 } })
+    await app.undo(first)
+    expect((await app.get(task)).points).toBe(13)
+  })
+
   it('is what an operator builds on, and what is left when a field is unset or its document deleted', async () => {
     const { app, task } = await withTask({ review: {} })
     const bump = () => app.edit(task, { $inc: { points: 1, 'review.stars': 1 }, $addToSet: { tags: 'wet' } })

@@ -116,9 +116,9 @@ export class Fabric {
     const [field] = route
     if (route.length > (op === REACH ? 3 : 1)) throw new Error(`the reference has no nested step ${op}`)
     const held = this.content[field]
-    let shows = held !== undefined
+    let shows = (held ?? null) !== null
     if (op === REACH) this.reach(own, route, first)
-    else if (op === CLEAR) return held?.length === 0 && (this.sequenceAt(field), this.put(field, undefined))
+    else if (op === CLEAR) return held?.length === 0 && (this.sequenceAt(field), this.put(field, first))
     else if (op === FILL) {
       if ((held ?? null) !== null) return
       if (first.length !== 0 || this.sequences.get(field)?.isText !== (first === '')) this.sequences.delete(field)

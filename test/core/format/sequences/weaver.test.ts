@@ -118,6 +118,29 @@ describe('one writer', () => {
     )
   })
 
+  it('restores any version, and undoes that', () => {
+    const sorted = ({ rows, ...rest }) => ({ ...rest, rows: rows?.toSorted((a, b) => a.id - b.id) })
+    check(
+      fc.property(
+        content,
+        fc.array(content, { maxLength: 3 }),
+        fc.array(fc.nat(), { maxLength: 4 }),
+        (start, versions, picks) => {
+          const states = [{ content: start }]
+          for (const wanted of versions) states.push(save(states.at(-1), wanted)[0])
+          for (const pick of picks) {
+            const [now, past] = [states.at(-1), states[pick % states.length]]
+            const [after, change] = write(now, (composer) => composer.save(past.content, past))
+            expect(after.content).toEqual(past.content)
+            expect(sorted(undo(after, change, now)[0].content)).toEqual(sorted(now.content))
+            states.push(stored(after))
+          }
+        },
+      ),
+      150,
+    )
+  })
+
   it('gets what it saves, and undoes its way back and forth', () => {
     const sorted = ({ rows, ...rest }) => ({ ...rest, rows: rows?.toSorted((a, b) => a.id - b.id) })
     check(
@@ -328,6 +351,8 @@ describe('forged steps', () => {
         [13, ['t'], [[source, 8, 1]]],
       ]),
     ).toMatch(/one id twice/)
+    const revives = (length) => excess(Array.from({ length }, () => [14, ['t'], [[source, 0, 9]], source]))
+    expect([revives(8), revives(9)]).toEqual([undefined, expect.stringMatching(/more than 8 times/)])
     expect(excess(Array.from({ length: 129 }, () => [16, ['list'], [1]]))).toMatch(/more than 128 times/)
     expect(
       excess(
