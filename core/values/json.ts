@@ -5,8 +5,13 @@ import type { Value } from './value.js'
 
 // Most text needs no escape, and testing for that is quicker than a call to `JSON.stringify`.
 const NEEDS_ESCAPE = /["\\\0-\x1f\ud800-\udfff]/
+// Long prose needs few, and searching for each takes half the time of that call.
+const LONG = 4096
+const RARE_ESCAPE = /[\0-\t\v-\x1f]/
 
 function quoted(text: string): string {
+  if (text.length > LONG && !RARE_ESCAPE.test(text) && text.isWellFormed())
+    return `"${text.replaceAll('\\', '\\\\').replaceAll('"', '\\"').replaceAll('\n', '\\n')}"`
   return NEEDS_ESCAPE.test(text) ? JSON.stringify(text) : `"${text}"`
 }
 

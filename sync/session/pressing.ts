@@ -75,7 +75,7 @@ export class Pressing {
     // This side may have heard of its own removal meanwhile.
     const stillCounts = (await replica.counts(id, goal.tips)).every(Boolean)
     if (stillCounts && (await this.mayHave(space)))
-      host.fail(id, new VarveError('REFUSED', `the other side says: ${why}`))
+      host.fail(id, (track.stalled = new VarveError('REFUSED', `the other side says: ${why}`)))
   }
 
   private async batchesOf(space: Id, runs: Runs): Promise<Runs> {

@@ -104,6 +104,7 @@ export class Sender {
   mark(id: Id, identity: boolean, ask = false): void {
     const track = this.track(id, identity)
     if (ask) Object.assign(track, { cursor: undefined, removal: undefined, declined: false })
+    if (ask && track.stalled && this.failures.get(id) === track.stalled) this.failures.delete(id)
     const isFirst = this.firsts.has(id)
     this.dirty[track.identity ? 'identities' : isFirst ? 'first' : 'spaces'].add(id)
     const lane = track.identity ? this.identityLane : isFirst ? this.firstLane : this.spaceLane

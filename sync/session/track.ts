@@ -1,6 +1,7 @@
 // What a sender knows of the other side's copy of one space, and how a commit changes that.
 
 import type { Id } from '../../crypto/bytes.js'
+import type { VarveError } from '../../core/errors.js'
 import type { Change } from '../../core/format/changes/change.js'
 import type { CommitNews } from '../../core/ports/replica.js'
 import type { Runs } from './negotiation.js'
@@ -27,6 +28,8 @@ export interface Track {
   crowded?: boolean
   /** The length of the log when its past was last sent backwards for that. */
   retraced?: number | undefined
+  /** The failure that came of that. It ends if the other side asks for the space again. */
+  stalled?: VarveError
   /** Its identities are tracked. */
   known?: boolean
   /** It has format 2, and the other side may have some of it. */

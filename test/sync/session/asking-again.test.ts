@@ -38,7 +38,7 @@ it("a group member's work that came before the group, and could not all wait, co
   const host = await listening(carol, { maxWaitingBytes: 20_000 })
   const guest = await online(bob)
   await guest.connect(host.addresses[0])
-  await guest.synced()
+  await expect(guest.synced()).rejects.toMatchObject({ code: 'REFUSED' })
   expect(await carol.store.count('message')).toBe(0)
   await alice.leak(carol)
   await eventually(() => carol.store.count('message')).toBe(100)
