@@ -14,7 +14,7 @@ export const FLOORS = {
   'core/records':      'history bundles proofs',
   'core/fronts':       'identity replica store',
 
-  'sync':              'wire session presence network visits relay choices.ts peer-options.ts peer-policy.ts status.ts peer.ts',
+  'sync':              'wire session presence network visits relay choices.ts peer-options.ts peer-policy.ts prioritizing.ts status.ts peer.ts',
 
   'adapters':          'disk storage service app platform ui verify.ts cli testing',
   'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',

@@ -6,7 +6,7 @@ import type { Libp2p } from 'libp2p'
 import { idToHex, keyToBytes } from '../crypto/bytes.js'
 import { messageOf, VarveError } from '../core/errors.js'
 import { NOBODY, type Replica } from '../core/ports/replica.js'
-import { parseId, shortId, type IdInput } from '../core/values/ids.js'
+import { parseId, type IdInput } from '../core/values/ids.js'
 import { within } from '../core/values/within.js'
 import { Choices } from './choices.js'
 import type { StreamLink } from './network/link.js'
@@ -28,9 +28,9 @@ import { checkOptions, type PeerOptions } from './peer-options.js'
 import { peerPolicy } from './peer-policy.js'
 import { presenceAt, type Announcement, type Presence, type PresenceEvent } from './presence/handle.js'
 import { Places } from './presence/places.js'
+import { prioritize } from './prioritizing.js'
 import { Hub } from './session/hub.js'
 import type { Policy } from './session/policy.js'
-import { exchangeFirst } from './session/priority.js'
 import { Inquiries } from './session/receipts.js'
 import type { Session } from './session/session.js'
 import { Upkeep } from './session/upkeep.js'
@@ -242,29 +242,9 @@ export class Peer extends Visitor {
     this.checkRunning()
     const id = parseId(hash, 'hash')
     const space = (await this.replica.headers([id]))[0]?.space ?? id
-    const exchange = async (session: Session | undefined): Promise<void> => {
-      if (session) await exchangeFirst(session, space)
-      if (!session || !(await this.replica.spaces([space]))[0])
-        throw new VarveError('NOT_FOUND', `nobody here has ${shortId(space)} to give`)
-      await this.inquiries?.about(session, space)
-      const refusal = session.sender.failures.get(space)
-      if (refusal) throw refusal
-    }
-    // A target gives its session only once the bulk has begun to move.
-    let early = (_: Session): void => {}
-    const isDone = new Promise<void>((resolve) => (early = (session) => void exchange(session).then(resolve, () => {})))
+    const { greeters, inquiries } = this
     const others = [...this.hub.sessions].filter((session) => !this.targetOf(session))
-    const exchanges = [
-      ...[...this.targets.values()].map((target) => target.connect().then(exchange)),
-      ...others.map(exchange),
-    ]
-    if (exchanges.length === 0) return
-    for (const { session } of this.targets.values())
-      if (session?.proven && session.state === 'connecting') early(session)
-    this.greeters.add(early)
-    await Promise.race([isDone, Promise.any(exchanges)])
-      .catch(({ errors }: AggregateError) => Promise.reject(errors[0] as Error))
-      .finally(() => this.greeters.delete(early))
+    await prioritize(space, { targets: [...this.targets.values()], others, greeters, inquiries })
   }
 
   /** Pulls a public space, or an identity's log, from every peer that has it, from now on. It also undoes `unfollow`. */

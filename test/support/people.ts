@@ -33,7 +33,7 @@ export const messageSchema = {
 
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'varve-test-'))
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true }))
+  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }))
   return folder
 }
 

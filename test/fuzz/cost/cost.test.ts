@@ -17,7 +17,7 @@ test.each([
   ['work', 'a large matcher', 'core/format/edits/match.ts', '!Array.isArray(expected) && !isFields(expected)', 'true'],
   ['disk', 'members and roles', 'core/state/audience/tokens.ts', '> MAX_TOKEN_BYTES', '> Infinity'],
 ])('it finds %s that grows with the square of %s', SLOW, async (what, shape, file, find, put) => {
-  const { ok, report } = await fuzzCost(SEED, { shapes: [shape], bug: { file, find, put } })
+  const { ok, report } = await fuzzCost(SEED, { shapes: [shape], bug: [file, find, put] })
   expect(report).toMatch(new RegExp(`${what} [\\d.]+ IS MORE THAN LINEAR`))
   expect(ok).toBe(false)
 })

@@ -13,7 +13,7 @@ export function fuzzCost(
 ): Promise<{ ok: boolean; report: string }> {
   const planting = bug ? ['--import', here('../../simulator/plant.mjs')] : []
   const flags = [`--max-old-space-size=${HEAP_MB}`, '--expose-gc', ...planting, '--import', 'tsx']
-  const options = { env: { ...process.env, PLANTED_BUG: JSON.stringify(bug) }, timeout: 300_000 }
+  const options = { env: { ...process.env, PLANTED_BUG: JSON.stringify([bug]) }, timeout: 300_000 }
   return new Promise((resolve) => {
     execFile(process.execPath, [...flags, here('compare.ts'), `${seed}`, ...shapes], options, (error, stdout, stderr) =>
       resolve({ ok: !error, report: stdout + stderr }),
