@@ -49,7 +49,9 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   const { log } = relay.view.spaces.get(hash)
   // Only a peer that holds a linked child's parent can tell whether to show it.
   const above = log.genesis.lineage?.space
-  const readers = peers.filter(({ uid }) => [hash, above ?? hash].every((each) => relay.view.mayRead(uid, each)))
+  const readers = peers.filter(({ uid }) =>
+    [hash, above ?? hash].every((each) => relay.view.spaces.has(each) && relay.view.mayRead(uid, each)),
+  )
   if (log.genesis.format === 2) checkReadable(world, hash, readers)
   const model = log.genesis.mint ? readers[0] : relay
   for (const peer of readers) {

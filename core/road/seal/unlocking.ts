@@ -19,7 +19,9 @@ export async function unlockPage(space: Space): Promise<boolean> {
   const { scope, transaction, id } = space
   const locked = await transaction.scan(lockedKey(id, ''))
   const secrets = locked.length > 0 ? (await spaceKeys(space)).secrets : undefined
-  const starts = new Map(locked.filter(([key]) => secrets!.has(key as Id)))
+  const open = locked.filter(([key]) => secrets!.has(key as Id))
+  const mints = await space.load(open.map(([key]) => key as Id))
+  const starts = new Map(open.filter((_, i) => mints[i]))
   if (starts.size === 0) return false
   await settle(space)
   const from = [...starts.values()].reduce((a, b) => Math.min(a, b))

@@ -21,7 +21,8 @@ async function secretAt(space: Space, key: Id, index: number): Promise<Uint8Arra
   if (index >= ((await scope.get(record)) ?? Infinity)) return undefined
   const known = transaction.environment.service(KeyMemory).spaces.of(space.id).held.secrets.get(key)
   const secret = known ?? (await spaceKeys(space)).secrets.get(key)
-  if (secret) return secret
+  // A key may have been opened in a trial that was thrown away. Without its mint, it would be gone after a restart.
+  if (secret && (await space.load([key]))[0]) return secret
   scope.put(record, Math.min(index, scope.peek(record) ?? index))
   await markDue(transaction, space.id)
   return undefined
