@@ -14,8 +14,6 @@ import {
   unsearchedKey,
 } from '../../../core/views/render/search-index.js'
 
-const PAGE = 1000
-
 function isIntact(print: string, entry: SearchEntry | undefined): boolean {
   if (!entry) return false
   const sections = entry.sections.map(({ name, words }) => ({
