@@ -26,7 +26,10 @@ function mintedSecrets(world: World, mints) {
 export function keysOf(world: World, peer: Peer, held) {
   if (world.kind !== 'sealed' || peer.isReleased) return new Map()
   const keys = openKeys(peer.keystore.secrets.values(), held)
-  const unwrapped = held.filter(({ id, mint }) => mint && !keys.has(id) && world.origins.get(id)?.peer === peer)
+  // One who leaves a space keeps their last key there. One who signs out of an identity does not.
+  const unwrapped = held.filter(
+    ({ id, mint, format }) => mint && format === 2 && !keys.has(id) && world.origins.get(id)?.peer === peer,
+  )
   return unwrapped.length > 0 ? openKeys([...keys, ...mintedSecrets(world, unwrapped)], held) : keys
 }
 
