@@ -76,7 +76,9 @@ test('any bytes can be weighed, whatever lengths they claim', () => {
 test('a local write past a limit is refused, and nothing is written', async () => {
   const alice = await person('Alice')
   const hash = await alice.start()
-  const error = await refused(alice.store.edit(alice.uid, { hash }, { $set: { junk: times(10_000, () => ({ 999: 0 })) } }))
+  const error = await refused(
+    alice.store.edit(alice.uid, { hash }, { $set: { junk: times(10_000, () => ({ 999: 0 })) } }),
+  )
   expect(error).toMatchObject({ code: 'CHANGE_TOO_LARGE', message: expect.stringMatching(/48 MiB.*split it up/) })
   expect((await alice.store.history(hash)).data).toHaveLength(1)
   await ok(alice.store.edit(alice.uid, { hash }, { $set: { name: 'Still here' } }))
