@@ -11,6 +11,7 @@ import {
   changedReaders,
   identityOfKey,
   noteIdentities,
+  noteVoidAdmission,
   readerKey,
   updateAudience,
   type Reader,
@@ -61,8 +62,8 @@ async function findRegion(space: Space): Promise<Held[]> {
   }
 }
 
-/** Takes back every epoch from `first` on, and gives the authority as it stood before them. */
-async function rewind(space: Space, region: readonly Held[], first: number): Promise<Authorities> {
+/** Takes back every epoch from `first` on. Gives the authority as it stood before them, and whom each had let in. */
+async function rewind(space: Space, region: readonly Held[], first: number): Promise<[Authorities, admitted: Id[][]]> {
   const { scope } = space
   const keys = Array.from({ length: space.record!.epoch - first }, (_, i) => epochKey(space.id, first + i))
   const epochs = keys.length > 0 ? await scope.getMany(keys) : []
@@ -73,11 +74,9 @@ async function rewind(space: Space, region: readonly Held[], first: number): Pro
     const key = authorityKey(epoch!.altered[0])
     scope.put(key, applyUndo(await scope.get(key), epoch!.altered[1]) as Authority | undefined)
   }
-  return loadAuthorities(
-    space,
-    region.map((change) => change.target),
-    region[0]!.index,
-  )
+  const targets = region.map((change) => change.target)
+  const admitted = epochs.map((epoch) => epoch!.readers.flatMap(([uid, was]) => (was ? [] : uid)))
+  return [await loadAuthorities(space, targets, region[0]!.index), admitted]
 }
 
 /** Places what is unsettled in a space, and updates its authority and tokens. Gives the changes that moved. */
@@ -87,7 +86,7 @@ export async function reorder(space: Space): Promise<Move[]> {
   const before = region.filter((change) => change.index < placed).map((change) => ({ ...change }))
   const open = space.record!.epoch
   const first = region.reduce((min, change) => (change.index < placed ? Math.min(min, change.epoch) : min), open)
-  const authorities = await rewind(space, region, first)
+  const [authorities, admitted] = await rewind(space, region, first)
   const hasControl = region.some((change) => change.control)
   const [precedence, record] = await resumeAt(space, hasControl ? first : 0)
 
@@ -126,6 +125,10 @@ export async function reorder(space: Space): Promise<Move[]> {
     }
   })
   if (space.moved.size > 0) scope.touch()
-  if (hasControl && space.format === 2) await noteInvitations(space, region, moves)
+  if (hasControl && space.format === 2) {
+    await noteInvitations(space, region, moves)
+    for (const old of before)
+      if (old.control && counts(old)) await noteVoidAdmission(space, old.author, admitted[old.epoch - first] ?? [])
+  }
   return moves
 }

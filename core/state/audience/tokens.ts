@@ -58,6 +58,14 @@ export function changedReaders(before: Authority | undefined, after: Authority, 
   return changed
 }
 
+/** Those whom a removed member had let in, and who are no readers now, may pull what that member may, and so are told. */
+export async function noteVoidAdmission({ scope, id }: Space, admitter: Id, admitted: readonly Id[]): Promise<void> {
+  const removal = admitted.length > 0 && (await scope.get(readerKey(admitter, id)))?.removal
+  if (!removal) return
+  const readers = await scope.getMany(admitted.map((uid) => readerKey(uid, id)))
+  for (const [i, uid] of admitted.entries()) if (!readers[i]) scope.put(readerKey(uid, id), { removal })
+}
+
 /** Notes that the logs of these identities travel with a space. */
 export async function noteIdentities(space: Space, uids: readonly Id[], index: number): Promise<void> {
   const noted = await space.scope.getMany(uids.map((uid) => identityOfKey(space.id, uid)))

@@ -95,6 +95,23 @@ describe('what is unsaved', () => {
     ])
   })
 
+  it('is told to someone whom an admin let in, while the owner removed that admin', async () => {
+    const { alice, bob, team, relay } = await pair()
+    await alice.edit({ hash: team, 'members.userId': bob.me.uid }, { $set: { 'members.$.role': 'admin' } })
+    for (const app of [alice, bob]) await app.synced()
+    const [offline, eve, voided] = [await again(alice), await signedUp('Eve', { relays: relay.relays }), []]
+    await offline.edit(team, { $pull: { members: { userId: bob.me.uid } } })
+    await bob.edit(team, { $push: { members: { userId: eve.me.uid, role: 'member' } } })
+    await eventually(() => eve.get(team)).not.toBe(null)
+    eve.on('void', ({ content }) => voided.push(content.title))
+    await eve.add('task', { parent: team, title: 'Core 7' })
+    await eve.synced()
+
+    await again(offline, { relays: relay.relays })
+    await eventually(() => voided).toContain('Core 7')
+    expect(await eve.can(team, { $create: 'task' })).toBe(false)
+  })
+
   it('is saved by a peer, where no relay is set', async () => {
     const [{ app }, phone] = [await withTask({}, { listen: [TCP] }), await opened()]
     await link(app, phone)

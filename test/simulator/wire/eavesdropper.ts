@@ -28,13 +28,32 @@ function idsIn({ kind, body }) {
   return ids
 }
 
+function mentions(value, uid) {
+  if (value instanceof Uint8Array) return Buffer.from(value).toString('hex') === uid
+  return (
+    value === uid ||
+    (value instanceof Object &&
+      Object.entries(value)
+        .flat()
+        .some((part) => mentions(part, uid)))
+  )
+}
+
 function mayKnow(view, uid, keys, change) {
   const space = view.spaces.get(change.space)
   if (!space?.log.byId.has(change.id)) return false
   const reader = [...keys].some((key) => view.identities.get(uid)?.roleOf(key) === 'device') ? uid : undefined
   if (view.mayRead(reader, change.space)) return true
+  // In format 2, whoever a removed member had let in may know what that member may.
+  const admitters = space.order.flatMap((each) =>
+    each.format === 2 && view.verdicts.get(each.id) === 'void' && reader && mentions(each.steps, reader)
+      ? each.author
+      : [],
+  )
   return [...space.removals].some(
-    ([removal, uids]) => uids.includes(reader) && (removal === change || space.log.past(removal).has(change.id)),
+    ([removal, uids]) =>
+      [reader, ...admitters].some((each) => uids.includes(each)) &&
+      (removal === change || space.log.past(removal).has(change.id)),
   )
 }
 
