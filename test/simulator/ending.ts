@@ -54,6 +54,12 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   )
   if (log.genesis.format === 2) checkReadable(world, hash, readers)
   const model = log.genesis.mint ? readers[0] : relay
+  // A device that retires with unsaved work names changes that never come. Over what they would confirm, peers may differ.
+  const inDoubt = log.changes.filter(
+    ({ id, author }) => world.signedOut.has(author) && relay.view.verdicts.get(id) === 'unconfirmed',
+  )
+  if (inDoubt.some(({ id }) => readers.some(({ view }) => !view.verdicts.has(id))))
+    return world.reached('spaces in doubt for good')
   for (const peer of readers) {
     const fail = (what) => {
       const logs = [relay, peer].map(({ view }) => (view.spaces.has(hash) ? world.describe(view, hash) : 'nothing'))

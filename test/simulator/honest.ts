@@ -206,7 +206,8 @@ export const newWrites = {
     world.reached('devices that come in by the phrase')
   },
   async signOut(world, peer) {
-    if (!peer.isReleased) await manage(world, peer, (identity) => identity.retire(peer.uid))
+    if (!peer.isReleased && (await manage(world, peer, (identity) => identity.retire(peer.uid))))
+      world.signedOut.add(peer.uid)
   },
 }
 

@@ -42,6 +42,8 @@ export class World {
   readonly codes = []
   readonly lateJoins = []
   /** The step at which each hostile change was signed, and at which each identity last made a cut. */
+  /** The uids of which a device has retired its key. */
+  readonly signedOut = new Set<string>()
   readonly forgedAt = new Map<string, number>()
   readonly lastCutAt = new Map<string, number>()
   /** For honest decisions of a space's owner: whether each change in their past counted then. */

@@ -114,7 +114,8 @@ export class Fabric {
 
   private step(own: string, [op, route, first, second], isVoid: boolean) {
     const [field] = route
-    if (route.length > (op === REACH ? 3 : 1)) throw new Error(`the reference has no nested step ${op}`)
+    if (route.length > (op === REACH ? 3 : 1))
+      throw new Error(`the reference has no nested step ${op} at ${JSON.stringify(route)}`)
     const held = this.content[field]
     let shows = (held ?? null) !== null
     if (op === REACH) this.reach(own, route, first)
