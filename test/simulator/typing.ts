@@ -65,12 +65,7 @@ export const typing = {
   async undo(world, peer) {
     const isOwn = ({ id, kind, control, carries }) =>
       kind === 'edit' && carries && !control && world.origins.get(id)?.peer === peer
-    // A forger may have put a sequence within an item, and the reference has none there.
-    const isTampered = ({ target, fields }) =>
-      fields?.includes('items') &&
-      peer.held.some((each) => each.target === target && each.fields?.includes('items') && world.forgedAt.has(each.id))
     const change = world.dice.pick(peer.held.filter(isOwn))
-    if (change && isTampered(change)) return
     if (change && (await write(world, peer, (store) => store.undo(peer.uid, change.id)))) world.reached('edits by undo')
   },
 }

@@ -114,6 +114,8 @@ export class Fabric {
 
   private step(own: string, [op, route, first, second], isVoid: boolean) {
     const [field] = route
+    // It only marks the undo of an inc within an item.
+    if (op === REVIVE && route.length > 1 && first.length === 0) return
     if (route.length > (op === REACH ? 3 : 1))
       throw new Error(`the reference has no nested step ${op} at ${JSON.stringify(route)}`)
     const held = this.content[field]
