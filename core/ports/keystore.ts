@@ -26,8 +26,8 @@ export interface Keystore {
    * keystore without this cannot read or write sealed spaces.
    */
   sealer?(publicKey: Id): Promise<Sealer | undefined>
-  /** Destroys a key. A key that is not there is no error. */
-  remove(publicKey: Id): Promise<void>
+  /** Destroys a key. A key that is not there is no error. With `keepSealer`, `sealer` should go on giving its X25519 key. */
+  remove(publicKey: Id, options?: { keepSealer?: boolean }): Promise<void>
   /** Destroys every key and secret. */
   clear?(): Promise<void>
   /** 32 random bytes, made on first use and the same ever after, such as the seed of a peer id. */

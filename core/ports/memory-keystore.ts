@@ -1,7 +1,7 @@
 // A keystore of seeds, over any place that can hold them, and the one that holds them in memory.
 
 import { sealerOf, type Sealer } from '../../crypto/agreement.js'
-import { concat, keyToBytes, toId, type Id } from '../../crypto/bytes.js'
+import { concat, idToHex, keyToBytes, toId, type Id } from '../../crypto/bytes.js'
 import { deriveKey } from '../../crypto/cipher.js'
 import { randomBytes } from '../../crypto/random.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
@@ -14,9 +14,15 @@ export interface Seeds {
 }
 
 /** The sealing key of a device key whose seed can be read. */
-export function sealerOfSeed(seed: Uint8Array): Promise<Sealer> {
-  return sealerOf(deriveKey(seed, keyToBytes('varve/device-sealing-key/2\n')))
+function sealingSecret(seed: Uint8Array): Uint8Array {
+  return deriveKey(seed, keyToBytes('varve/device-sealing-key/2\n'))
 }
+
+export function sealerOfSeed(seed: Uint8Array): Promise<Sealer> {
+  return sealerOf(sealingSecret(seed))
+}
+
+const keptName = (publicKey: Id): string => `sealing ${idToHex(publicKey)}`
 
 export abstract class SeedKeystore implements Keystore {
   constructor(private readonly random: (length: number) => Uint8Array = randomBytes) {}
@@ -49,12 +55,18 @@ export abstract class SeedKeystore implements Keystore {
   }
 
   async sealer(publicKey: Id): Promise<Sealer | undefined> {
-    const key = (await this.read()).keys.find((each) => each.publicKey === publicKey)
-    return key && sealerOfSeed(key.seed)
+    const { keys, secrets } = await this.read()
+    const key = keys.find((each) => each.publicKey === publicKey)
+    const secret = key ? sealingSecret(key.seed) : secrets.get(keptName(publicKey))
+    return secret && sealerOf(secret)
   }
 
-  async remove(publicKey: Id): Promise<void> {
-    await this.update((seeds) => (seeds.keys = seeds.keys.filter((key) => key.publicKey !== publicKey)))
+  async remove(publicKey: Id, { keepSealer = false } = {}): Promise<void> {
+    await this.update((seeds) => {
+      const key = seeds.keys.find((each) => each.publicKey === publicKey)
+      if (key && keepSealer) seeds.secrets.set(keptName(publicKey), sealingSecret(key.seed))
+      seeds.keys = seeds.keys.filter((each) => each !== key)
+    })
   }
 
   async clear(): Promise<void> {

@@ -101,7 +101,7 @@ export class IndexedDbKeystore implements Keystore {
           transaction.objectStore('secrets').get(sealingName(publicKey)),
         ]),
     )
-    const secret = count > 0 ? (held ?? (await this.keepSealingKey(publicKey, await newSealingKey()))) : undefined
+    const secret = held ?? (count > 0 ? await this.keepSealingKey(publicKey, await newSealingKey()) : undefined)
     return secret instanceof Uint8Array ? sealerOf(secret) : secret && webSealer(secret)
   }
 
@@ -118,11 +118,11 @@ export class IndexedDbKeystore implements Keystore {
     })
   }
 
-  remove(publicKey: Id): Promise<void> {
+  remove(publicKey: Id, { keepSealer = false } = {}): Promise<void> {
     return this.connection.write(['keys', 'secrets'], true, async (transaction) => {
       const cursor = await transaction.objectStore('keys').index('publicKey').openCursor(publicKey)
       await cursor?.delete()
-      await transaction.objectStore('secrets').delete(sealingName(publicKey))
+      if (!keepSealer) await transaction.objectStore('secrets').delete(sealingName(publicKey))
     })
   }
 

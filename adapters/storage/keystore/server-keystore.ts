@@ -31,7 +31,7 @@ export function serverKeystore(keysDir: string | undefined, storeId: () => Promi
     list: async () => (await open()).list(),
     signer: async (publicKey) => (await open()).signer(publicKey),
     sealer: async (publicKey) => (await open()).sealer(publicKey),
-    remove: async (publicKey) => (await open()).remove(publicKey),
+    remove: async (publicKey, options) => (await open()).remove(publicKey, options),
     secret: async (name) => (await open()).secret(name),
   }
 }

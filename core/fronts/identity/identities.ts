@@ -23,6 +23,7 @@ import { settle } from '../../road/settle/settle.js'
 import type { Held } from '../../rules/order/placement.js'
 import { currentSigners, roleOfKey } from '../../rules/verdicts/signers.js'
 import type { Engine } from '../../state/engine.js'
+import { identityRing } from '../../state/keyring/identities.js'
 import { heldSigner, identityAuthority, ownUids, requireIdentity } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { vouchFor, type Vouching } from '../../state/keys/vouching.js'
@@ -133,23 +134,34 @@ export class Identities {
   async rotate(uid: IdInput): Promise<{ signerId: Bytes }> {
     const { engine } = this
     const id = parseId(uid, 'uid')
-    const { signerId, old, warn } = await this.withNewKeys(['device'], id, '', async (transaction, [fresh]) => {
-      const identity = await manage(engine, transaction, id, undefined)
-      const old = (await heldSigner(engine.keystore, identity.authority, 'device'))?.publicKey
-      const sibling = old ?? identity.pen.signer.publicKey
-      const { name, device } = currentSigners(identity.authority).find((item) => toId(item.pubkey) === sibling)!
-      const add = [{ ...fresh!, name, device }]
-      const cut = old && {
-        signer: old,
-        entries: entriesOf(old, await planCut(transaction, { author: id, signer: old }, undefined)),
-      }
-      const warn = old && (await warnOfEnding(transaction, { author: id, signer: old }))
-      await changeSigners(identity, cut ? { add, remove: [cut.signer], cut } : { add })
-      await renewKeyring(engine, identity)
-      return { signerId: signerIdOf(toId(fresh!.pubkey)), old, warn }
-    })
+    const { signerId, old, warn, keepSealer } = await this.withNewKeys(
+      ['device'],
+      id,
+      '',
+      async (transaction, [fresh]) => {
+        const identity = await manage(engine, transaction, id, undefined)
+        const old = (await heldSigner(engine.keystore, identity.authority, 'device'))?.publicKey
+        const sibling = old ?? identity.pen.signer.publicKey
+        const { name, device } = currentSigners(identity.authority).find((item) => toId(item.pubkey) === sibling)!
+        const add = [{ ...fresh!, name, device }]
+        const cut = old && {
+          signer: old,
+          entries: entriesOf(old, await planCut(transaction, { author: id, signer: old }, undefined)),
+        }
+        const warn = old && (await warnOfEnding(transaction, { author: id, signer: old }))
+        await changeSigners(identity, cut ? { add, remove: [cut.signer], cut } : { add })
+        await renewKeyring(engine, identity)
+        return {
+          signerId: signerIdOf(toId(fresh!.pubkey)),
+          old,
+          warn,
+          keepSealer: (await identityRing(await openSpace(transaction, id))).isStarted,
+        }
+      },
+    )
     // The new key was stored before the commit and the old one goes after it, so a crash leaves one that counts.
-    if (old) await engine.keystore.remove(old)
+    // Its sealing key stays for what others wrap to it meanwhile.
+    if (old) await engine.keystore.remove(old, { keepSealer })
     warn?.()
     return { signerId }
   }

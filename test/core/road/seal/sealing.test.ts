@@ -134,6 +134,17 @@ it('a device that rotates, is linked or is recovered reads all, and no space is 
   expect(await kindsIn(phone, hash)).toEqual(['create', 'create'])
 })
 
+it('a device that has rotated opens what another wrapped to its old key meanwhile', async () => {
+  const [alice] = await readers('Alice')
+  const hash = await alice.startSealed()
+  const phone = await linkedTo(alice, { manager: true })
+  await alice.serve(phone)
+  for (const who of [alice, phone]) await who.store.identity.rotate(alice.uid)
+  await phone.post(hash, 'from the phone')
+  await phone.leak(alice)
+  expect(await alice.texts()).toEqual(['from the phone'])
+})
+
 it('an identity with no sealing keys gets them when it is first a reader, and is then handed the keys', async () => {
   const [alice, bob] = [await reader('Alice'), await person('Bob')]
   const hash = await alice.startSealed([bob])
