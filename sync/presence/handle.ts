@@ -84,7 +84,7 @@ export function presenceAt<V>(
     state = 'idle'
     timer = setTimeout(() => void announce(), HEARTBEAT_MS)
     // On Node, a handle that is forgotten must not keep the process alive.
-    ;(timer as Partial<NodeJS.Timeout>).unref?.()
+    ;(timer as unknown as { unref?(): void }).unref?.()
   }
 
   function stop(): void {
