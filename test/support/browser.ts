@@ -33,13 +33,16 @@ function isExecutable(path: string) {
   }
 }
 
+// It moves the temporary folder meanwhile, so only one may run.
+let unpacking: Promise<string> | undefined
+
 /** `VARVE_CHROMIUM`, else a Chromium on PATH, else the one that npm installed. */
 export async function chromiumPath() {
   if (process.env.VARVE_CHROMIUM) return process.env.VARVE_CHROMIUM
   const folders = (process.env.PATH ?? '').split(delimiter)
   const names = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
   const found = names.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable)
-  return found ?? unpackChromium()
+  return found ?? (unpacking ??= unpackChromium())
 }
 
 /** The package unpacks into the temporary folder, and would hand a second test file a binary that is half written. */

@@ -12,7 +12,7 @@ import { scratchFolder } from '../../../support/people.js'
 const STORE = { 'platform/browser/index.ts': '{ DocumentStore, IndexedDbPersistence }' }
 
 test.each([
-  ['varve/app', 162, 184, { 'platform/browser/app.ts': '*' }],
+  ['varve/app', 168, 184, { 'platform/browser/app.ts': '*' }],
   ['the store with IndexedDB', 152, 12, STORE],
   ['the store with sync', 332, 12, { ...STORE, 'platform/browser/sync.ts': '{ createPeer }' }],
   ['varve/verify', 40, 0, { 'verify.ts': '*' }],

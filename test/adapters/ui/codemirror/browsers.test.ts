@@ -14,7 +14,8 @@ const BOB = '<img src=x>Bob'
 let browsers, site
 beforeAll(async () => {
   const entry = new URL('editor-page.ts', import.meta.url)
-  ;[site, ...browsers] = await Promise.all([serveEntry(entry), launchBrowser(), launchBrowser()])
+  site = await serveEntry(entry)
+  browsers = await Promise.all([launchBrowser(), launchBrowser()])
 })
 afterAll(() => Promise.all([site, ...(browsers ?? [])].map((each) => each?.close())))
 
