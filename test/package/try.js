@@ -7,6 +7,7 @@ import { cpSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs
 import { delimiter, join } from 'node:path'
 import { fileURLToPath, pathToFileURL } from 'node:url'
 import { parseArgs } from 'node:util'
+import ts from 'typescript'
 import { scratch } from '../bench/clock.js'
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url))
@@ -24,6 +25,8 @@ const install = (cwd, ...words) =>
   run(cwd, 'npm', 'install', '--prefer-offline', '--no-audit', '--no-fund', '--loglevel=error', ...words)
 const tool = (name, ...words) => run(app, join(ROOT, 'node_modules/.bin', name), ...words)
 const write = (name, text) => writeFileSync(join(app, name), text)
+const stripped = (code) =>
+  ts.transpileModule(code, { compilerOptions: { target: 'esnext', module: 'esnext' } }).outputText
 
 tool('publint', '--strict', ROOT)
 write('package.json', JSON.stringify({ private: true, type: 'module', allowScripts: { 'better-sqlite3': true } }))
@@ -63,11 +66,11 @@ const demo = () => assert.match(run(app, 'npx', '--no', 'varve', 'demo'), /All \
 demo()
 
 const [, example] = /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'README.md'), 'utf8'))
-write('example.js', example.replaceAll(' as const', ''))
+write('example.js', stripped(example))
 assert.equal(run(app, 'node', 'example.js'), 'Hello, Bob\n')
 
 const tutorial = [...readFileSync(join(ROOT, 'docs/tutorial.md'), 'utf8').matchAll(/^```ts\n([^]*?)^```$/gm)]
-write('tutorial.js', tutorial.map(([, code]) => code.replaceAll(' as const', '')).join('\n'))
+write('tutorial.js', stripped(tutorial.map(([, code]) => code).join('\n')))
 assert.match(run(app, 'node', 'tutorial.js'), /^Core 7: done$/m)
 
 const others = ['app', 'verify', 'http', 'archive', 'electron', 'testing'].map(
@@ -79,7 +82,7 @@ tool('tsc', '--strict', '--noEmit', '--module', 'nodenext', '--types', 'node', '
 write('index.html', '<script type="module" src="page.js"></script>')
 write('page.js', /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'docs/browser.md'), 'utf8'))[1])
 tool('vite', 'build', '--logLevel', 'warn')
-write('page.js', /^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'docs/app.md'), 'utf8'))[1])
+write('page.js', stripped(/^```ts\n([^]*?)^```$/m.exec(readFileSync(join(ROOT, 'docs/app.md'), 'utf8'))[1]))
 tool('vite', 'build', '--logLevel', 'warn')
 
 // It must also work where the optional native module cannot be had.
