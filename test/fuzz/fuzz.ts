@@ -4,6 +4,8 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
 import * as messages from '../../sync/wire/messages.js'
+import { WANTED_FIRST } from '../../sync/session/priority.js'
+import { NOTES } from '../../sync/wire/presence.js'
 import * as visits from '../../sync/wire/visits.js'
 import { toId } from '../../crypto/bytes.js'
 import { decrypt, encrypt } from '../../crypto/cipher.js'
@@ -133,7 +135,7 @@ function unlessRefused(decode) {
   }
 }
 
-const SHAPES = { ...messages, ...visits }
+const SHAPES = { ...messages, ...visits, NOTES, WANTED_FIRST }
 
 const KINDS = [{ format: 2, sealed: true }, { format: 1 }, { format: 2 }]
 
@@ -161,6 +163,22 @@ export async function fuzz(seed, rounds, kind = KINDS[seed % KINDS.length]) {
       ACK: { lacking: [id], refused: [{ space: id, code: 'A', message: 'b' }] },
       WANTS: [{ space: id, ids: [id] }],
       PATIENCE: 10_000,
+      NOTES: {
+        here: [
+          {
+            space: id,
+            signer: id,
+            instance: id,
+            uid: id,
+            count: 1,
+            key: id,
+            body: new Uint8Array(40),
+            signature: new Uint8Array(64),
+          },
+        ],
+        gone: [{ space: id, signer: id, instance: id }],
+      },
+      WANTED_FIRST: id,
       CLAIM: { space: id, key: id, signature: random.bytes(64) },
       MAIL: { mailbox: id, letter: random.bytes(40) },
       FINDING: { verdict: 'closed', uids: [id], letter: random.bytes(40) },
