@@ -120,7 +120,7 @@ export class Network implements AppPeer {
     this.stopped = true
     this.end()
     // A peer that is still starting may be waiting for its code, or for another tab. It is stopped when it comes.
-    await (isStarting ? unlessAborted(this.ending, AbortSignal.timeout(STARTING_MS)).catch(() => {}) : this.ending)
+    await (isStarting ? within(STARTING_MS, this.ending) : this.ending)
   }
 
   /** Resolves once the peer of a user who is no longer signed in has stopped: `true` if it told anyone that its key is gone. */

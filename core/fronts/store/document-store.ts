@@ -36,8 +36,7 @@ import { runCount, runCountBy, type CountQuery, type ValueCount } from '../../vi
 import { documentIn, runQuery, type Query } from '../../views/query/query.js'
 import { find } from '../../views/query/search.js'
 import { readTemporal } from '../../views/query/temporal.js'
-import { timestampsOf } from '../../views/render/catalog.js'
-import { renderDocument, type Timestamps } from '../../views/render/fold.js'
+import { renderDocument } from '../../views/render/fold.js'
 import { findDocument } from '../../views/render/lookup.js'
 import { TableMender } from '../../views/render/tables.js'
 import { Reader } from '../../views/types/reader.js'
@@ -200,11 +199,7 @@ export class DocumentStore<S extends Storage = Storage> {
     // What has left for the archive is still in its table, and reading it there is quick even if the file is cold.
     const transaction = this.engine.glance()
     const [entry] = await transaction.entries([id])
-    const namesOf = (type: string): Timestamps | undefined =>
-      timestampsOf(
-        this.engine.definitions.get(type),
-        catalog.find(({ rendering }) => rendering.type === type),
-      )
+    const namesOf = this.types.timestampsIn(catalog)
     for (const { rendering } of entry?.payload === null ? catalog : []) {
       const [row] = await this.storage.documents(rendering.table, [id])
       if (row) return documentIn(row, rendering, namesOf(rendering.type)!) as T
@@ -331,12 +326,7 @@ export class DocumentStore<S extends Storage = Storage> {
    * const tasks = await store.versioned(await store.query('task'))
    */
   async versioned<T extends { hash: IdInput }>(docs: readonly T[]): Promise<(T & { _version: string })[]> {
-    const catalog = await this.types.catalog()
-    const namesOf = (type: string): Timestamps | undefined =>
-      timestampsOf(
-        this.engine.definitions.get(type),
-        catalog.find(({ rendering }) => rendering.type === type),
-      )
+    const namesOf = this.types.timestampsIn(await this.types.catalog())
     return (await withVersions(this.engine, docs as never, namesOf)) as never
   }
 

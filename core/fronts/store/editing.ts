@@ -1,6 +1,6 @@
 // `edit`, `save` and `can`: from an app's input to an edit that counts.
 
-import { keyToBytes, type Id } from '../../../crypto/bytes.js'
+import type { Id } from '../../../crypto/bytes.js'
 import { refuse, type WriteError } from '../../errors.js'
 import { asSteps } from '../../format/changes/content.js'
 import { KEYRING_FIELD } from '../../format/changes/identity-keyring.js'
@@ -37,7 +37,7 @@ import { blockedAction, blockedFromAbove, validateContent } from '../../schema/v
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import type { Engine } from '../../state/engine.js'
 import { deviceSigner } from '../../state/keys/device-keys.js'
-import { doubtsToList } from '../../state/keys/writers.js'
+import { doubtParts } from '../../state/keys/writers.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { asId, shortId } from '../../values/ids.js'
 import { checkContent, normalizeFields, normalizeValue } from '../../values/normalize.js'
@@ -116,9 +116,7 @@ export async function writeEdit(
       : { terms: { kind: 'edit', ...parts, steps: withNamedFields(document, parts.steps, after) } }
   const edit = divided.terms
   const control = altersAuthority(edit, document)
-  const { doubted, kept } = control ? await doubtsToList(space) : { doubted: [], kept: [] }
-  if (doubted.length > 0) edit.doubted = doubted.map(keyToBytes)
-  if (kept.length > 0) edit.kept = kept.map(keyToBytes)
+  if (control) Object.assign(edit, await doubtParts(space))
   const authority = requireCounts(authorities, pen, edit, { target, control })
 
   if (parent && actions.has('write')) checkParentFields(authorities, parent, after)

@@ -95,7 +95,7 @@ async function putWriter(space: Space, { author, signer }: Signing, writer: Writ
  * The signers that a control change written now must list as doubted, and those of their changes that it must keep. A
  * doubt alone would let an admin have their key doubted, wait to be removed, and then cut all that the key had signed.
  */
-export async function doubtsToList(space: Space): Promise<{ doubted: Id[]; kept: Id[] }> {
+async function doubtsToList(space: Space): Promise<{ doubted: Id[]; kept: Id[] }> {
   const doubts = (await space.scope.get(doubtsKey(space.id))) ?? []
   const removed = doubts.filter((doubt) => doubt.fault !== 'unlisted')
   const writers = await space.scope.getMany(removed.map((doubt) => writerKey(space.id, doubt)))

@@ -178,8 +178,16 @@ export class Types {
   }
 
   async timestamps(type: string): Promise<Timestamps | undefined> {
-    const entry = await this.entry(type)
-    return timestampsOf(this.engine.definitions.get(type), entry)
+    return this.timestampsIn(await this.catalog())(type)
+  }
+
+  /** As `timestamps`, for a caller that has the catalog and asks of many types. */
+  timestampsIn(catalog: readonly CatalogEntry[]): (type: string) => Timestamps | undefined {
+    return (type) =>
+      timestampsOf(
+        this.engine.definitions.get(type),
+        catalog.find(({ rendering }) => rendering.type === type),
+      )
   }
 
   private async kept(type: string): Promise<KeptSchema | undefined> {
