@@ -1,6 +1,7 @@
 // Stores on SQLite files with an identity each, and the discussion that many tests share.
 
-import { mkdtempSync, rmSync } from 'node:fs'
+import { mkdtempSync } from 'node:fs'
+import { rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { expect, onTestFinished } from 'vitest'
@@ -31,9 +32,12 @@ export const messageSchema = {
   share: { ref: 'parent' },
 } as const
 
+/** Unlike `rmSync`, `rm` lists the folder again at each try, so it outlasts an engine or a browser that is still writing. */
+export const removeFolder = (folder: string) => rm(folder, { recursive: true, force: true, maxRetries: 10 })
+
 export function scratchFolder() {
   const folder = mkdtempSync(join(tmpdir(), 'varve-test-'))
-  onTestFinished(() => rmSync(folder, { recursive: true, force: true, maxRetries: 5 }))
+  onTestFinished(() => removeFolder(folder))
   return folder
 }
 

@@ -6,6 +6,7 @@ import type { AddressInfo } from 'node:net'
 import { NodeEngine } from '@surrealdb/node'
 import { CborCodec, Surreal, type SurrealEngine } from 'surrealdb'
 import { WebSocketServer } from 'ws'
+import { untilFlushed } from '../../../../adapters/storage/surrealdb/connect.js'
 
 type Request = { id: string; method: string; params?: unknown[] }
 
@@ -55,6 +56,7 @@ export async function standInServer(location: string) {
       for (const socket of server.clients) socket.terminate()
       server.close()
       await owner.close()
+      await untilFlushed(location, () => false)
     },
   }
 }

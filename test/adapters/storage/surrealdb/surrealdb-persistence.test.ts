@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process'
-import { mkdtempSync, readdirSync, rmSync } from 'node:fs'
+import { mkdtempSync, readdirSync } from 'node:fs'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -9,13 +9,14 @@ import {
   SurrealdbPersistence,
   type SurrealdbOptions,
 } from '../../../../adapters/storage/surrealdb/surrealdb-persistence.js'
+import { removeFolder } from '../../../support/people.js'
 import { bytes, commit, id, increment, row } from '../samples.js'
 import { PASSWORD, standInServer } from './stand-in-server.js'
 
 const root = mkdtempSync(join(tmpdir(), 'varve-surrealdb-'))
 const folder = () => mkdtempSync(join(root, 'store-'))
 const notes = { name: 'notes', indexes: [] }
-afterAll(() => rmSync(root, { recursive: true, maxRetries: 5 }))
+afterAll(() => removeFolder(root))
 
 async function open(url: string, options?: SurrealdbOptions) {
   const storage = new SurrealdbPersistence(url, options)
