@@ -115,7 +115,7 @@ it('the examples of docs/electron.md run, on a stand-in for Electron', async () 
   expect((await run(main, { files })).stdout).toBe('Alice\n')
 })
 
-it('the examples of docs/browser.md and docs/react.md run in Chromium', async () => {
+it('the examples of docs/browser.md, and that of the hooks for a store, run in Chromium', async () => {
   const relay = await relayIn(undefined, { listen: [WS] })
   const between = `
     import { createRoot } from 'react-dom/client'
@@ -130,7 +130,9 @@ it('the examples of docs/browser.md and docs/react.md run in Chromium', async ()
     .replace(/\/dns4\/[^']+/, relay.addresses[0])
     .replace("{ urls: 'stun:stun.example.com' }", '')
   expect(inBrowser).not.toContain('example.com')
-  const folder = project({ 'example.js': javascript(inBrowser + between + codeOf('docs/react.md', 'tsx')) })
+  const folder = project({
+    'example.js': javascript(inBrowser + between + blocksOf('docs/react.md', 'tsx').at(-1).code),
+  })
   const [browser, site] = await Promise.all([launchBrowser(), serveEntry(join(folder, 'example.js'))])
   onTestFinished(() => Promise.all([browser.close(), site.close()]))
   const page = await site.open(await browser.newContext())

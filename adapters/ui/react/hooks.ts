@@ -1,30 +1,19 @@
 // The hooks that read a store and a peer.
 
 import { useMemo, useSyncExternalStore } from 'react'
-import { toId } from '../../../crypto/bytes.js'
 import type { Doc } from '../../../core/fronts/store/documents.js'
 import type { Action } from '../../../core/fronts/store/editing.js'
-import type { ChangeEvent } from '../../../core/fronts/store/events.js'
 import type { HistoryEvent } from '../../../core/records/history/events.js'
 import type { Page, Paging } from '../../../core/records/history/time-machine.js'
-import { parseId, type IdInput } from '../../../core/values/ids.js'
+import type { IdInput } from '../../../core/values/ids.js'
 import type { Value } from '../../../core/values/value.js'
 import type { CountQuery, ValueCount } from '../../../core/views/query/count.js'
 import type { Query } from '../../../core/views/query/query.js'
 import { useVarve, type LivePeer } from './context.js'
-import { rereading, useLive, type Feed, type Live } from './live.js'
+import { useLive, usePage, type Live } from './live.js'
+import { isAbout, rereading, rules } from './rereading.js'
 
-type Optional<T> = T | null | undefined
-
-function isAbout(hash: IdInput): (event: ChangeEvent) => boolean {
-  try {
-    const id = parseId(hash, 'hash')
-    return (event) => toId(event.hash) === id
-  } catch {
-    // The read fails for the same reason, and the hook reports that.
-    return () => false
-  }
-}
+export type Optional<T> = T | null | undefined
 
 /** A document, kept current. `data` is `null` if there is none or it is deleted. */
 export function useDocument<T = Doc>(hash: Optional<IdInput>): Live<T | null> {
@@ -35,8 +24,7 @@ export function useDocument<T = Doc>(hash: Optional<IdInput>): Live<T | null> {
 /** A query's documents, kept current. With `null` for the query, it reads nothing. */
 export function useQuery<T = Doc>(type: string, query: Query | null = {}): Live<T[]> {
   const { store } = useVarve()
-  const feed: Feed<T[]> | undefined = query ? (show, fail) => store.watch<T>(type, query, show, fail) : undefined
-  return useLive(store, [type, query], feed)
+  return usePage<T[]>(store, type, query, query && ((show, fail) => store.watch<T>(type, query, show, fail)))
 }
 
 /** How many documents match, kept current. With `null` for the query, it reads nothing. */
@@ -59,7 +47,7 @@ export function useCountBy<V = Value>(
       () => store.countBy<V>(type, path, query),
       (event) => event.type === type,
     )
-  return useLive(store, [type, path, query], feed ?? undefined)
+  return useLive(store, [type, path, query], feed)
 }
 
 /** A page of a document's history, kept current. */
@@ -68,21 +56,15 @@ export function useHistory(
   options: Paging & { void?: boolean } = {},
 ): Live<Page<HistoryEvent>> {
   const { store } = useVarve()
-  const feed = hash == null ? undefined : rereading(store, () => store.history(hash, options), isAbout(hash))
-  return useLive(store, [hash, options], feed)
+  const feed = hash != null && rereading(store, () => store.history(hash, options), isAbout(hash))
+  return usePage(store, hash, options, feed)
 }
 
 /** Whether a uid (the provider's, unless given) may do something to a document. `data` is `true` once it is known to. */
 export function useCan(hash: Optional<IdInput>, action: Action, uid?: Optional<IdInput>): Live<boolean> {
   const { store, uid: provided } = useVarve()
   const who = uid === undefined ? provided : uid
-  let feed: Feed<boolean> | undefined
-  if (hash != null && who != null) {
-    const isOwn = isAbout(hash)
-    // Roles come from any ancestor. A new document changes none, so a stream of messages costs nothing here.
-    const matters = (event: ChangeEvent): boolean => event.operation !== 'CREATE' || isOwn(event)
-    feed = rereading(store, () => store.can(who, hash, action), matters)
-  }
+  const feed = hash != null && who != null && rereading(store, () => store.can(who, hash, action), rules(hash))
   return useLive(store, [hash, action, who], feed)
 }
 

@@ -1,5 +1,7 @@
-// `varve/react`: a provider, and hooks that follow a store.
+// `varve/react`: providers, and hooks that follow an app or a store.
 
+export { createHooks, type AppHooks } from './app-hooks.js'
+export type { AppProviderProps } from './app-provider.js'
 export { useVarve, VarveProvider, type LivePeer, type LiveStore, type VarveContext } from './context.js'
 export {
   useCan,

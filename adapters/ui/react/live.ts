@@ -2,12 +2,9 @@
 
 import { useMemo, useSyncExternalStore } from 'react'
 import { toHex } from '../../../crypto/bytes.js'
-import type { ChangeEvent } from '../../../core/fronts/store/events.js'
-import { equalValues } from '../../../core/values/equal.js'
-import type { Value } from '../../../core/values/value.js'
-import type { LiveStore } from './context.js'
+import { reuse } from './reuse.js'
 
-/** `data` is `undefined` while loading, after an error, and when the hook was given nothing to read. */
+/** `data` is `undefined` until the first result, after an error, and when the hook was given nothing to read. */
 export interface Live<T> {
   data: T | undefined
   error: Error | undefined
@@ -20,28 +17,56 @@ export type Feed<T> = (show: (data: T) => void, fail: (error: unknown) => void) 
 const LOADING = { data: undefined, error: undefined, loading: true }
 const IDLE = { data: undefined, error: undefined, loading: false }
 
-/** `args` are compared by value, so that a query written inline does not subscribe again at each render. */
-export function useLive<T>(store: LiveStore, args: unknown[], feed: Feed<T> | undefined): Live<T> {
+/**
+ * @param args Compared by value, so that a query written inline does not subscribe again at each render.
+ * @param limit When only this changes, the rows that were read stay until the new ones come.
+ */
+export function useLive<T>(
+  owner: object,
+  args: unknown[],
+  feed: Feed<T> | false | null | undefined,
+  limit?: number,
+): Live<T> {
   // The state belongs to the arguments: no render can pair new arguments with an old result.
-  const source = useMemo(() => sourceOf(feed), [store, fingerprint(args)])
-  return useSyncExternalStore(source.subscribe, source.read, source.read)
+  const last = useMemo((): { data?: T } => ({}), [owner, fingerprint(args), !feed])
+  const source = useMemo(() => sourceOf(feed || undefined, last, limit), [last, limit])
+  return useSyncExternalStore(source.subscribe, source.read, feed ? () => LOADING : () => IDLE)
 }
 
-function sourceOf<T>(feed: Feed<T> | undefined): { subscribe(notify: () => void): () => void; read(): Live<T> } {
-  let state: Live<T> = feed ? LOADING : IDLE
+/** As `useLive`, for a page of rows. */
+export function usePage<T>(
+  owner: object,
+  subject: unknown,
+  options: { limit?: number } | null,
+  feed: Feed<T> | false | null,
+): Live<T> {
+  return useLive(owner, [subject, Object.assign({ limit: 0 }, options, { limit: 0 })], feed, options?.limit)
+}
+
+function sourceOf<T>(
+  feed: Feed<T> | undefined,
+  last: { data?: T },
+  limit: number | undefined,
+): { subscribe(notify: () => void): () => void; read(): Live<T> } {
+  const kept = Array.isArray(last.data) && last.data.length > limit! ? (last.data.slice(0, limit) as T) : last.data
+  let state: Live<T> = !feed ? IDLE : kept === undefined ? LOADING : { ...LOADING, data: kept }
   return {
     read: () => state,
     subscribe(notify) {
       let active = true
       const set = (data: T | undefined, error?: Error): void => {
-        if (!active) return
+        if (!active || (data === state.data && error === state.error && !state.loading)) return
         state = { data, error, loading: false }
+        last.data = data
         notify()
       }
-      const stop = feed?.(
-        (data) => void (equalValues(state.data as Value, data as Value) || set(data)),
-        (error) => set(undefined, error instanceof Error ? error : new Error(String(error))),
-      )
+      const fail = (error: unknown): void => set(undefined, error instanceof Error ? error : new Error(String(error)))
+      let stop: (() => void) | undefined
+      try {
+        stop = feed?.((data) => set(reuse(state.data, data)), fail)
+      } catch (error) {
+        fail(error)
+      }
       return () => {
         active = false
         stop?.()
@@ -50,41 +75,8 @@ function sourceOf<T>(feed: Feed<T> | undefined): { subscribe(notify: () => void)
   }
 }
 
-/** Reads now, and again after each change that `matters`. One read runs at a time, and answers a whole burst. */
-export function rereading<T>(
-  store: LiveStore,
-  read: () => Promise<T>,
-  matters: (event: ChangeEvent) => boolean,
-): Feed<T> {
-  return (show, fail) => {
-    let stale = false
-    let running = false
-    async function refresh(): Promise<void> {
-      stale = true
-      if (running) return
-      running = true
-      // The events of one commit come in one go.
-      await Promise.resolve()
-      while (stale) {
-        stale = false
-        await read().then(show, fail)
-      }
-      running = false
-    }
-    const stops = [
-      store.on('change', (event) => void (matters(event) && refresh())),
-      store.on('void', (event) => void (matters({ ...event, operation: 'VOID', local: false }) && refresh())),
-      store.on('warning', ({ code }) => void (code === 'NEWS_LOST' && refresh())),
-    ]
-    void refresh()
-    return () => {
-      stale = false
-      for (const stop of stops) stop()
-    }
-  }
-}
-
-function fingerprint(args: unknown[]): string {
+/** Text that two values share exactly when they are equal. */
+export function fingerprint(args: unknown[]): string {
   return JSON.stringify(args, function (this: Record<string, unknown>, key: string, json: unknown) {
     const value = this[key]
     if (value instanceof Uint8Array) return `bytes:${toHex(value)}`

@@ -1,0 +1,135 @@
+// The hooks of `varve/app`, typed by an app's schemas.
+
+import { createContext, useContext, type ReactNode } from 'react'
+import { VarveError } from '../../../core/errors.js'
+import type { Page, Paging } from '../../../core/records/history/time-machine.js'
+import type { ValueCount } from '../../../core/views/query/count.js'
+import type { Present } from '../../../sync/presence/handle.js'
+import type { AppHistoryEvent } from '../../app/history.js'
+import type { App } from '../../app/open.js'
+import type {
+  ActionOn,
+  AppQuery,
+  Content,
+  CountedAt,
+  Doc,
+  Hash,
+  QueryPath,
+  Schemas,
+  TypeName,
+} from '../../app/types.js'
+import type { Me } from '../../app/user.js'
+import { providerOf, type AppProviderProps, type Session } from './app-provider.js'
+import { useSyncStatus, type Optional, type SyncStatus } from './hooks.js'
+import { useLive, usePage, type Live } from './live.js'
+import { useCompany } from './presence.js'
+import { isAbout, rereading, rules } from './rereading.js'
+import { saved } from './saved.js'
+
+type Counted<S extends Schemas, T> = Pick<AppQuery<S, T>, 'where' | 'deleted'>
+
+/** With `null` for its hash, query or text, a hook reads nothing. */
+export interface AppHooks<S extends Schemas> {
+  /** Gives the hooks below it an app. It opens and closes nothing, so strict mode's second mount does no harm. */
+  AppProvider: (props: AppProviderProps<S>) => ReactNode
+  /** The app, for writes. */
+  useApp: () => App<S>
+  /** Who is signed in. */
+  useMe: () => Me | null
+  /** The name that a user has given themselves; `null` until their identity has come. */
+  useName: (uid: Optional<string>) => Live<string | null>
+  /** `data` is `null` if there is no such document, or it is deleted or locked. */
+  useDocument: <T extends TypeName<S> = TypeName<S>>(hash: Optional<Hash<T>>) => Live<Doc<S, T> | null>
+  /** A row that did not change is the same object. When only `limit` changes, the rows stay while it loads. */
+  useQuery: <T extends TypeName<S>>(type: T, query?: AppQuery<S, T> | null) => Live<Doc<S, T>[]>
+  useCount: <T extends TypeName<S>>(type: T, query?: Counted<S, T> | null) => Live<number>
+  /** How many documents have each value at a path. */
+  useCountBy: <T extends TypeName<S>, P extends QueryPath<S, T>>(
+    type: T,
+    path: P,
+    query?: Counted<S, T> | null,
+  ) => Live<ValueCount<CountedAt<S, T, P>>[]>
+  /** The hashes that `app.find` gives. */
+  useSearch: (text: Optional<string>, section?: string) => Live<string[]>
+  useHistory: <T extends TypeName<S> = TypeName<S>>(
+    hash: Optional<Hash<T>>,
+    options?: Paging & { void?: boolean },
+  ) => Live<Page<AppHistoryEvent<Content<S, T>>>>
+  /** Whether this user may edit a field, `'$delete'` the document, or `{ $create: type }` a child of it. */
+  useCan: <T extends TypeName<S> = TypeName<S>>(
+    hash: Optional<Hash<T>>,
+    action: NoInfer<ActionOn<S, T>>,
+  ) => Live<boolean>
+  /** How much of this device's work no relay has acknowledged. */
+  useUnsaved: () => Live<number>
+  /** Whether a change is saved; or, for a document's hash, all that this device has written to it. */
+  useSaved: (hash: Optional<string>) => Live<boolean>
+  useSyncStatus: () => SyncStatus
+  /** The others who are at a document. It shows them `value`, if there is one, while the component is mounted. */
+  usePresence: <V = unknown>(hash: Optional<string>, value?: V | null) => Live<Present<V, string>[]>
+}
+
+/**
+ * Makes a provider and its hooks. Call it once, outside any component.
+ *
+ * @example
+ * export const { AppProvider, useApp, useQuery } = createHooks<typeof schemas>()
+ */
+export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
+  const context = createContext<Session | undefined>(undefined)
+
+  function useSession(): Session {
+    const session = useContext(context)
+    if (session) return session
+    throw new VarveError('NO_PROVIDER', 'these hooks need the <AppProvider app={app}> of their createHooks above them')
+  }
+  const useApp = (): App => useSession().app
+
+  /** A read that is made again after each change that matters, and afresh for each user. */
+  function useRead<T>(
+    args: unknown[],
+    read: false | null | ((app: App) => Promise<T>),
+    matters: Parameters<typeof rereading>[2],
+  ): Live<T> {
+    const { app, me } = useSession()
+    return useLive(app, [me?.uid, args], read && rereading(app.store, () => read(app), matters))
+  }
+
+  const hooks: AppHooks<Schemas> = {
+    AppProvider: providerOf(context),
+    useApp,
+    useMe: () => useSession().me,
+    useName: (uid) =>
+      useRead([uid], uid != null && (async (app) => (await app.store.get(uid))?.name ?? null), isAbout(uid!)),
+    useDocument: (hash) => useRead([hash], hash != null && ((app) => app.get(hash)), isAbout(hash!)),
+    useQuery(type, query = {}) {
+      const app = useApp()
+      return usePage(app, type, query, query && ((show, fail) => app.watch(type, query, show, fail)))
+    },
+    useCount(type, query = {}) {
+      const app = useApp()
+      return useLive(app, [type, query], query && ((show, fail) => app.watchCount(type, query, show, fail)))
+    },
+    useCountBy: (type, path, query = {}) =>
+      useRead([type, path, query], query && ((app) => app.countBy(type, path, query)), (event) => event.type === type),
+    useSearch: (text, section) =>
+      useRead([text, section], text != null && ((app) => app.find(text, section)), () => true),
+    useHistory(hash, options = {}) {
+      const app = useApp()
+      const feed = hash != null && rereading(app.store, () => app.history(hash, options), isAbout(hash))
+      return usePage(app, hash, options, feed)
+    },
+    useCan: (hash, action) => useRead([hash, action], hash != null && ((app) => app.can(hash, action)), rules(hash!)),
+    useUnsaved() {
+      const app = useApp()
+      return useLive(app, [], (show) => app.on('unsaved', show))
+    },
+    useSaved(hash) {
+      const app = useApp()
+      return useLive(app, [hash], hash != null && saved(app, hash))
+    },
+    useSyncStatus,
+    usePresence: (hash, value) => useCompany(useApp(), hash, value),
+  }
+  return hooks as unknown as AppHooks<S>
+}

@@ -1,0 +1,43 @@
+// The page of the tests of the app's hooks: it shows any of them in strict mode, and keeps what each render saw.
+
+import { memo, StrictMode } from 'react'
+import { flushSync } from 'react-dom'
+import { createRoot } from 'react-dom/client'
+import { openApp } from '../../../../adapters/platform/browser/app.js'
+import { createHooks } from '../../../../adapters/ui/react/index.js'
+import { schemas } from '../../app/tracker.js'
+
+const hooks = createHooks()
+const root = createRoot(document.getElementById('root'))
+
+export const renders = []
+export const cards = []
+
+export async function open(relays) {
+  globalThis.opening = openApp({ name: 'hooks', schemas, relays })
+  globalThis.tracker = await opening
+}
+
+/** @param calls By a label, the name of a hook and its arguments. */
+function Probe({ calls }) {
+  const results = Object.entries(calls).map(([label, [name, ...args]]) => [label, hooks[name](...args)])
+  const plain = (result) => (result?.error ? { ...result, error: result.error.code } : result)
+  renders.push(Object.fromEntries(results.map(([label, result]) => [label, plain(result)])))
+  return null
+}
+
+const Card = memo(({ task }) => (cards.push(task.title), (<li>{task.title}</li>)))
+
+function Cards({ limit }) {
+  const { data = [], loading } = hooks.useQuery('task', { orderBy: { points: 'asc' }, limit })
+  renders.push({ rows: data.length, loading })
+  return data.map((task) => <Card key={task.hash} task={task} />)
+}
+
+function render(children) {
+  const tree = <hooks.AppProvider app={opening}>{children}</hooks.AppProvider>
+  flushSync(() => root.render(<StrictMode>{tree}</StrictMode>))
+}
+
+export const show = (calls) => render(calls && <Probe key={Object.keys(calls).join()} calls={calls} />)
+export const showCards = (limit) => render(<Cards limit={limit} />)
