@@ -1,14 +1,15 @@
 // Real Chromium for tests: finds and launches it, and serves it a page that Vite has bundled.
 
-import { accessSync, constants, mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, renameSync, rmSync } from 'node:fs'
 import { rm } from 'node:fs/promises'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { tmpdir } from 'node:os'
-import { delimiter, extname, join } from 'node:path'
+import { extname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { chromium, type Browser, type BrowserContext, type Page } from 'playwright-core'
 import { build, type InlineConfig, type Rollup } from 'vite'
+import { isExecutable, onPath } from './engines/driver.js'
 
 const FLAGS = [
   '--disable-gpu',
@@ -24,24 +25,13 @@ const FLAGS = [
 /** Every test page runs without `unsafe-eval` or inline scripts, and can reach loopback alone. */
 export const CSP = "default-src 'self'; connect-src 'self' ws://127.0.0.1:*"
 
-function isExecutable(path: string) {
-  try {
-    accessSync(path, constants.X_OK)
-    return true
-  } catch {
-    return false
-  }
-}
-
 // It moves the temporary folder meanwhile, so only one may run.
 let unpacking: Promise<string> | undefined
 
 /** `VARVE_CHROMIUM`, else a Chromium on PATH, else the one that npm installed. */
 export async function chromiumPath() {
   if (process.env.VARVE_CHROMIUM) return process.env.VARVE_CHROMIUM
-  const folders = (process.env.PATH ?? '').split(delimiter)
-  const names = ['chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable']
-  const found = names.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable)
+  const found = onPath('chromium', 'chromium-browser', 'google-chrome', 'google-chrome-stable')
   return found ?? (unpacking ??= unpackChromium())
 }
 
@@ -69,8 +59,12 @@ async function unpackChromium() {
 }
 
 /** Each `browser.newContext()` is a profile of its own, with its storage in memory. */
-export async function launchBrowser(): Promise<Browser> {
-  return chromium.launch({ executablePath: await chromiumPath(), args: FLAGS })
+export async function launchBrowser({ backForwardCache = false } = {}): Promise<Browser> {
+  const cache = backForwardCache && {
+    args: [...FLAGS, '--enable-bfcache'],
+    ignoreDefaultArgs: ['--disable-back-forward-cache'],
+  }
+  return chromium.launch({ executablePath: await chromiumPath(), args: FLAGS, ...cache })
 }
 
 /** A browser whose profile is on disk: in `folder`, or else in one that goes when it closes. */
