@@ -19,7 +19,7 @@ export const FLOORS = {
   'adapters':          'disk storage service app platform ui verify.ts cli testing',
   'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',
   'adapters/service':  'archive http doctor relay',
-  'adapters/platform': 'node browser webrtc electron',
+  'adapters/platform': 'node browser any webrtc electron',
   'adapters/ui':       'react codemirror',
   'adapters/cli':      'terminal input folder relay demo commands program.ts main.ts',
 

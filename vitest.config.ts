@@ -6,9 +6,9 @@ const { exports } = JSON.parse(readFileSync(new URL('package.json', import.meta.
 
 // `varve` and its subpaths resolve to the source of what the package exports on Node.
 const alias = Object.entries(exports).flatMap(([subpath, target]) => {
-  const built = (target.node ?? target).default
+  const built = (target.types ? target : target.node)?.types
   if (!built) return []
-  const source = fileURLToPath(new URL(built.replace('./dist/', './').replace(/\.js$/, '.ts'), import.meta.url))
+  const source = fileURLToPath(new URL(built.replace('./dist/', './').replace(/\.d\.ts$/, '.ts'), import.meta.url))
   return { find: new RegExp(`^varve${subpath.slice(1)}$`), replacement: source }
 })
 

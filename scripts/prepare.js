@@ -32,7 +32,9 @@ function isInstalled() {
 }
 
 function sourceStamp() {
-  const hash = createHash('sha256').update(readFileSync('tsconfig.json'))
+  const hash = createHash('sha256')
+  for (const file of ['tsconfig.json', 'package.json', 'package-lock.json', 'scripts/bundle.js'])
+    hash.update(readFileSync(file))
   for (const folder of ['crypto', 'core', 'sync', 'adapters']) {
     for (const name of readdirSync(folder, { recursive: true }).sort()) {
       if (statSync(join(folder, name)).isFile()) hash.update(name).update(readFileSync(join(folder, name)))
@@ -47,6 +49,7 @@ function build() {
   console.error('Building…')
   rmSync('dist', { recursive: true, force: true })
   run(process.execPath, 'node_modules/typescript/bin/tsc')
+  run(process.execPath, 'scripts/bundle.js')
   chmodSync('dist/adapters/cli/main.js', 0o755)
   writeFileSync('dist/.stamp', stamp)
 }

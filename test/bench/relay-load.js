@@ -16,6 +16,7 @@ import { DocumentStore, PostgresPersistence, SqlitePersistence } from 'varve'
 import { createPeer, createRelay } from 'varve/sync'
 import { signChange } from '../../dist/core/format/changes/change.js'
 import { encodeBody } from '../../dist/core/format/changes/operation.js'
+import { useNodeCrypto } from '../../dist/crypto/node.js'
 import { linkOf } from '../../dist/sync/network/link.js'
 import { createNode } from '../../dist/sync/network/node.js'
 import { Channel } from '../../dist/sync/session/channel.js'
@@ -24,6 +25,9 @@ import { Kind, PROTOCOL_ID } from '../../dist/sync/wire/frames.js'
 import { ACK, ANSWERS, HELLO, OFFERS, PROOF, proofMessage } from '../../dist/sync/wire/messages.js'
 import { peakMegabytes, percentile, printTable, scratch } from './clock.js'
 import { open } from './setting.js'
+
+// These modules are not the copies in Node's bundle, and so have no fast paths of their own yet.
+useNodeCrypto()
 
 const IN_SPACE = 5
 const [PEERS = 500, RATE = 1000, SECONDS = 20] = process.argv.slice(2).map(Number)

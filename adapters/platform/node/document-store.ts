@@ -17,6 +17,11 @@ export interface SnapshotFile extends Snapshot {
 }
 
 export class DocumentStore<S extends Storage = Storage> extends PortableStore<S> {
+  static {
+    // In the bundle, its base class has taken the name.
+    Object.defineProperty(this, 'name', { value: 'DocumentStore' })
+  }
+
   constructor(options: StoreOptions<S>) {
     super(options)
     let reader: Promise<PayloadArchive> | undefined

@@ -11,6 +11,9 @@ useMemoryLimit(Math.floor(getHeapStatistics().heap_size_limit / 4))
 export * from '../../../core/index.js'
 export { DocumentStore, type SnapshotFile } from './document-store.js'
 export { FileKeystore } from '../../storage/keystore/file-keystore.js'
+// A page's module is also loaded by the server that renders it.
+export { IndexedDbKeystore } from '../../storage/indexeddb/indexeddb-keystore.js'
+export { IndexedDbPersistence, type IndexedDbOptions } from '../../storage/indexeddb/indexeddb-persistence.js'
 export { PostgresPersistence } from '../../storage/postgres/postgres-persistence.js'
 export { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
 export { SurrealdbPersistence } from '../../storage/surrealdb/surrealdb-persistence.js'

@@ -1,6 +1,7 @@
 // Loads an optional package on first use, and names its install command when it is missing.
 
 import { messageOf, VarveError } from '../../../core/errors.js'
+import { importPackage } from '../../disk/packages.js'
 
 /** An optional package, and what needs it. */
 export interface Driver {
@@ -12,14 +13,14 @@ export interface Driver {
 }
 
 /**
- * Runs `load`, which imports an optional package.
+ * Imports an optional package.
  *
  * @example
- * const pg = await loadDriver({ user: 'PostgresPersistence', name: 'pg', install: 'pg' }, () => import('pg'))
+ * const pg = await loadDriver<typeof Pg>({ user: 'PostgresPersistence', name: 'pg', install: 'pg' })
  */
-export async function loadDriver<T>({ user, name, install }: Driver, load: () => Promise<T>): Promise<T> {
+export async function loadDriver<T>({ user, name, install }: Driver): Promise<T> {
   try {
-    return await load()
+    return await importPackage<T>(name)
   } catch (cause) {
     const missing = /MODULE_NOT_FOUND$/.test(String((cause as { code?: unknown } | null)?.code))
     const problem = missing ? 'is not installed' : `failed to load (${messageOf(cause)})`

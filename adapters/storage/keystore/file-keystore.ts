@@ -2,13 +2,13 @@
 
 import { closeSync, fsyncSync, openSync, readFileSync, writeFileSync } from 'node:fs'
 import { dirname, resolve } from 'node:path'
-import Database from 'better-sqlite3'
-import { idToHex, toHex, toId } from '../../../crypto/bytes.js'
+import { idToHex, toHex, toId, type Bytes } from '../../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../../crypto/signature.js'
 import { VarveError } from '../../../core/errors.js'
 import { SeedKeystore, type Seeds } from '../../../core/ports/memory-keystore.js'
 import { parseId } from '../../../core/values/ids.js'
 import { renameFile } from '../../disk/rename.js'
+import { openDatabase } from '../../disk/sqlite-driver.js'
 import { fileError } from '../../disk/text.js'
 
 const VERSION = 1
@@ -21,8 +21,8 @@ interface KeyFile {
 
 /** Encrypts the file's text with something that the platform holds, such as Electron's `safeStorage`. */
 export interface Sealing {
-  seal(text: string): Uint8Array
-  unseal(bytes: Buffer): string
+  seal(text: string): Uint8Array | Promise<Uint8Array>
+  unseal(bytes: Bytes): string | Promise<string>
 }
 
 function bytesOf(hex: string): Uint8Array {
@@ -67,12 +67,12 @@ export class FileKeystore extends SeedKeystore {
   }
 
   private async updateLocked<T>(change: (seeds: Seeds) => T): Promise<T> {
-    let lock: Database.Database | undefined
+    let lock: { exec(sql: string): unknown; close(): unknown } | undefined
     try {
       // Node has no file lock of its own. SQLite's ends with its process, so a kill leaves none behind.
-      lock = new Database(`${this.path}.lock`, { timeout: 30_000 })
+      lock = openDatabase(`${this.path}.lock`, { timeout: 30_000 })
       lock.exec('PRAGMA journal_mode = MEMORY; BEGIN EXCLUSIVE')
-      const seeds = this.load()
+      const seeds = await this.load()
       const result = change(seeds)
       await this.store(seeds)
       return result
@@ -83,7 +83,7 @@ export class FileKeystore extends SeedKeystore {
     }
   }
 
-  private load(): Seeds {
+  private async load(): Promise<Seeds> {
     let bytes: Buffer
     try {
       bytes = readFileSync(this.path)
@@ -93,7 +93,7 @@ export class FileKeystore extends SeedKeystore {
     }
     let version = 0
     try {
-      const file = JSON.parse(this.sealing ? this.sealing.unseal(bytes) : bytes.toString()) as KeyFile
+      const file = JSON.parse(this.sealing ? await this.sealing.unseal(bytes) : bytes.toString()) as KeyFile
       if ((version = file.varveKeys) !== VERSION) throw new Error('another version')
       const keys = file.keys.map(({ publicKey, role, uid, seed }) => {
         const key = {
@@ -130,7 +130,8 @@ export class FileKeystore extends SeedKeystore {
       secrets: [...secrets].map(([name, bytes]) => [name, toHex(bytes)]),
     }
     const text = `${JSON.stringify(file, null, 2)}\n`
-    syncPath(`${this.path}.new`, (descriptor) => writeFileSync(descriptor, this.sealing?.seal(text) ?? text))
+    const sealed = (await this.sealing?.seal(text)) ?? text
+    syncPath(`${this.path}.new`, (descriptor) => writeFileSync(descriptor, sealed))
     await renameFile(`${this.path}.new`, this.path)
     // Windows cannot open a folder, and needs no such step.
     if (process.platform !== 'win32') syncPath(dirname(this.path))

@@ -214,10 +214,11 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
   }
 
   async #open(retryFor: number, timeout: number): Promise<Open> {
-    const { default: pg } = await loadDriver(
-      { user: 'PostgresPersistence', name: 'pg', install: 'pg' },
-      () => import('pg'),
-    )
+    const { default: pg } = await loadDriver<typeof import('pg')>({
+      user: 'PostgresPersistence',
+      name: 'pg',
+      install: 'pg',
+    })
     const source = this.#source
     // An attempt that has been given up must not keep its place in the pool from the next.
     const timeouts = { ...KEEP_ALIVE, connectionTimeoutMillis: Math.min(timeout, CONNECT_MS) }

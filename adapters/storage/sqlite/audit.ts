@@ -5,13 +5,13 @@
 
 import { concat, toKey, type Key } from '../../../crypto/bytes.js'
 import type { AuditFilter, AuditRow, Commit } from '../../../core/ports/storage.js'
-import { blob, type Connection } from './connection.js'
+import { asBytes, blob, type Connection } from './connection.js'
 
 type Row = [
   actor: string | null,
   operation: string,
   entity_id: string,
-  reason: string | null,
+  reason: Buffer | null,
   timestamp: number,
   id: Buffer,
 ]
@@ -36,7 +36,7 @@ function padded(key: Key): Key {
 }
 
 function rowOf([actor, operation, entity_id, reason, timestamp, id]: Row): AuditRow {
-  const row = { actor, operation, entity_id, reason, timestamp }
+  const row = { actor, operation, entity_id, reason: reason && reason.toString(), timestamp }
   if (id.length <= KEY_BYTES) return { id: toKey(id), ...row }
   return { id: toKey(id.subarray(0, id[KEY_BYTES])), ...row, record_id: id.toString('utf8', KEY_BYTES + 1) }
 }
@@ -49,7 +49,7 @@ export function readAudit(connection: Connection, filter: AuditFilter): { rows: 
     ${entity_id === undefined ? '' : `AND (entity_id = :entity_id OR ${record} = :entity_id)`}`
   const rows = connection
     .sql<Row>(
-      `SELECT actor, operation, entity_id, reason, timestamp, id ${from} ORDER BY timestamp DESC, id DESC LIMIT :limit OFFSET :offset`,
+      `SELECT actor, operation, entity_id, ${asBytes('reason')}, timestamp, id ${from} ORDER BY timestamp DESC, id DESC LIMIT :limit OFFSET :offset`,
     )
     .all({ operation, entity_id, limit, offset })
     .map(rowOf)

@@ -1,6 +1,6 @@
 // An open SQLite database: its settings, the engine's tables, prepared statements, and errors in plain words.
 
-import Database from 'better-sqlite3'
+import type Database from 'better-sqlite3'
 import { keyToBytes } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { FORMAT_VERSION } from '../../../core/ports/storage.js'
@@ -51,9 +51,21 @@ export function quote(name: string): string {
 
 export const blob = keyToBytes
 
+/** Selects a column's text as its bytes. Some drivers end a string at its first NUL. */
+export function asBytes(column: string): string {
+  return `CAST(${column} AS BLOB)`
+}
+
+export function codeOf(error: unknown): string {
+  return String((error as { code?: unknown } | undefined)?.code)
+}
+
 export function storageError(name: string, error: unknown): VarveError {
   if (error instanceof VarveError) return error
-  const found = FAILURES.find(([prefix]) => String((error as { code?: unknown }).code).startsWith(prefix))
+  const found = FAILURES.find(([prefix]) => codeOf(error).startsWith(prefix))
+  // Deno guards its permissions by allowing no second database, which VACUUM needs.
+  if (process.versions.deno && messageOf(error).startsWith('too many attached databases'))
+    return new VarveError('STORAGE_FAILED', `${name}: to scrub it, run Deno with --allow-all`, { cause: error })
   return new VarveError(found?.[1] ?? 'STORAGE_FAILED', `${name}: ${found?.[2] ?? messageOf(error)}`, { cause: error })
 }
 
@@ -152,8 +164,7 @@ export class Connection {
       try {
         return void this.db.pragma('journal_mode = WAL')
       } catch (error) {
-        if (!(error instanceof Database.SqliteError && error.code.startsWith('SQLITE_BUSY')) || Date.now() > deadline)
-          throw error
+        if (!codeOf(error).startsWith('SQLITE_BUSY') || Date.now() > deadline) throw error
       }
     }
   }

@@ -1,6 +1,6 @@
 // Chooses the connection for a call. The app reads through the store's own, and may be in the middle of that.
 
-import Database from 'better-sqlite3'
+import { openAgain } from '../../disk/sqlite-driver.js'
 import { BUSY_MS, Connection } from './connection.js'
 
 /** The lock may be held by the app's own transaction, which cannot end while this thread waits. */
@@ -33,12 +33,12 @@ export class Connections {
   }
 
   private standIn(): Connection {
-    const { name, readonly, inTransaction } = this.shared.db
+    const { db } = this.shared
     if (!this.spare) {
-      this.spare = new Connection(new Database(name, { readonly, fileMustExist: true }))
+      this.spare = new Connection(openAgain(db))
       this.spare.setDurability(this.durability)
     }
-    this.spare.db.pragma(`busy_timeout = ${inTransaction ? OWN_LOCK_MS : BUSY_MS}`)
+    this.spare.db.pragma(`busy_timeout = ${db.inTransaction ? OWN_LOCK_MS : BUSY_MS}`)
     return this.spare
   }
 }

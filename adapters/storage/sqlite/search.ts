@@ -2,7 +2,7 @@
 
 import { toId, type Id } from '../../../crypto/bytes.js'
 import type { Commit, SearchEntry } from '../../../core/ports/storage.js'
-import { blob, quote, type Connection } from './connection.js'
+import { asBytes, blob, quote, type Connection } from './connection.js'
 
 export function search(connection: Connection, prefixes: readonly string[], section: string | undefined): Id[] {
   const select = connection.sql<[Buffer]>(
@@ -37,11 +37,13 @@ function turnIndex(connection: Connection): void {
 export function searchEntries(connection: Connection, hashes: readonly Id[]): (SearchEntry | undefined)[] {
   return connection.transaction(() => {
     turnIndex(connection)
-    const select = connection.sql<[string, string | null]>(
-      'SELECT name, words FROM varve_sections LEFT JOIN varve_words_of USING (number) WHERE hash = ?',
+    const select = connection.sql<[Buffer, string | null]>(
+      `SELECT ${asBytes('name')}, words FROM varve_sections LEFT JOIN varve_words_of USING (number) WHERE hash = ?`,
     )
     return hashes.map((hash) => {
-      const sections = select.all(blob(hash)).map(([name, words]) => ({ name, words: words?.split(' ') ?? [] }))
+      const sections = select
+        .all(blob(hash))
+        .map(([name, words]) => ({ name: name.toString(), words: words?.split(' ') ?? [] }))
       return sections.length > 0 ? { hash, sections } : undefined
     })
   }, 'DEFERRED')

@@ -1,6 +1,6 @@
 // Storage in one SQLite file, which several processes may share.
 
-import Database from 'better-sqlite3'
+import type Database from 'better-sqlite3'
 import { equalBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
@@ -20,30 +20,25 @@ import {
   type TemporalRow,
   type TemporalTable,
 } from '../../../core/ports/storage.js'
+import type { NativeDatabase } from '../../disk/built-in-sqlite.js'
+import { adoptDatabase, openDatabase } from '../../disk/sqlite-driver.js'
 import { FileKeystore } from '../keystore/file-keystore.js'
 import { addRecordIds, readAudit, writeAudit } from './audit.js'
-import { blob, Connection, storageError } from './connection.js'
+import { blob, codeOf, Connection, storageError } from './connection.js'
 import { Connections } from './connections.js'
 import { countDocuments, readDocuments, scanDocuments, writeDocuments } from './documents.js'
+import type { SqliteOptions } from './handle.js'
 import { readEntries, readLog, writeLog } from './log.js'
 import { Notices } from './notices.js'
 import { search, searchEntries, searchHashes, writeSearch } from './search.js'
 import { createTable, documentShape, dropTable, resetTable, storedShape, temporalShape } from './shapes.js'
 import { readTemporal, writeTemporal } from './temporal.js'
 
-export interface SqliteOptions {
-  /**
-   * Either way, a write survives a crash of the process. With `'normal'`, the default, a power cut may take the last
-   * writes, though never part of one. With `'full'`, each write waits for the disk.
-   */
-  durability?: 'normal' | 'full'
-}
-
 // An app's own handle may serve one store after another.
 const memoryKeystores = new WeakMap<Database.Database, Keystore>()
 
 export class SqlitePersistence implements Storage {
-  /** better-sqlite3's own handle, for reading the rendered tables. */
+  /** For reading the rendered tables: better-sqlite3's own handle, or without that package one with its common calls. */
   readonly db: Database.Database
 
   private readonly connections: Connections
@@ -53,23 +48,25 @@ export class SqlitePersistence implements Storage {
   private closed = false
 
   /** @param source A path, `':memory:'`, or an open database, which `close` then leaves open. */
-  constructor(source: string | Database.Database, { durability = 'normal' }: SqliteOptions = {}) {
-    if (!(typeof source === 'string' ? source.trim() : source?.open) || !['normal', 'full'].includes(durability)) {
-      const message = `SqlitePersistence takes a path, ':memory:' or an open database, and a durability of 'normal' or 'full'`
+  constructor(source: string | Database.Database | NativeDatabase, { durability = 'normal' }: SqliteOptions = {}) {
+    // In `node:sqlite`, `open` is a method.
+    const { open, isOpen = open } = (source ?? {}) as { open?: unknown; isOpen?: unknown }
+    if (!(typeof source === 'string' ? source.trim() : isOpen === true) || !['normal', 'full'].includes(durability)) {
+      const message = `SqlitePersistence takes a path, ':memory:' or an open database of better-sqlite3 or node:sqlite, and a durability of 'normal' or 'full'`
       throw new VarveError('INVALID_ARGUMENT', message)
     }
     this.owned = typeof source === 'string'
     this.durability = durability
     let db: Database.Database | undefined
     try {
-      this.db = db = typeof source === 'string' ? new Database(source) : source
+      this.db = db = typeof source === 'string' ? openDatabase(source) : adoptDatabase(source)
       const connection = new Connection(db)
       connection.setUp(durability, this.owned)
       addRecordIds(connection)
       this.connections = new Connections(connection, durability)
     } catch (error) {
       if (this.owned) db?.close()
-      throw storageError(typeof source === 'string' ? source : source.name, error)
+      throw storageError(typeof source === 'string' ? source : (db?.name ?? 'the database'), error)
     }
     this.notices = new Notices(this.connections)
   }
@@ -224,7 +221,7 @@ export class SqlitePersistence implements Storage {
 
 /** A constraint, a trigger, an index's expression or a function of the app's said no; the disk did not fail. */
 function isRefusal(error: unknown): boolean {
-  return !(error instanceof Database.SqliteError) || /^SQLITE_(CONSTRAINT|ERROR|MISMATCH|TOOBIG)/.test(error.code)
+  return !/^SQLITE_(?!CONSTRAINT|ERROR|MISMATCH|TOOBIG)/.test(codeOf(error))
 }
 
 function record(connection: Connection, key: Key): Uint8Array | undefined {

@@ -4,7 +4,7 @@ import { toId, toKey, type Id } from '../../../crypto/bytes.js'
 import type { ColumnKind, Commit, TemporalRow, TemporalTable } from '../../../core/ports/storage.js'
 import { fromJson, toJson } from '../../../core/values/json.js'
 import type { Value } from '../../../core/values/value.js'
-import { blob, quote, type Connection } from './connection.js'
+import { asBytes, blob, quote, type Connection } from './connection.js'
 
 type Row = [
   docHash: Buffer,
@@ -16,7 +16,7 @@ type Row = [
   ...Value[],
 ]
 
-function columnsOf({ columns }: TemporalTable): string[] {
+function columnsOf({ columns }: TemporalTable, wrap?: (column: string, kind: ColumnKind) => string): string[] {
   return [
     'docHash',
     'varve_row',
@@ -24,8 +24,13 @@ function columnsOf({ columns }: TemporalTable): string[] {
     'addedBy',
     'removedAt',
     'removedBy',
-    ...columns.map(({ name }) => quote(name)),
+    ...columns.map(({ name, kind }) => wrap?.(quote(name), kind) ?? quote(name)),
   ]
+}
+
+/** A whole number beyond 2^53 is stored as an integer, which some drivers refuse to read. */
+function selected(column: string, kind: ColumnKind): string {
+  return kind === 'text' ? asBytes(column) : kind === 'number' ? `CAST(${column} AS REAL)` : column
 }
 
 function toCell(value: Value | undefined, kind: ColumnKind): unknown {
@@ -35,6 +40,7 @@ function toCell(value: Value | undefined, kind: ColumnKind): unknown {
 
 function fromCell(cell: Value, kind: ColumnKind): Value | undefined {
   if (cell === null) return undefined
+  if (kind === 'text') return (cell as Buffer).toString()
   return kind === 'json' ? fromJson(cell as string) : kind === 'boolean' ? cell === 1 : cell
 }
 
@@ -47,7 +53,7 @@ export function readTemporal(
   const active = at === undefined ? '1' : 'addedAt <= ? AND (removedAt IS NULL OR removedAt > ?)'
   return connection
     .sql<Row>(
-      `SELECT ${columnsOf(table).join(', ')} FROM ${quote(table.name)} WHERE ${ofDocument} AND ${active} ORDER BY addedAt, docHash, varve_row`,
+      `SELECT ${columnsOf(table, selected).join(', ')} FROM ${quote(table.name)} WHERE ${ofDocument} AND ${active} ORDER BY addedAt, docHash, varve_row`,
     )
     .all(...(docHash === undefined ? [] : [blob(docHash)]), ...(at === undefined ? [] : [at, at]))
     .map(([document, rowKey, addedAt, addedBy, removedAt, removedBy, ...cells]) => ({

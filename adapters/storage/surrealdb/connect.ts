@@ -18,7 +18,7 @@ const LOCK_WAIT_MS = 5000
 const NEEDS = { user: 'SurrealdbPersistence', install: 'surrealdb@2.2 @surrealdb/node@3.0' }
 
 export function loadSurreal(): Promise<SurrealDriver> {
-  return loadDriver({ ...NEEDS, name: 'surrealdb' }, () => import('surrealdb'))
+  return loadDriver({ ...NEEDS, name: 'surrealdb' })
 }
 
 /** The same for every spelling of one folder. */
@@ -107,7 +107,7 @@ export async function lineTo(driver: SurrealDriver, address: Address, target: Ta
     return { client, gate, server, dial: () => open(client, address.url, options, server) }
   }
 
-  const { NodeEngine } = await loadDriver({ ...NEEDS, name: '@surrealdb/node' }, () => import('@surrealdb/node'))
+  const { NodeEngine } = await loadDriver<typeof import('@surrealdb/node')>({ ...NEEDS, name: '@surrealdb/node' })
   const location = address.kind === 'memory' ? 'mem://' : `surrealkv://${address.path}${address.settings}`
   /** The engine takes its folder from the text of a URL, escapes and all. This one is given the path as it is. */
   class Engine extends NodeEngine {
