@@ -20,7 +20,7 @@ export const FLOORS = {
   'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',
   'adapters/service':  'archive http doctor relay',
   'adapters/platform': 'node browser any webrtc electron',
-  'adapters/ui':       'react codemirror',
+  'adapters/ui':       'news.ts text react codemirror',
   'adapters/cli':      'terminal input folder relay demo commands program.ts main.ts',
 
   'demo-chat':         'model views main.tsx',

@@ -3,7 +3,6 @@
 import { existsSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import Database from 'better-sqlite3'
-import ts from 'typescript'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { launchBrowser, serveEntry } from '../support/browser.js'
 import { eventually, relayIn, WS } from '../support/network.js'
@@ -11,7 +10,7 @@ import { freePort } from '../support/ports.js'
 import { startPostgres } from '../support/postgres.js'
 import { CLI, launch, ROOT } from '../support/processes.js'
 import { bytesBeside } from '../support/sealed.js'
-import { blocksOf, codeOf, javascript, PAGES, project, run, textOf } from './pages.js'
+import { blocksOf, codeOf, compileErrors, javascript, PAGES, project, run, textOf } from './pages.js'
 
 const APART = ['docs/browser.md', 'docs/codemirror.md', 'docs/electron.md', 'docs/storage.md']
 const PLAIN = PAGES.filter((page) => !APART.includes(page) && codeOf(page, 'ts'))
@@ -73,23 +72,7 @@ it.each(PLAIN)('the examples of %s run', async (page) => {
 
 it('the examples for Node compile as strict TypeScript', () => {
   const files = Object.fromEntries([...PLAIN, 'docs/storage.md'].map((page) => [`${page}.ts`, codeOf(page, 'ts')]))
-  const folder = project(files)
-  const options = {
-    strict: true,
-    noEmit: true,
-    skipLibCheck: true,
-    module: ts.ModuleKind.NodeNext,
-    types: ['node'],
-    typeRoots: [join(ROOT, 'node_modules/@types')],
-  }
-  const program = ts.createProgram(
-    Object.keys(files).map((name) => join(folder, name)),
-    options,
-  )
-  const problems = ts
-    .getPreEmitDiagnostics(program)
-    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
-  expect(problems).toEqual([])
+  expect(compileErrors(files, { types: ['node'], typeRoots: [join(ROOT, 'node_modules/@types')] })).toEqual([])
 })
 
 it('the examples of docs/storage.md run, on a real PostgreSQL', async () => {

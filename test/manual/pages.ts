@@ -48,6 +48,16 @@ export function javascript(code) {
   return ts.transpileModule(code, { compilerOptions, fileName: 'example.tsx' }).outputText
 }
 
+/** What strict TypeScript has against these files, in a project of their own. */
+export function compileErrors(files, options) {
+  const folder = project(files)
+  const strict = { strict: true, skipLibCheck: true, module: ts.ModuleKind.NodeNext, jsx: ts.JsxEmit.ReactJSX }
+  const names = Object.keys(files).map((name) => join(folder, name))
+  return ts
+    .getPreEmitDiagnostics(ts.createProgram(names, { ...strict, ...options }))
+    .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, ' ')}`)
+}
+
 /** It must end by itself, with nothing to complain of. */
 export async function run(code, { files = {}, env = {} } = {}) {
   const cwd = project({ ...files, 'example.js': javascript(code) })

@@ -4,7 +4,7 @@
 import type { SelectionRange } from '@codemirror/state'
 import { isFields } from '../../../core/values/value.js'
 import type { Presence } from '../../../sync/presence/handle.js'
-import type { Binding } from './binding.js'
+import type { Binding } from '../text/binding.js'
 import type { Caret } from './carets.js'
 
 interface Other {
@@ -45,7 +45,7 @@ export class Company {
   /** A position in what is not written yet is told as the place where that will go. */
   tell(selection: SelectionRange | undefined): void {
     const { base, field } = this.binding
-    const back = this.binding.unsaved()?.invertedDesc
+    const back = base && this.binding.unsaved()?.invert(base.value)
     // The start of a selection goes with the character after it, so that what is typed just outside stays outside.
     const anchorAt = (position: number): string =>
       base!.anchor(back?.mapPos(position) ?? position, position < selection!.to ? 1 : -1)

@@ -1,23 +1,19 @@
 // The CodeMirror extension: joins a view, its keys and its page to a binding.
 
-import { Annotation, EditorState, Prec, StateField, Transaction } from '@codemirror/state'
+import { Annotation, EditorState, Prec, StateField, Text, Transaction } from '@codemirror/state'
 import type { ChangeSet, Extension } from '@codemirror/state'
 import { EditorView, keymap, ViewPlugin, type Command, type PluginValue, type ViewUpdate } from '@codemirror/view'
-import { idToHex } from '../../../crypto/bytes.js'
-import { VarveError } from '../../../core/errors.js'
-import { parseId } from '../../../core/values/ids.js'
-import { Binding, type Screen, type TextProblem } from './binding.js'
+import { Binding, type Screen } from '../text/binding.js'
+import { Changes, type Hunk } from '../text/changes.js'
+import type { EditorApp, Field } from '../text/field.js'
+import { checkedField, type TextOptions } from '../text/options.js'
+import { recoverDrafts } from '../text/recovery.js'
+import { UNDO_PAUSE } from '../text/steps.js'
 import { carets, setCarets } from './carets.js'
 import { Company } from './company.js'
-import { Field, type EditorApp } from './field.js'
-import { linesOf } from './rebase.js'
-import { recoverDrafts } from './recovery.js'
 
-export interface BindOptions {
-  /** Told of a write that is refused, fails or turns void, with the text. Without it, that is a `warning` of the app. */
-  onError?: (problem: TextProblem) => unknown
-  /** The longest that a keystroke waits to be written, in milliseconds: 1,000 unless given. */
-  gather?: number
+/** Without `onError`, trouble is a `warning` of the app. */
+export interface BindOptions extends TextOptions {
   /** `false` neither shows others' carets nor tells them of this one. */
   presence?: boolean
   /** The name beside another's caret: that of their identity, unless given. */
@@ -27,12 +23,16 @@ export interface BindOptions {
 /** Marks what comes from the store, and says whether the user may write. */
 const stored = Annotation.define<boolean>()
 
-/** Keystrokes this many milliseconds apart are undone apart. */
-const UNDO_PAUSE = 500
 /** Browsers differ on which events end a composition, and in what order, so its end is looked for this often. */
 const COMPOSITION_POLL = 50
 
 const editors = new WeakMap<EditorView, Editor>()
+
+function changesOf(changes: ChangeSet): Changes {
+  const hunks: Hunk[] = []
+  changes.iterChanges((from, to, _start, _end, inserted) => hunks.push({ from, to, insert: inserted.toString() }))
+  return new Changes(hunks, changes.length)
+}
 
 class Editor implements PluginValue, Screen {
   readonly binding: Binding
@@ -48,12 +48,9 @@ class Editor implements PluginValue, Screen {
   ) {
     const { app, hash } = field
     const { signal } = this.ending
-    const page = view.dom.ownerDocument
-    this.binding = new Binding(field, { screen: this, gather, onError }).open()
+    this.binding = new Binding(field, { screen: this, gather, onError }).open(view.dom.ownerDocument)
     const nameOf = name ?? (async (uid: string) => (await app.store.get(uid))?.name)
     if (presence !== false) this.company = new Company(this.binding, app.presence(hash), nameOf, () => this.draw())
-    page.addEventListener('visibilitychange', () => page.hidden && this.binding.hurry(), { signal })
-    page.defaultView?.addEventListener('pagehide', () => this.binding.hurry(), { signal })
     signal.addEventListener('abort', recoverDrafts(app, onError))
     editors.set(view, this)
   }
@@ -62,27 +59,24 @@ class Editor implements PluginValue, Screen {
     for (const transaction of transactions) {
       if (transaction.annotation(stored) === undefined) this.take(transaction)
     }
-    // A hidden page is ended without another word.
-    if (docChanged && this.view.dom.ownerDocument.hidden) queueMicrotask(() => this.binding.hurry())
     if (docChanged || selectionSet || focusChanged) this.tell()
   }
 
   /** A browser gives up a composition when the text around it is redrawn. */
-  accepts(changes: ChangeSet): boolean {
+  accepts({ hunks }: Changes): boolean {
     const { compositionStarted, state } = this.view
     const line = state.doc.lineAt(state.selection.main.head)
-    if (!compositionStarted || !changes.touchesRange(line.from, line.to)) return true
+    if (!compositionStarted || !hunks.some(({ from, to }) => from <= line.to && to >= line.from)) return true
     this.afterComposition()
     return false
   }
 
-  show(shown: ChangeSet | string, { writable, reveal }: { writable: boolean; reveal: boolean }): void {
+  show(shown: Changes | string, { writable, reveal }: { writable: boolean; reveal: boolean }): void {
     const { state } = this.view
     const isSame = typeof shown === 'string' && shown === state.doc.toString()
-    const changes =
-      typeof shown === 'string'
-        ? state.changes(isSame ? [] : { from: 0, to: state.doc.length, insert: linesOf(shown) })
-        : shown
+    const hunks =
+      typeof shown !== 'string' ? shown.hunks : isSame ? [] : [{ from: 0, to: state.doc.length, insert: shown }]
+    const changes = state.changes(hunks.map((hunk) => ({ ...hunk, insert: Text.of(hunk.insert.split('\n')) })))
     let end: number | undefined
     if (reveal) changes.iterChangedRanges((_from, _to, _start, last) => (end = last))
     if (!changes.empty || writable !== state.field(mayWrite, false)) {
@@ -114,7 +108,7 @@ class Editor implements PluginValue, Screen {
     const time = transaction.annotation(Transaction.time)!
     const isTyping = is('input.type') || is('delete.backward') || is('delete.forward')
     const isComposing = is('input.type.compose') && !is('input.type.compose.start')
-    this.binding.edit(transaction.changes, isComposing || (isTyping && time - this.lastTyped < UNDO_PAUSE))
+    this.binding.edit(changesOf(transaction.changes), isComposing || (isTyping && time - this.lastTyped < UNDO_PAUSE))
     this.lastTyped = isTyping ? time : -Infinity
   }
 
@@ -181,21 +175,6 @@ const keys = [
   }),
 ]
 
-function check(app: EditorApp, path: string, { onError, gather, presence, name, ...others }: BindOptions): void {
-  const isCall = (value: unknown): boolean => value === undefined || typeof value === 'function'
-  const faults = {
-    'takes what openApp gave, a hash, and the path of a text field': !app?.store || typeof path !== 'string' || !path,
-    'cannot follow an item of a list: make the item a child document': /\.(\d+|\$)(\.|$)/.test(path),
-    'takes functions as "onError" and "name"': !isCall(onError) || !isCall(name),
-    'takes 0 to 60,000 milliseconds as "gather"':
-      gather !== undefined && !(typeof gather === 'number' && gather >= 0 && gather <= 60_000),
-    'takes true or false as "presence"': presence !== undefined && typeof presence !== 'boolean',
-    [`has no option "${Object.keys(others)[0]}": use onError, gather, presence, name`]: Object.keys(others).length > 0,
-  }
-  const fault = Object.keys(faults).find((each) => faults[each])
-  if (fault) throw new VarveError('INVALID_ARGUMENT', `bindText ${fault}`)
-}
-
 /**
  * Binds an editor to a text field. The editor shows the stored text, whatever it began with, and is read-only until that
  * is read, and wherever the user may not write.
@@ -204,8 +183,7 @@ function check(app: EditorApp, path: string, { onError, gather, presence, name, 
  * new EditorView({ parent: document.body, extensions: [bindText(app, note, 'text')] })
  */
 export function bindText(app: EditorApp, hash: string, path: string, options: BindOptions = {}): Extension {
-  check(app, path, options)
-  const field = new Field(app, idToHex(parseId(hash, 'hash')), path)
+  const field = checkedField('bindText', [app, hash, path, options], { presence: 'boolean', name: 'function' })
   return [
     // A new `init` begins afresh, so a view that is bound to another text is read-only until that is read.
     Prec.high([mayWrite.init(() => false), keys]),

@@ -19,14 +19,31 @@ import type {
   TypeName,
 } from '../../app/types.js'
 import type { Me } from '../../app/user.js'
+import { isAbout, rules, type Matters } from '../news.js'
+import type { TextOptions } from '../text/options.js'
 import { providerOf, type AppProviderProps, type Session } from './app-provider.js'
+import { useInput, type BoundField } from './field.js'
 import { useSyncStatus, type Optional, type SyncStatus } from './hooks.js'
 import { useLive, usePage, type Live } from './live.js'
 import { useCompany } from './presence.js'
-import { isAbout, rereading, rules } from './rereading.js'
+import { rereading } from './rereading.js'
 import { saved } from './saved.js'
 
 type Counted<S extends Schemas, T> = Pick<AppQuery<S, T>, 'where' | 'deleted'>
+
+/** The dotted paths of strings that lie in no list, and are no enums. */
+type TextPath<C> = string extends keyof C
+  ? string
+  : { [K in Exclude<keyof C & string, 'write' | 'share'>]: TextsAt<NonNullable<C[K]>, K> }[Exclude<
+      keyof C & string,
+      'write' | 'share'
+    >]
+
+type TextsAt<V, K extends string> = string extends V
+  ? K
+  : V extends Record<string, unknown>
+    ? `${K}.${TextPath<V>}`
+    : never
 
 /** With `null` for its hash, query or text, a hook reads nothing. */
 export interface AppHooks<S extends Schemas> {
@@ -65,6 +82,12 @@ export interface AppHooks<S extends Schemas> {
   /** Whether a change is saved; or, for a document's hash, all that this device has written to it. */
   useSaved: (hash: Optional<string>) => Live<boolean>
   useSyncStatus: () => SyncStatus
+  /** Binds an input to a `text` or a `string`: `<input {...useField(hash, 'title').props} />`. */
+  useField: <T extends TypeName<S> = TypeName<S>>(
+    hash: Optional<Hash<T>>,
+    path: NoInfer<TextPath<Content<S, T>>>,
+    options?: TextOptions,
+  ) => BoundField
   /** The others who are at a document. It shows them `value`, if there is one, while the component is mounted. */
   usePresence: <V = unknown>(hash: Optional<string>, value?: V | null) => Live<Present<V, string>[]>
 }
@@ -86,11 +109,7 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
   const useApp = (): App => useSession().app
 
   /** A read that is made again after each change that matters, and afresh for each user. */
-  function useRead<T>(
-    args: unknown[],
-    read: false | null | ((app: App) => Promise<T>),
-    matters: Parameters<typeof rereading>[2],
-  ): Live<T> {
+  function useRead<T>(args: unknown[], read: false | null | ((app: App) => Promise<T>), matters: Matters): Live<T> {
     const { app, me } = useSession()
     return useLive(app, [me?.uid, args], read && rereading(app.store, () => read(app), matters))
   }
@@ -129,6 +148,7 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
       return useLive(app, [hash], hash != null && saved(app, hash))
     },
     useSyncStatus,
+    useField: (hash, path, options) => useInput(useApp(), hash, path, options),
     usePresence: (hash, value) => useCompany(useApp(), hash, value),
   }
   return hooks as unknown as AppHooks<S>

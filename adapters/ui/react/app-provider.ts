@@ -6,6 +6,7 @@ import { VarveError } from '../../../core/errors.js'
 import type { App } from '../../app/open.js'
 import type { Schemas } from '../../app/types.js'
 import type { Me } from '../../app/user.js'
+import { recoverDrafts } from '../text/recovery.js'
 import { VarveProvider } from './context.js'
 
 export interface AppProviderProps<S extends Schemas = Schemas> {
@@ -44,6 +45,7 @@ function useOpened(given: AppProviderProps['app']): App | undefined {
 export function providerOf(context: Context<Session | undefined>): (props: AppProviderProps) => ReactNode {
   return function AppProvider({ app: given, fallback = null, children }) {
     const app = useOpened(given)
+    useEffect(() => app && recoverDrafts(app), [app])
     const subscribe = useMemo(() => (notify: () => void) => app?.on('me', notify) ?? ((): void => {}), [app])
     // A server has none of the user's data, so its page, and the render that hydrates that, show the fallback.
     const me = useSyncExternalStore(

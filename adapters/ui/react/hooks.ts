@@ -9,9 +9,10 @@ import type { IdInput } from '../../../core/values/ids.js'
 import type { Value } from '../../../core/values/value.js'
 import type { CountQuery, ValueCount } from '../../../core/views/query/count.js'
 import type { Query } from '../../../core/views/query/query.js'
+import { isAbout, rules } from '../news.js'
 import { useVarve, type LivePeer } from './context.js'
 import { useLive, usePage, type Live } from './live.js'
-import { isAbout, rereading, rules } from './rereading.js'
+import { rereading } from './rereading.js'
 
 export type Optional<T> = T | null | undefined
 

@@ -1,8 +1,11 @@
 // `varve/react`: providers, and hooks that follow an app or a store.
 
+export type { TextProblem } from '../text/binding.js'
+export { recoverDrafts } from '../text/recovery.js'
 export { createHooks, type AppHooks } from './app-hooks.js'
 export type { AppProviderProps } from './app-provider.js'
 export { useVarve, VarveProvider, type LivePeer, type LiveStore, type VarveContext } from './context.js'
+export type { BoundField } from './field.js'
 export {
   useCan,
   useCount,

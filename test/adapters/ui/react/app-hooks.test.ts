@@ -1,7 +1,11 @@
 // The hooks of `varve/app` in real Chromium, under strict mode.
 
-import { expect, test } from 'vitest'
+import { createElement } from 'react'
+import { renderToString } from 'react-dom/server'
+import { expect, test, vi } from 'vitest'
+import { createHooks, useQuery, useSyncStatus, VarveProvider } from 'varve/react'
 import { eventually, relayIn, WS } from '../../../support/network.js'
+import { signedUp } from '../../app/apps.js'
 import { useChromium, visitor } from './visitors.js'
 
 useChromium()
@@ -139,6 +143,28 @@ test('two users see what is saved, who is present, and a space that was left go'
   await shown(bob, { task: is({ title: 'Offline' }) })
   await bob.call('leave', team)
   await shown(bob, { task: is(null) })
+})
+
+test("a server's page has the fallback and nobody's data, and a browser takes it over", async () => {
+  const [{ AppProvider, useMe }, own] = [createHooks(), await signedUp('Server')]
+  const Name = () => useMe().name
+  const fallback = createElement('i', null, 'Opening')
+  const pages = [null, own, Promise.resolve(own)].map((app) =>
+    renderToString(createElement(AppProvider, { app, fallback }, createElement(Name))),
+  )
+  expect(pages).toEqual(Array(3).fill('<i>Opening</i>'))
+  expect(() => renderToString(createElement(Name))).toThrow('need the <AppProvider')
+  expect(() => renderToString(createElement(AppProvider, { app: own.store }))).toThrow('takes what openApp gives')
+
+  const watch = vi.spyOn(own.store, 'watch')
+  const List = () => `${useQuery('task').loading} ${useSyncStatus().online}`
+  expect(renderToString(createElement(VarveProvider, { store: own.store }, createElement(List)))).toBe('true false')
+  expect(watch).not.toHaveBeenCalled()
+
+  const { page } = await visitor('Alice')
+  await page.evaluate((html) => (app.hydrate(html), app.showFailure()), pages[0])
+  await eventually(() => page.locator('main').innerHTML()).toBe('<b>Alice</b>')
+  await eventually(() => page.evaluate(() => app.problems)).toEqual([{ code: 'INVALID_ARGUMENT' }])
 })
 
 const shown = (who, results) => who.shown().toMatchObject(results)

@@ -2,8 +2,9 @@
 
 import { EditorState } from '@codemirror/state'
 import { onTestFinished } from 'vitest'
-import { Binding } from '../../../../adapters/ui/codemirror/binding.js'
-import { Field } from '../../../../adapters/ui/codemirror/field.js'
+import { Binding } from '../../../../adapters/ui/text/binding.js'
+import { Changes } from '../../../../adapters/ui/text/changes.js'
+import { Field } from '../../../../adapters/ui/text/field.js'
 
 /** It writes only when it is flushed, unless `gather` is given. */
 export async function editorOn(app, hash, { path = 'notes', gather = 60_000 } = {}) {
@@ -20,10 +21,11 @@ export async function editorOn(app, hash, { path = 'notes', gather = 60_000 } = 
       return editor.state.selection.main.head
     },
     moveTo: (anchor) => void (editor.state = editor.state.update({ selection: { anchor } }).state),
-    change(changes, joins = true) {
-      const transaction = editor.state.update({ changes })
-      editor.state = transaction.state
-      editor.binding.edit(transaction.changes, joins)
+    change(edits, joins = true) {
+      const hunks = [edits].flat().map(({ from, to = from, insert = '' }) => ({ from, to, insert }))
+      const changes = new Changes(hunks, editor.text.length)
+      editor.state = editor.state.update({ changes: changes.hunks }).state
+      editor.binding.edit(changes, joins)
     },
     type(insert, joins = true) {
       const from = editor.caret
@@ -34,7 +36,7 @@ export async function editorOn(app, hash, { path = 'notes', gather = 60_000 } = 
   const screen = {
     accepts: (changes) => !editor.composing || changes.empty,
     show(shown, { writable }) {
-      const changes = typeof shown === 'string' ? { from: 0, to: editor.text.length, insert: shown } : shown
+      const changes = typeof shown === 'string' ? { from: 0, to: editor.text.length, insert: shown } : shown.hunks
       Object.assign(editor, { writable, state: editor.state.update({ changes }).state })
     },
   }

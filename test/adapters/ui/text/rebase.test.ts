@@ -1,13 +1,13 @@
 // Pending edits on a real text that others edit meanwhile.
 
-import { ChangeSet } from '@codemirror/state'
 import fc from 'fast-check'
 import { expect, test } from 'vitest'
-import { Field } from '../../../../adapters/ui/codemirror/field.js'
-import { linesOf, rebase, splicesOf } from '../../../../adapters/ui/codemirror/rebase.js'
+import { Changes } from '../../../../adapters/ui/text/changes.js'
+import { Field } from '../../../../adapters/ui/text/field.js'
+import { rebase, splicesOf } from '../../../../adapters/ui/text/rebase.js'
 import { withTask } from '../../app/apps.js'
 
-const apply = (changes, text) => changes.apply(linesOf(text)).toString()
+const apply = (changes, text) => changes.apply(text)
 const boundaries = (text) => [...text].reduce((all, point) => [...all, all.at(-1) + point.length], [0])
 
 const edit = fc.record({ at: fc.nat(40), remove: fc.nat(3), insert: fc.nat(4), line: fc.boolean() })
@@ -53,9 +53,9 @@ test('whenever edits are typed, written and read, each character that nobody rem
       const latest = await field.read()
       const moved = rebase(base, latest, own, pending)
       // What stays is never removed and put back, which would move the caret.
-      moved.incoming.iterChanges((from, to, _start, _end, inserted) => {
+      moved.incoming.hunks.forEach(({ from, to, insert }) => {
         expect(letters(text.slice(from, to)).filter((letter) => !removed.has(letter))).toEqual([])
-        expect(letters(inserted.toString()).filter((letter) => text.includes(letter))).toEqual([])
+        expect(letters(insert).filter((letter) => text.includes(letter))).toEqual([])
       })
       ;[base, own, pending, text] = [latest, undefined, moved.pending, apply(moved.incoming, text)]
       expect(pending.reduce((before, changes) => apply(changes, before), base.value)).toBe(text)
@@ -64,7 +64,7 @@ test('whenever edits are typed, written and read, each character that nobody rem
       if (move.write) await write()
       else if (move.read) await read()
       else if (move.type) {
-        const changes = ChangeSet.of(spliceIn(text, move.type, '\n'), text.length)
+        const changes = new Changes([spliceIn(text, move.type, '\n')], text.length)
         pending.push(move.apart || pending.length === 0 ? changes : pending.pop().compose(changes))
         text = apply(changes, text)
       } else {
@@ -92,11 +92,11 @@ test("our letter is told from another's equal one beside it", async () => {
   for (const theirs of [1, 2]) {
     await app.edit(task, { $set: { notes: '[]' } })
     const base = await field.read()
-    const changes = ChangeSet.of({ from: 1, insert: 'a' }, 2)
+    const changes = new Changes([{ from: 1, to: 1, insert: 'a' }], 2)
     const change = await field.write(uid, splicesOf(base, changes), base.stored.version, 1)
     await app.edit(task, { $splice: { notes: { at: theirs, insert: 'a' } } })
     const { pending } = rebase(base, await field.read(), { changes, change }, [
-      ChangeSet.of({ from: 2, insert: '!' }, 3),
+      new Changes([{ from: 2, to: 2, insert: '!' }], 3),
     ])
     expect(apply(pending[0], '[aa]')).toBe(theirs === 1 ? '[aa!]' : '[a!a]')
   }

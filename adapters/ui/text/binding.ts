@@ -1,11 +1,12 @@
-// Carries edits between an editor and a stored text, one read or write at a time. It knows nothing of the DOM.
+// Carries edits between an editor and a stored text, one read or write at a time. It knows no kind of editor.
 
-import { ChangeSet } from '@codemirror/state'
 import { messageOf, Refusal, VarveError } from '../../../core/errors.js'
 import { guarded } from '../../app/guarded.js'
+import { onNews, rules } from '../news.js'
+import { Changes } from './changes.js'
 import { draftKey, holding, keepDraft, wipeDraft, type Draft } from './drafts.js'
 import type { Field } from './field.js'
-import { linesOf, rebase, splicesOf, type Written } from './rebase.js'
+import { rebase, splicesOf, type Written } from './rebase.js'
 import type { Shown } from './shown.js'
 import { Steps, type Step } from './steps.js'
 
@@ -25,9 +26,9 @@ export interface TextProblem {
 /** What shows the text. */
 export interface Screen {
   /** Whether these changes can be shown now. If not, the screen calls `refresh` once they can. */
-  accepts(changes: ChangeSet): boolean
+  accepts(changes: Changes): boolean
   /** Text replaces all that is shown. With `reveal`, the changes are the user's own undo or redo. */
-  show(changes: ChangeSet | string, state: { writable: boolean; reveal: boolean }): void
+  show(changes: Changes | string, state: { writable: boolean; reveal: boolean }): void
 }
 
 export interface BindingOptions {
@@ -52,11 +53,7 @@ const GATHER = 1000
 const PAUSE = 0.3
 const [FIRST_RETRY, LAST_RETRY] = [250, 30_000]
 
-function typedIn(changes: ChangeSet): string {
-  const parts: string[] = []
-  changes.iterChanges((_from, _to, _start, _end, inserted) => parts.push(inserted.toString()))
-  return parts.filter(Boolean).join('\n')
-}
+const typedIn = ({ hunks }: Changes): string => hunks.flatMap(({ insert }) => insert || []).join('\n')
 
 /** The editor shows `base` with each of `batches` in turn. */
 export class Binding {
@@ -64,6 +61,7 @@ export class Binding {
   base: Shown | undefined
   private batches: Batch[] = []
   private screen: Screen | undefined
+  private page: Document | undefined
   private readonly steps = new Steps()
   private readonly undoing: { step: Step; made: string[] }[] = []
   /** What each change of this editor typed, in case it turns void. */
@@ -86,16 +84,20 @@ export class Binding {
     this.screen = options.screen
   }
 
-  /** Reads the text, and follows it. */
-  open(): this {
-    const { app } = this.field
+  /** Reads the text, and follows it. What is typed is kept safe from the end of `page`. */
+  open(page?: Document): this {
+    const { app, hash } = this.field
+    const ending = new AbortController()
+    const { signal } = ending
+    this.page = page
+    page?.addEventListener('visibilitychange', () => page.hidden && this.hurry(), { signal })
+    page?.defaultView?.addEventListener('pagehide', () => this.hurry(), { signal })
     const refresh = (): void => void this.refresh()
     let lost: string[] = []
     this.stops.push(
-      // The rules lie in other documents too.
-      app.on('change', refresh),
+      () => ending.abort(),
+      onNews(app.store, rules(hash), refresh),
       app.on('me', refresh),
-      app.on('warning', ({ code }) => code === 'NEWS_LOST' && refresh()),
       app.on('void', ({ change, reason, passedOver }) => {
         if (!this.typed.has(change) || lost.push(this.typed.get(change)!) > 1) return
         queueMicrotask(() => {
@@ -110,7 +112,11 @@ export class Binding {
 
   /** Writes the draft that another editor left. The caller holds it. */
   async recover(key: string, { uid, version, batches }: Draft): Promise<void> {
-    this.batches = batches.map((batch) => ({ ...batch, changes: ChangeSet.fromJSON(batch.changes), due: true }))
+    this.batches = batches.map((batch) => ({
+      ...batch,
+      changes: new Changes(batch.changes.hunks, batch.changes.length),
+      due: true,
+    }))
     const { length } = this.unsaved()!
     try {
       this.base = await this.field.read(version)
@@ -126,12 +132,12 @@ export class Binding {
   }
 
   /** The edits that lead from `base` to what the editor shows. */
-  unsaved(): ChangeSet | undefined {
-    return this.batches.reduce<ChangeSet | undefined>((all, { changes }) => all?.compose(changes) ?? changes, undefined)
+  unsaved(): Changes | undefined {
+    return this.batches.reduce<Changes | undefined>((all, { changes }) => all?.compose(changes) ?? changes, undefined)
   }
 
   /** Takes an edit that the editor has made. With `joins`, one undo takes back both this and the edit before. */
-  edit(changes: ChangeSet, joins: boolean): void {
+  edit(changes: Changes, joins: boolean): void {
     if (!this.base) return
     const { app } = this.field
     if (app.me && app.me.uid !== this.draft?.uid && this.batches.length === 0) this.beginDraft(app.me.uid)
@@ -147,6 +153,8 @@ export class Binding {
     clearTimeout(this.timers.pause)
     this.timers.pause = setTimeout(() => void this.flush(), gather * PAUSE)
     this.timers.most ??= setTimeout(() => void this.flush(), gather)
+    // A hidden page is ended without another word.
+    if (this.page?.hidden) queueMicrotask(() => this.hurry())
   }
 
   /** Gives whether there was anything to undo or redo. */
@@ -252,7 +260,7 @@ export class Binding {
   /** Moves on to the latest text, unless the screen cannot show that yet. A refusal takes all unsaved edits with it. */
   private absorb(latest: Shown, writable: boolean, refusal: Refusal | undefined): boolean {
     const { base, batches, reveal } = this
-    let shown: ChangeSet | string = latest.value
+    let shown: Changes | string = latest.value
     if (base) {
       const own = refusal ? { changes: this.unsaved()! } : batches[0]?.change ? batches[0] : undefined
       const rest = refusal ? [] : batches.slice(own ? 1 : 0)
@@ -312,7 +320,7 @@ export class Binding {
       hash: field.hash,
       path: field.path,
       version,
-      batches: batches.map(({ changes, time, since = version }) => ({ changes: changes.toJSON(), time, since })),
+      batches: batches.map(({ changes, time, since = version }) => ({ changes, time, since })),
     })
   }
 
@@ -320,7 +328,7 @@ export class Binding {
     const { app, hash, path } = this.field
     const error = cause instanceof VarveError ? cause : new VarveError('STORAGE_FAILED', messageOf(cause), { cause })
     const unsaved = this.unsaved()
-    const text = (this.base && unsaved?.apply(linesOf(this.base.value)).toString()) ?? this.base?.value ?? ''
+    const text = (this.base && unsaved?.apply(this.base.value)) ?? this.base?.value ?? ''
     const problem = { error, hash, path, text, typed: typed ?? (unsaved ? typedIn(unsaved) : ''), retrying }
     const warn = (): void => app.store.internals.engine.warn({ code: error.code, message: error.message })
     // Later, since the app may well edit or destroy the view.

@@ -1,4 +1,4 @@
-// A stored text as an editor shows it: without carriage returns, since CodeMirror counts a line break as one position.
+// A stored text as an editor shows it: without carriage returns, since CodeMirror and a textarea count a line break as one position.
 
 import type { Text } from '../../../core/records/history/text.js'
 

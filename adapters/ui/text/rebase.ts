@@ -1,42 +1,31 @@
 // Keeps what was typed and is not yet read back on top of a stored text that moves on. It reads and writes nothing.
 
-import { ChangeSet, Text as Lines } from '@codemirror/state'
 import type { TextSplice } from '../../../core/format/sequences/positions.js'
+import { Changes, editBetween, type Hunk } from './changes.js'
 import { inPair, withoutReturns, type Shown } from './shown.js'
-
-interface Hunk {
-  from: number
-  to: number
-  insert: string
-}
 
 /** Characters that two texts share: where they start in each, and how many positions they take. */
 type Common = [before: number, after: number, size: number]
 
 /** Edits of the base, and the change that stored them, if one did. */
 export interface Written {
-  changes: ChangeSet
+  changes: Changes
   change?: string | undefined
 }
 
 // How often an insert that others have already edited is halved, in search of its parts. What is not found counts as theirs.
 const MAX_HALVINGS = 8
 
-export const linesOf = (text: string): Lines => Lines.of(text.split('\n'))
-
-/** The edits in whole code points: CodeMirror allows one that splits a surrogate pair, and the store does not. */
-function hunksOf(text: string, changes: ChangeSet): Hunk[] {
-  const hunks: Hunk[] = []
-  changes.iterChanges((start, end, _from, _to, inserted) => {
-    if (start === end && inserted.length === 0) return
+/** The edits in whole code points: an editor may allow one that splits a surrogate pair, and the store does not. */
+function hunksOf(text: string, changes: Changes): Hunk[] {
+  return changes.hunks.map(({ from: start, to: end, insert }) => {
     const [from, to] = [start - Number(inPair(text, start)), end + Number(inPair(text, end))]
-    hunks.push({ from, to, insert: text.slice(from, start) + inserted.toString() + text.slice(end, to) })
+    return { from, to, insert: text.slice(from, start) + insert + text.slice(end, to) }
   })
-  return hunks
 }
 
 /** The edits as `$splice` takes them: in turn, and in stored positions. */
-export function splicesOf(base: Shown, changes: ChangeSet): TextSplice[] {
+export function splicesOf(base: Shown, changes: Changes): TextSplice[] {
   let shift = 0
   return hunksOf(base.value, changes).map(({ from, to, insert }) => {
     const [start, end] = [base.toStored(from), base.toStored(to)]
@@ -94,9 +83,9 @@ function inserted(hunks: Hunk[], change: string, latest: Shown): Common[] {
 }
 
 /** What turns the base, with our own edits if there are any, into the latest text. */
-function arrival(base: Shown, latest: Shown, own: Written | undefined): ChangeSet {
-  const typed = own ? own.changes.apply(linesOf(base.value)).toString() : base.value
-  if (typed === latest.value) return ChangeSet.empty(typed.length)
+function arrival(base: Shown, latest: Shown, own: Written | undefined): Changes {
+  const typed = own ? own.changes.apply(base.value) : base.value
+  if (typed === latest.value) return new Changes([], typed.length)
   const ours = own ? hunksOf(base.value, own.changes) : []
   const all = latest.stored.changesSince(base.stored).map(({ at, remove, insert }) => ({
     from: base.fromStored(at),
@@ -107,14 +96,16 @@ function arrival(base: Shown, latest: Shown, own: Written | undefined): ChangeSe
     ...leftByBoth(untouched(ours, base.value.length), untouched(all, base.value.length)),
     ...(own?.change ? inserted(ours, own.change, latest) : []),
   ].sort(([a], [b]) => a - b)
-  const changes: { from: number; to: number; insert: Lines }[] = []
+  const changes: Hunk[] = []
   let [i, j] = [0, 0]
   for (const [before, after, size] of [...common, [typed.length, latest.value.length, 0] as const]) {
     if (before < i || after < j) continue
-    if (before > i || after > j) changes.push({ from: i, to: before, insert: linesOf(latest.value.slice(j, after)) })
+    // A text that was set whole is all new to the store, though most of it may be the same. The caret keeps its place in that.
+    for (const { from, to, insert } of editBetween(typed.slice(i, before), latest.value.slice(j, after)).hunks)
+      changes.push({ from: i + from, to: i + to, insert })
     ;[i, j] = [before + size, after + size]
   }
-  return ChangeSet.of(changes, typed.length)
+  return new Changes(changes, typed.length)
 }
 
 /**
@@ -128,8 +119,8 @@ export function rebase(
   base: Shown,
   latest: Shown,
   own: Written | undefined,
-  pending: readonly ChangeSet[],
-): { pending: ChangeSet[]; incoming: ChangeSet } {
+  pending: readonly Changes[],
+): { pending: Changes[]; incoming: Changes } {
   let incoming = arrival(base, latest, own)
   // Ours stand first at one place, so that they stay joined to what was typed before them.
   const moved = pending.map((changes) => {

@@ -6,6 +6,9 @@ export interface Step {
   changes: string[]
 }
 
+/** Keystrokes this many milliseconds apart are undone apart. */
+export const UNDO_PAUSE = 500
+
 const MAX_STEPS = 200
 
 export class Steps {

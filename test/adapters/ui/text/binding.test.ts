@@ -1,8 +1,8 @@
 // A binding on a real app: gathering, undo, refusals, failures, and documents that come and go.
 
 import { expect, test, vi } from 'vitest'
-import { Company } from '../../../../adapters/ui/codemirror/company.js'
 import { bindText } from 'varve/codemirror'
+import { Company } from '../../../../adapters/ui/codemirror/company.js'
 import { eventually, relayIn } from '../../../support/network.js'
 import { link, opened, signedUp, withTask } from '../../app/apps.js'
 import { editorOn } from './editors.js'

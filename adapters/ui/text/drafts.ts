@@ -2,6 +2,7 @@
 // They are plain there, so a draft holds only what was typed, and goes as soon as that is stored.
 
 import { draftPrefix } from '../../storage/indexeddb/drafts.js'
+import type { Hunk } from './changes.js'
 import type { EditorApp } from './field.js'
 
 /** An editor's unsaved edits. */
@@ -11,7 +12,7 @@ export interface Draft {
   path: string
   /** The version that the first batch edits. */
   version: string
-  batches: { changes: unknown; time: number; since: string }[]
+  batches: { changes: { hunks: Hunk[]; length: number }; time: number; since: string }[]
 }
 
 /** Apps of one origin share `localStorage`, and each has its own database. */
