@@ -1,4 +1,4 @@
-// All that a renderer can ever ask for. No call here takes or gives a key or a recovery phrase, or admits a device.
+// All that a renderer can ever ask of a store. No call here takes or gives a key or a recovery phrase, or admits a device.
 
 export const READ_CALLS = [
   'get',
@@ -32,6 +32,3 @@ export const OPT_IN_CALLS = ['audit', 'identity.rotate', 'peer.connect', 'peer.f
 export type BridgeCall = (typeof READ_CALLS | typeof WRITE_CALLS | typeof OPT_IN_CALLS)[number]
 
 export const ALL_CALLS: readonly BridgeCall[] = [...READ_CALLS, ...WRITE_CALLS, ...OPT_IN_CALLS]
-
-/** The calls that go on answering. */
-export const FEEDS: readonly BridgeCall[] = ['watch', 'watchCount', 'on', 'peer.status']

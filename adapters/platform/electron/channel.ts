@@ -1,7 +1,5 @@
 // The messages between the main process and a renderer, over either kind of port.
 
-import { messageOf, VarveError } from '../../../core/errors.js'
-
 interface Port {
   postMessage(message: unknown): void
   start(): void
@@ -15,20 +13,6 @@ export type BridgePort =
       on(event: 'message', listener: (event: { data: unknown }) => void): unknown
       on(event: 'close', listener: () => void): unknown
     })
-
-/** A call is answered once; a feed is answered until it is stopped. */
-export type Request =
-  { kind: 'call' | 'feed'; id: number; name: string; args: unknown[] } | { kind: 'stop'; id: number }
-export type Reply = { id: number; value: unknown } | { id: number; error: Failure }
-
-export interface Failure {
-  code: string
-  message: string
-}
-
-export function failureOf(error: unknown): Failure {
-  return { code: error instanceof VarveError ? error.code : 'FAILED', message: messageOf(error) }
-}
 
 export interface Channel<Out> {
   send(message: Out): void
@@ -79,8 +63,27 @@ export function openChannel<Out>(
 function detach(value: unknown): unknown {
   if (value instanceof Uint8Array) return new Uint8Array(value)
   if (Array.isArray(value)) return value.map(detach)
-  if (typeof value !== 'object' || value === null) return value
   // What is not plain goes as it is, for the store to accept or refuse as it would in one process.
-  if (![Object.prototype, null].includes(Object.getPrototypeOf(value) as object | null)) return value
+  if (!isPlain(value)) return value
   return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, detach(item)]))
+}
+
+export function isPlain(value: unknown): value is Record<string, unknown> {
+  return (
+    typeof value === 'object' &&
+    value !== null &&
+    [Object.prototype, null].includes(Object.getPrototypeOf(value) as object | null)
+  )
+}
+
+/** Takes the place of what cannot cross. It is a `Map`, since no document holds one. */
+export function standIn(kind: string, detail: unknown): Map<string, unknown> {
+  return new Map([[kind, detail]])
+}
+
+/** In a page: makes a channel, and hands its other end to the preload script, which passes it to `servePage`. */
+export function portToMain(): BridgePort {
+  const { port1, port2 } = new MessageChannel()
+  window.postMessage('varve', '*', [port2])
+  return port1
 }

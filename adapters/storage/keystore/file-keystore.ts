@@ -25,6 +25,13 @@ export interface Sealing {
   unseal(bytes: Bytes): string | Promise<string>
 }
 
+/** What a `Sealing` throws when it is locked. That must not pass for a damaged file, whose remedy is to give the keys up. */
+export class KeychainError extends VarveError {
+  constructor(message: string) {
+    super('KEYCHAIN_UNAVAILABLE', message)
+  }
+}
+
 function bytesOf(hex: string): Uint8Array {
   if (!/^[0-9a-f]{64}$/.test(hex)) throw new Error('not 32 bytes')
   return Buffer.from(hex, 'hex')
@@ -107,7 +114,8 @@ export class FileKeystore extends SeedKeystore {
         return key
       })
       return { keys, secrets: new Map(file.secrets.map(([name, hex]) => [name, bytesOf(hex)])) }
-    } catch {
+    } catch (error) {
+      if (error instanceof KeychainError) throw error
       // The cause is left out, since a parser's message may quote the file.
       if (version > VERSION)
         throw new VarveError('UNKNOWN_FORMAT', `${this.path} is from a newer Varve: upgrade to open it`)

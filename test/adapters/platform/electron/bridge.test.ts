@@ -1,23 +1,12 @@
 // The bridge between a main process's SQLite store and a renderer, over a real MessageChannel.
 
-import { EventEmitter } from 'node:events'
 import { describe, expect, onTestFinished, test, vi } from 'vitest'
 import { READ_CALLS, serveRenderer } from '../../../../adapters/platform/electron/index.js'
 import { connectToMain } from '../../../../adapters/platform/electron/renderer.js'
 import { createPeer } from '../../../../adapters/platform/node/sync.js'
 import { bundle } from '../../../support/browser.js'
 import { ok, person } from '../../../support/people.js'
-
-/** A real port behind the interface of Electron's MessagePortMain: an emitter whose messages come as `{ data }`. */
-function asMessagePortMain(port) {
-  const main = Object.assign(new EventEmitter(), {
-    postMessage: (message) => port.postMessage(message),
-    start: () => port.on('message', (data) => main.emit('message', { data, ports: [] })),
-    close: () => port.close(),
-  })
-  port.on('close', () => main.emit('close'))
-  return main
-}
+import { asMessagePortMain } from './ports.js'
 
 describe.each([
   ['a MessagePort', (port) => port],
@@ -151,8 +140,15 @@ test("a renderer follows the main process's peer, and dials only if it is allowe
   await expect.poll(() => plain.peer.status()).toMatchObject([{ state: 'connected', uid: new Uint8Array(bob.uid) }])
 }, 30_000)
 
-test("the renderer's entry bundles with nothing of Node or of the engine", async () => {
-  const files = await bundle(new URL('../../../../adapters/platform/electron/renderer.ts', import.meta.url))
-  expect([...files.keys()]).toEqual(['entry.js'])
-  expect(files.get('entry.js').length).toBeLessThan(5000)
-}, 60_000)
+test.each([
+  ['store-client.ts', 6500],
+  ['renderer.ts', 25_000],
+])(
+  "the renderer's %s bundles with nothing of Node or of the engine",
+  async (entry, limit) => {
+    const files = await bundle(new URL(`../../../../adapters/platform/electron/${entry}`, import.meta.url))
+    expect([...files.keys()]).toEqual(['entry.js'])
+    expect(files.get('entry.js').length).toBeLessThan(limit)
+  },
+  60_000,
+)

@@ -1,0 +1,131 @@
+// An app in the main process, used from a renderer over a port that carries only what Electron's do.
+
+import { expect, onTestFinished, test } from 'vitest'
+import { APP_OPT_IN_CALLS, APP_READ_CALLS, APP_WRITE_CALLS, serveRenderer } from 'varve/electron'
+import { connectToApp, Refusal } from 'varve/electron/renderer'
+import { eventually, relayIn } from '../../../support/network.js'
+import { opened, signedUp, withTask } from '../../app/apps.js'
+import { asMessagePortMain } from './ports.js'
+
+const EVERY_CALL = [...APP_READ_CALLS, ...APP_WRITE_CALLS, ...APP_OPT_IN_CALLS]
+
+function rendererOf(app, options = {}) {
+  const { port1, port2 } = new MessageChannel()
+  onTestFinished(serveRenderer(asMessagePortMain(port1), { app, ...options }))
+  return connectToApp(port2)
+}
+
+test('a renderer has every call that an app has: a new one is named in app-calls.ts', async () => {
+  const app = await opened()
+  const page = await rendererOf(app)
+  const callsOf = (holder) => Object.keys(holder).filter((name) => typeof holder[name] === 'function')
+  expect(callsOf(page).sort()).toEqual(expect.arrayContaining(callsOf(app)))
+})
+
+test('a renderer writes, reads, saves, watches and hears, with the results and refusals of the app itself', async () => {
+  const { app, team, task } = await withTask({ thumbnail: Uint8Array.of(1, 2) })
+  const page = await rendererOf(app)
+  const [titles, operations, counts] = [[], [], []]
+  const stop = page.watch('task', {}, (tasks) => titles.push(tasks.map(({ title }) => title)))
+  page.on('change', ({ operation, hash }) => operations.push([operation, hash]))
+  for (const name of ['first', 'second']) page.on('unsaved', () => counts.push(name))
+
+  const read = await page.get(task)
+  expect(read).toEqual({ ...(await app.get(task)), thumbnail: Uint8Array.of(1, 2) })
+  const change = await page.save(read, { ...read, title: 'Core 8' })
+  await eventually(() => titles.at(-1)).toEqual(['Core 8'])
+  stop()
+  await page.undo(change)
+  const second = await page.add('task', { parent: team, title: 'Core 9' })
+  await eventually(() => operations.at(-1)).toEqual(['CREATE', second])
+  expect([titles.at(-1), (await app.get(task)).title]).toEqual([['Core 8'], 'Core 7'])
+  expect([page.me, new Set(counts).size]).toEqual([app.me, 2])
+
+  const bad = { parent: team, title: 'x'.repeat(41) }
+  const [here, there] = await Promise.all([page, app].map((each) => each.add('task', bad).catch((error) => error)))
+  expect(here).toBeInstanceOf(Refusal)
+  expect([here.code, here.errors]).toEqual([there.code, there.errors])
+  expect(await new Promise((failed) => page.watch('nothing', {}, () => {}, failed))).toHaveProperty(
+    'code',
+    'UNKNOWN_TYPE',
+  )
+})
+
+test('a listener that throws is a warning in its renderer, and stops nothing', async () => {
+  const { app, task } = await withTask()
+  const page = await rendererOf(app)
+  const [warnings, seen] = [[], []]
+  page.on('warning', ({ code }) => warnings.push(code))
+  page.watch('task', {}, ([{ title }]) => {
+    seen.push(title)
+    throw new Error('a slip')
+  })
+  await eventually(() => warnings).toEqual(['LISTENER_FAILED'])
+  await page.edit(task, { $set: { title: 'Core 8' } })
+  await eventually(() => seen).toEqual(['Core 7', 'Core 8'])
+})
+
+test('a renderer touches the account, or dials, only if the main process names those calls', async () => {
+  const { app, task, uid } = await withTask()
+  const [page, viewer] = [await rendererOf(app), await rendererOf(app, { calls: APP_READ_CALLS })]
+  const { uid: other } = await app.store.identity.create({ name: 'Work' })
+  const attempts = await Promise.allSettled([
+    page.signOut({ force: true }),
+    page.approveLink('code', { confirm: () => true }),
+    page.join('code'),
+    page.peer.follow(task),
+    page.store.add('team', { uid: other, name: 'Theirs' }),
+    viewer.edit(task, { $delete: true }),
+    viewer.store.edit(uid, { hash: task }, { $delete: true }),
+  ])
+  expect(attempts.map(({ reason }) => reason?.code)).toEqual(Array(7).fill('NOT_ALLOWED'))
+  expect((await viewer.store.get(uid)).name).toBe('Alice')
+  expect(() => rendererOf(app, { calls: ['close'] })).toThrow('cannot cross the bridge')
+
+  await page.close()
+  await expect(page.count('task')).rejects.toMatchObject({ code: 'BRIDGE_CLOSED' })
+  expect(await viewer.count('task')).toBe(1)
+})
+
+test('from renderers, a user signs up, links a device, invites another, and sees them present', async () => {
+  const relays = (await relayIn()).addresses
+  const [laptop, phone, bob] = await Promise.all(
+    [opened({ relays }), opened({ relays }), signedUp('Bob', { relays })].map(async (app) =>
+      rendererOf(await app, { calls: EVERY_CALL }),
+    ),
+  )
+  const users = []
+  laptop.on('me', (me) => users.push(me))
+  expect(laptop.me).toBe(null)
+  const { uid } = await laptop.signUp({ name: 'Alice' })
+  expect([laptop.me, users]).toEqual([{ uid, name: 'Alice' }, [laptop.me]])
+
+  const { code, linked } = await phone.requestLink({ deviceName: 'Phone' })
+  const asked = []
+  expect(await laptop.approveLink(code, { confirm: async ({ name }) => asked.push(name) > 0 })).toBe(true)
+  expect([await linked, phone.me, asked]).toEqual([laptop.me, laptop.me, ['Phone']])
+
+  const team = await laptop.add('team', { name: 'Survey' })
+  const invitation = await laptop.invite(team, { role: 'member' })
+  await laptop.synced()
+  expect(laptop.peer.status()).toHaveLength(1)
+  expect(await bob.join(invitation.code)).toBe(team)
+  await laptop.synced()
+
+  const [mine, theirs] = [laptop.presence(team), bob.presence(team)]
+  onTestFinished(() => [mine, theirs].forEach((handle) => handle.stop()))
+  let others
+  theirs.watch((list) => (others = list))
+  mine.set({ typing: true })
+  await eventually(() => others).toMatchObject([{ uid, value: { typing: true } }])
+})
+
+test("a renderer's signal stops a call in the main process, even after it has answered", async () => {
+  const page = await rendererOf(await opened({ relays: (await relayIn()).addresses }), { calls: EVERY_CALL })
+  const controller = new AbortController()
+  const { linked } = await page.requestLink({ signal: controller.signal })
+  const reason = new Error('the dialog was closed')
+  controller.abort(reason)
+  await expect(linked).rejects.toBe(reason)
+  await expect(page.synced({ signal: controller.signal })).rejects.toBe(reason)
+})
