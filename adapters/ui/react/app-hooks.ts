@@ -19,7 +19,7 @@ import type {
   TypeName,
 } from '../../app/types.js'
 import type { Me } from '../../app/user.js'
-import { isAbout, rules, type Matters } from '../news.js'
+import { isAbout, type Interest } from '../news.js'
 import type { TextOptions } from '../text/options.js'
 import { providerOf, type AppProviderProps, type Session } from './app-provider.js'
 import { useInput, type BoundField } from './field.js'
@@ -108,10 +108,10 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
   }
   const useApp = (): App => useSession().app
 
-  /** A read that is made again after each change that matters, and afresh for each user. */
-  function useRead<T>(args: unknown[], read: false | null | ((app: App) => Promise<T>), matters: Matters): Live<T> {
+  /** A read that is made again after each change of interest, and afresh for each user. */
+  function useRead<T>(args: unknown[], read: false | null | ((app: App) => Promise<T>), interest: Interest): Live<T> {
     const { app, me } = useSession()
-    return useLive(app, [me?.uid, args], read && rereading(app.store, () => read(app), matters))
+    return useLive(app, [me?.uid, args], read && rereading(app.store, () => read(app), interest))
   }
 
   const hooks: AppHooks<Schemas> = {
@@ -138,7 +138,8 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
       const feed = hash != null && rereading(app.store, () => app.history(hash, options), isAbout(hash))
       return usePage(app, hash, options, feed)
     },
-    useCan: (hash, action) => useRead([hash, action], hash != null && ((app) => app.can(hash, action)), rules(hash!)),
+    useCan: (hash, action) =>
+      useRead([hash, action], hash != null && ((app) => app.can(hash, action)), { rulesOf: hash! }),
     useUnsaved() {
       const app = useApp()
       return useLive(app, [], (show) => app.on('unsaved', show))

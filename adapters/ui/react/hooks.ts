@@ -9,7 +9,7 @@ import type { IdInput } from '../../../core/values/ids.js'
 import type { Value } from '../../../core/values/value.js'
 import type { CountQuery, ValueCount } from '../../../core/views/query/count.js'
 import type { Query } from '../../../core/views/query/query.js'
-import { isAbout, rules } from '../news.js'
+import { isAbout } from '../news.js'
 import { useVarve, type LivePeer } from './context.js'
 import { useLive, usePage, type Live } from './live.js'
 import { rereading } from './rereading.js'
@@ -65,7 +65,7 @@ export function useHistory(
 export function useCan(hash: Optional<IdInput>, action: Action, uid?: Optional<IdInput>): Live<boolean> {
   const { store, uid: provided } = useVarve()
   const who = uid === undefined ? provided : uid
-  const feed = hash != null && who != null && rereading(store, () => store.can(who, hash, action), rules(hash))
+  const feed = hash != null && who != null && rereading(store, () => store.can(who, hash, action), { rulesOf: hash })
   return useLive(store, [hash, action, who], feed)
 }
 

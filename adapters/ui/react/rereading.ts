@@ -1,10 +1,10 @@
 // Makes a live value of a read that the store cannot watch.
 
-import { onNews, type Matters, type NewsSource } from '../news.js'
+import { onNews, type Interest, type NewsSource } from '../news.js'
 import type { Feed } from './live.js'
 
-/** Reads now, and again after each change that `matters`. One read runs at a time, and answers a whole burst. */
-export function rereading<T>(store: NewsSource, read: () => Promise<T>, matters: Matters): Feed<T> {
+/** Reads now, and again after each change of interest. One read runs at a time, and answers a whole burst. */
+export function rereading<T>(store: NewsSource, read: () => Promise<T>, interest: Interest): Feed<T> {
   return (show, fail) => {
     let stale = false
     let running = false
@@ -20,7 +20,7 @@ export function rereading<T>(store: NewsSource, read: () => Promise<T>, matters:
       }
       running = false
     }
-    const stop = onNews(store, matters, refresh)
+    const stop = onNews(store, interest, refresh)
     void refresh()
     return () => {
       stale = false

@@ -2,7 +2,7 @@
 
 import { messageOf, Refusal, VarveError } from '../../../core/errors.js'
 import { guarded } from '../../app/guarded.js'
-import { onNews, rules } from '../news.js'
+import { onNews } from '../news.js'
 import { Changes } from './changes.js'
 import { draftKey, holding, keepDraft, wipeDraft, type Draft } from './drafts.js'
 import type { Field } from './field.js'
@@ -96,7 +96,7 @@ export class Binding {
     let lost: string[] = []
     this.stops.push(
       () => ending.abort(),
-      onNews(app.store, rules(hash), refresh),
+      onNews(app.store, { rulesOf: hash }, refresh),
       app.on('me', refresh),
       app.on('void', ({ change, reason, passedOver }) => {
         if (!this.typed.has(change) || lost.push(this.typed.get(change)!) > 1) return
