@@ -1,10 +1,13 @@
 // Ed25519 under one rule on every platform: ZIP-215, with small-order and non-canonical public keys refused.
 //
-// A native verifier accepts nothing that ZIP-215 refuses, so its yes stands. Its no is only a hint: then noble decides.
+// The key and the range of S are checked here. A native verifier that has passed a probe is asked the rest, and its yes
+// stands. Its no is only a hint: then noble decides.
 
 import * as ed from '@noble/ed25519'
 import { sha512 } from '@noble/hashes/sha2.js'
-import { platformBytes, toKey, type Key } from './bytes.js'
+import { fromHex, platformBytes, toKey, type Key } from './bytes.js'
+import { passes, probes } from './probe.js'
+import { nextTurn } from './turn.js'
 import { webVerifyMany, type SignedMessage } from './web-verifier.js'
 
 export type { SignedMessage }
@@ -16,7 +19,7 @@ export interface KeyPair {
   sign(message: Uint8Array): Uint8Array
 }
 
-/** A platform's own Ed25519. It is asked only about valid public keys and signatures of the right length. */
+/** A platform's own Ed25519. It is asked only about valid public keys, and signatures whose S is reduced. */
 export interface FastPath {
   verify?(signed: SignedMessage): boolean
   verifyMany?(signed: readonly SignedMessage[]): Promise<boolean[]>
@@ -24,32 +27,59 @@ export interface FastPath {
 }
 
 let fast: FastPath = { verifyMany: webVerifyMany }
+/** Whether each of its ways passed the probe, once it has been tried. */
+let trusted: { one?: boolean; many?: Promise<boolean> } = {}
 
 export function useFastPath(path: FastPath): void {
   fast = path
+  trusted = {}
 }
+
+function askOne(signed: SignedMessage): boolean {
+  return !!fast.verify && (trusted.one ??= passes(probes().map((each) => fast.verify!(each)))) && fast.verify(signed)
+}
+
+async function askMany(signed: readonly SignedMessage[]): Promise<boolean[]> {
+  const path = fast
+  const isTrusted = path.verifyMany && (await (trusted.many ??= path.verifyMany(probes()).then(passes, () => false)))
+  return isTrusted ? path.verifyMany!(signed) : signed.map(askOne)
+}
+
+/** A `short` key is valid, but has a coordinate under 2^192, on which WebKitGTK's verifier ends the page's process. */
+type KeyKind = 'invalid' | 'short' | 'usual'
 
 // Decoding a point costs more than a native verification, and a batch has few keys.
-const checkedKeys = new Map<Key, boolean>()
+const checkedKeys = new Map<Key, KeyKind>()
 const CHECKED_KEYS = 4096
 
-export function isValidPublicKey(bytes: Uint8Array): boolean {
+function kindOf(bytes: Uint8Array): KeyKind {
   const key = toKey(bytes)
-  let valid = checkedKeys.get(key)
-  if (valid === undefined) {
+  let kind = checkedKeys.get(key)
+  if (kind === undefined) {
     try {
-      valid = !ed.Point.fromBytes(bytes, false).isSmallOrder()
+      const point = ed.Point.fromBytes(bytes, false)
+      kind = point.isSmallOrder() ? 'invalid' : point.X >> 192n && point.Y >> 192n ? 'usual' : 'short'
     } catch {
-      valid = false
+      kind = 'invalid'
     }
     if (checkedKeys.size === CHECKED_KEYS) checkedKeys.clear()
-    checkedKeys.set(key, valid)
+    checkedKeys.set(key, kind)
   }
-  return valid
+  return kind
 }
 
-function isWellFormed({ publicKey, signature }: SignedMessage): boolean {
-  return signature.length === 64 && publicKey.length === 32 && isValidPublicKey(publicKey)
+export function isValidPublicKey(bytes: Uint8Array): boolean {
+  return kindOf(bytes) !== 'invalid'
+}
+
+// The order of the group, least byte first.
+const L = /* @__PURE__ */ fromHex('edd3f55c1a631258d69cf7a2def9de1400000000000000000000000000000010')!
+
+/** Whether a signature has 64 bytes and S < L. Anyone can add L to the S of another's, and some platforms accept that. */
+export function isReduced(signature: Uint8Array): boolean {
+  let i = 31
+  while (i > 0 && signature[32 + i] === L[i]) i--
+  return signature.length === 64 && signature[32 + i]! < L[i]!
 }
 
 function decide({ publicKey, message, signature }: SignedMessage): boolean {
@@ -61,7 +91,8 @@ function decide({ publicKey, message, signature }: SignedMessage): boolean {
 }
 
 export function verify(signed: SignedMessage): boolean {
-  return isWellFormed(signed) && (fast.verify?.(signed) || decide(signed))
+  const kind = isReduced(signed.signature) ? kindOf(signed.publicKey) : 'invalid'
+  return kind !== 'invalid' && ((kind === 'usual' && askOne(signed)) || decide(signed))
 }
 
 // noble takes about a millisecond for each, and a page or a relay has other things to do.
@@ -69,21 +100,22 @@ const DECISIONS_PER_TURN = 16
 
 /** With `strict`, once one is false, so is each later one that the platform does not accept. */
 export async function verifyMany(signed: readonly SignedMessage[], strict = false): Promise<boolean[]> {
-  let checked: Uint8Array | undefined
-  const isAsked = signed.map((each) => {
-    const wellFormed = each.publicKey === checked ? each.signature.length === 64 : isWellFormed(each)
-    if (wellFormed) checked = each.publicKey
-    return wellFormed
+  let last: [Uint8Array, KeyKind] | undefined
+  const kinds = signed.map(({ publicKey, signature }) => {
+    if (!isReduced(signature)) return 'invalid'
+    if (last?.[0] !== publicKey) last = [publicKey, kindOf(publicKey)]
+    return last[1]
   })
-  const asked = signed.filter((_, i) => isAsked[i])
-  const valid = (await fast.verifyMany?.(asked)) ?? asked.map((each) => fast.verify?.(each) ?? false)
-  for (let i = valid.indexOf(false), decisions = 1; i >= 0; i = valid.indexOf(false, i + 1), decisions++) {
-    if (decisions % DECISIONS_PER_TURN === 0) await new Promise((resume) => setTimeout(resume))
-    valid[i] = decide(asked[i]!)
+  const hints = await askMany(signed.filter((_, i) => kinds[i] === 'usual'))
+  let next = 0
+  const valid = kinds.map((kind) => kind === 'usual' && hints[next++] === true)
+  for (let i = valid.indexOf(false), decisions = 0; i >= 0; i = valid.indexOf(false, i + 1)) {
+    if (kinds[i] === 'invalid') continue
+    if (++decisions % DECISIONS_PER_TURN === 0) await nextTurn()
+    valid[i] = decide(signed[i]!)
     if (strict && !valid[i]) break
   }
-  let next = 0
-  return isAsked.map((was) => was && valid[next++] === true)
+  return valid
 }
 
 export function keyPairFromSeed(seed: Uint8Array): KeyPair {
