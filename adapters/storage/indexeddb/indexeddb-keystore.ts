@@ -10,7 +10,7 @@ import type { Keystore, StoredKey } from '../../../core/ports/keystore.js'
 import { Connection } from './connection.js'
 
 interface KeyRecord extends StoredKey {
-  /** A seed only where WebCrypto has no Ed25519. */
+  /** A seed only where WebCrypto has no Ed25519, or cannot store such a key. */
   secret: CryptoKey | Uint8Array
 }
 
@@ -19,19 +19,26 @@ function createStores(db: IDBPDatabase): void {
   db.createObjectStore('secrets')
 }
 
-async function newKey(): Promise<Pick<KeyRecord, 'publicKey' | 'secret'>> {
-  try {
-    // A page that is not a secure context has no `subtle` at all.
-    const pair = (await crypto.subtle?.generateKey('Ed25519', false, ['sign', 'verify'])) as CryptoKeyPair | undefined
-    if (pair) {
-      const publicKey = toId(new Uint8Array(await crypto.subtle.exportKey('raw', pair.publicKey)))
-      return { publicKey, secret: pair.privateKey }
-    }
-  } catch (error) {
-    if (!(error instanceof DOMException && error.name === 'NotSupportedError')) throw error
+// WebKitGTK fails to make about one key in a hundred.
+const ATTEMPTS = 5
+
+/** `undefined` where WebCrypto lacks the curve, or the page is no secure context and has no WebCrypto. */
+async function generated(curve: 'Ed25519' | 'X25519', usages: KeyUsage[]): Promise<CryptoKeyPair | undefined> {
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
+    const pair = await crypto.subtle?.generateKey(curve, false, usages).catch(() => undefined)
+    if (pair) return pair as CryptoKeyPair
   }
-  const secret = new Uint8Array(randomBytes(32))
-  return { publicKey: toId(keyPairFromSeed(secret).publicKey), secret }
+  return undefined
+}
+
+/** Whether a `CryptoKey` comes back as it was put. Some browsers refuse it, and some store it and load `null`. */
+async function isKept(putAndGet: () => Promise<unknown>): Promise<boolean> {
+  try {
+    return (await putAndGet()) instanceof CryptoKey
+  } catch (error) {
+    if (error instanceof DOMException && error.name === 'DataCloneError') return false
+    throw error
+  }
 }
 
 /** Bytes only where WebCrypto has no X25519, or cannot store such a key. */
@@ -39,16 +46,6 @@ type SealingSecret = CryptoKey | Uint8Array
 
 /** It lies among the secrets, whose own names are text, so that the database needs no new layout. */
 const sealingName = (publicKey: Id): IDBValidKey => ['sealing', publicKey]
-
-async function newSealingKey(): Promise<CryptoKey | undefined> {
-  try {
-    const pair = (await crypto.subtle?.generateKey('X25519', false, ['deriveBits'])) as CryptoKeyPair | undefined
-    return structuredClone(pair?.privateKey)
-  } catch (error) {
-    if (error instanceof DOMException && ['NotSupportedError', 'DataCloneError'].includes(error.name)) return undefined
-    throw error
-  }
-}
 
 /** The keystore that `IndexedDbPersistence` uses unless the store is given another. Tabs may share it. */
 export class IndexedDbKeystore implements Keystore {
@@ -60,9 +57,21 @@ export class IndexedDbKeystore implements Keystore {
   }
 
   async generate(role: StoredKey['role'], uid: Id | undefined): Promise<Id> {
-    const record: KeyRecord = { ...(await newKey()), role, uid }
-    await this.connection.write(['keys'], true, (transaction) => transaction.objectStore('keys').add(record))
-    return record.publicKey
+    const pair = await generated('Ed25519', ['sign', 'verify'])
+    const made = pair && toId(new Uint8Array(await crypto.subtle.exportKey('raw', pair.publicKey)))
+    return this.connection.write(['keys'], true, async (transaction) => {
+      const keys = transaction.objectStore('keys')
+      let place: IDBValidKey | undefined
+      const putAndGet = async (): Promise<unknown> => {
+        place = await keys.add({ publicKey: made!, secret: pair!.privateKey, role, uid } satisfies KeyRecord)
+        return ((await keys.get(place)) as KeyRecord | null)?.secret
+      }
+      if (made && (await isKept(putAndGet))) return made
+      const secret = new Uint8Array(randomBytes(32))
+      const record: KeyRecord = { publicKey: toId(keyPairFromSeed(secret).publicKey), secret, role, uid }
+      await keys.put(record, place)
+      return record.publicKey
+    })
   }
 
   assign(publicKey: Id, uid: Id): Promise<void> {
@@ -101,20 +110,22 @@ export class IndexedDbKeystore implements Keystore {
           transaction.objectStore('secrets').get(sealingName(publicKey)),
         ]),
     )
-    const secret = held ?? (count > 0 ? await this.keepSealingKey(publicKey, await newSealingKey()) : undefined)
+    const secret = held ?? (count > 0 ? await this.makeSealingKey(publicKey) : undefined)
     return secret instanceof Uint8Array ? sealerOf(secret) : secret && webSealer(secret)
   }
 
   /** Gives the key that stands: another tab may have made one meanwhile, or removed the device key. */
-  private keepSealingKey(publicKey: Id, made: CryptoKey | undefined): Promise<SealingSecret | undefined> {
+  private async makeSealingKey(publicKey: Id): Promise<SealingSecret | undefined> {
+    const made = (await generated('X25519', ['deriveBits']))?.privateKey
     return this.connection.write(['keys', 'secrets'], true, async (transaction) => {
       if ((await transaction.objectStore('keys').index('publicKey').count(publicKey)) === 0) return undefined
       const [secrets, name] = [transaction.objectStore('secrets'), sealingName(publicKey)]
-      // It is read back, since a key that a browser stores and cannot load would lock this device out.
-      for (const candidate of [made, new Uint8Array(randomBytes(32))]) {
-        if (candidate && !(await secrets.get(name))) await secrets.put(candidate, name)
-      }
-      return (await secrets.get(name)) as SealingSecret
+      const held = (await secrets.get(name)) as SealingSecret | undefined
+      if (held) return held
+      if (made && (await isKept(() => secrets.put(made, name).then(() => secrets.get(name))))) return made
+      const bytes = new Uint8Array(randomBytes(32))
+      await secrets.put(bytes, name)
+      return bytes
     })
   }
 
