@@ -6,6 +6,7 @@ import { multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
 import { hangUp } from '../../../sync/network/pulse.js'
 import type { DirectTransport } from '../browser/direct.js'
+import { patient } from './patient.js'
 
 export interface WebRtcOptions {
   /** STUN and TURN servers. None unless given, which is enough only where the browsers can reach each other unaided. */
@@ -13,8 +14,8 @@ export interface WebRtcOptions {
 }
 
 const SIGNALLING = '/webrtc-signaling/0.0.1'
-// Now and then the library's handshake stalls on the dialling side after the other has connected. A new one goes through.
-const ATTEMPTS_MS = [4000, 8000, 16_000]
+// A handshake with an earlier release can stall, and a new one goes through.
+const ATTEMPTS = 3
 
 /**
  * Where both sides use it, a relayed connection is upgraded by itself. If that fails, sync goes on through the relay.
@@ -25,7 +26,7 @@ const ATTEMPTS_MS = [4000, 8000, 16_000]
 export function webRTC({ iceServers = [] }: WebRtcOptions = {}): DirectTransport {
   return {
     // Given no list, the library would call on public STUN servers.
-    transport: webRtcTransport({ rtcConfiguration: { iceServers } }),
+    transport: patient(webRtcTransport({ rtcConfiguration: { iceServers } })),
     upgrade(node) {
       node.addEventListener('peer:identify', ({ detail: { connection, protocols } }) => {
         // Only the side that dialled upgrades, so that the two do not both try.
@@ -39,9 +40,9 @@ export function webRTC({ iceServers = [] }: WebRtcOptions = {}): DirectTransport
 async function upgrade(node: Libp2p, relayed: Connection): Promise<void> {
   const [relay] = relayed.remoteAddr.toString().split('/p2p-circuit')
   const address = multiaddr(`${relay}/p2p-circuit/webrtc/p2p/${relayed.remotePeer.toString()}`)
-  for (const timeout of ATTEMPTS_MS) {
+  for (let attempt = 0; attempt < ATTEMPTS; attempt++) {
     if (relayed.status !== 'open') return
-    const connection = await node.dial(address, { signal: AbortSignal.timeout(timeout) }).catch((error: unknown) => {
+    const connection = await node.dial(address).catch((error: unknown) => {
       relayed.log('no direct connection: %e', error)
     })
     // The peer dials again, and is given the direct connection.
