@@ -4,6 +4,7 @@ import type { Connection } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
 import type { Libp2p } from 'libp2p'
 import { idToHex, keyToBytes } from '../crypto/bytes.js'
+import { nextTurn } from '../crypto/turn.js'
 import { messageOf, VarveError } from '../core/errors.js'
 import { NOBODY, type Replica } from '../core/ports/replica.js'
 import { parseId, type IdInput } from '../core/values/ids.js'
@@ -357,7 +358,7 @@ export class Peer extends Visitor {
     this.inquiries?.soon(session)
     if (this.listeners.size === 0) return
     // A lane is still busy while it reports, so the state is read a moment later.
-    setTimeout(() => {
+    void nextTurn().then(() => {
       if (session.channel.failure) return
       this.emit('progress', statusOf(session, this.targetOf(session)))
       if (this.states.get(session) !== session.state) this.changed()

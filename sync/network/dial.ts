@@ -2,6 +2,7 @@
 
 import type { Connection, Libp2p } from '@libp2p/interface'
 import type { Multiaddr } from '@multiformats/multiaddr'
+import { nextTurn } from '../../crypto/turn.js'
 import { VarveError } from '../../core/errors.js'
 
 export const DIAL_MS = 10_000
@@ -58,7 +59,7 @@ export async function within<T>(
 
 /** libp2p joins a dial to one for the same peer that was given up a moment ago, and fails both. */
 export function dialsSettled(): Promise<void> {
-  return new Promise((resolve) => setTimeout(resolve))
+  return nextTurn()
 }
 
 /**

@@ -1,6 +1,7 @@
 // A libp2p stream as a session's link.
 
 import type { Connection, Libp2p, Stream } from '@libp2p/interface'
+import { nextTurn } from '../../crypto/turn.js'
 import type { Link } from '../session/channel.js'
 import { PROTOCOLS } from '../wire/frames.js'
 import { cut, pulseOf } from './pulse.js'
@@ -36,7 +37,7 @@ export function linkOf(node: Libp2p, connection: Connection, stream: Stream): St
         for (const part of data instanceof Uint8Array ? [data] : data) onBytes(part)
       })
       // Bytes that came before anyone listened are delivered in a later microtask, and must be read before the end.
-      const end = (error?: Error): void => void setTimeout(() => onEnd(error))
+      const end = (error?: Error): void => void nextTurn().then(() => onEnd(error))
       stream.addEventListener('close', ({ error }) => end(error))
       stream.addEventListener('remoteCloseWrite', () => end())
       if (stream.status !== 'open') end()

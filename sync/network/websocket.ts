@@ -48,6 +48,8 @@ export class SocketConnection extends AbstractMultiaddrConnection {
     webSocket.addEventListener('message', ({ data }: MessageEvent<ArrayBuffer | string>) => {
       try {
         this.onData(typeof data === 'string' ? new TextEncoder().encode(data) : new Uint8Array(data))
+        // A hidden page's timer is slow, and the other side answers what it has read.
+        if (this.draining) this.checkDrained()
       } catch (error) {
         this.abort(error as Error)
       }

@@ -1,5 +1,6 @@
 // Live results: runs a query again after each commit that touches its type, and tells only of real differences.
 
+import { nextTurn } from '../../../crypto/turn.js'
 import type { Engine } from '../../state/engine.js'
 import { equalValues } from '../../values/equal.js'
 import { cloneValue } from '../../values/normalize.js'
@@ -30,7 +31,7 @@ export function watch<T extends Value>(engine: Engine, type: string, watcher: Wa
         if (!stopped && !engine.isClosed) watcher.onError(error)
       }
       // Commits that come in a burst are answered by one run.
-      if (stale) await new Promise((resume) => setTimeout(resume))
+      if (stale) await nextTurn()
     }
     running = false
   }
@@ -41,7 +42,7 @@ export function watch<T extends Value>(engine: Engine, type: string, watcher: Wa
       stale = true
       if (running) return
       running = true
-      setTimeout(() => void refresh())
+      void nextTurn().then(refresh)
     },
   })
   void refresh()

@@ -1,6 +1,7 @@
 // The way in for one source's changes: each offer is verified, tried in its turn, and what is left of it waits.
 
 import type { Id } from '../../../crypto/bytes.js'
+import { nextTurn } from '../../../crypto/turn.js'
 import { headerOf, type Change } from '../../format/changes/change.js'
 import type { Intake, OfferResult, Source, Voucher, Waiting } from '../../ports/replica.js'
 import { Engine } from '../../state/engine.js'
@@ -70,7 +71,7 @@ export class EngineIntake implements Intake {
   private async take(fresh: readonly Offered[], offered: readonly Offered[], result: OfferResult): Promise<void> {
     while (offered.length > 0) {
       offered = await this.takeSome(fresh, offered, result)
-      if (offered.length > 0) await new Promise((resume) => setTimeout(resume))
+      if (offered.length > 0) await nextTurn()
     }
   }
 
