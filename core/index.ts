@@ -1,6 +1,6 @@
 // What `varve` exports on every platform. The platform entries add their storage.
 
-export type { Bytes, Id, Key } from '../crypto/bytes.js'
+export { fromHex, toHex, type Bytes, type Id, type Key } from '../crypto/bytes.js'
 export type { Permission, WriteRules } from './format/shapes/write-rules.js'
 export type { SharePolicy } from './format/shapes/share.js'
 export type { ImportOptions, ImportResult } from './records/bundles/import.js'

@@ -1,5 +1,6 @@
 // What `varve/app` exports on every platform. The platform entries add `openApp`.
 
+export { fromHex, toHex } from '../../crypto/bytes.js'
 export { Refusal, VarveError, type Warning, type WriteError } from '../../core/errors.js'
 export type { DocumentTypeSchema } from '../../core/schema/types.js'
 export type { Presence, Present } from '../../sync/presence/handle.js'

@@ -23,7 +23,10 @@ export type AppPeer = Pick<
   | 'stop'
   | 'announce'
   | 'prioritize'
->
+> & {
+  /** Whether this tab or process holds the connections just now. In a browser, one tab does for all. */
+  readonly isLeader?: boolean
+}
 
 type StartedPeer = AppPeer & Pick<Peer, VisitorCall>
 
@@ -54,6 +57,10 @@ export class Network implements AppPeer {
 
   get addresses(): string[] {
     return this.peer?.addresses ?? []
+  }
+
+  get isLeader(): boolean {
+    return this.peer !== undefined && this.peer.isLeader !== false
   }
 
   get isConnected(): boolean {

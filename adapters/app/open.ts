@@ -32,6 +32,8 @@ export interface AppOptions<S extends Schemas = Schemas> {
   relays?: readonly string[]
   /** On Node: addresses to listen on, such as `/ip4/127.0.0.1/tcp/0`. */
   listen?: readonly string[]
+  /** In a browser: `webRTC()` from `varve/webrtc`, to turn relayed connections into direct ones. */
+  direct?: object
   /** A storage to use instead of the platform's. `close` closes it. */
   storage?: Storage
   /** Gives the time in epoch milliseconds. */
@@ -81,6 +83,7 @@ const OPTIONS: Record<keyof AppOptions, [test: (value: unknown) => boolean, what
   schemas: [(value) => Array.isArray(value) && value.every(isPlainObject), 'a list of schemas'],
   relays: [(value) => isList(value, /^\/.+\/p2p\/\w+$/), 'a list of addresses, each ending in /p2p/ and a peer id'],
   listen: [(value) => isList(value, /^\//), 'a list of addresses, such as /ip4/127.0.0.1/tcp/0'],
+  direct: [(value) => typeof (value as { upgrade?: unknown } | null)?.upgrade === 'function', 'what webRTC() gives'],
   storage: [(value) => typeof (value as Storage | null)?.commit === 'function', 'a storage'],
   clock: [(value) => typeof value === 'function', 'a function'],
 }
@@ -107,10 +110,10 @@ function checkOptions(options: AppOptions): void {
 
 export async function openOn<S extends Schemas>(platform: Platform, options: AppOptions<S>): Promise<App<S>> {
   checkOptions(options)
-  const { name, schemas, relays, listen, clock, storage = platform.storage(name!) } = options
+  const { name, schemas, relays, listen, direct, clock, storage = platform.storage(name!) } = options
   const store = platform.store({ storage, clock, format: 2 })
   const user = new User(store)
-  const network = new Network({ store, relays, listen }, user, platform.createPeer)
+  const network = new Network({ store, relays, listen, ...(direct && { direct }) }, user, platform.createPeer)
   const context = new Context(store, user, network, schemas)
   let closing: Promise<void> | undefined
   const close = (): Promise<void> =>

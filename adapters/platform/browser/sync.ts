@@ -47,11 +47,14 @@ export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
   const uid = 'uid' in options ? idToHex(parseId(options.uid, 'uid')) : ''
   const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start, options)
   await peer.start()
+  // It would fetch all that the user has just cleared, with keys that are only left in memory.
+  if (uid) peer.stopOn((listener) => storage.onCleared(listener))
   return peer
 }
 
 async function startPeer(options: PeerOptions, dialList: DialList): Promise<Peer> {
-  const { direct } = options ?? {}
+  // A worker has no WebRTC, nor has every browser. Others must not be told that it does.
+  const direct = 'RTCPeerConnection' in globalThis ? options?.direct : undefined
   const peer = await Peer.start(options, {
     transports: [webSockets({ open: (url) => new WebSocket(url) }), ...(direct ? [direct.transport] : [])],
     connectionGater: { denyDialMultiaddr: (address) => dialList.denies(address) },

@@ -1,4 +1,4 @@
-// One peer for all the tabs on a store. The tab that holds a Web Lock runs it, and the others reach it over a
+// One peer for all the tabs on a store. The tab that is elected runs it, and the others reach it over a
 // BroadcastChannel. Every call can be repeated harmlessly, so an open one is simply put to the next leader.
 
 import { messageOf, VarveError } from '../../../core/errors.js'
@@ -7,6 +7,7 @@ import type { Peer, PeerEvents } from '../../../sync/peer.js'
 import { presenceAt, type Announcement, type Presence } from '../../../sync/presence/handle.js'
 import type { Errand } from '../../../sync/visits/errands.js'
 import { Visitor, type Linker, type VisitorCall } from '../../../sync/visits/visitor.js'
+import { aborted, Election } from './election.js'
 
 /** What a peer can do from any tab. */
 export interface BrowserPeer extends Pick<
@@ -46,10 +47,10 @@ type Message =
   | { kind: 'hello' }
   | { kind: 'cancel'; id: string }
   | { kind: 'result'; id: string; error?: Failure; value?: unknown }
-  | { kind: 'state'; state: State; leader: string; event?: PeerEvent; detail?: unknown }
+  /** Without `leader`, the tab that has the lock is starting its peer, or has stopped it. */
+  | { kind: 'state'; state: State; leader?: string; event?: PeerEvent; detail?: unknown }
 
 const EVENTS: PeerEvent[] = ['status', 'progress', 'error', 'presence']
-const RETRY_MS = 5000
 /** How long `start` waits to hear from a leader, which may be busy or paused. */
 const GREETING_MS = 2000
 
@@ -63,25 +64,38 @@ const stoppedError = (): VarveError => new VarveError('STOPPED', 'the peer is st
 export class TabPeer extends Visitor implements BrowserPeer {
   private readonly id = crypto.randomUUID()
   private readonly channel: BroadcastChannel
-  private readonly stopping = new AbortController()
+  private readonly election: Election
   private readonly listeners = new Set<{ event: PeerEvent; listener: (detail: never) => unknown }>()
   private readonly asked = new Map<string, { call: Call; resolve(value: never): void; reject(error: unknown): void }>()
   private readonly serving = new Map<string, AbortController>()
   private state: State = { addresses: [], status: [], dialled: [] }
   private peer: Peer | undefined
+  /** Names the lead that the open calls were put to. */
   private leader: string | undefined
-  private lock: Promise<unknown> = Promise.resolve()
+  /** Names this tab's latest lead. */
+  private term = ''
+  private isElected = false
+  private isStopped = false
+  private running: Promise<unknown> = Promise.resolve()
   private greeted = (): void => undefined
   private lastCall = 0
 
   constructor(
-    private readonly name: string,
+    name: string,
     private readonly createPeer: () => Promise<Peer>,
     linker?: Linker,
   ) {
     super(linker)
     this.channel = new BroadcastChannel(name)
     this.channel.onmessage = ({ data }) => this.receive(data as Message)
+    this.election = new Election(name, {
+      lead: (over) => this.lead(over),
+      ask: (afresh) => {
+        if (afresh) this.leader = undefined
+        this.post({ kind: 'hello' })
+      },
+      onError: (error) => this.emit('error', error),
+    })
   }
 
   get isLeader(): boolean {
@@ -98,13 +112,8 @@ export class TabPeer extends Visitor implements BrowserPeer {
     try {
       await new Promise<void>((resolve, reject) => {
         this.greeted = resolve
-        this.lock = navigator.locks.request(this.name, { ifAvailable: true }, (lock) => {
-          if (lock) return this.lead()
-          timer = setTimeout(resolve, GREETING_MS)
-          this.post({ kind: 'hello' })
-          return this.awaitTurn()
-        })
-        this.lock.catch(reject)
+        timer = setTimeout(() => this.isElected || resolve(), GREETING_MS)
+        this.running = this.election.run().catch(reject)
       })
     } catch (error) {
       await this.stop()
@@ -164,68 +173,76 @@ export class TabPeer extends Visitor implements BrowserPeer {
     return this.ask('errand', errand, signal)
   }
 
+  /** Has it stop, with a last `error`, when `listen` tells of one. */
+  stopOn(listen: (listener: (error: VarveError) => void) => () => void): void {
+    const stopListening = listen((error) => {
+      this.emit('error', error)
+      this.emit('status', [])
+      void this.stop()
+    })
+    void this.running.then(stopListening)
+  }
+
   /** Stops this tab's share. If it was the leader, another tab takes over. */
   async stop(): Promise<void> {
-    if (!this.stopping.signal.aborted) {
+    if (!this.isStopped) {
       for (const [id, { reject }] of [...this.asked]) {
         this.post({ kind: 'cancel', id })
         reject(stoppedError())
       }
-      if (this.peer) this.post({ kind: 'state', state: { ...this.state, addresses: [], status: [] }, leader: this.id })
+      this.election.stop()
+      this.isStopped = true
       this.state = { addresses: [], status: [], dialled: [] }
-      this.stopping.abort()
       this.channel.close()
     }
-    await this.lock.catch(() => undefined)
+    await this.running
   }
 
-  private async awaitTurn(): Promise<void> {
-    const { signal } = this.stopping
-    while (!signal.aborted) {
-      try {
-        await navigator.locks.request(this.name, { signal }, () => this.lead())
-      } catch (error) {
-        if (signal.aborted) return
-        this.emit('error', error)
-        await aborted(AbortSignal.any([signal, AbortSignal.timeout(RETRY_MS)]))
-      }
+  /** Runs the peer until this tab's lead is over. */
+  private async lead(over: AbortSignal): Promise<void> {
+    const hold = (isElected: boolean): void => {
+      this.peer = undefined
+      for (const call of this.serving.values()) call.abort()
+      this.serving.clear()
+      this.isElected = true
+      this.publish('status', [])
+      this.isElected = isElected
     }
-  }
-
-  /** Runs the peer, and so holds the lock, until this tab stops. */
-  private async lead(): Promise<void> {
-    this.state = { ...this.state, addresses: [], status: [] }
-    this.emit('status', [])
+    hold(true)
+    // At once, since a page that is being left may run nothing later.
+    over.addEventListener('abort', () => hold(false))
     const peer = await this.createPeer()
     try {
-      if (this.stopping.signal.aborted) return
+      if (over.aborted) return
       this.peer = peer
-      for (const event of EVENTS) peer.on(event, (detail: unknown) => this.publish(event, detail))
+      this.term = crypto.randomUUID()
+      for (const event of EVENTS) peer.on(event, (detail: unknown) => over.aborted || this.publish(event, detail))
       // A peer goes on dialling after a failure, and reports it in its status.
       for (const address of this.state.dialled) peer.connect(address).catch(() => undefined)
       this.publish('status', peer.status())
-      await aborted(this.stopping.signal)
+      await aborted(over)
     } finally {
-      this.peer = undefined
-      for (const call of this.serving.values()) call.abort()
       await peer.stop()
     }
   }
 
   private publish(event?: PeerEvent, detail?: unknown): void {
-    if (!this.peer) return
-    const state = { addresses: this.peer.addresses, status: this.peer.status(), dialled: this.state.dialled }
+    if (!this.isElected) return
+    const { peer } = this
+    const state = { addresses: peer?.addresses ?? [], status: peer?.status() ?? [], dialled: this.state.dialled }
+    const leader = peer && this.term
     // An error loses its code when it is cloned.
-    this.post({ kind: 'state', state, leader: this.id, event, detail: event === 'error' ? failureOf(detail) : detail })
-    this.learn(state, this.id)
+    this.post({ kind: 'state', state, leader, event, detail: event === 'error' ? failureOf(detail) : detail })
+    this.learn(state, leader)
     if (event) this.emit(event, detail)
   }
 
-  private learn(state: State, leader: string): void {
+  private learn(state: State, leader: string | undefined): void {
+    const isNew = leader !== undefined && leader !== this.leader
     this.state = state
-    this.greeted()
-    if (leader === this.leader) return
     this.leader = leader
+    if (!isNew) return
+    this.greeted()
     for (const { call } of this.asked.values()) this.toLeader(call)
   }
 
@@ -236,7 +253,7 @@ export class TabPeer extends Visitor implements BrowserPeer {
       this.toLeader({ kind: 'cancel', id })
     }
     return new Promise<T>((resolve, reject) => {
-      if (this.stopping.signal.aborted) throw stoppedError()
+      if (this.isStopped) throw stoppedError()
       signal?.throwIfAborted()
       signal?.addEventListener('abort', cancel)
       const call: Call = { kind: 'call', id, method, argument }
@@ -256,10 +273,13 @@ export class TabPeer extends Visitor implements BrowserPeer {
       const asked = this.asked.get(message.id)
       if (message.error) asked?.reject(errorOf(message.error))
       else asked?.resolve(message.value as never)
-    } else if (!this.peer) {
-      const { state, leader, event = 'status', detail = state.status } = message
+    } else if (!this.isElected) {
+      const { state, leader, event, detail } = message
+      const isNews = JSON.stringify(state.status) !== JSON.stringify(this.state.status)
+      this.election.heard()
       this.learn(state, leader)
-      this.emit(event, event === 'error' ? errorOf(detail as Failure) : detail)
+      if (event) this.emit(event, event === 'error' ? errorOf(detail as Failure) : detail)
+      else if (isNews) this.emit('status', state.status)
     }
   }
 
@@ -279,8 +299,10 @@ export class TabPeer extends Visitor implements BrowserPeer {
       else await (method === 'synced' ? peer.synced({ signal: call.signal }) : peer[method](argument as never))
     } catch (error) {
       outcome = { error: failureOf(error) }
+      // A tab that wakes finds its connections dead. That is no answer, if another has the call by now.
+      await this.election.confirm()
     }
-    this.serving.delete(id)
+    if (this.serving.get(id) === call) this.serving.delete(id)
     if (call.signal.aborted) return
     this.publish()
     this.receive({ kind: 'result', id, ...outcome })
@@ -293,7 +315,7 @@ export class TabPeer extends Visitor implements BrowserPeer {
   }
 
   private post(message: Message): void {
-    if (!this.stopping.signal.aborted) this.channel.postMessage(message)
+    if (!this.isStopped) this.channel.postMessage(message)
   }
 
   private emit(event: PeerEvent, detail: unknown): void {
@@ -302,8 +324,4 @@ export class TabPeer extends Visitor implements BrowserPeer {
       if (entry.event === event) queueMicrotask(() => this.listeners.has(entry) && entry.listener(detail as never))
     }
   }
-}
-
-function aborted(signal: AbortSignal): Promise<unknown> {
-  return new Promise((resolve) => (signal.aborted ? resolve(undefined) : signal.addEventListener('abort', resolve)))
 }

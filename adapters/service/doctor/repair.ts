@@ -7,7 +7,7 @@ import { join } from 'node:path'
 import { idToHex, toHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import { empty } from '../../../core/fronts/store/emptying.js'
+import { DERIVED, empty } from '../../../core/fronts/store/emptying.js'
 import { emptyCommit, type LogEntry } from '../../../core/ports/storage.js'
 import { BundleWriter } from '../../../core/records/bundles/format.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
@@ -23,11 +23,6 @@ export interface Repair {
 }
 
 const SET_ASIDE = /^set-aside-\d+\.varve$/
-
-const DERIVED = [
-  ...Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase()),
-  ...[PREFIX.ringStamp, PREFIX.sealedUnder, PREFIX.locked, PREFIX.missing, PREFIX.sought, PREFIX.due],
-]
 
 function journalPath(dir: string): string {
   return join(dir, 'repair.varve')

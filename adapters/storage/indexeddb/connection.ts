@@ -9,6 +9,15 @@ export type Writing = IDBPTransaction<unknown, string[], 'readwrite'>
 
 const TURNS = 4
 
+/** Looks at the database each time that it is opened, before any work does. */
+export interface Inspector {
+  inspect(db: IDBPDatabase): Promise<void>
+  /** Work calls it as it begins, and what it gives once the database is open. That may hold the work up, or fail it. */
+  admit(): () => Promise<void> | undefined
+  /** The browser has closed the connection. */
+  onLost(): void
+}
+
 /**
  * The work of a transaction may await that transaction's requests and nothing else: at any other `await` the browser
  * commits what has been done so far.
@@ -25,6 +34,7 @@ export class Connection {
     private readonly name: string,
     private readonly create: (db: IDBPDatabase) => void,
     private readonly timeout = 30_000,
+    private readonly inspector?: Inspector,
   ) {}
 
   get current(): IDBPDatabase {
@@ -37,14 +47,15 @@ export class Connection {
   }
 
   read<T>(stores: string[], work: (transaction: Reading) => Promise<T>): Promise<T> {
-    const once = (): Promise<T> => this.run((db) => db.transaction(stores, 'readonly'), work)
+    const open = this.opener()
+    const once = (): Promise<T> => this.run(open, (db) => db.transaction(stores, 'readonly'), work)
     return this.use(() => once().catch((error: unknown) => (isCutShort(error) ? once() : Promise.reject(error))))
   }
 
   /** A write that was cut short is not tried again, since a lost connection does not say whether it committed. */
   write<T>(stores: string[], durable: boolean, work: (transaction: Writing) => Promise<T>): Promise<T> {
     const durability = durable ? 'strict' : 'relaxed'
-    return this.use(() => this.run((db) => db.transaction(stores, 'readwrite', { durability }), work))
+    return this.use(() => this.run(this.opener(), (db) => db.transaction(stores, 'readwrite', { durability }), work))
   }
 
   /** Waits for the work that has begun. */
@@ -66,17 +77,18 @@ export class Connection {
   }
 
   private async run<Tx extends Reading | Writing, T>(
+    open: () => Promise<IDBPDatabase>,
     begin: (db: IDBPDatabase) => Tx,
     work: (transaction: Tx) => Promise<T>,
   ): Promise<T> {
-    let db = await this.open()
+    let db = await open()
     let transaction: Tx
     try {
       transaction = begin(db)
     } catch {
       // A connection can be closed with no event, or before its event has come.
       this.drop(db)
-      transaction = begin((db = await this.open()))
+      transaction = begin((db = await open()))
     }
     const done = transaction.done
     done.catch(() => undefined)
@@ -134,6 +146,22 @@ export class Connection {
     })
   }
 
+  /** Gives the way to the database for work that begins now. */
+  private opener(): () => Promise<IDBPDatabase> {
+    const admitted = this.inspector?.admit()
+    const open = async (): Promise<IDBPDatabase> => {
+      const db = await this.open()
+      const waiting = admitted?.()
+      if (!waiting) return db
+      await waiting.catch((error: unknown) => {
+        this.drop(db)
+        throw error
+      })
+      return open()
+    }
+    return open
+  }
+
   private open(): Promise<IDBPDatabase> {
     return (this.opening ??= this.connect().catch((error: unknown) => {
       this.opening = undefined
@@ -150,10 +178,15 @@ export class Connection {
       upgrade: this.create,
       // Another tab is deleting or upgrading the database, and would wait for this one for ever.
       blocking: () => this.drop(db),
-      terminated: () => this.drop(db),
+      terminated: () => {
+        this.drop(db)
+        this.inspector?.onLost()
+      },
     })
     try {
-      return (this.opened = db = await this.unlessSilent(opening))
+      db = await this.unlessSilent(opening)
+      if (this.inspector) await this.unlessSilent(this.inspector.inspect(db))
+      return (this.opened = db)
     } catch (error) {
       opening.then(
         (late) => late.close(),

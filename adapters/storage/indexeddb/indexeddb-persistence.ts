@@ -3,6 +3,7 @@
 import { unwrap, type IDBPDatabase } from 'idb'
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
+import type { StorageHost } from '../../../core/fronts/store/hosting.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import type {
   AuditFilter,
@@ -24,6 +25,7 @@ import { Connection } from './connection.js'
 import { wipeDrafts } from './drafts.js'
 import { IndexedDbKeystore } from './indexeddb-keystore.js'
 import { between, createStores, sortRange, type StoredDocument } from './layout.js'
+import { Lookout } from './lookout.js'
 import { forgetNotices, Notices } from './notices.js'
 import { auditRows, getEach, scan, search, searchEntries, searchHashes, temporalRows } from './reads.js'
 
@@ -45,6 +47,7 @@ export interface IndexedDbOptions {
 export class IndexedDbPersistence implements Storage {
   private readonly connection: Connection
   private readonly notices: Notices
+  private readonly lookout: Lookout
   private keystore: IndexedDbKeystore | undefined
   private persisting: Promise<boolean> | undefined
 
@@ -61,7 +64,8 @@ export class IndexedDbPersistence implements Storage {
     if (![undefined, 'relaxed', 'strict'].includes(options.durability)) {
       throw new VarveError('INVALID_ARGUMENT', `"durability" is 'relaxed' or 'strict'`)
     }
-    this.connection = new Connection(name, createStores, answerTime(options.timeout))
+    this.lookout = new Lookout(name, () => this.connection.ready())
+    this.connection = new Connection(name, createStores, answerTime(options.timeout), this.lookout)
     this.notices = new Notices(name, this.connection)
   }
 
@@ -72,6 +76,24 @@ export class IndexedDbPersistence implements Storage {
 
   ready(): Promise<void> {
     return this.connection.ready()
+  }
+
+  /** Calls `listener` when the site's data has been cleared. Gives the function that stops it. */
+  onCleared(listener: (error: VarveError) => void): () => void {
+    return this.lookout.onCleared(listener)
+  }
+
+  /** For `DocumentStore`. It is no part of the stable API. */
+  host(host: StorageHost): void {
+    this.onCleared(({ code, message }) => {
+      this.notices.restart()
+      host.onCleared({ code, message })
+    })
+    this.lookout.mend = () => {
+      const own = new IndexedDbPersistence(this.name, this.options)
+      own.host = () => undefined
+      return host.mend(own)
+    }
   }
 
   /** Asks the browser not to evict this site's data, and says whether it agreed. Some browsers ask the user. */

@@ -8,7 +8,7 @@
 // | temporal  | [table, docHash, rowKey] | a TemporalRow                                           |
 // | search    | hash                     | { words }: one [section, word] a word                   |
 // | audit     | id                       | an AuditRow                                             |
-// | notices   | a number from 1          | bytes; under 0, the last number used                    |
+// | notices   | a number from 1          | bytes; under 0, the last number used; below, marks.ts   |
 //
 // The audit log's index by entity is in `documents`, as the table `varve_audit`: { row, sorts } for each row.
 //
@@ -16,6 +16,7 @@
 
 import type { IDBPDatabase } from 'idb'
 import type { AuditRow, DocumentRow, IndexRange } from '../../../core/ports/storage.js'
+import { markAsNew } from './marks.js'
 
 export interface StoredDocument {
   row: DocumentRow
@@ -31,7 +32,7 @@ export function createStores(db: IDBPDatabase): void {
   const audit = db.createObjectStore('audit', { keyPath: 'id' })
   audit.createIndex('time', 'timestamp')
   audit.createIndex('operation', ['operation', 'timestamp'])
-  db.createObjectStore('notices')
+  markAsNew(db.createObjectStore('notices'))
 }
 
 /** An array sorts after every number and string, so this follows each key that starts with `columns`. */

@@ -39,6 +39,7 @@ export class Notices {
   private start = 0
   private looking = Promise.resolve()
   private closed = false
+  private readonly onShown = (): void => this.look()
 
   constructor(
     private readonly name: string,
@@ -54,6 +55,8 @@ export class Notices {
     if (channel && this.timer === undefined) {
       channel.onmessage = ({ data }) => this.look(typeof data === 'number' ? data : undefined)
       this.timer = setInterval(() => this.look(), POLL_MS)
+      // A page in the back/forward cache is told nothing.
+      globalThis.addEventListener?.('pageshow', this.onShown)
       this.look()
     }
     return this.listeners.add(listener)
@@ -65,9 +68,15 @@ export class Notices {
     await this.looking
   }
 
+  /** The database has been made anew, and whoever listens knows. */
+  restart(): void {
+    this.seen = this.start = 0
+  }
+
   close(): void {
     this.closed = true
     clearInterval(this.timer)
+    globalThis.removeEventListener?.('pageshow', this.onShown)
     this.channel?.close()
     this.listeners.clear()
   }

@@ -51,6 +51,7 @@ import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
 import { checkAddable, draft, draftMany, warnIfUnshared, type AddOptions } from './drafting.js'
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
 import { Events, type StoreEvents } from './events.js'
+import { hostStorage } from './hosting.js'
 import { leave } from './leaving.js'
 import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
 import { undo } from './undoing.js'
@@ -120,6 +121,7 @@ export class DocumentStore<S extends Storage = Storage> {
       this.temporal('identity_signers', { docHash }),
     )
     this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine, healer }
+    hostStorage(this.internals, (storage) => new DocumentStore({ ...options, storage }))
     // A store that cannot be opened says so to whoever first uses it.
     this.types
       .register(IDENTITY)

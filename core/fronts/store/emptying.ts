@@ -9,6 +9,12 @@ import type { Types } from '../../views/types/types.js'
 
 const PAGE = 1000
 
+/** The records that a rebuild makes again from the log. */
+export const DERIVED = [
+  ...Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase()),
+  ...[PREFIX.ringStamp, PREFIX.sealedUnder, PREFIX.locked, PREFIX.missing, PREFIX.sought, PREFIX.due],
+]
+
 /** The id of every space that any record names. Identities come first, so that their keys are known when they sign. */
 export async function spaceIds(storage: Storage): Promise<Id[]> {
   const ids = new Set<Id>()
