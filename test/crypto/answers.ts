@@ -17,13 +17,12 @@ function isRefused(hex) {
   }
 }
 
+export function signedOf({ publicKey, message, signature }) {
+  return { publicKey: fromHex(publicKey), message: fromHex(message), signature: fromHex(signature) }
+}
+
 export async function answers({ ed25519, encoding }) {
-  const signed = () =>
-    ed25519.map((each) => ({
-      publicKey: fromHex(each.publicKey),
-      message: fromHex(each.message),
-      signature: fromHex(each.signature),
-    }))
+  const signed = () => ed25519.map(signedOf)
   return {
     one: signed().map(verify),
     // Enough for the worker threads to be used.

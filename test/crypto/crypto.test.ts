@@ -1,4 +1,6 @@
 import { createHash } from 'node:crypto'
+import { ed25519 } from '@noble/curves/ed25519.js'
+import { bytesToNumberLE, numberToBytesLE } from '@noble/curves/utils.js'
 import { entropyToMnemonic } from '@scure/bip39'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { Decoder, Encoder } from 'cbor-x'
@@ -9,10 +11,10 @@ import { decode, encode, pack, unpack } from '../../crypto/cbor.js'
 import { MerkleTree, rootFromPath } from '../../crypto/merkle.js'
 import { builtInPath, sodiumPath, useNodeCrypto } from '../../crypto/node.js'
 import { newPhrase, seedFromPhrase } from '../../crypto/phrase.js'
-import { keyPairFromSeed, useFastPath } from '../../crypto/signature.js'
+import { isReduced, keyPairFromSeed, reduced, useFastPath, verify, verifyMany } from '../../crypto/signature.js'
 import { VerifierPool } from '../../crypto/verifier-pool.js'
 import { webVerifyMany } from '../../crypto/web-verifier.js'
-import { answers } from './answers.js'
+import { answers, signedOf } from './answers.js'
 import { expected, vectors } from './vectors.js'
 
 const paths = {
@@ -39,6 +41,61 @@ describe.each(Object.entries(paths))('on %s', (name, create) => {
     const hints = (await path.verifyMany?.(Array(100).fill(signed))) ?? [path.verify?.(signed)]
     expect(hints.every(Boolean)).toBe(name !== 'noble')
   })
+})
+
+describe('a faulty native verifier', () => {
+  const { BASE, Fn } = ed25519.Point
+  const fromBytes = (bytes) => ed25519.Point.fromBytes(bytes)
+  const flipped = (point) => Uint8Array.from(point, (byte, i) => (i === 31 ? byte ^ 128 : byte))
+  /** RFC 8032's equation, with S taken modulo L, and points read by `read`. */
+  function holds({ publicKey, message, signature }, readR = fromBytes, readKey = fromBytes) {
+    const r = signature.subarray(0, 32)
+    const [s, k] = [
+      signature.subarray(32),
+      createHash('sha512').update(r).update(publicKey).update(message).digest(),
+    ].map((bytes) => Fn.create(bytesToNumberLE(bytes)))
+    try {
+      return BASE.multiplyUnsafe(s).equals(readR(r).add(readKey(publicKey).multiplyUnsafe(k)))
+    } catch {
+      return false
+    }
+  }
+  const otherSign = (bytes) => fromBytes(flipped(bytes))
+  function orIdentity(bytes) {
+    try {
+      return fromBytes(bytes)
+    } catch {
+      return ed25519.Point.ZERO
+    }
+  }
+
+  it.each([
+    ['accepts S + L', holds, true],
+    ['accepts everything', () => true, false],
+    ['ignores the sign of R', (each) => holds(each) || holds(each, otherSign), false],
+    ['ignores the sign of the key', (each) => holds(each) || holds(each, fromBytes, otherSign), false],
+    ['reads a bad R as the identity', (each) => holds(each, orIdentity), false],
+  ])('that %s changes no answer', async (_, faulty, isStillAsked) => {
+    const honest = vectors.ed25519[0].signature
+    let asked = false
+    const spy = (each) => ((asked ||= toHex(each.signature) === honest), faulty(each))
+    for (const path of [{ verify: spy }, { verifyMany: async (signed) => signed.map(spy) }]) {
+      asked = false
+      useFastPath(path)
+      const signed = vectors.ed25519.map(signedOf)
+      expect([signed.map(verify), await verifyMany(signed)]).toEqual([expected.one, expected.one])
+      expect(asked).toBe(isStillAsked)
+    }
+  })
+})
+
+it('S is reduced below L, and not from L on', () => {
+  const withS = (s) => Uint8Array.of(...new Uint8Array(32), ...numberToBytesLE(s, 32))
+  const L = ed25519.Point.Fn.ORDER
+  const values = [0n, 2n ** 252n - 1n, 2n ** 252n, L - 1n, L, L + 1n, L + 255n, 2n ** 253n, 2n ** 256n - 1n]
+  expect(values.map((s) => isReduced(withS(s)))).toEqual(values.map((s) => s < L))
+  expect(values.map((s) => toHex(reduced(withS(s))))).toEqual(values.map((s) => toHex(withS(s % L))))
+  expect([new Uint8Array(63), new Uint8Array(65)].map(isReduced)).toEqual([false, false])
 })
 
 describe('canonical CBOR', () => {

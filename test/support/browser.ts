@@ -100,13 +100,16 @@ const TYPES: Record<string, string> = {
   '.svg': 'image/svg+xml',
 }
 
-/** Serves files on loopback. */
-export async function serve(files: Map<string, string | Uint8Array>) {
-  const server = createServer((request, response) => {
+type Content = string | Uint8Array
+
+/** Serves files on loopback. A promise keeps its request waiting, and `/clear` has the browser clear the site's data. */
+export async function serve(files: Map<string, Content | Promise<Content>>) {
+  const server = createServer(async (request, response) => {
     const path = new URL(request.url!, 'http://127.0.0.1').pathname.slice(1) || 'index.html'
     const type = TYPES[extname(path)] ?? 'application/octet-stream'
+    if (path === 'clear') return void response.setHeader('clear-site-data', '"storage"').end()
     response.writeHead(files.has(path) ? 200 : 404, { 'content-type': type, 'content-security-policy': CSP })
-    response.end(files.get(path))
+    response.end(await files.get(path))
   })
   await new Promise<void>((listening) => server.listen(0, '127.0.0.1', listening))
   return {
@@ -132,5 +135,5 @@ export async function serveEntry(entry: string | URL, config?: InlineConfig) {
     return page
   }
 
-  return { ...site, open }
+  return { ...site, files, open }
 }

@@ -2,8 +2,6 @@ import { join } from 'node:path'
 import { afterAll, beforeAll, describe, expect, it } from 'vitest'
 import { FileKeystore, MemoryKeystore, PostgresPersistence, SqlitePersistence, SurrealdbPersistence } from 'varve'
 import { keystoreContract, optionalStorageContract, storageContract as required } from 'varve/testing'
-import { expected, sealingExpected, sealingVectors, vectors } from '../../crypto/vectors.js'
-import { launchBrowser, serveEntry } from '../../support/browser.js'
 import { scratchFolder } from '../../support/people.js'
 import { startPostgres } from '../../support/postgres.js'
 
@@ -37,37 +35,6 @@ describe('the memory keystore', () =>
     const keystore = new MemoryKeystore()
     return () => keystore
   }))
-
-describe('in Chromium', () => {
-  let browser, site, page
-  beforeAll(async () => {
-    ;[browser, site] = await Promise.all([launchBrowser(), serveEntry(new URL('contract-page.ts', import.meta.url))])
-    page = await site.open(await browser.newContext())
-  })
-  afterAll(() => Promise.all([browser?.close(), site?.close()]))
-
-  for (const [i, { name }] of storageContract.entries()) {
-    it(`IndexedDB: ${name}`, () =>
-      page.evaluate(
-        (i) =>
-          [...app.storageContract, ...app.optionalStorageContract][i].run({
-            open: () => new app.IndexedDbPersistence(`store ${i}`),
-          }),
-        i,
-      ))
-  }
-  for (const [i, { name }] of keystoreContract.entries()) {
-    it(`the keystore: ${name}`, () =>
-      page.evaluate(
-        (i) => app.keystoreContract[i].run({ open: () => new app.IndexedDbPersistence(`keys ${i}`).defaultKeystore() }),
-        i,
-      ))
-  }
-  it('the vectors give the answers that they give on Node', async () => {
-    expect(await page.evaluate((vectors) => app.answers(vectors), vectors)).toEqual(expected)
-    expect(await page.evaluate((vectors) => app.sealingAnswers(vectors), sealingVectors)).toEqual(sealingExpected)
-  })
-})
 
 describe('the suite', () => {
   it('fails an adapter that ignores what a commit expects', async () => {

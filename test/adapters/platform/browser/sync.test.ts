@@ -105,7 +105,7 @@ test('with WebRTC two browsers go direct by themselves, use no STUN server, and 
   await alice.invite(bob)
   await alice.page.evaluate((address) => peer.connect(address), bob.address)
   for (const side of [alice, bob]) await side.links().toEqual([true])
-  // One list for each handshake, and a handshake may be tried again.
+  // One list for each handshake.
   for (const { page } of [alice, bob])
     expect(new Set(await page.evaluate(() => iceServers.map((list) => JSON.stringify(list))))).toEqual(new Set(['[]']))
   await relay.stop()

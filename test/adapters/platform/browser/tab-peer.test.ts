@@ -68,6 +68,25 @@ test('an aborted wait ends in the leader too, and a leader that stops hands over
   await until(other, () => peer.isLeader).toBe(true)
 })
 
+test('a leader that is frozen gives way at once, and follows when it resumes', async () => {
+  const [leader, other] = await tabs(2)
+  await leader.evaluate(() => peer.connect('/a').then(() => (app.settings.holdSynced = true)))
+  const open = other.evaluate(() => peer.synced())
+  await until(leader, () => app.asked).toEqual(['synced'])
+  // The page goes on running and answering, so only the event can have ended its lead.
+  await leader.evaluate(() => document.dispatchEvent(new Event('freeze')))
+  await open
+  expect(await other.evaluate(() => [peer.isLeader, peer.status()])).toEqual([true, [{ address: '/a' }]])
+  await until(leader, () => app.asked).toEqual(['synced', 'aborted', 'stop'])
+  // Were it still waiting for the lock, it might be given it while it cannot run.
+  expect(await other.evaluate(async () => (await navigator.locks.query()).pending)).toEqual([])
+
+  await leader.evaluate(() => document.dispatchEvent(new Event('resume')))
+  expect(await leader.evaluate(() => peer.synced().then(() => peer.isLeader))).toBe(false)
+  await other.close()
+  await until(leader, () => peer.isLeader).toBe(true)
+})
+
 test('a peer that cannot start says why, and lets go of the lock', async () => {
   const [page] = await tabs(1)
   const outcome = await page.evaluate(async () => {
