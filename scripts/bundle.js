@@ -47,6 +47,16 @@ const demoInPlace = {
   },
 }
 
+/** libp2p's locks open a channel and `unref` it. Deno's global class lacks that call, so the process would never end. */
+const channelThatEnds = {
+  name: 'channel-that-ends',
+  setup({ onLoad }) {
+    onLoad({ filter: /mortice.dist.src.node\.js$/ }, ({ path }) => ({
+      contents: `import { BroadcastChannel } from 'node:worker_threads'\n${readFileSync(path, 'utf8')}`,
+    }))
+  },
+}
+
 function noticeOf(folder) {
   const { name, version, license, author, homepage } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'))
   const files = readdirSync(folder).filter((file) => /^(licen[cs]e|notice|copying)/i.test(file))
@@ -84,7 +94,7 @@ const { metafile } = await build({
   alias: { '@libp2p/webrtc': './dist/adapters/platform/node/lazy-webrtc.js' },
   // Without these, `ws` looks for two native modules.
   define: { 'process.env.WS_NO_BUFFER_UTIL': 'true', 'process.env.WS_NO_UTF_8_VALIDATE': 'true' },
-  plugins: [importedBuiltIns, demoInPlace],
+  plugins: [importedBuiltIns, demoInPlace, channelThatEnds],
   metafile: true,
   logLevel: 'error',
 })

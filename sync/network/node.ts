@@ -1,6 +1,6 @@
 // What a peer's and a relay's libp2p nodes have in common. Neither knows any address that it was not given.
 
-import { noise } from '@chainsafe/libp2p-noise'
+import { noise, type ICryptoInterface } from '@chainsafe/libp2p-noise'
 import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
 import { identify } from '@libp2p/identify'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
@@ -41,6 +41,13 @@ export interface NodeLimits {
   slots?: Slots
 }
 
+let noiseCrypto: ICryptoInterface | undefined
+
+/** For a runtime that lacks what Noise would use by itself. */
+export function useNoiseCrypto(crypto: ICryptoInterface): void {
+  noiseCrypto = crypto
+}
+
 /** Not yet started, so that its handler can be in place before it listens. */
 export async function createNode(
   seed: Uint8Array,
@@ -51,7 +58,7 @@ export async function createNode(
     ...options,
     start: false,
     privateKey: await generateKeyPairFromSeed('Ed25519', seed),
-    connectionEncrypters: [noise()],
+    connectionEncrypters: [noise({ crypto: noiseCrypto })],
     streamMuxers: [streamMuxer()],
     connectionGater: { ...options.connectionGater, ...(slots && { denyInboundConnection: slots.denies }) },
     connectionManager: {
