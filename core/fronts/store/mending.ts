@@ -14,6 +14,7 @@ import {
   signatureOf,
   signChange,
   type Change,
+  type Signer,
 } from '../../format/changes/change.js'
 import type { Replica } from '../../ports/replica.js'
 import { emptyCommit, type Storage } from '../../ports/storage.js'
@@ -63,6 +64,7 @@ class Rewriter {
   /** What stands for each change that is replaced or set aside. */
   private readonly heirs = new Map<Id, readonly Id[]>()
   private readonly dropped = new Set<Id>()
+  private readonly signers = new Map<Id, Signer | undefined>()
   signed = 0
 
   constructor(private readonly engine: Engine) {}
@@ -87,7 +89,8 @@ class Rewriter {
   private async signAgain(held: Change, deps: Id[]): Promise<Change | undefined> {
     // Format 2's content is bound to its header. A copy of this device's own change has its original beside it.
     const isOwn = held.format === 1 && isReduced(signatureOf(held))
-    const signer = isOwn && (await this.engine.keystore.signer(held.signer))
+    if (!this.signers.has(held.signer)) this.signers.set(held.signer, await this.engine.keystore.signer(held.signer))
+    const signer = isOwn && this.signers.get(held.signer)
     if (!signer || [held.space, held.author, held.target].some((id) => this.dropped.has(id))) return undefined
     const [space, author, target] = [held.space, held.author, held.target].map((id) => this.heirs.get(id)?.[0] ?? id)
     const place = isGenesis(held)

@@ -115,6 +115,8 @@ async function startProfile(program: string, env: NodeJS.ProcessEnv, viewport: V
       const [element] = Object.values(await send('/element', { using: 'css selector', value: selector }))
       return send(`/element/${element}/${action}`, body)
     }
+    // The driver can answer before a page's modules have run.
+    const loaded = () => tab.waitFor(() => document.readyState === 'complete')
     const tab = tabOf({
       async run(expression) {
         const id = ++jobs
@@ -125,8 +127,8 @@ async function startProfile(program: string, env: NodeJS.ProcessEnv, viewport: V
           if (text !== undefined) return text
         }
       },
-      goto: (url) => send('/url', { url }),
-      reload: () => send('/refresh'),
+      goto: (url) => send('/url', { url }).then(loaded),
+      reload: () => send('/refresh').then(loaded),
       click: (selector) => act(selector, 'click'),
       type: (selector, text) => act(selector, 'value', { text: END + text.replaceAll('\n', ENTER) }),
       upload: (selector, paths) => act(selector, 'value', { text: paths.join('\n') }),
