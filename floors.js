@@ -6,15 +6,15 @@ export const FLOORS = {
   '.':                 'crypto core sync adapters demo-chat test',
 
   'core':              'errors.ts values format ports rules schema state views road records fronts index.ts',
-  'core/format':       'shapes edits sequences changes',
+  'core/format':       'shapes edits sequences changes files',
   'core/rules':        'access verdicts order keyring',
-  'core/state':        'transactions spaces audience keys keyring engine.ts',
+  'core/state':        'transactions spaces audience keys keyring files engine.ts',
   'core/views':        'query render types',
   'core/road':         'settle author seal intake',
   'core/records':      'history bundles proofs',
-  'core/fronts':       'identity replica store',
+  'core/fronts':       'identity files replica store',
 
-  'sync':              'wire session presence network visits relay choices.ts peer-options.ts peer-policy.ts prioritizing.ts status.ts peer.ts',
+  'sync':              'wire session presence network files visits relay choices.ts peer-options.ts peer-policy.ts prioritizing.ts status.ts peer.ts',
 
   'adapters':          'disk storage service app platform ui verify.ts cli testing',
   'adapters/storage':  'keystore connecting columns sqlite indexeddb postgres surrealdb',

@@ -8,8 +8,10 @@ import { nextTurn } from '../crypto/turn.js'
 import { messageOf, VarveError } from '../core/errors.js'
 import { NOBODY, type Replica } from '../core/ports/replica.js'
 import { parseId, type IdInput } from '../core/values/ids.js'
-import { within } from '../core/values/within.js'
+import { unlessAborted, within } from '../core/values/within.js'
 import { Choices } from './choices.js'
+import { Courier } from './files/courier.js'
+import type { UploadEvent } from './files/uploader.js'
 import type { StreamLink } from './network/link.js'
 import {
   acceptSessions,
@@ -36,17 +38,19 @@ import { Inquiries } from './session/receipts.js'
 import type { Session } from './session/session.js'
 import { Upkeep } from './session/upkeep.js'
 import { statusOf, type ConnectionStatus } from './status.js'
-import { Errands, type Errand } from './visits/errands.js'
+import { Errands, type Errand, type PartErrand } from './visits/errands.js'
 import { Visitor } from './visits/visitor.js'
 import { PROTOCOLS } from './wire/frames.js'
 
-export type { ConnectionStatus, PeerOptions }
+export type { ConnectionStatus, PeerOptions, UploadEvent }
 
 export interface PeerEvents {
   /** A connection came, went or changed its state. */
   status: ConnectionStatus[]
   /** Changes moved on a connection. */
   progress: ConnectionStatus
+  /** More of one of this device's files has reached a relay. */
+  upload: UploadEvent
   error: VarveError
   /** Who is at a document where this device is. `presence` is the way to it. */
   presence: PresenceEvent
@@ -67,6 +71,7 @@ export class Peer extends Visitor {
   private readonly hub: Hub
   private readonly upkeep: Upkeep
   private readonly places: Places
+  private readonly courier: Courier
   private inquiries: Inquiries | undefined
   private readonly targets = new Map<string, Target>()
   /** The targets that were disconnected, until their connections have closed. */
@@ -97,6 +102,7 @@ export class Peer extends Visitor {
         this.proven.set((session.channel.link as StreamLink).connection, session)
         slots.review()
         this.places.renew()
+        this.courier.greet(session)
         for (const greet of this.greeters) greet(session)
       },
       onFormat2: () => this.upkeep.review(true),
@@ -108,6 +114,14 @@ export class Peer extends Visitor {
       },
     })
     this.places = new Places(policy.replica, policy.uid, this.hub.board, (event) => this.emit('presence', event))
+    this.courier = new Courier(policy.replica.files, policy.uid, this.hub, {
+      node: libp2p,
+      silenceMs: policy.silenceMs,
+      relayIds: [...new Set((options.relays ?? []).map((address) => peerIdOf(parseAddress(address))!))],
+      targets: () => [...this.targets.values()],
+      onUpload: (event) => this.emit('upload', event),
+      onError: (error) => this.changed(error),
+    })
     this.errands = new Errands(policy, {
       node: libp2p,
       hub: this.hub,
@@ -161,6 +175,7 @@ export class Peer extends Visitor {
       }
       await acceptSessions(node, peer.hub, (id) => peer.barred.has(id))
       await peer.errands.listen(peer.barred)
+      await peer.courier.start(peer.barred)
       if (node.status !== 'started') await startNode(node)
     } catch (error) {
       await peer.stop()
@@ -204,33 +219,19 @@ export class Peer extends Visitor {
   }
 
   /**
-   * Resolves once this peer and each that it is connected to hold all that they may have of the other's, and the keys
-   * that are due have been handed over and used. It rejects if a relay, or an address given to `connect`, refuses, is
+   * Resolves once this peer and each that it is connected to hold all that they may have of the other's, the keys that
+   * are due have been handed over and used, and its relays have its files. It rejects if a relay, or an address given to `connect`, refuses, is
    * over quota or cannot be reached.
    */
   async synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     this.checkRunning()
     signal?.throwIfAborted()
-    const inbound = [...this.hub.sessions].filter(
-      (session) => !this.targetOf(session) && (session.channel.link as StreamLink).inbound,
-    )
-    const all = this.upkeep.synced([
-      ...this.targets.values(),
-      ...inbound.map((session) => ({
-        // One who dialled in and has left is no longer connected.
-        synced: () =>
-          session.synced().catch((error: unknown) => {
-            if (!session.channel.failure) throw error
-          }),
-      })),
-    ])
-    let abort = (): void => {}
-    const aborted = new Promise<never>((_, reject) => (abort = () => reject(signal!.reason as Error)))
-    signal?.addEventListener('abort', abort)
     try {
-      await Promise.race([all.finally(() => this.inquiries?.now(this.hub.sessions)), aborted])
+      await unlessAborted(
+        this.courier.synced(() => this.syncChanges()),
+        signal,
+      )
     } finally {
-      signal?.removeEventListener('abort', abort)
       this.changed()
     }
   }
@@ -274,9 +275,9 @@ export class Peer extends Visitor {
   }
 
   /** @internal */
-  async errand(errand: Errand, signal: AbortSignal | undefined): Promise<unknown> {
+  async errand(errand: Errand | PartErrand, signal: AbortSignal | undefined): Promise<unknown> {
     this.checkRunning()
-    return this.errands.run(errand, signal)
+    return errand.kind === 'part' ? this.courier.fetch(errand.wanted, signal) : this.errands.run(errand, signal)
   }
 
   /** Each connection, and each address that is waiting to be dialled again. */
@@ -292,8 +293,8 @@ export class Peer extends Visitor {
 
   /** Gives the function that stops listening. An `error` that nobody listens for is only shown in `status`. */
   on<E extends keyof PeerEvents>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
-    if (!['status', 'progress', 'error', 'presence'].includes(event) || typeof listener !== 'function') {
-      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
+    if (!['status', 'progress', 'upload', 'error', 'presence'].includes(event) || typeof listener !== 'function') {
+      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress', 'upload' or 'error', and a function`)
     }
     const entry: [E, typeof listener] = [event, listener]
     this.listeners.add(entry)
@@ -308,11 +309,28 @@ export class Peer extends Visitor {
       this.places.stop()
       for (const target of this.targets.values()) target.stop()
       this.targets.clear()
-      await this.errands.stop()
+      await Promise.all([this.errands.stop(), this.courier.stop()])
       await this.libp2p.unhandle([...PROTOCOLS.keys()]).catch(() => {})
       await endSessions(this.hub)
       if (this.ownsNode) await this.libp2p.stop()
     })())
+  }
+
+  private syncChanges(): Promise<void> {
+    const inbound = [...this.hub.sessions].filter(
+      (session) => !this.targetOf(session) && (session.channel.link as StreamLink).inbound,
+    )
+    const all = this.upkeep.synced([
+      ...this.targets.values(),
+      ...inbound.map((session) => ({
+        // One who dialled in and has left is no longer connected.
+        synced: () =>
+          session.synced().catch((error: unknown) => {
+            if (!session.channel.failure) throw error
+          }),
+      })),
+    ])
+    return all.finally(() => this.inquiries?.now(this.hub.sessions))
   }
 
   private checkRunning(): void {

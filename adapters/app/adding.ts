@@ -3,6 +3,7 @@
 import { toHex } from '../../crypto/bytes.js'
 import { refuse, written } from '../../core/errors.js'
 import { onlyInherits } from '../../core/format/shapes/share.js'
+import type { TransferOptions } from '../../core/fronts/files/options.js'
 import { extractMembership, extractWriteRules } from '../../core/schema/extract.js'
 import type { DocumentTypeSchema } from '../../core/schema/types.js'
 import { equalValues } from '../../core/values/equal.js'
@@ -20,7 +21,7 @@ export interface Adding<S extends Schemas> {
    * Creates a document, and gives its hash. With `parent` it lives in that one's space. Without, it starts a sealed space,
    * with its schema's rules and this user in the top role.
    */
-  add<T extends TypeName<S>>(type: T, fields: NewFields<S, T>): Promise<Hash<T>>
+  add<T extends TypeName<S>>(type: T, fields: NewFields<S, T>, options?: TransferOptions): Promise<Hash<T>>
   /** Brings a document's rules and roles up to its schema. Gives the change, or `null` if they are so already. */
   upgrade(hash: string): Promise<string | null>
 }
@@ -51,7 +52,7 @@ function rootFields(schema: DocumentTypeSchema, fields: Given, uid: string): Giv
 export function adding(context: Context): Adding<Schemas> {
   const { store, user } = context
   return {
-    async add(type, fields: Given) {
+    async add(type, fields: Given, options) {
       const { schema, marks } = context.declared(type)
       if (!isPlainObject(fields)) refuse('INVALID_VALUE', 'a document must be a plain object')
       const { uid } = user
@@ -65,7 +66,9 @@ export function adding(context: Context): Adding<Schemas> {
         { ...fields, _version: undefined, write: fields.write ?? rulesOf(schema), ...placed, uid },
         marks,
       )
-      return toHex(written(await store.add(type, document, within ? {} : { sealed: schema.sealed ?? true })))
+      return toHex(
+        written(await store.add(type, document, { ...options, ...(!within && { sealed: schema.sealed ?? true }) })),
+      )
     },
 
     upgrade: async (hash) =>

@@ -3,13 +3,19 @@
 import { refuse } from '../../core/errors.js'
 import { describeInput, isPlainObject } from '../../core/values/normalize.js'
 
+const FILE_OPTIONS = 'start end signal onProgress wait'
+
 /** For each call with options: where they stand among its arguments, and their names. */
 const OPTIONS: Record<string, [at: number, names: string]> = {
   signUp: [0, 'name deviceName'],
   signIn: [1, 'deviceName signal'],
   signOut: [0, 'force'],
   requestLink: [0, 'deviceName signal'],
-  edit: [2, 'base'],
+  add: [2, 'signal onProgress'],
+  edit: [2, 'base signal onProgress'],
+  save: [2, 'signal onProgress'],
+  erase: [1, 'reason'],
+  file: [1, FILE_OPTIONS],
   invite: [1, 'role uses expires label'],
   preview: [1, 'signal'],
   join: [1, 'signal'],
@@ -42,6 +48,11 @@ export function checked<T extends object>(app: T): T {
       checkOptions(name, names, given[at])
       return call(...given)
     }
+  }
+  const { fileStream } = calls
+  calls.fileStream = (value, options) => {
+    checkOptions('fileStream', FILE_OPTIONS, options)
+    return fileStream!(value, options)
   }
   for (const [name, at] of Object.entries(LISTENERS)) {
     const call = calls[name]!

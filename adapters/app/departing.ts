@@ -9,7 +9,7 @@ import type { Context } from './context.js'
 import { alone, finishSigningOut, takesTurns } from './turns.js'
 
 export interface Departing {
-  /** How many of this device's changes no relay, or with none set no peer, has acknowledged. `on('unsaved')` follows it. */
+  /** How many of this device's changes and files no relay, or with none set no peer, has acknowledged. `on('unsaved')` follows it. */
   unsaved(): Promise<number>
   /** Those changes by space, with why they wait. */
   unsavedWork(): Promise<(Omit<UnsavedWork, 'space'> & { space: string })[]>
@@ -42,10 +42,10 @@ export function departing(context: Context): Departing {
   if (takesTurns()) user.listeners.add((me) => me ?? void finishSigningOut(store).catch(() => {}))
 
   function requireSaved(work: readonly UnsavedWork[], failure: VarveError | void): void {
-    const count = work.reduce((sum, { changes }) => sum + changes, 0)
+    const count = work.reduce((sum, { changes, files = 0 }) => sum + changes + files, 0)
     const next = 'give { force: true } to sign out all the same'
     if (count > 0) {
-      const what = `${count} ${count === 1 ? 'change is' : 'changes are'} on this device alone, and would be lost`
+      const what = `${count} ${work.some(({ files }) => files) ? 'changes or files are' : count === 1 ? 'change is' : 'changes are'} on this device alone, and would be lost`
       refuse('UNSAVED', `${what} (${work[0]!.message}): see unsavedWork(), or ${next}`)
     }
     if (failure?.code === 'OVER_QUOTA')

@@ -1,9 +1,13 @@
-// `edit` and `undo`: from operators on what the app saw, with ids in hex and defaults filled in, to an edit of what is stored.
+// `edit`, `undo` and `erase`: from operators on what the app saw, with ids in hex and defaults filled in, to an edit of what is stored.
 
 import { idToHex, toHex, type Id } from '../../crypto/bytes.js'
 import { written } from '../../core/errors.js'
+import type { TransferOptions } from '../../core/fronts/files/options.js'
+import { withBlobs, type Turn } from '../../core/fronts/store/attaching.js'
 import type { Update } from '../../core/fronts/store/documents.js'
 import { editRequest } from '../../core/fronts/store/editing.js'
+import type { EraseOptions } from '../../core/fronts/store/erasing.js'
+import { idArgument } from '../../core/fronts/store/writing.js'
 import { withDefaults } from '../../core/schema/defaults.js'
 import { equalValues } from '../../core/values/equal.js'
 import { isFields, own, type Fields, type Value } from '../../core/values/value.js'
@@ -22,10 +26,12 @@ export interface Editing<S extends Schemas> {
   edit<T extends TypeName<S> = TypeName<S>>(
     hash: Hash<T> | ({ hash: Hash<T> } & NoInfer<Filter<S, T>>),
     update: NoInfer<AppUpdate<S, T>>,
-    options?: { base?: string },
+    options?: TransferOptions & { base?: string },
   ): Promise<string>
   /** Takes back one change, and leaves later work. Gives the new change: undoing that redoes. */
   undo(change: string): Promise<string>
+  /** Takes a document and its descendants off every peer for good, history and files included. Gives the change. */
+  erase(hash: string, options?: EraseOptions): Promise<string>
 }
 
 const isEmpty = (value: Value): boolean => [0, '', [], {}].some((empty) => equalValues(value, empty))
@@ -55,21 +61,27 @@ export function editing(context: Context): Record<keyof Editing<Schemas>, unknow
   const formatOf = (hash: Id): Promise<number> =>
     store.internals.engine.read(async (transaction) => (await requireDocument(transaction, hash, 'hash')).space.format)
   return {
-    async edit(target: unknown, given: unknown, { base }: { base?: string } = {}) {
-      const { uid } = user
+    async edit(target: unknown, input: unknown, options: TransferOptions & { base?: string } = {}) {
+      const [{ uid }, { base }, { engine }] = [user, options, store.internals]
       const named = isFields(target) ? target : { hash: target }
-      const { hash, match, update } = editRequest(store.internals.engine, uid, named, given)
-      return context.inTurn(hash, async () => {
-        const present = await presentOf(context, idToHex(hash), base)
-        const kind = context.kind(present.type)
-        const { $set, $push, $addToSet, $splice } = isFields(update) ? update : ({} as Fields)
-        checkGranted(rolesIn([$set, $push, $addToSet, $splice], kind.marks), present.membership, kind.schema)
-        let whole = isFields(update) ? fromDefaults(update, present.content, kind) : update
-        if (whole !== update && (await formatOf(hash)) === 2) whole = update
-        const filter = { ...idsToBytes(match, kind.marks), hash: idToHex(hash) }
-        return toHex(written(await store.edit(uid, filter, idsToBytes(whole as Update, kind.marks), { base })))
-      })
+      const { hash, match } = editRequest(engine, uid, named, undefined)
+      const write = (given: unknown, turn: Turn): Promise<string> => {
+        const { update } = editRequest(engine, uid, { hash: idToHex(hash) }, given)
+        return turn(async () => {
+          const present = await presentOf(context, idToHex(hash), base)
+          const kind = context.kind(present.type)
+          const { $set, $push, $addToSet, $splice } = isFields(update) ? update : ({} as Fields)
+          checkGranted(rolesIn([$set, $push, $addToSet, $splice], kind.marks), present.membership, kind.schema)
+          let whole = isFields(update) ? fromDefaults(update, present.content, kind) : update
+          if (whole !== update && (await formatOf(hash)) === 2) whole = update
+          const filter = { ...idsToBytes(match, kind.marks), hash: idToHex(hash) }
+          return toHex(written(await store.edit(uid, filter, idsToBytes(whole as Update, kind.marks), { base })))
+        })
+      }
+      return withBlobs(engine, input, options, write, (work) => context.inTurn(hash, work))
     },
+    erase: async (hash: string, options?: EraseOptions) =>
+      context.inTurn(idArgument(hash, 'hash'), async () => toHex(written(await store.erase(user.uid, hash, options)))),
     undo: async (change: string) => toHex(written(await store.undo(user.uid, change))),
   }
 }

@@ -2,6 +2,7 @@
 
 import { VarveError, type Warning } from '../../core/errors.js'
 import type { ChangeEvent, VoidEvent } from '../../core/fronts/store/events.js'
+import type { UploadEvent } from '../../sync/files/uploader.js'
 import type { Context } from './context.js'
 import { guarded } from './guarded.js'
 import { idsToHex } from './ids.js'
@@ -12,7 +13,11 @@ export interface AppEvents {
   change: Hexed<ChangeEvent>
   void: Hexed<VoidEvent>
   warning: Warning
-  /** `me` has changed, in this tab or another. */
+  /** More of one of this device's files has reached a relay. */
+  upload: UploadEvent<string>
+  /** `paused` has changed, in this tab or another. */
+  paused: boolean
+  /** `me` or `revoked` has changed, in this tab or another. */
   me: Me | null
   /** The count of `unsaved`, at once and whenever it changes. */
   unsaved: number
@@ -26,22 +31,27 @@ export interface Events {
 const IDS = { hash: 'id', change: 'id', uid: 'id', parent: 'id' } as const
 
 export function events(context: Context): Record<keyof Events, unknown> {
-  const { store, user } = context
+  const { store, user, network } = context
   return {
     on(event: keyof AppEvents, listener: (event: unknown) => unknown) {
-      if (!['change', 'void', 'warning', 'me', 'unsaved'].includes(event) || typeof listener !== 'function')
+      if (
+        !['change', 'void', 'warning', 'me', 'unsaved', 'upload', 'paused'].includes(event) ||
+        typeof listener !== 'function'
+      )
         throw new VarveError(
           'INVALID_ARGUMENT',
-          `on() takes 'change', 'void', 'warning', 'me' or 'unsaved', and a function`,
+          `on() takes 'change', 'void', 'warning', 'me', 'unsaved', 'upload' or 'paused', and a function`,
         )
       if (event === 'unsaved') return store.watchUnsaved(listener)
-      if (event !== 'me')
+      if (event === 'upload') return network.on(event, (detail) => listener(idsToHex(detail, { id: 'id' })))
+      if (event !== 'me' && event !== 'paused')
         return store.on(event, (detail) =>
           listener(idsToHex(detail, { ...IDS, content: context.kind(detail.type).marks })),
         )
       const call = guarded(store, event, listener)
-      user.listeners.add(call)
-      return () => void user.listeners.delete(call)
+      const { listeners } = event === 'me' ? user : network.pause
+      listeners.add(call)
+      return () => void listeners.delete(call)
     },
   }
 }

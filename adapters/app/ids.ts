@@ -15,6 +15,7 @@ function marksIn(fields: FieldMap = {}): Record<string, Marks> {
 }
 
 function markOf(field: FieldSchema | undefined): Marks {
+  if (field?.type === 'file') return { id: 'id' }
   if (field?.type === 'object') return marksIn(field.items as FieldMap | undefined)
   if (field?.type !== 'array') return field?.type === 'uid' || field?.type === 'hash' ? 'id' : undefined
   const item = markOf(innerSchema(field))

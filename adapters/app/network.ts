@@ -3,10 +3,11 @@
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
 import { parseId } from '../../core/values/ids.js'
-import { within } from '../../core/values/within.js'
+import { unlessAborted, within } from '../../core/values/within.js'
 import type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../sync/peer.js'
 import type { VisitorCall } from '../../sync/visits/visitor.js'
 import { guarded } from './guarded.js'
+import { Pause } from './pause.js'
 import type { User } from './user.js'
 
 /** A peer's calls. They can be made at any time, and wait for the network's code where they need it. */
@@ -32,27 +33,36 @@ type StartedPeer = AppPeer & Pick<Peer, VisitorCall>
 
 export type CreatePeer = (options: PeerOptions) => Promise<StartedPeer>
 
-const EVENTS = ['status', 'progress', 'error', 'presence'] as const
+interface Run {
+  uid: string | undefined
+  started: Promise<StartedPeer>
+}
+
+const EVENTS = ['status', 'progress', 'upload', 'error', 'presence'] as const
 const RETRY_MS = 5000
 const STARTING_MS = 1000
 const PARTING_MS = 5000
 
 export class Network implements AppPeer {
+  readonly pause: Pause
+
   private readonly listeners = new Set<{ event: keyof PeerEvents; listener: (detail: never) => unknown }>()
   /** What the app has connected to, for the next user's peer to dial. */
   private readonly dialled = new Set<string>()
-  private run: { uid: string | undefined; started: Promise<StartedPeer> } | undefined
+  private run: Run | undefined
   private peer: AppPeer | undefined
   private ending: Promise<unknown> = Promise.resolve()
   private retry: ReturnType<typeof setTimeout> | undefined
   private stopped = false
 
   constructor(
-    private readonly options: Pick<PeerOptions, 'relays' | 'listen'> & { store: DocumentStore },
+    private readonly options: Pick<PeerOptions, 'relays' | 'listen' | 'accept'> & { store: DocumentStore },
     private readonly user: User,
     private readonly createPeer: CreatePeer,
   ) {
+    this.pause = new Pause(options.store.internals.engine)
     user.listeners.add(() => this.review())
+    this.pause.listeners.add(() => this.review())
   }
 
   get addresses(): string[] {
@@ -98,7 +108,7 @@ export class Network implements AppPeer {
 
   /** With nobody to talk to, nobody is told. */
   async announce(announcement: Parameters<Peer['announce']>[0]): Promise<void> {
-    if (this.stopped || this.isWanted) await (await this.started()).announce(announcement)
+    if (this.stopped || (this.isWanted && !this.pause.isOn)) await (await this.started()).announce(announcement)
   }
 
   /** It includes the keys that are due to be handed over, and the rendering of what the keys that came can open. */
@@ -116,7 +126,7 @@ export class Network implements AppPeer {
 
   on<E extends keyof PeerEvents>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
     if (!EVENTS.includes(event) || typeof listener !== 'function')
-      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
+      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress', 'upload' or 'error', and a function`)
     const entry = { event, listener }
     this.listeners.add(entry)
     return () => void this.listeners.delete(entry)
@@ -137,7 +147,12 @@ export class Network implements AppPeer {
 
   /** Resolves once `addresses` has those that the app asked to listen on. */
   async listening(): Promise<void> {
-    if (this.options.listen?.length && this.isWanted) await this.started()
+    if (this.options.listen?.length && this.isWanted && !this.pause.isOn) await this.started()
+  }
+
+  /** Resolves once the peer has started, if there is to be one. One that fails to has warned of that. */
+  async ready(): Promise<void> {
+    if (this.isWanted) await this.started().catch(() => {})
   }
 
   private get isWanted(): boolean {
@@ -148,14 +163,21 @@ export class Network implements AppPeer {
   private review(): void {
     // A device that has just retired its key must still tell of that.
     if (this.run && this.run.uid !== this.user.me?.uid) this.end(this.run.uid !== undefined && this.isConnected)
+    if (this.run && this.pause.isOn) {
+      this.end()
+      this.emit('status', [])
+    }
     if (!this.stopped && this.isWanted) this.started().catch(() => {})
   }
 
   /** The peer of whoever is signed in, or of nobody. */
   async started(): Promise<StartedPeer> {
     if (this.stopped) throw new VarveError('STOPPED', 'the peer is stopped')
+    if (this.pause.isOn) throw new VarveError('UNREACHABLE', 'the app is paused: call resume')
     const uid = this.user.me?.uid
-    return (this.run ??= { uid, started: this.ending.then(() => this.start(uid)) }).started
+    if (this.run) return this.run.started
+    const run: Run = { uid, started: this.ending.then(() => this.start(run)) }
+    return (this.run = run).started
   }
 
   /** As `started`, for a call that needs a user. */
@@ -164,10 +186,11 @@ export class Network implements AppPeer {
     return this.started()
   }
 
-  private async start(uid: string | undefined): Promise<StartedPeer> {
+  private async start(run: Run): Promise<StartedPeer> {
+    const { uid } = run
     try {
       const peer = await this.createPeer({ ...this.options, ...(uid && { uid }), background: true })
-      if (this.stopped || this.run?.uid !== uid) return peer
+      if (this.stopped || this.run !== run) return peer
       this.peer = peer
       for (const event of EVENTS) peer.on(event, (detail: unknown) => this.emit(event, detail))
       // A peer goes on dialling after a failure, and reports it in its status.
@@ -177,7 +200,7 @@ export class Network implements AppPeer {
     } catch (cause) {
       const message = `the network could not be started: ${messageOf(cause)}`
       const error = cause instanceof VarveError ? cause : new VarveError('UNREACHABLE', message, { cause })
-      if (this.stopped || this.run?.uid !== uid) throw error
+      if (this.stopped || this.run !== run) throw error
       this.run = undefined
       // A page may have been offline when it asked for the network's code, and a port may come free.
       clearTimeout(this.retry)
@@ -216,12 +239,4 @@ async function parting(peer: AppPeer): Promise<boolean> {
       .then(resolve)
   })
   return (await within(PARTING_MS, told)) ?? false
-}
-
-function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
-  return new Promise((resolve, reject) => {
-    const abort = (): void => reject(signal!.reason as Error)
-    signal?.addEventListener('abort', abort)
-    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort))
-  })
 }

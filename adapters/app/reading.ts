@@ -43,7 +43,7 @@ export interface Reading<S extends Schemas> {
   ): () => void
   /** The hashes of the documents whose `search` keywords have a word that starts with each word of `text`. */
   find(text: string, section?: string): Promise<string[]>
-  /** Whether this user may edit a field, `'$delete'` the document, or `{ $create: type }` a child of it. */
+  /** Whether this user may edit a field, `'$delete'` or `'$erase'` the document, or `{ $create: type }` a child of it. */
   can<T extends TypeName<S> = TypeName<S>>(hash: Hash<T>, action: NoInfer<ActionOn<S, T>>): Promise<boolean>
 }
 

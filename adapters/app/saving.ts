@@ -5,8 +5,10 @@ import { refuse, written } from '../../core/errors.js'
 import { applySteps } from '../../core/format/edits/apply.js'
 import { diffSteps } from '../../core/format/edits/diff.js'
 import type { Keys } from '../../core/format/edits/steps.js'
+import type { TransferOptions } from '../../core/fronts/files/options.js'
+import { withBlobs, type Turn } from '../../core/fronts/store/attaching.js'
 import { stepsTo, writeEdit } from '../../core/fronts/store/editing.js'
-import { attempt, authorOf, requireLive } from '../../core/fronts/store/writing.js'
+import { attempt, authorOf, requireLive, type Author } from '../../core/fronts/store/writing.js'
 import { frameAtVersion, VERSION_FIELD } from '../../core/records/history/versions.js'
 import { withDefaults, withoutDefaults } from '../../core/schema/defaults.js'
 import { equalValues } from '../../core/values/equal.js'
@@ -27,6 +29,7 @@ export interface Saving<S extends Schemas> {
   save<T extends TypeName<S> = TypeName<S>>(
     base: { hash: Hash<T> },
     edited: NoInfer<Edited<S, T>>,
+    options?: TransferOptions,
   ): Promise<string | null>
 }
 
@@ -66,42 +69,46 @@ function fromPresent(now: Fields, before: Fields, after: Fields, keys: Keys): Fi
 
 export function saving(context: Context): Record<keyof Saving<Schemas>, unknown> {
   const { engine } = context.store.internals
-  return {
-    async save(read: unknown, altered: unknown) {
-      if (!isFields(read)) refuse('INVALID_ARGUMENT', 'save takes a document as it was read, and then as it should be')
-      const author = authorOf(engine, context.user.uid, read.hash)
-      const [base, edited] = [normalizeFields(read), normalizeFields(altered)]
-      return context.inTurn(author.hash, async () => {
-        const { type, membership } = await presentOf(context, base.hash)
-        const kind = context.kind(type)
-        const { marks, defaults, schema } = kind
-        const [before, after] = [base, edited].map((doc) => contentIn(doc, base, membership?.field, kind)) as [
-          Fields,
-          Fields,
-        ]
-        checkContent(after)
-        const write = (): Promise<string | null> =>
-          engine.write(async (transaction) => {
-            const found = await requireDocument(transaction, author.hash, 'hash')
-            requireLive(found, 'hash')
-            const version = found.space.format === 2 ? own(base, VERSION_FIELD) : undefined
-            const frame = await frameAtVersion(found, version, VERSION_FIELD)
-            const seen = withDefaults(frame.content, defaults)
-            const target =
-              version === undefined
-                ? fromPresent(seen, before, after, found.state.info.keys)
-                : fromVersion(seen, before, after, marks)
-            const had = new Set(rolesIn(seen, marks))
-            checkGranted(
-              rolesIn(target, marks).filter((role) => !had.has(role)),
-              membership,
-              schema,
-            )
-            const steps = await stepsTo(engine, found, frame, withoutDefaults(target, frame.content, defaults))
-            return steps.length > 0 ? idToHex(await writeEdit(engine, found, author, { steps })) : null
-          })
-        return written(await attempt(write))
+  async function write(author: Author, base: Fields, edited: Fields): Promise<string | null> {
+    const { type, membership } = await presentOf(context, base.hash)
+    const kind = context.kind(type)
+    const { marks, defaults, schema } = kind
+    const [before, after] = [base, edited].map((doc) => contentIn(doc, base, membership?.field, kind)) as [
+      Fields,
+      Fields,
+    ]
+    checkContent(after)
+    const work = (): Promise<string | null> =>
+      engine.write(async (transaction) => {
+        const found = await requireDocument(transaction, author.hash, 'hash')
+        requireLive(found, 'hash')
+        const version = found.space.format === 2 ? own(base, VERSION_FIELD) : undefined
+        const frame = await frameAtVersion(found, version, VERSION_FIELD)
+        const seen = withDefaults(frame.content, defaults)
+        const target =
+          version === undefined
+            ? fromPresent(seen, before, after, found.state.info.keys)
+            : fromVersion(seen, before, after, marks)
+        const had = new Set(rolesIn(seen, marks))
+        checkGranted(
+          rolesIn(target, marks).filter((role) => !had.has(role)),
+          membership,
+          schema,
+        )
+        const steps = await stepsTo(engine, found, frame, withoutDefaults(target, frame.content, defaults))
+        return steps.length > 0 ? idToHex(await writeEdit(engine, found, author, { steps })) : null
       })
+    return written(await attempt(work))
+  }
+  return {
+    async save(read: unknown, altered: unknown, options?: TransferOptions) {
+      if (!isFields(read)) refuse('INVALID_ARGUMENT', 'save takes a document as it was read, and then as it should be')
+      const [author, base] = [authorOf(engine, context.user.uid, read.hash), normalizeFields(read)]
+      const begin = (given: unknown, turn: Turn): Promise<string | null> => {
+        const edited = normalizeFields(given)
+        return turn(() => write(author, base, edited))
+      }
+      return withBlobs(engine, altered, options, begin, (work) => context.inTurn(author.hash, work))
     },
   }
 }

@@ -43,7 +43,10 @@ type WithMembers<F> = F extends { membership: infer D }
 type Access = { write?: WriteRules; share?: SharePolicy }
 
 type FieldsOf<Schema, Filled extends boolean> = Schema extends { fields: infer M }
-  ? InferFields<{ [K in keyof M]: WithMembers<M[K]> }, { bytes: Uint8Array; id: string; filled: Filled }>
+  ? InferFields<
+      { [K in keyof M]: WithMembers<M[K]> },
+      { bytes: Uint8Array; id: string; blob: Filled extends true ? never : Blob; filled: Filled }
+    >
   : // eslint-disable-next-line @typescript-eslint/no-explicit-any -- a type with no fields declared may hold anything
     Record<string, any>
 
@@ -77,7 +80,7 @@ type Paths<V, P extends string, Item extends string> = { path: P; value: V } | B
 
 type Below<V, P extends string, Item extends string> = unknown extends V
   ? { path: `${P}.${string}`; value: unknown }
-  : V extends string | number | boolean | Date | Uint8Array | null | undefined
+  : V extends string | number | boolean | Date | Uint8Array | Blob | null | undefined
     ? never
     : V extends readonly (infer I)[]
       ? Paths<I, `${P}${Exclude<Item, ''>}`, Item> | ('' extends Item ? Below<I, P, Item> : never)
@@ -177,4 +180,4 @@ type At<E, P> = E extends unknown ? (P extends PathOf<E> ? ValueOf<E> : never) :
 export type CountedAt<S extends Schemas, T, P> = Tallied<At<Queried<S, T>, P>> | null
 
 export type ActionOn<S extends Schemas, T> =
-  PathOf<AllPaths<Written<S, T>, '' | `.${number}`>> | '$delete' | { $create: TypeName<S> }
+  PathOf<AllPaths<Written<S, T>, '' | `.${number}`>> | '$delete' | '$erase' | { $create: TypeName<S> }

@@ -1,10 +1,10 @@
 // Who uses the app on this device: the first identity that its keys can sign for.
 
-import { toHex } from '../../crypto/bytes.js'
+import { idToHex, toHex } from '../../crypto/bytes.js'
 import { messageOf, refuse } from '../../core/errors.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
-import { forgetMemory } from '../../core/fronts/store/wiping.js'
+import { forgetMemory, isWiping } from '../../core/fronts/store/wiping.js'
 import { News } from '../../core/state/spaces/news.js'
 
 export interface Me {
@@ -15,6 +15,8 @@ export interface Me {
 export class User {
   /** The same object for as long as nothing in it changes. */
   me: Me | null = null
+  /** Who was signed in, if another device has revoked this one. Their data is still here. */
+  revoked: Me | null = null
   readonly listeners = new Set<(me: Me | null) => unknown>()
 
   private reading: Promise<unknown> = Promise.resolve()
@@ -38,7 +40,10 @@ export class User {
       const [first] = await this.store.identity.list()
       const me = first ? { uid: toHex(first.uid), name: first.name } : null
       if (!me) forgetMemory(this.store.internals.engine)
-      if (me?.uid === this.me?.uid && me?.name === this.me?.name) return this.me
+      const revoked = me ? null : await this.readRevoked()
+      const wasRevoked = this.revoked?.uid
+      if (revoked?.uid !== wasRevoked) this.revoked = revoked
+      if (me?.uid === this.me?.uid && me?.name === this.me?.name && revoked?.uid === wasRevoked) return this.me
       this.me = me
       for (const listener of [...this.listeners]) listener(me)
       return me
@@ -49,6 +54,17 @@ export class User {
 
   get uid(): string {
     return this.me?.uid ?? refuse('NOT_SIGNED_IN', 'nobody is signed in on this device: call signUp, or link it')
+  }
+
+  private async readRevoked(): Promise<Me | null> {
+    const { store } = this
+    if (await isWiping(store.internals)) return null
+    for (const { uid, publicKey, role } of await store.internals.engine.keystore.list()) {
+      if (!uid || role !== 'device' || (await store.replica.keyStanding(uid, publicKey)) !== 'removed') continue
+      const identity = await store.get<{ name: string }>(idToHex(uid))
+      if (identity) return { uid: idToHex(uid), name: identity.name }
+    }
+    return null
   }
 
   /** Has a call that gives this device keys end with `me` set, here and in other tabs. A keystore tells nobody itself. */

@@ -5,7 +5,9 @@ import { Command, CommanderError } from 'commander'
 import * as archive from './commands/archive.js'
 import * as demo from './commands/demo.js'
 import * as doctor from './commands/doctor.js'
+import * as erase from './commands/erase.js'
 import * as exporting from './commands/export.js'
+import * as file from './commands/file.js'
 import * as history from './commands/history.js'
 import * as importing from './commands/import.js'
 import * as init from './commands/init.js'
@@ -31,6 +33,8 @@ const COMMANDS = [
   sync,
   invite,
   history,
+  file,
+  erase,
   keys,
   locked,
   proof,

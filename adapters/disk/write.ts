@@ -6,6 +6,13 @@ import { dirname } from 'node:path'
 import { renameFile } from './rename.js'
 import { fileError } from './text.js'
 
+/** Until its folder is on disk too, a power cut can take a file's name away. Windows needs no such step. */
+export async function syncFolder(path: string): Promise<void> {
+  if (process.platform === 'win32') return
+  const folder = await open(path)
+  await folder.sync().finally(() => folder.close())
+}
+
 export async function writeWhole(
   path: string,
   chunks: Iterable<Uint8Array> | AsyncIterable<Uint8Array>,
@@ -23,12 +30,7 @@ export async function writeWhole(
     await file.sync()
     await file.close()
     await renameFile(partial, path)
-    // Until its folder is on disk too, a power cut can take the name away. Windows needs no such step.
-    if (process.platform !== 'win32') {
-      file = await open(dirname(path))
-      await file.sync()
-      await file.close()
-    }
+    await syncFolder(dirname(path))
     return size
   } catch (error) {
     await file?.close()

@@ -4,8 +4,12 @@ import type { Bytes, Id, Key } from '../../crypto/bytes.js'
 import type { Change, Format, Header } from '../format/changes/change.js'
 import { InvitationKeys } from '../format/changes/invitation.js'
 import type { SignerRole } from '../format/changes/operation.js'
+import type { Ledger } from './accounts.js'
+import type { Files } from './files.js'
 import { Pool } from './pool.js'
 import type { Storage } from './storage.js'
+
+export type { Ledger }
 
 export interface SpaceSummary {
   id: Id
@@ -38,12 +42,6 @@ export type KeyStanding = 'current' | 'removed' | 'unknown'
 export interface Voucher {
   change: Id
   path: Uint8Array
-}
-
-/** This node's own small records. Names are free, and apart from the engine's. */
-export interface Ledger {
-  get(name: Key): Promise<Uint8Array | undefined>
-  set(name: Key, value: Uint8Array | undefined): Promise<void>
 }
 
 /** The uid of one who has proved none. No identity has it. */
@@ -216,6 +214,7 @@ export interface Receipts {
 export interface Replica {
   /** Absent unless the store keeps count of what is saved. */
   readonly receipts: Receipts | undefined
+  readonly files: Files
 
   spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]>
   /** Every held space by rising id, identities included. */
@@ -244,9 +243,9 @@ export interface Replica {
   logHeaders(space: Id, from: number, to: number): Promise<(Header & { index: number })[]>
   /** Whether each change is held in a space, and counts. */
   counts(space: Id, changes: readonly Id[]): Promise<boolean[]>
-  /** Each held change, whole. */
+  /** Each held change, whole but for content that is erased. */
   changes(ids: readonly Id[]): Promise<(Change | undefined)[]>
-  /** The changes with `from <= index < to`, whole. */
+  /** The changes with `from <= index < to`, likewise. */
   log(space: Id, from: number, to: number): Promise<Change[]>
   /**
    * The log indexes, as rising `[from, to)` runs, of the changes that are `tips` or their ancestors and are neither
@@ -264,10 +263,10 @@ export interface Replica {
   /** Resolves once listeners have heard of all that other processes had committed at the call. */
   catchUp(): Promise<void>
 
-  /** The held changes whose content is not, by rising space and id. A space that this device has left has none. */
+  /** The held changes whose content is not, by rising space and id. What is erased, or in a space that this device has left, is not missing. */
   missingContent(page: { after?: { space: Id; id: Id }; limit: number }): Promise<{ space: Id; id: Id }[]>
   /**
-   * Resolves once this device has rendered what it has keys for, and has handed over or asked for the keys that are
+   * Resolves once this device has done what erases call for by now, has rendered what it has keys for, and has handed over or asked for the keys that are
    * due, after waiting its turn; with `now`, at once. It gives how many changes it has written for that since it opened.
    */
   healed(options?: { now?: boolean }): Promise<number>

@@ -304,8 +304,11 @@ export interface Storage {
   /** Resolves once subscribers have been given the notices of all that was committed before the call. */
   catchUp?(): Promise<void>
 
-  /** Takes what has been deleted out of the files too, with old notices and drafts, as far as the database lets it. It may be slow. */
-  scrub?(): Promise<void>
+  /**
+   * Takes what has been deleted out of the files too, as far as the database lets it. It may be slow. After a wipe, old
+   * notices and drafts go as well.
+   */
+  scrub?(after: 'wipe' | 'erase'): Promise<void>
 
   close(): Promise<void>
 }

@@ -10,7 +10,7 @@ import { extractWriteRules, ruleSchema } from './extract.js'
 import { innerFields, type DocumentTypeSchema, type FieldSchema } from './types.js'
 import { validateValue } from './validate.js'
 
-const FIELD_TYPES = ['string', 'text', 'number', 'boolean', 'uid', 'hash', 'bytes', 'date', 'enum', 'array', 'object']
+const FIELD_TYPES = 'string text number boolean uid hash bytes date enum array object file'.split(' ')
 const DISPLAYS = ['text', 'textarea', 'markdown', 'rich', 'hidden']
 const MAX_NESTING = 32
 
@@ -117,6 +117,7 @@ function checkField(value: unknown, path: string, depth: number): void {
   if (items && type === 'array' && typeof items.type === 'string') checkField(items, `${path}.items`, depth + 1)
   else if (items) checkFields(items, `${path}.items`, depth + 1)
 
+  if (type === 'file' && field.default !== undefined) throw badSchema(`${path}.default`, 'a file has no default')
   if (field.default !== undefined) by(() => refuseUnfit(field, `${path}.default`))(field, `${path}.default`)
   // Every peer must see the same members, whatever its schema.
   if (membership && [field, ...Object.values(innerFields(field))].some((each) => each.default !== undefined))

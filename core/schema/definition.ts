@@ -9,6 +9,7 @@ import type { Fields } from '../values/value.js'
 import { badSchema, checkSchema } from './check.js'
 import { defaultsOf, type Defaults } from './defaults.js'
 import { extractMembership } from './extract.js'
+import { hasFiles } from './files.js'
 import { formsOf, keyFormAt, type Form } from './forms.js'
 import {
   innerFields,
@@ -44,6 +45,8 @@ export interface TypeDefinition {
   keys: Keys
   membership: MembershipDeclaration | undefined
   share: Fields | undefined
+  /** Its fields as one object, if any holds files. */
+  withFiles: FieldSchema | undefined
   search: SearchFunction | undefined
   /** What stands for `search`: its version if it names one, else its source. */
   searchSource: string | undefined
@@ -147,6 +150,7 @@ function define(
   const rendering = { type, table, createdAt, updatedAt, temporal, ...(defaults && { defaults }) }
   checkTableNames([rendering])
   const membership = extractMembership(schema) ?? undefined
+  const whole: FieldSchema = { type: 'object', items: schema.fields ?? {} }
   return {
     name: type,
     schema: given,
@@ -154,6 +158,7 @@ function define(
     keys: Object.fromEntries(keyed) as Keys,
     membership,
     share: share && normalizeFields(share),
+    withFiles: hasFiles(whole) ? whole : undefined,
     search,
     searchSource: search && (searchVersion === undefined ? String(search) : JSON.stringify(searchVersion)),
     options,

@@ -17,6 +17,7 @@ const FORMS: Partial<Record<FieldType, Form>> = { date: 'date', uid: 'id', hash:
 
 function formOf(field: FieldSchema | undefined): Forms {
   if (field?.type === 'array') return formOf(innerSchema(field))
+  if (field?.type === 'file') return { id: 'id' }
   return field?.type === 'object' ? formsOf(field.items as FieldMap | undefined) : field && FORMS[field.type]
 }
 

@@ -1,11 +1,14 @@
 // The types of a schema's fields, for each way in which they are written and read.
 
+import type { FileValue } from './files.js'
+
 export type Flat<T> = { [K in keyof T]: T[K] } & {}
 
-/** What stands for bytes and for ids, and whether defaults have been filled in. */
+/** What stands for bytes and for ids, what else a file may be given as, and whether defaults have been filled in. */
 interface Mode {
   bytes: unknown
   id: unknown
+  blob: unknown
   filled: boolean
 }
 
@@ -18,6 +21,7 @@ type Scalars<M extends Mode> = {
   hash: M['id']
   bytes: M['bytes']
   date: Date | number
+  file: FileValue<M['id']> | M['blob']
 }
 
 type ItemOf<I, M extends Mode> = I extends { type: string } ? ValueOf<I, M> : InferFields<I, M>

@@ -12,15 +12,15 @@ import type { DocumentTypeSchema } from './types.js'
 type Untyped = Record<string, any>
 
 /** `B` is the type of bytes: what is written may be any `Uint8Array`, and what is read is the platform's. */
-export type InferContent<S, B = Uint8Array> = S extends { fields: infer M }
-  ? InferFields<M, { bytes: B; id: B; filled: false }>
+export type InferContent<S, B = Uint8Array, F = Blob> = S extends { fields: infer M }
+  ? InferFields<M, { bytes: B; id: B; blob: F; filled: false }>
   : Untyped
 
 type Access = { write?: WriteRules; share?: SharePolicy }
 
 /** A rendered document. */
 export type InferDocument<S extends DocumentTypeSchema> = Flat<
-  InferContent<S, Bytes> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access & Stamps<S>
+  InferContent<S, Bytes, never> & { hash: Bytes; uid: Bytes; parent?: Bytes } & Access & Stamps<S>
 >
 
 /** What `add` takes. */
@@ -68,7 +68,7 @@ type Test<V> =
 /** A query may give an id in hex, and a date as ISO 8601. */
 type Operand<V> = V extends Uint8Array | Date ? V | string : V
 
-type Queried<S> = Required<InferContent<S>> & { hash: IdInput; uid: IdInput; parent: IdInput } & {
+type Queried<S> = Required<InferContent<S, Uint8Array, never>> & { hash: IdInput; uid: IdInput; parent: IdInput } & {
   [K in keyof Stamps<S>]: TimeInput
 }
 

@@ -6,9 +6,9 @@ import type { Permission } from '../format/shapes/write-rules.js'
 /** Text by locale, such as `{ en: 'Name', fi: 'Nimi' }`. */
 export type Localized = Readonly<Record<string, string>>
 
-/** `text` is a string whose concurrent edits merge, in a space of format 2. */
+/** In a space of format 2, `text` is a string whose concurrent edits merge, and `file` takes a `Blob`. */
 export type FieldType =
-  'string' | 'text' | 'number' | 'boolean' | 'uid' | 'hash' | 'bytes' | 'date' | 'enum' | 'array' | 'object'
+  'string' | 'text' | 'number' | 'boolean' | 'uid' | 'hash' | 'bytes' | 'date' | 'enum' | 'array' | 'object' | 'file'
 
 export type FieldMap = Readonly<Record<string, FieldSchema>>
 
@@ -17,7 +17,7 @@ export interface FieldSchema {
   required?: boolean
   /** What is read wherever the field is absent. It is never written. */
   default?: unknown
-  /** Of a string in characters, of bytes, or of an array in items. */
+  /** Of a string in characters, of bytes or a file in bytes, or of an array in items. */
   maxLength?: number
   pattern?: string | RegExp
   /** An enum's values. */

@@ -5,6 +5,7 @@ import { equalValues } from '../values/equal.js'
 import { isFields, own, type Fields, type Value } from '../values/value.js'
 import type { TypeDefinition } from './definition.js'
 import { childSchemas, isSuspended, ownSchemas, rulesIn } from './extract.js'
+import { isFileValue } from './files.js'
 import { conform } from './forms.js'
 import { innerFields, innerSchema, type FieldMap, type FieldSchema, type FieldType } from './types.js'
 import type { SchemaValidator } from './validator.js'
@@ -22,6 +23,7 @@ const KINDS: Record<Exclude<FieldType, 'enum'>, [test: (value: Value) => boolean
   date: [(value) => value instanceof Date || Number.isInteger(value), 'a Date or epoch milliseconds'],
   array: [Array.isArray, 'an array'],
   object: [isFields, 'an object'],
+  file: [isFileValue, 'a Blob, a File, or a file as it was read'],
 }
 
 // No message holds the value, which may be one that the schema masks.
@@ -36,6 +38,8 @@ function problemOf(
     return isListed ? undefined : `must be one of ${JSON.stringify(values)}`
   }
   if (!KINDS[type][0](value)) return `must be ${KINDS[type][1]}`
+  if (type === 'file' && isFileValue(value))
+    return value.size > (maxLength ?? Infinity) ? `is larger than its limit of ${maxLength} bytes` : undefined
   if (maxLength !== undefined && (value as Value[]).length > maxLength && [...(value as Value[])].length > maxLength) {
     return `is longer than its limit of ${maxLength}`
   }
@@ -148,7 +152,7 @@ export function blockedAction(
     child === undefined
       ? ownSchemas(schema)
       : rulesIn([...via, child].reduce((block, type) => own(childSchemas(block), type), schema.write))
-  const rule = own(rules, action) ?? (action === '$create' ? undefined : own(rules, '*')) ?? {}
+  const rule = own(rules, action) ?? (action === '$create' || action === '$erase' ? undefined : own(rules, '*')) ?? {}
   const field = action.startsWith('$') ? {} : { field: action }
   if (rule.immutable) return { code: 'IMMUTABLE', message: `${JSON.stringify(action)} is immutable`, ...field }
   const isOwn = child === undefined || (action === '$create' && via.length === 0)

@@ -119,6 +119,11 @@ export class Engine implements Host {
     return () => void this.observers.delete(observer)
   }
 
+  /** As `observe`, but it hears of other processes only while somebody else listens for them. */
+  overhear(observer: Observer): void {
+    this.observers.add(observer)
+  }
+
   /** Resolves once observers have heard of every commit so far, this process's queued writes among them. */
   async catchUp(): Promise<void> {
     await this.write(async () => {})

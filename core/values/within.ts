@@ -1,9 +1,29 @@
-// A wait with a deadline.
+// Waits that end: at a deadline, or at a signal.
 
 /** What a promise gives, or `undefined` if it takes longer than `ms`. */
 export function within<T>(ms: number, promise: Promise<T>): Promise<T | undefined> {
   return new Promise((resolve, reject) => {
     const timer = setTimeout(resolve, ms, undefined)
     void promise.then(resolve, reject).finally(() => clearTimeout(timer))
+  })
+}
+
+/** Resolves after `ms`, or rejects with the signal's reason. */
+export function pause(ms: number, signal: AbortSignal): Promise<void> {
+  return new Promise((resolve, reject) => {
+    signal.throwIfAborted()
+    const abort = (): void => reject((clearTimeout(timer), signal.reason as Error))
+    const timer = setTimeout(() => resolve(signal.removeEventListener('abort', abort)), ms)
+    signal.addEventListener('abort', abort, { once: true })
+  })
+}
+
+/** What a promise gives, unless the signal comes first. */
+export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = (): void => reject(signal!.reason as Error)
+    if (signal?.aborted) abort()
+    signal?.addEventListener('abort', abort)
+    work.then(resolve, reject).finally(() => signal?.removeEventListener('abort', abort))
   })
 }

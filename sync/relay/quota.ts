@@ -9,10 +9,11 @@
 //   removal   its sender's, for all that a removal follows
 //
 // A guest has no accounts. What it sends goes on its inviter's quota, and what is urgent on reserves that all the guests
-// of that inviter share.
+// of that inviter share. A file goes on the quota of whoever uploads it. A purge gives content and files back.
 
 import type { Id, Key } from '../../crypto/bytes.js'
 import { pack, unpack } from '../../crypto/cbor.js'
+import { notePayer, ownAccount } from '../../core/ports/accounts.js'
 import type { Addition, Ledger, Share } from '../../core/ports/replica.js'
 import type { Payer } from '../session/policy.js'
 
@@ -38,11 +39,11 @@ async function* accountsFor(
   const own = author && (allowed?.has(author) ?? true) ? author : undefined
   const isUrgent = addition.isIdentity || (onlyControl && !hasGenesis)
   const reserve = { bytes: RESERVE_BYTES, spaces: 0 }
-  if (own) yield [`quota ${own}`, quota]
+  if (own) yield [ownAccount(own), quota]
   if (own && isUrgent) yield [`reserve ${addition.isIdentity ? role : 'members'} ${own}`, reserve]
   if (sender.sponsor) {
     const mayBeUrgent = sender.proven || (addition.isIdentity && author === sender.uid)
-    yield [`${author || sender.proven ? 'quota' : 'unproven guests'} ${sender.sponsor}`, quota]
+    yield [author || sender.proven ? ownAccount(sender.sponsor) : `unproven guests ${sender.sponsor}`, quota]
     if (mayBeUrgent && (isUrgent || (await addition.leadsToRemoval())))
       yield [`guests ${addition.isIdentity ? role : 'members'} ${sender.sponsor}`, reserve]
     return
@@ -64,6 +65,7 @@ export async function charge(
   ledger: Ledger,
 ): Promise<string | undefined> {
   const balances = new Map<Key, Quota>()
+  const payers: [account: Key, Share][] = []
   const balanceOf = async (name: Key): Promise<Quota> => {
     const stored = await ledger.get(name)
     return balances.get(name) ?? (stored ? (unpack(stored) as Quota) : { bytes: 0, spaces: 0 })
@@ -77,6 +79,7 @@ export async function charge(
       const isCrowded = spaces > 0 && next.spaces > limit.spaces
       if (!isCrowded && next.bytes <= limit.bytes) {
         balances.set(name, next)
+        payers.push([name, share])
         continue shares
       }
       passed ??= isCrowded ? `${limit.spaces} spaces` : `${limit.bytes} bytes`
@@ -88,5 +91,7 @@ export async function charge(
     return `${who} is over the relay's quota of ${passed}${effect}`
   }
   for (const [name, balance] of balances) await ledger.set(name, pack(balance))
+  for (const [account, { author, bytes }] of addition.isIdentity ? [] : payers)
+    if (author) await notePayer(ledger, addition.space, author, account, bytes)
   return undefined
 }

@@ -6,6 +6,7 @@ import { idToHex } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import type { Replica } from '../../core/ports/replica.js'
 import { parseId, type IdInput } from '../../core/values/ids.js'
+import { Desk } from '../files/desk.js'
 import type { StreamLink } from '../network/link.js'
 import {
   acceptSessions,
@@ -148,6 +149,9 @@ export async function startRelay(
     uid: uid && idToHex(uid),
   })
 
+  const onFailure = (session: Session, { code, message }: VarveError): void =>
+    log('failed', { ...about(session), code, reason: message })
+
   const terms = { allowed, guests: settings.guests === true, quota, limits }
   const policy =
     replica &&
@@ -163,7 +167,7 @@ export async function startRelay(
         log('connected', about(session))
         slots.review()
       },
-      onFailure: (session, { code, message }) => log('failed', { ...about(session), code, reason: message }),
+      onFailure,
       onEnd(session, why) {
         past = withTraffic(past, session)
         ended[why.code] = (ended[why.code] ?? 0) + 1
@@ -200,6 +204,7 @@ export async function startRelay(
     )
     circuits.attach(node)
     if (hub) await acceptSessions(node, hub, (peer) => barred.has(peer))
+    if (hub) await new Desk(hub, { onFailure }).listen(node, barred)
     if (reception) await acceptVisits(node, reception, barred)
     await startNode(node)
   } catch (error) {

@@ -117,6 +117,11 @@ export class Hub {
     return session
   }
 
+  /** The proven sessions whose access is a uid's. */
+  sessionsOf(reader: Id): Iterable<Session> {
+    return this.byReader.get(reader)
+  }
+
   /** Resolves once what had already come is committed. */
   async stop(why: VarveError): Promise<void> {
     this.stopListening()

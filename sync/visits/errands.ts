@@ -3,6 +3,7 @@
 import type { Libp2p } from '@libp2p/interface'
 import type { Id } from '../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../core/errors.js'
+import type { WantedPart } from '../../core/ports/files.js'
 import type { Barred } from '../network/node.js'
 import type { Target } from '../network/target.js'
 import type { Hub } from '../session/hub.js'
@@ -14,6 +15,9 @@ import { acceptVisits } from './visited.js'
 export type Errand =
   | { kind: 'preview' | 'join' | 'findIdentity' | 'collectRequest' | 'answerRequest'; secret: string }
   | { kind: 'awaitGrant'; secret: string; letter: Uint8Array }
+
+/** A part of a file is asked for in the same way, though it needs no visit. */
+export type PartErrand = { kind: 'part'; wanted: WantedPart }
 
 export interface ErrandHost {
   node: Libp2p

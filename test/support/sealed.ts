@@ -1,6 +1,6 @@
 // People whose stores make format 2, and the sealed discussion that they share.
 
-import { readdirSync, readFileSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { toId } from '../../crypto/bytes.js'
 import { readOperation } from '../../core/format/changes/operation.js'
@@ -35,9 +35,14 @@ export async function linkedTo(owner, options = {}) {
   return sealing({ ...actingAs(store, uid), signerId, path })
 }
 
+export function filesUnder(folder) {
+  const entries = existsSync(folder) ? readdirSync(folder, { recursive: true, withFileTypes: true }) : []
+  return entries.filter((entry) => entry.isFile()).map(({ parentPath, name }) => join(parentPath, name))
+}
+
 /** Every byte in the folder of a store's file. */
 export function bytesBeside(path) {
-  return Buffer.concat(readdirSync(dirname(path)).map((name) => readFileSync(join(dirname(path), name))))
+  return Buffer.concat(filesUnder(dirname(path)).map((file) => readFileSync(file)))
 }
 
 /** The kind of each change in a space's log: `mint` and `share` for those of its keyring. */

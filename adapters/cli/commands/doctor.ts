@@ -15,7 +15,7 @@ async function doctor(options: FolderOptions & { repair?: boolean }): Promise<vo
     const repaired = options.repair ? await repair(store, options.dir, step('Rebuilt')) : undefined
     const found = await examine(store, step('Checked'))
     progress.clear()
-    const { changes, spaces, problems } = found
+    const { changes, spaces, files, problems } = found
     report(options, { ...found, repaired }, () => [
       ...(repaired ? [`Rebuilt every table from ${plural(repaired.changes, 'change')}.`] : []),
       ...(repaired && repaired.damaged + repaired.setAside > 0
@@ -23,7 +23,7 @@ async function doctor(options: FolderOptions & { repair?: boolean }): Promise<vo
             `Set aside ${plural(repaired.damaged, 'damaged change')}, and ${repaired.setAside} that follow. Run "varve sync" to get them back.`,
           ]
         : []),
-      `Checked ${plural(changes, 'change')} in ${plural(spaces, 'space')}: ${problems.length === 0 ? 'all is well' : plural(problems.length, 'problem')}.`,
+      `Checked ${plural(changes, 'change')}${files ? ` and ${plural(files, 'file')}` : ''} in ${plural(spaces, 'space')}: ${problems.length === 0 ? 'all is well' : plural(problems.length, 'problem')}.`,
       ...problems
         .slice(0, 20)
         .map(({ kind, hash, message }) => `  ${kind === 'change' && hash ? `${shortHex(hash)}: ` : ''}${message}`),
@@ -37,7 +37,7 @@ async function doctor(options: FolderOptions & { repair?: boolean }): Promise<vo
 }
 
 export function register(program: Command): void {
-  withFolder(program.command('doctor').description('check every hash, signature and table'))
+  withFolder(program.command('doctor').description('check every hash, signature, table and file'))
     .option(
       '--repair',
       'rebuild the tables from the log, and set damaged changes aside; nothing else may use the store',

@@ -79,7 +79,7 @@ async function importFileOfChanges(path: string, options: Options, progress: Pro
   )
   progress.clear()
   report(options, result, () => [
-    `Added ${plural(result.added, 'change')}; ${result.known} held already, ${result.rejected} rejected.`,
+    `Added ${plural(result.added, 'change')}${result.files ? ` and ${plural(result.files, 'file')}` : ''}; ${result.known} held already, ${result.rejected} rejected.`,
     ...result.reasons.slice(0, 10).map(({ hash, reason }) => `  ${hash ? `${shortHex(hash)}: ` : ''}${reason}`),
   ])
   if (result.rejected > 0) process.exitCode = 1

@@ -14,6 +14,7 @@ import { archiveLocation, requireUid, withStore } from '../folder/folder.js'
 import { startPeer, withPeers, type PeerOptions } from '../folder/peers.js'
 import {
   archiveOption,
+  eraseAfterOption,
   jsonOption,
   parseCount,
   parseHash,
@@ -117,6 +118,7 @@ export function register(program: Command): void {
       repeated(parser(parseOrigin)),
     )
     .addOption(archiveOption())
+    .addOption(eraseAfterOption())
     .addOption(schemaOption())
     .addOption(uidOption())
     .action(serve)

@@ -16,6 +16,7 @@ import {
   type PeerOptions,
 } from '../folder/peers.js'
 import {
+  eraseAfterOption,
   jsonOption,
   parseHash,
   repeated,
@@ -95,6 +96,7 @@ export function register(program: Command): void {
       ),
     )
     .option('--watch', 'stay connected until interrupted')
+    .addOption(eraseAfterOption())
     .addOption(schemaOption())
     .addOption(uidOption())
     .addOption(jsonOption())

@@ -43,6 +43,8 @@ interface Opening {
   repairing?: boolean
   /** The format of the spaces that it makes. */
   format?: 1 | 2
+  /** Where the parts of files lie from now on. */
+  files?: string | undefined
   /** Unless `false`, the store hands on and asks for keys by itself, which writes changes. */
   heals?: boolean
   onWarning?(warning: Warning): void
@@ -51,7 +53,7 @@ interface Opening {
 /** The caller closes it. */
 export async function openFolder(
   options: FolderOptions,
-  { create = false, repairing, format, heals = true, onWarning }: Opening = {},
+  { create = false, repairing, format, files, heals = true, onWarning }: Opening = {},
 ): Promise<DocumentStore> {
   if (!repairing) checkNotRepairing(options.dir)
   const schemas = (await Promise.all((options.schema ?? []).map(readSchemas))).flat()
@@ -61,7 +63,8 @@ export async function openFolder(
     throw fileError('write', options.dir, error)
   }
   const storage = storageFor(options, create)
-  const store = new DocumentStore({ storage, keystore: new FileKeystore(`${databasePath(options.dir)}.keys`), format })
+  const keystore = new FileKeystore(`${databasePath(options.dir)}.keys`)
+  const store = new DocumentStore({ storage, keystore, format, files, eraseAfter: options.eraseAfter })
   store.internals.healer.isManual = !heals
   try {
     await storage.ready()
@@ -82,7 +85,10 @@ export async function withStore<T>(
 ): Promise<T> {
   const store = await openFolder(options, how)
   try {
-    return await work(store)
+    const result = await work(store)
+    // A command may be the only process that ever opens the store, so it does not leave a purge that is due.
+    if (how?.heals !== false) await store.internals.healer.sweeper.settled(true)
+    return result
   } finally {
     await store.close()
   }

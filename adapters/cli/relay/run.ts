@@ -13,13 +13,25 @@ const DEFAULT_LISTEN = ['/ip4/127.0.0.1/tcp/4001', '/ip4/127.0.0.1/tcp/4002/ws']
 const ROUTINE = new Set([undefined, 'STOPPED', 'DISCONNECTED'])
 
 export async function runRelay(settings: Settings): Promise<void> {
-  const { dir, database, listen = DEFAULT_LISTEN, announce, allow, forwardOnly, metricsPort } = settings
+  const {
+    dir,
+    database,
+    files,
+    eraseAfter,
+    listen = DEFAULT_LISTEN,
+    announce,
+    allow,
+    forwardOnly,
+    metricsPort,
+  } = settings
   if (forwardOnly && database) throw new VarveError('INVALID_ARGUMENT', 'a relay that only forwards takes no database')
   const stopped = untilSignal()
   // Standard output is for the addresses alone.
   const log = pino({ level: settings.logLevel ?? 'info' }, process.stderr)
   const onWarning = ({ code, message }: { code: string; message: string }): void => log.warn({ code }, message)
-  const store = forwardOnly ? undefined : await openFolder({ dir, database }, { create: true, onWarning })
+  const store = forwardOnly
+    ? undefined
+    : await openFolder({ dir, database, eraseAfter }, { create: true, files, onWarning })
   let relay: Relay | undefined
   let monitoring: Awaited<ReturnType<typeof serveMonitoring>> | undefined
   try {

@@ -2,6 +2,7 @@
 
 import { Option, type Command } from 'commander'
 import { messageOf, VarveError } from '../../../core/errors.js'
+import { parseDuration } from '../../../core/values/duration.js'
 import { parseId } from '../../../core/values/ids.js'
 import { isPlainObject } from '../../../core/values/normalize.js'
 import { readStructured } from '../input/structured.js'
@@ -10,6 +11,8 @@ import { parser } from '../terminal/options.js'
 export interface Settings {
   dir: string
   database?: string
+  files?: string
+  eraseAfter?: number
   listen?: string[]
   announce?: string[]
   allow?: string[]
@@ -60,6 +63,16 @@ const uids = (text: string): string[] => list(text).filter((uid) => parseId(uid,
 const SETTINGS: [flags: string, description: string, read: (text: string) => unknown][] = [
   ['--dir <folder>', 'the folder for its database and key (default: .varve-relay)', String],
   ['--database <url>', 'a PostgreSQL URL, which several relays may share; each needs a folder of its own', String],
+  [
+    '--files <location>',
+    'a folder or s3://bucket/prefix for files, which several relays may share (default: with the database)',
+    String,
+  ],
+  [
+    '--erase-after <duration>',
+    'how long erased content is kept, such as 0s or 30d (default: 7d)',
+    (text) => parseDuration(text, 'it'),
+  ],
   ['--listen <address...>', 'where to listen (default: loopback, TCP on 4001 and WebSockets on 4002)', list],
   ['--announce <address...>', "the addresses to give out instead, such as a proxy's", list],
   ['--allow <uid...>', 'the only uids that may use it', uids],

@@ -12,6 +12,7 @@ export interface FolderOptions {
   database?: string
   schema?: string[]
   archive?: string
+  eraseAfter?: number
   uid?: Bytes
   json?: boolean
 }
@@ -67,6 +68,11 @@ export function archiveOption(): Option {
   const description =
     'where Parquet files go: a folder, or s3://bucket/prefix; the folder archive in the data folder unless told'
   return new Option('--archive <location>', description).env('VARVE_ARCHIVE')
+}
+
+export function eraseAfterOption(): Option {
+  const description = 'how long this store keeps erased content, such as 0s or 30d; it remembers, and starts at 7d'
+  return new Option('--erase-after <duration>', description).argParser(parseSpan)
 }
 
 export function uidOption(): Option {

@@ -2,7 +2,7 @@
 
 import { idToHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
-import { parseId } from '../../../core/values/ids.js'
+import { asId, parseId } from '../../../core/values/ids.js'
 import { webSockets } from '../../../sync/network/websocket.js'
 import { Peer, type PeerOptions as CommonOptions } from '../../../sync/peer.js'
 import { IndexedDbPersistence } from '../../storage/indexeddb/indexeddb-persistence.js'
@@ -11,7 +11,7 @@ import type { DirectTransport } from './direct.js'
 import { TabPeer, type BrowserPeer } from './tab-peer.js'
 
 export type { Presence, Present } from '../../../sync/presence/handle.js'
-export type { ConnectionStatus, PeerEvents } from '../../../sync/peer.js'
+export type { ConnectionStatus, PeerEvents, UploadEvent } from '../../../sync/peer.js'
 export type { InvitationPreview } from '../../../core/ports/replica.js'
 export type { Approval, PendingLink } from '../../../sync/visits/visitor.js'
 export type { BrowserPeer as Peer }
@@ -46,6 +46,16 @@ export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
   }
   const uid = 'uid' in options ? idToHex(parseId(options.uid, 'uid')) : ''
   const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start, options)
+  // While this tab leads, its own peer is the newer source, and is asked instead.
+  const release = options.store.replica.files.useSource(
+    asId(uid),
+    (wanted, signal) => peer.errand({ kind: 'part', wanted }, signal) as Promise<Uint8Array>,
+  )
+  const stop = peer.stop.bind(peer)
+  peer.stop = () => {
+    release()
+    return stop()
+  }
   await peer.start()
   // It would fetch all that the user has just cleared, with keys that are only left in memory.
   if (uid) peer.stopOn((listener) => storage.onCleared(listener))

@@ -5,7 +5,7 @@ import { messageOf, VarveError } from '../../../core/errors.js'
 import type { IdInput } from '../../../core/values/ids.js'
 import type { Peer, PeerEvents } from '../../../sync/peer.js'
 import { presenceAt, type Announcement, type Presence } from '../../../sync/presence/handle.js'
-import type { Errand } from '../../../sync/visits/errands.js'
+import type { Errand, PartErrand } from '../../../sync/visits/errands.js'
 import { Visitor, type Linker, type VisitorCall } from '../../../sync/visits/visitor.js'
 import { aborted, Election } from './election.js'
 
@@ -50,7 +50,7 @@ type Message =
   /** Without `leader`, the tab that has the lock is starting its peer, or has stopped it. */
   | { kind: 'state'; state: State; leader?: string; event?: PeerEvent; detail?: unknown }
 
-const EVENTS: PeerEvent[] = ['status', 'progress', 'error', 'presence']
+const EVENTS: PeerEvent[] = ['status', 'progress', 'upload', 'error', 'presence']
 /** How long `start` waits to hear from a leader, which may be busy or paused. */
 const GREETING_MS = 2000
 
@@ -129,7 +129,7 @@ export class TabPeer extends Visitor implements BrowserPeer {
 
   on<E extends PeerEvent>(event: E, listener: (detail: PeerEvents[E]) => unknown): () => void {
     if (!EVENTS.includes(event) || typeof listener !== 'function') {
-      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress' or 'error', and a function`)
+      throw new VarveError('INVALID_ARGUMENT', `on() takes 'status', 'progress', 'upload' or 'error', and a function`)
     }
     const entry = { event, listener }
     this.listeners.add(entry)
@@ -169,7 +169,7 @@ export class TabPeer extends Visitor implements BrowserPeer {
   }
 
   /** @internal */
-  errand(errand: Errand, signal: AbortSignal | undefined): Promise<unknown> {
+  errand(errand: Errand | PartErrand, signal: AbortSignal | undefined): Promise<unknown> {
     return this.ask('errand', errand, signal)
   }
 

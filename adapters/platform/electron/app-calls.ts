@@ -47,6 +47,8 @@ export const APP_WRITE_CALLS = [
   'upgrade',
   'erase',
   'leave',
+  'pause',
+  'resume',
   'invite',
   'closeInvitation',
   'peer.announce',

@@ -1,5 +1,5 @@
-// The store on Node, which adds what needs files: reading through to the archive, and snapshots in Parquet. Both load
-// when they are first needed.
+// The store on Node, which adds what needs a disk or a bucket: the parts of files, reading through to the archive, and
+// snapshots in Parquet. Each loads when it is first needed.
 
 import { VarveError } from '../../../core/errors.js'
 import { DocumentStore as PortableStore, type StoreOptions } from '../../../core/fronts/store/document-store.js'
@@ -7,6 +7,7 @@ import type { PayloadArchive } from '../../../core/ports/archive.js'
 import type { Storage } from '../../../core/ports/storage.js'
 import type { Snapshot, SnapshotOptions } from '../../../core/records/history/snapshot.js'
 import { beginClosing } from '../../service/archive/closing.js'
+import { parseLocation, placeFiles } from './file-location.js'
 
 export interface SnapshotFile extends Snapshot {
   /** Where the Parquet file is. Its signed manifest is beside it. */
@@ -23,12 +24,18 @@ export class DocumentStore<S extends Storage = Storage> extends PortableStore<S>
   }
 
   constructor(options: StoreOptions<S>) {
-    super(options)
+    const location = typeof options?.files === 'string' ? parseLocation(options.files) : undefined
+    super(location === undefined ? options : { ...options, files: undefined })
+    if (location !== undefined || !options.files) placeFiles(this, location)
     let reader: Promise<PayloadArchive> | undefined
     this.internals.engine.archive ??= {
       payloads: async (changes) => {
         reader ??= import('../../service/archive/reader.js').then(({ ArchiveReader }) => new ArchiveReader(this))
         return (await reader).payloads(changes)
+      },
+      forget: async (places) => {
+        if ((await this.replica.readLedger('archive file ')).length === 0) return
+        await (await import('../../service/archive/forgetting.js')).forget(this, places)
       },
     }
   }

@@ -1,10 +1,13 @@
 // `varve` on Node.
 
 import { getHeapStatistics } from 'node:v8'
+import { useBulk } from '../../../crypto/chunked.js'
+import { NODE_BULK } from './bulk.js'
 import { useNodeCrypto } from '../../../crypto/node.js'
 import { useMemoryLimit } from '../../../core/state/transactions/meter.js'
 
 useNodeCrypto()
+useBulk(NODE_BULK)
 // The rest is for what is decoded and written beside it, and for the other work of the process.
 useMemoryLimit(Math.floor(getHeapStatistics().heap_size_limit / 4))
 

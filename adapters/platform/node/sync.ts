@@ -6,6 +6,7 @@ import { join } from 'node:path'
 import { tcp } from '@libp2p/tcp'
 import { useNodeCrypto } from '../../../crypto/node.js'
 import { VarveError } from '../../../core/errors.js'
+import type { StoreOptions } from '../../../core/fronts/store/options.js'
 import type { Replica } from '../../../core/ports/replica.js'
 import type { Platform } from '../../../sync/network/node.js'
 import { webSockets } from '../../../sync/network/websocket.js'
@@ -17,7 +18,7 @@ import { onNetworkChange } from './network-changes.js'
 import { nodeSockets } from './websockets.js'
 
 export type { Presence, Present } from '../../../sync/presence/handle.js'
-export type { ConnectionStatus, Peer, PeerEvents, PeerOptions } from '../../../sync/peer.js'
+export type { ConnectionStatus, Peer, PeerEvents, PeerOptions, UploadEvent } from '../../../sync/peer.js'
 export type { InvitationPreview } from '../../../core/ports/replica.js'
 export type { Approval, PendingLink } from '../../../sync/visits/visitor.js'
 export type { Relay, RelayLimits, RelayStats } from '../../../sync/relay/relay.js'
@@ -42,10 +43,10 @@ export function createPeer(options: PeerOptions): Promise<Peer> {
   return Peer.start(options, platform())
 }
 
-export interface RelayOptions extends RelaySettings {
+export interface RelayOptions extends RelaySettings, Pick<StoreOptions, 'files' | 'eraseAfter' | 'clock'> {
   /** A folder for its SQLite database and its key. */
   dir?: string
-  /** A store to use instead, such as one on PostgreSQL. `stop` leaves it open. */
+  /** A store to use instead, such as one on PostgreSQL. `stop` leaves it open. It has its own `files` and `eraseAfter`. */
   store?: { replica: Replica }
   /** Forward circuits, and store nothing. */
   forwardOnly?: boolean
@@ -58,7 +59,9 @@ export interface RelayOptions extends RelaySettings {
  * const relay = await createRelay({ dir: 'relay-data', listen: ['/ip4/127.0.0.1/tcp/4001'] })
  */
 export async function createRelay(options: RelayOptions): Promise<Relay> {
-  const { dir, store, forwardOnly } = options ?? {}
+  const { dir, store, forwardOnly, files, eraseAfter, clock } = options ?? {}
+  if (store && (files ?? eraseAfter ?? clock) !== undefined)
+    throw new VarveError('INVALID_ARGUMENT', 'with "store", give "files", "eraseAfter" and "clock" to that store')
   if (store)
     return startRelay(forwardOnly ? undefined : store.replica, await store.replica.secret('relay'), options, platform())
   if (!dir) throw new VarveError('INVALID_ARGUMENT', 'a relay needs "dir", a folder for its data, or "store"')
@@ -70,12 +73,15 @@ export async function createRelay(options: RelayOptions): Promise<Relay> {
   const path = join(dir, 'varve.db')
   if (forwardOnly)
     return startRelay(undefined, await new FileKeystore(`${path}.keys`).secret('relay'), options, platform())
-  const own = new DocumentStore({ storage: new SqlitePersistence(path) })
+  const storage = new SqlitePersistence(path)
+  let own: DocumentStore | undefined
   try {
-    const relay = await createRelay({ ...options, store: own })
-    return { ...relay, stop: () => relay.stop().finally(() => own.close()) }
+    own = new DocumentStore({ storage, files, eraseAfter, clock })
+    own.on('warning', ({ code, message }) => options.log?.('failed', { code, reason: message }))
+    const relay = await startRelay(own.replica, await own.replica.secret('relay'), options, platform())
+    return { ...relay, stop: () => relay.stop().finally(() => own!.close()) }
   } catch (error) {
-    await own.close()
+    await (own ?? storage).close()
     throw error
   }
 }

@@ -1,20 +1,18 @@
 // Moves old history to Parquet. Each file is written, read back and verified, and only then, in one commit, recorded
 // and its changes' bodies dropped. A crash before that commit leaves at most a file that the next run writes again.
 
-import { setImmediate as breathe } from 'node:timers/promises'
-import { idToHex, toHex, toKey, type Id } from '../../../crypto/bytes.js'
+import type { Id } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
-import { VarveError } from '../../../core/errors.js'
-import { changeBytes, type Change } from '../../../core/format/changes/change.js'
-import { operationName } from '../../../core/format/changes/describe.js'
+import { envelopeOf, type Change } from '../../../core/format/changes/change.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import type { Held } from '../../../core/rules/order/placement.js'
+import { erasedAmong } from '../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../core/state/spaces/space.js'
 import { TransactionLedger } from '../../../core/state/transactions/ledger.js'
-import { documentOf } from '../../../core/views/render/fold.js'
+import type { Transaction } from '../../../core/state/transactions/transaction.js'
+import { FILES, GROUP_ROWS, recordName, shelveChanges, type ArchivedFile } from './change-files.js'
 import { dueChanges, isPast, retentions, type Due } from './due.js'
-import { ParquetFile, shelve, type Columns } from './parquet.js'
-import { payloadsIn, runName, type Run } from './reader.js'
+import { runName, type Run } from './reader.js'
 import { locationOf, readRecords, shelfAt, withLease, writeRecord } from './records.js'
 
 export interface ArchiveOptions {
@@ -34,32 +32,6 @@ export interface ArchiveReport {
   missing: string[]
 }
 
-interface ArchivedFile {
-  location: string
-  name: string
-  type: string
-  month: string
-  cold: boolean
-}
-
-const FILES = 'archive file '
-const GROUP_ROWS = 250
-
-// `change` alone is read back. The rest is for people with other tools.
-const COLUMNS: Columns<Held> = {
-  hash: ['STRING', ({ id }) => idToHex(id)],
-  space: ['STRING', ({ space }) => idToHex(space)],
-  document: ['STRING', (change) => idToHex(documentOf(change) ?? change.target)],
-  author: ['STRING', ({ author }) => idToHex(author)],
-  time: ['TIMESTAMP', ({ time }) => new Date(time)],
-  operation: ['STRING', ({ operation }) => operationName(operation!)],
-  change: ['BYTE_ARRAY', (change) => changeBytes(change as Change)],
-}
-
-function recordName({ name }: Pick<ArchivedFile, 'name'>): string {
-  return FILES + toKey(Buffer.from(name))
-}
-
 function groupsBySpace(changes: readonly Held[]): Map<Id, Run['groups']> {
   const groups = new Map<Id, Run['groups']>()
   changes.forEach(({ space, index }, row) => {
@@ -71,30 +43,28 @@ function groupsBySpace(changes: readonly Held[]): Map<Id, Run['groups']> {
   return groups
 }
 
+/** Whether content of these changes has been erased since they were read. Then they wait for the next run. */
+async function haveBeenErased(transaction: Transaction, changes: readonly Held[]): Promise<boolean> {
+  for (const id of new Set(changes.map(({ space }) => space))) {
+    const space = await openSpace(transaction, id)
+    if (!space.record!.erasing) continue
+    const whole = changes.filter((change) => change.space === id && envelopeOf(change as Change).size > 0)
+    if ((await erasedAmong(space, whole)).length > 0) return true
+  }
+  return false
+}
+
+/** Gives where they went. */
 async function moveOut(
   store: DocumentStore,
   location: string,
   { type, month, changes }: Due,
   signal?: AbortSignal,
-): Promise<string> {
+): Promise<string | undefined> {
   const shelf = shelfAt(store, location, signal)
-  async function* groups(): AsyncGenerator<Held[]> {
-    for (let at = 0; at < changes.length; at += GROUP_ROWS) yield breathe(changes.slice(at, at + GROUP_ROWS))
-  }
-  const { name, size } = await shelve(
-    shelf,
-    (hash) => `changes/${type}/${month}/${toHex(hash).slice(0, 24)}.parquet`,
-    COLUMNS,
-    groups(),
-  )
-  const file = new ParquetFile(shelf, { name, size })
-  for (let at = 0; at < changes.length; at += 10 * GROUP_ROWS) {
-    const expected = changes.slice(at, at + 10 * GROUP_ROWS)
-    const read = await payloadsIn(file, at, at + expected.length)
-    if (expected.every(({ id }, i) => read[i]?.[0] === id)) continue
-    throw new VarveError('ARCHIVE_FAILED', `${shelf.describe(name)} does not give back its changes: run "varve doctor"`)
-  }
-  await store.internals.engine.write(async (transaction) => {
+  const { name, size } = await shelveChanges(shelf, { type, month }, changes)
+  const isKept = await store.internals.engine.write(async (transaction) => {
+    if (await haveBeenErased(transaction, changes)) return false
     const ledger = transaction.part(TransactionLedger)
     const note = async ([space, groups]: [Id, Run['groups']]): Promise<void> => {
       ;(await openSpace(transaction, space)).scope.touch()
@@ -103,8 +73,12 @@ async function moveOut(
     await Promise.all([...groupsBySpace(changes)].map(note))
     await ledger.set(recordName({ name }), pack({ location, name, type, month, cold: false } satisfies ArchivedFile))
     for (const { id, space, index } of changes) transaction.commit.evict.push({ id, space, index })
+    return true
   })
-  return shelf.describe(name)
+  if (isKept) return shelf.describe(name)
+  // An earlier run may have written the very same file.
+  if ((await store.replica.readLedger(recordName({ name }))).length === 0) await shelf.remove(name)
+  return undefined
 }
 
 async function run(store: DocumentStore, location: string, report: ArchiveReport, signal?: AbortSignal): Promise<void> {
@@ -112,7 +86,9 @@ async function run(store: DocumentStore, location: string, report: ArchiveReport
   const kept = await retentions(store)
   for await (const due of dueChanges(store, kept, now)) {
     if (signal?.aborted) return
-    report.files.push(await moveOut(store, location, due, signal))
+    const file = await moveOut(store, location, due, signal)
+    if (file === undefined) continue
+    report.files.push(file)
     report.changes += due.changes.length
   }
   const listings = new Map<string, Set<string>>()

@@ -7,6 +7,7 @@ import { IDENTITY_TYPE, type KeyChange } from '../../../core/format/changes/oper
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import { allSpaces } from '../../../core/records/bundles/export.js'
 import type { Held } from '../../../core/rules/order/placement.js'
+import { erasedAmong } from '../../../core/state/spaces/erasures.js'
 import { loadOperations } from '../../../core/state/spaces/payloads.js'
 import { openSpace } from '../../../core/state/spaces/space.js'
 import { parseDuration } from '../../../core/values/duration.js'
@@ -67,7 +68,8 @@ async function typedPage(store: DocumentStore, id: Id, from: number, before: num
     ({ payload, time }) => payload && time < before,
   )
   await loadOperations(engine, old)
-  const changes = old.filter((change) => !mustStay(change))
+  const erased = new Set(await erasedAmong(space, old))
+  const changes = old.filter((change) => !mustStay(change) && !erased.has(change))
   const states = await space.scope.getMany(changes.map((change) => documentKey(documentOf(change) ?? id)))
   return changes.map((change, i) => {
     const operation = change.operation!

@@ -4,19 +4,28 @@
 import { createReadStream } from 'node:fs'
 import { request as plainRequest, type IncomingHttpHeaders } from 'node:http'
 import { request as secureRequest } from 'node:https'
+import { Readable } from 'node:stream'
 
 export interface Question {
   url: URL
   method: string
   headers: Record<string, string>
-  /** The path of the file to send. */
-  upload?: string | undefined
+  /** The bytes to send, or the path of their file. */
+  upload?: Uint8Array | string | undefined
 }
 
 export interface Answer {
   status: number
   headers: IncomingHttpHeaders
   bytes: Buffer
+}
+
+const PIECE_BYTES = 65_536
+
+export function streamOf(upload: Uint8Array | string): Readable {
+  if (typeof upload === 'string') return createReadStream(upload)
+  const pieceAt = (_: unknown, i: number): Uint8Array => upload.subarray(i * PIECE_BYTES, (i + 1) * PIECE_BYTES)
+  return Readable.from(Array.from({ length: Math.ceil(upload.length / PIECE_BYTES) }, pieceAt))
 }
 
 /** It follows no redirect. Any of `signals` ends it, with that signal's reason. */
@@ -28,7 +37,7 @@ export function exchange(
   return new Promise((resolve, reject) => {
     for (const signal of signals) signal.throwIfAborted()
     const request = (url.protocol === 'https:' ? secureRequest : plainRequest)(url, { method, headers })
-    const file = upload === undefined ? undefined : createReadStream(upload)
+    const file = upload === undefined ? undefined : streamOf(upload)
     const release = (): void => {
       clearTimeout(deadline)
       for (const signal of signals) signal.removeEventListener('abort', abort)

@@ -61,7 +61,7 @@ export class ParquetFile {
   }
 
   /** It fetches the footer once, and then only these columns of the row groups that hold these rows. */
-  async rows(columns: string[], rowStart: number, rowEnd: number): Promise<Record<string, unknown>[]> {
+  async rows(columns: string[], rowStart: number, rowEnd?: number): Promise<Record<string, unknown>[]> {
     const metadata = (this.metadata ??= await parquetMetadataAsync(this.file))
     return parquetReadObjects({ file: this.file, metadata, columns, rowStart, rowEnd, utf8: false })
   }

@@ -1,12 +1,11 @@
 // A shelf in an S3 bucket, or in anything that speaks its API.
 
 import { createHash } from 'node:crypto'
-import { createReadStream } from 'node:fs'
 import { AwsV4Signer } from 'aws4fetch'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { parseDuration } from '../../../core/values/duration.js'
 import { backoff } from '../../storage/connecting/backoff.js'
-import { exchange, type Answer } from './exchange.js'
+import { exchange, streamOf, type Answer } from './exchange.js'
 import { findCredentials } from './s3-credentials.js'
 import { cold, missing, type Shelf } from './shelf.js'
 
@@ -27,10 +26,10 @@ function encodeKey(key: string): string {
 }
 
 /** Object Lock refuses an upload with no checksum. MD5 is the one that every S3 takes; the signature covers both. */
-async function uploadHeaders(path: string): Promise<Record<string, string>> {
+async function uploadHeaders(upload: Uint8Array | string): Promise<Record<string, string>> {
   const [md5, sha256] = [createHash('md5'), createHash('sha256')]
   let size = 0
-  for await (const chunk of createReadStream(path) as AsyncIterable<Buffer>) {
+  for await (const chunk of streamOf(upload) as AsyncIterable<Buffer>) {
     md5.update(chunk)
     sha256.update(chunk)
     size += chunk.length
@@ -46,7 +45,7 @@ async function uploadHeaders(path: string): Promise<Record<string, string>> {
 interface Call {
   method: string
   headers?: Record<string, string>
-  upload?: string
+  upload?: Uint8Array | string
 }
 
 /** `s3://bucket/prefix`, with the options `region`, `endpoint`, `coldClass` and `timeout` as a query. */
@@ -84,8 +83,13 @@ export class S3Shelf implements Shelf {
     return `s3://${this.bucket}/${this.prefix}${name}`
   }
 
-  async put(name: string, localPath: string): Promise<void> {
-    await this.onObject(name, { method: 'PUT', headers: await uploadHeaders(localPath), upload: localPath })
+  /** @param upload A local file's path, or the bytes themselves. */
+  async put(name: string, upload: Uint8Array | string): Promise<void> {
+    await this.onObject(name, { method: 'PUT', headers: await uploadHeaders(upload), upload })
+  }
+
+  async readWhole(name: string): Promise<Uint8Array> {
+    return (await this.onObject(name, { method: 'GET' })).bytes
   }
 
   async read(name: string, start: number, end: number): Promise<Uint8Array> {

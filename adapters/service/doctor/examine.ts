@@ -8,7 +8,7 @@ import { idToHex, keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import { entryPages, spaceIds } from '../../../core/fronts/store/emptying.js'
+import { DERIVED_AUDIT, entryPages, spaceIds } from '../../../core/fronts/store/emptying.js'
 import type { DocumentRow, DocumentTable, Storage } from '../../../core/ports/storage.js'
 import { heldFrom } from '../../../core/rules/order/placement.js'
 import { defineType } from '../../../core/schema/definition.js'
@@ -16,6 +16,7 @@ import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { scanPages } from '../../../core/state/transactions/transaction.js'
 import { hasDeletionsListed } from '../../../core/views/types/deleted.js'
 import { SqlitePersistence } from '../../storage/sqlite/sqlite-persistence.js'
+import { checkFiles } from './file-check.js'
 import { differentlyLocked, unlockAll } from './locks.js'
 import { checkedPages, type Problem } from './log-check.js'
 import { firstWrongInIndex } from './search-check.js'
@@ -23,6 +24,8 @@ import { firstWrongInIndex } from './search-check.js'
 export interface Examination {
   changes: number
   spaces: number
+  /** How many it holds, in whole or in part, if any. */
+  files?: number
   /** The first problem of each table, and every damaged change. */
   problems: Problem[]
 }
@@ -38,16 +41,18 @@ const COMPARED = {
 }
 
 // Records that say all by their keys.
-const MARKS = { 'the list of missing content': PREFIX.missing, 'the list of keys in use': PREFIX.sealedUnder }
+const MARKS = {
+  'the list of missing content': PREFIX.missing,
+  'the list of keys in use': PREFIX.sealedUnder,
+  'the list of erased documents': PREFIX.erased,
+}
+
+const OWN_PARTS = ['revision', 'arrived', 'spans', 'epoch', 'signedHere', 'since', 'purged']
 
 function shared(record: Uint8Array | undefined): unknown {
   if (!record) return record
   const entries = Object.entries(unpack(record) as object)
-  return Object.fromEntries(
-    entries.filter(
-      ([key, value]) => value !== undefined && !['revision', 'arrived', 'spans', 'epoch', 'signedHere'].includes(key),
-    ),
-  )
+  return Object.fromEntries(entries.filter(([key, value]) => value !== undefined && !OWN_PARTS.includes(key)))
 }
 
 async function* documentRows(storage: Storage, table: DocumentTable): AsyncGenerator<DocumentRow> {
@@ -128,10 +133,10 @@ async function compare(store: DocumentStore, rebuilt: Storage): Promise<Problem[
       ])
     }
   }
-  const restores = async (storage: Storage): Promise<unknown> =>
-    storage.audit({ operation: 'RESTORE', limit: 2 ** 31 - 1, offset: 0 })
+  const audited = (storage: Storage): Promise<unknown> =>
+    Promise.all(DERIVED_AUDIT.map((operation) => storage.audit({ operation, limit: 2 ** 31 - 1, offset: 0 })))
   const problems: Problem[] = []
-  if (!isDeepStrictEqual(await restores(actual), await restores(rebuilt))) {
+  if (!isDeepStrictEqual(await audited(actual), await audited(rebuilt))) {
     problems.push({ kind: 'table', message: 'the table audit_log: not what the log gives' })
   }
   for (const [what, firstWrong] of checks) {
@@ -155,6 +160,7 @@ export async function examine(store: DocumentStore, onProgress?: (changes: numbe
   const { engine, types } = store.internals
   // A store that is too damaged for this is told so below.
   await unlockAll(engine).catch(() => {})
+  await store.internals.healer.sweeper.finishSweeps()
   const folder = await mkdtemp(join(tmpdir(), 'varve-doctor-'))
   const scratch = new DocumentStore({
     storage: new SqlitePersistence(join(folder, 'rebuild.db')),
@@ -180,16 +186,19 @@ export async function examine(store: DocumentStore, onProgress?: (changes: numbe
     if (orphans > 0)
       problems.push({ kind: 'change', message: `${orphans} sound changes follow one that is damaged or missing` })
     await unlockAll(scratch.internals.engine)
+    await scratch.internals.healer.sweeper.finishSweeps()
     if (problems.length === 0) problems.push(...(await differentlyLocked(store.storage, scratch.storage)))
     // Without every change and key, a rebuild is no measure of the tables.
     if (problems.length === 0) problems.push(...(await compare(store, scratch.storage)))
+    const { files, damaged } = await checkFiles(engine)
+    problems.push(...damaged)
     if (overtaken && problems.length > 0) {
       throw new VarveError(
         'STORAGE_BUSY',
         'another process wrote to the store during the check: stop it, and try again',
       )
     }
-    return { changes, spaces: (await spaceIds(store.storage)).length, problems }
+    return { changes, spaces: (await spaceIds(store.storage)).length, ...(files > 0 && { files }), problems }
   } finally {
     stopListening()
     await scratch.close()

@@ -11,8 +11,11 @@ import type { Engine } from '../../../core/state/engine.js'
 import { loadPayloads } from '../../../core/state/spaces/payloads.js'
 
 export interface Problem {
-  /** `change`: its bytes are damaged. `table`: what was derived from the log is not what the log gives. */
-  kind: 'change' | 'table'
+  /**
+   * `change`: its bytes are damaged. `table`: what was derived from the log is not what the log gives.
+   * `file`: a part of it is damaged or gone.
+   */
+  kind: 'change' | 'table' | 'file'
   hash?: Bytes
   message: string
 }

@@ -7,12 +7,13 @@ import { join } from 'node:path'
 import { idToHex, toHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import { DERIVED, empty } from '../../../core/fronts/store/emptying.js'
+import { DERIVED, DERIVED_AUDIT, empty } from '../../../core/fronts/store/emptying.js'
 import { emptyCommit, type LogEntry } from '../../../core/ports/storage.js'
 import { BundleWriter } from '../../../core/records/bundles/format.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { renameFile } from '../../disk/rename.js'
 import { writeWhole } from '../../disk/write.js'
+import { checkFiles } from './file-check.js'
 import { checkedPages } from './log-check.js'
 
 export interface Repair {
@@ -62,8 +63,9 @@ async function saveLog(store: DocumentStore, dir: string): Promise<number> {
 async function rebuild(store: DocumentStore, dir: string, onProgress?: (changes: number) => void): Promise<Repair> {
   const journal = journalPath(dir)
   const damaged = existsSync(journal) ? 0 : await saveLog(store, dir)
-  await empty(store.internals, DERIVED, 'RESTORE')
+  await empty(store.internals, DERIVED, DERIVED_AUDIT)
   const { added, rejected } = await store.importBundle(createReadStream(journal), { backup: true, onProgress })
+  await checkFiles(store.internals.engine, true)
   await store.storage.commit({
     ...emptyCommit(),
     records: [[`${PREFIX.ledger}repaired`, Buffer.from(new Date().toISOString())]],

@@ -3,6 +3,7 @@
 import type { Context } from 'hono'
 import { idToHex, type Id } from '../../../crypto/bytes.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { isErased } from '../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../core/state/spaces/space.js'
 import { asId } from '../../../core/values/ids.js'
 import { findDocument } from '../../../core/views/render/lookup.js'
@@ -39,8 +40,9 @@ export async function requested(store: DocumentStore, c: Context<Env>): Promise<
   const isAllowed = header && (await mayRead(store, c.var.caller.uid, header.space))
   const byHash = isAllowed ? await findDocument(transaction, header.id) : undefined
   if (isAllowed && !byHash) {
-    const info = (await loadDocument(await openSpace(transaction, header.space), header.id))?.info
-    if (info?.unopened && info.type === type) throw locked()
+    const space = await openSpace(transaction, header.space)
+    const info = (await loadDocument(space, header.id))?.info
+    if (info?.unopened && info.type === type && !(await isErased(space, header.id))) throw locked()
   }
   const isReadable = (space: Id): Promise<boolean> => mayRead(store, c.var.caller.uid, space)
   const found = byHash?.state.info.type === type ? [byHash] : await findByName(transaction, type, id, isReadable)

@@ -28,7 +28,7 @@ async function mayName(store: DocumentStore, uid: Id, id: Id, name: string): Pro
 
 async function shownTo(store: DocumentStore, uid: Id, entry: AuditEntry): Promise<AuditEntry | undefined> {
   const { operation, actor, entity_id, record_id } = entry
-  if (operation !== 'RESTORE') return actor !== null && toId(actor) === uid ? entry : undefined
+  if (operation === 'SNAPSHOT') return actor !== null && toId(actor) === uid ? entry : undefined
   const id = asId(entity_id)!
   if (!(await mayReadChange(store, uid, id))) return undefined
   return record_id === undefined || (await mayName(store, uid, id, record_id))

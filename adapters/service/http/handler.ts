@@ -1,7 +1,7 @@
 // The time machine as a fetch handler.
 
 import { setMaxListeners } from 'node:events'
-import { Hono } from 'hono'
+import { Hono, type Context } from 'hono'
 import { bodyLimit } from 'hono/body-limit'
 import { cors } from 'hono/cors'
 import { keyToBytes, type Id } from '../../../crypto/bytes.js'
@@ -13,6 +13,7 @@ import { startJobs, type JobOptions } from '../archive/jobs.js'
 import { timeMachineFor } from '../archive/readers.js'
 import { requested, type Env } from './access.js'
 import { auditRoute } from './audit.js'
+import { fileRoute } from './files.js'
 import { describeApi } from './openapi.js'
 import { parseOrigin } from './origins.js'
 import { replayRoute } from './replay.js'
@@ -45,8 +46,8 @@ const MAX_BODY_BYTES = 64 << 10
 // Cookies are never allowed: a page must hold a token.
 const CORS = {
   allowMethods: ['GET', 'HEAD', 'POST'],
-  allowHeaders: ['authorization', 'content-type', 'last-event-id', 'cache-control'],
-  exposeHeaders: ['location', 'retry-after', 'www-authenticate', 'content-disposition'],
+  allowHeaders: ['authorization', 'content-type', 'last-event-id', 'cache-control', 'range'],
+  exposeHeaders: ['location', 'retry-after', 'www-authenticate', 'content-disposition', 'content-range'],
   maxAge: 600,
 }
 
@@ -89,14 +90,25 @@ function addHistoryRoutes(app: Hono<Env>, store: DocumentStore): void {
     })
   })
 
+  /** A write sees the store as this node does, so one whom it cannot sign for must get no further. */
+  const authorOf = async ({ var: { caller } }: Context<Env>): Promise<Uint8Array> => {
+    const { engine } = store.internals
+    await engine.read((transaction) => deviceSigner(transaction, engine.keystore, caller.uid))
+    return keyToBytes(caller.uid)
+  }
+
+  app.post('/:type/v1/:id/erase', async (c) => {
+    const hash = keyToBytes((await requested(store, c)).id)
+    const { reason } = await bodyOf(c, ['reason'])
+    const change = written(await store.erase(await authorOf(c), hash, { reason }))
+    return json({ data: { hash, change, erased_at: isoTime((await store.explain(change)).time) } }, 201)
+  })
+
   app.post('/:type/v1/:id/restore', async (c) => {
     const { id, type } = await requested(store, c)
     const { at, reason, fields } = await bodyOf(c, ['at', 'reason', 'fields'])
-    const { engine } = store.internals
     const hash = keyToBytes(id)
-    // A write sees the store as this node does, so one whom it cannot sign for must get no further.
-    await engine.read((transaction) => deviceSigner(transaction, engine.keystore, c.var.caller.uid))
-    const change = written(await store.restore(keyToBytes(c.var.caller.uid), hash, { at: at!, reason, fields }))
+    const change = written(await store.restore(await authorOf(c), hash, { at: at!, reason, fields }))
     const doc = await shown(type, (await store.at(hash, change))!)
     return json({ data: { ...doc, restored_at: isoTime((await store.explain(change)).time) } }, 201)
   })
@@ -150,9 +162,11 @@ export function createHandler(options: HandlerOptions): Handler {
     }),
   )
   const streams = (): Streams => new Streams(store.replica, maxStreams, stopping.signal)
-  addSnapshotRoutes(app, { store, jobs, downloads: streams(), base: basePath, location: options.location })
+  const downloads = streams()
+  addSnapshotRoutes(app, { store, jobs, downloads, base: basePath, location: options.location })
   app.get('/audit', auditRoute(store))
   addHistoryRoutes(app, store)
+  app.get('/:type/v1/:id/file', fileRoute(store, downloads))
   app.get('/:type/v1/:id/replay', replayRoute(store, streams()))
 
   const close = (): Promise<void> => {

@@ -70,7 +70,7 @@ const SCHEMAS = {
   AuditEntry: object(
     {
       actor: hex,
-      operation: { enum: ['RESTORE', 'SNAPSHOT'] },
+      operation: { enum: ['RESTORE', 'ERASE', 'SNAPSHOT'] },
       entity_id: text,
       record_id: text,
       reason: { type: ['string', 'null'] },
@@ -117,6 +117,22 @@ const ROUTES: [method: string, path: string, summary: string, status: number, re
     },
   ],
   [
+    'post',
+    `${DOCUMENT}/erase`,
+    'Erases a document and its descendants, on every peer and for good',
+    201,
+    content(data(object({ hash: hex, change: hex, erased_at: time }))),
+    { requestBody: content(object({ reason: text }, [])) },
+  ],
+  [
+    'get',
+    `${DOCUMENT}/file`,
+    'The file at a dotted path of a document, or with a Range header a part of it',
+    200,
+    content({}, 'application/octet-stream'),
+    { parameters: [{ name: 'field', in: 'query', required: true, schema: text }, ...query({ at: when })] },
+  ],
+  [
     'get',
     `${DOCUMENT}/replay`,
     "A document's events, each an Event in JSON with its cursor as the id",
@@ -149,13 +165,13 @@ const ROUTES: [method: string, path: string, summary: string, status: number, re
   [
     'get',
     '/audit',
-    "The restores of documents that the caller may read, and the caller's snapshots",
+    "The restores and erases of documents that the caller may read, and the caller's snapshots",
     200,
     content(page('AuditEntry')),
     {
       parameters: query({
         ...paging,
-        operation: { enum: ['RESTORE', 'SNAPSHOT'] },
+        operation: { enum: ['RESTORE', 'ERASE', 'SNAPSHOT'] },
         entity_id: { ...text, description: "A document's hash or its own id, or a snapshot's id" },
       }),
     },

@@ -10,6 +10,8 @@ import { checkCaller } from './tokens.js'
 import { HttpError } from './wire.js'
 
 export interface Source {
+  /** 200 unless given. */
+  status?: 200 | 206
   headers: Record<string, string>
   /** Throws what the first chunk would, while that can still be an ordinary error. */
   probe(signal: AbortSignal): Promise<unknown>
@@ -49,9 +51,9 @@ export class Streams {
       throw error
     }
     // Hono answers HEAD by running GET and dropping the body, without cancelling it.
-    if (c.req.method !== 'HEAD') return c.body(this.bodyOf(c, source, ending), 200, source.headers)
+    if (c.req.method !== 'HEAD') return c.body(this.bodyOf(c, source, ending), source.status ?? 200, source.headers)
     ending.abort(HUNG_UP)
-    return c.body(null, 200, source.headers)
+    return c.body(null, source.status ?? 200, source.headers)
   }
 
   /** Aborting the result is the one way to give the place back. */

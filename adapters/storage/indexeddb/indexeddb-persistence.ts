@@ -199,7 +199,8 @@ export class IndexedDbPersistence implements Storage {
   }
 
   /** The browser alone decides when it compacts its files. */
-  async scrub(): Promise<void> {
+  async scrub(after: 'wipe' | 'erase' = 'wipe'): Promise<void> {
+    if (after === 'erase') return
     wipeDrafts(this.name)
     await this.connection.write(['notices'], true, forgetNotices)
   }

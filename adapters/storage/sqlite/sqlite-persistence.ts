@@ -185,14 +185,22 @@ export class SqlitePersistence implements Storage {
     this.notices.poll()
   }
 
-  async scrub(): Promise<void> {
-    this.run(({ db }) =>
-      db.exec(`UPDATE varve_notices SET notice = NULL;
-        DELETE FROM varve_spaces WHERE NOT EXISTS (SELECT 1 FROM varve_log WHERE address = number << 32);
-        INSERT INTO varve_words (varve_words) VALUES ('optimize');
-        VACUUM;
-        PRAGMA wal_checkpoint(TRUNCATE)`),
-    )
+  /** Only a rewrite is sure: even `secure_delete` leaves copies of cells behind when it balances pages. */
+  async scrub(after: 'wipe' | 'erase' = 'wipe'): Promise<void> {
+    this.run((connection) => {
+      const { db } = connection
+      if (after === 'wipe') {
+        db.exec(`UPDATE varve_notices SET notice = NULL;
+          DELETE FROM varve_spaces WHERE NOT EXISTS (SELECT 1 FROM varve_log WHERE address = number << 32)`)
+      }
+      db.exec(`INSERT INTO varve_words (varve_words) VALUES ('optimize'); VACUUM`)
+      const [isBusy] = connection.sql<[number]>('PRAGMA wal_checkpoint(TRUNCATE)').get()!
+      if (isBusy && after === 'erase')
+        throw new VarveError(
+          'STORAGE_BUSY',
+          `another process keeps reading ${db.name}, so its write-ahead log cannot be emptied`,
+        )
+    })
   }
 
   async close(): Promise<void> {

@@ -14,11 +14,13 @@ import { SALT_BYTES, type Create, type Edit, type Operation } from './operation.
 import { contentCommitment } from './sealing.js'
 import { MAX_STEPS } from './terms.js'
 
-/** A create's other fields, or an edit's other steps and a restore's reason. */
-export type Content = { fields: Fields } | { steps: Step[]; reason?: string | undefined }
+/** A create's other fields, or an edit's other steps and the reason of a restore or an erase; and its files' keys. */
+export type Content = ({ fields: Fields } | { steps: Step[]; reason?: string | undefined }) & Pick<Create, 'fileKeys'>
 
 /** Why a change's content does nothing. All but `unreadable` may pass. */
-export type Absence = 'locked' | 'missing' | 'unreadable'
+export type Absence = 'locked' | 'missing' | 'erased' | 'unreadable'
+
+export const FILE_KEY_BYTES = 32
 
 /**
  * An edit's content travels in the same list as the steps of its terms, so that `stepField` serves both. Only what
@@ -29,31 +31,37 @@ export function asSteps(steps: ContentStep[]): Step[] {
 }
 
 export function encodeContent(salt: Uint8Array, content: Content): Uint8Array {
-  if ('fields' in content) return encode([salt, content.fields])
-  return encode(content.reason === undefined ? [salt, content.steps] : [salt, content.steps, content.reason])
+  const [value, reason] = 'fields' in content ? [content.fields] : [content.steps, content.reason]
+  return encode([salt, value, content.fileKeys, reason].filter((part) => part !== undefined))
 }
 
 /** The operation that terms and their content make together. The terms' steps come first. */
 export function joined(terms: Operation, content: Content): Operation {
-  if ('fields' in content) return { ...(terms as Create), content: { ...(terms as Create).content, ...content.fields } }
-  const edit = { ...(terms as Edit), steps: [...(terms as Edit).steps, ...content.steps] }
-  if (content.reason !== undefined) edit.restore = { ...edit.restore!, reason: content.reason }
-  return edit
+  const whole =
+    'fields' in content
+      ? { ...(terms as Create), content: { ...(terms as Create).content, ...content.fields } }
+      : { ...(terms as Edit), steps: [...(terms as Edit).steps, ...content.steps] }
+  if (content.fileKeys) whole.fileKeys = content.fileKeys
+  if ('fields' in content || content.reason === undefined) return whole
+  const part = (whole as Edit).erase ? 'erase' : 'restore'
+  return { ...whole, [part]: { ...(whole as Edit)[part], reason: content.reason } }
 }
 
 function parseContent(bytes: Uint8Array, terms: Create | Edit): Content {
   const [salt, value, ...rest] = listOf(decode(bytes), 'the content')
   bytesOf(salt, SALT_BYTES, 'the salt')
-  if (rest.length > (terms.kind === 'edit' && terms.restore ? 1 : 0)) throw new Error('it has the wrong parts')
+  const fileKeys = terms.files && bytesOf(rest.shift(), FILE_KEY_BYTES * terms.files.length, "the files' keys")
+  if (rest.length > (terms.kind === 'edit' && (terms.restore ?? terms.erase) ? 1 : 0))
+    throw new Error('it has the wrong parts')
   const named = new Set(terms.fields)
   if (terms.kind === 'create') {
     checkContent(value)
-    if (Object.keys(value).every((field) => named.has(field))) return { fields: value }
+    if (Object.keys(value).every((field) => named.has(field))) return { fields: value, fileKeys }
   } else {
     const steps = asSteps(parseContentSteps(value))
     const reason = rest.length > 0 ? textOf(rest[0], Infinity, 'the reason') : undefined
     const isWithin = steps.length <= MAX_STEPS && !excessOfBody(bytes, { kind: 'edit', steps })
-    if (isWithin && steps.every((step) => named.has(stepField(step)))) return { steps, reason }
+    if (isWithin && steps.every((step) => named.has(stepField(step)))) return { steps, reason, fileKeys }
   }
   throw new Error('it is past a limit, or touches a field that its terms do not name')
 }
@@ -68,7 +76,7 @@ export function openContent(
   terms: Operation,
   key: Uint8Array | undefined,
   beforeDecoding?: (plain: Uint8Array) => void,
-): Operation | Absence {
+): Operation | Exclude<Absence, 'erased'> {
   if (change.format === 1) return terms
   const { mode, missing, seal, content } = envelopeOf(change)
   if (mode === 0) return terms

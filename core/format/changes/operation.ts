@@ -49,6 +49,10 @@ interface Terms {
   fields?: string[]
   /** Read from the envelope, and no part of the CBOR. */
   carries?: 'plain' | 'sealed'
+  /** The files that its content names, by rising id. */
+  files?: [id: Uint8Array, size: number][]
+  /** Their keys, end to end. These are content, and no part of the terms. */
+  fileKeys?: Uint8Array | undefined
 }
 
 export interface Create extends Terms {
@@ -80,6 +84,8 @@ export interface Edit extends Terms {
   invite?: Invite
   join?: Join
   close?: Close
+  /** In format 2: it erases its document, and does nothing else. The reason is content. */
+  erase?: { reason?: string }
 }
 
 /** In format 2: a mint, or a share. */
@@ -115,13 +121,20 @@ export interface Entries {
 
 export type Operation = Create | Edit | Link | { kind: 'merge' } | Signers | Entries | KeyChange
 
+// Those that format 2 adds.
+const EDIT_PARTS = ['fields', 'hierarchy', 'handovers', 'invite', 'join', 'close', 'files', 'erase']
+
 // A body is [salt, the kind's number, its fixed parts…], and then an object of its optional parts if any is present.
 const LAYOUTS = [
-  { kind: 'create', fixed: ['type', 'content'], optional: ['keys', 'membership', 'lineage', 'fields', 'mint'] },
+  {
+    kind: 'create',
+    fixed: ['type', 'content'],
+    optional: ['keys', 'membership', 'lineage', 'fields', 'mint', 'files'],
+  },
   {
     kind: 'edit',
     fixed: ['steps'],
-    optional: ['deleted', 'restore', 'doubted', 'kept', 'fields', 'hierarchy', 'handovers', 'invite', 'join', 'close'],
+    optional: ['deleted', 'restore', 'doubted', 'kept', ...EDIT_PARTS],
   },
   { kind: 'link', fixed: ['child', 'type', 'rules'], optional: [] },
   { kind: 'merge', fixed: [], optional: [] },

@@ -1,9 +1,11 @@
 // What format 2 adds to an operation, and the limits past which its terms are malformed.
 
+import { toKey } from '../../../crypto/bytes.js'
 import { compareKeys } from '../../../crypto/cbor-reader.js'
 import { checkFieldName, checkKey } from '../../values/normalize.js'
 import { own, type Fields } from '../../values/value.js'
-import { listOf, textOf } from '../shapes/foreign.js'
+import { isCount } from '../edits/steps.js'
+import { bytesOf, listOf, recordOf, textOf } from '../shapes/foreign.js'
 import { checkHandovers, checkMint, MAX_READERS } from '../shapes/keyring.js'
 import { isOpen, shareOf } from '../shapes/share.js'
 import { envelopeOf, isGenesis, type Change } from './change.js'
@@ -15,8 +17,10 @@ export const MAX_ROLES = 256
 export const MAX_ROLE_BYTES = 256
 export const MAX_MEMBERS = 20_000
 export const MAX_STEPS = 65_536
+export const MAX_FILES = 256
+export const MAX_FILE_BYTES = 4e9
 
-const NEW_PARTS = ['fields', 'mint', 'hierarchy', 'handovers', 'invite', 'join', 'close']
+const NEW_PARTS = ['fields', 'mint', 'hierarchy', 'handovers', 'invite', 'join', 'close', 'files', 'erase']
 
 export function checkHierarchy(hierarchy: unknown): void {
   const roles = listOf(hierarchy, 'the hierarchy')
@@ -61,7 +65,27 @@ function checkFields({ fields, carries }: Create | Edit): string[] {
   return fields
 }
 
+function checkFiles({ files, fields }: Create | Edit): void {
+  if (files === undefined) return
+  if (!fields || listOf(files, 'the files').length === 0) throw new Error('it names files, and touches no field')
+  if (files.length > MAX_FILES) throw new Error(`it names more than ${MAX_FILES} files`)
+  let last = ''
+  for (const file of files) {
+    const [id, size, ...rest] = listOf(file, 'a file')
+    if (rest.length > 0 || !isCount(size) || size > MAX_FILE_BYTES) throw new Error('a file has no id and size')
+    if (last >= (last = toKey(bytesOf(id, 32, "a file's id")))) throw new Error('its files are not in rising order')
+  }
+}
+
+function checkErase(change: Change, { erase, steps, ...rest }: Edit): void {
+  if (erase === undefined) return
+  recordOf(erase, [], 'the erase')
+  if (change.control || steps.length > 0 || Object.keys(rest).some((part) => part !== 'kind' && part !== 'carries'))
+    throw new Error('an erase is a data change that does nothing else')
+}
+
 function checkCreate(change: Change, create: Create): void {
+  checkFiles(create)
   const { content, membership, mint } = create
   if (checkFields(create).some((field) => own(content, field) !== undefined || field === membership?.field)) {
     throw new Error('its content holds a field of its terms')
@@ -81,6 +105,8 @@ function checkCreate(change: Change, create: Create): void {
 
 function checkEdit(change: Change, edit: Edit): void {
   checkFields(edit)
+  checkFiles(edit)
+  checkErase(change, edit)
   if (edit.steps.length > MAX_STEPS) throw new Error(`it has more than ${MAX_STEPS} steps`)
   if (edit.restore?.reason !== undefined) throw new Error("a restore's reason is content")
   if (edit.hierarchy !== undefined) checkHierarchy(edit.hierarchy)

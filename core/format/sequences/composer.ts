@@ -187,7 +187,9 @@ export class Composer {
 
   /** Whether a value is written by its parts, as a first use or over one of its own kind. */
   hasParts(route: Route, value: Slot): boolean {
-    if (typeof value !== 'string') return Array.isArray(value) || isFields(value)
+    // Else two who replace a file at once could leave the one's bytes under the other's name.
+    if (isFields(value)) return this.outline.typeAt(schemaPath(route)) !== 'file'
+    if (typeof value !== 'string') return Array.isArray(value)
     return value.length > LONG_TEXT || this.isText(route) || this.weaver.at(route)?.isWoven === true
   }
 

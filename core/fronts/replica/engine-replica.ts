@@ -37,12 +37,14 @@ import { standingOf } from '../../state/keys/keys.js'
 import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { writerKey, type Writer } from '../../state/keys/writers.js'
+import { withoutErased } from '../../state/spaces/erasures.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
 import { damaged, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
 import { walkBetween } from '../../state/spaces/walk.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
 import { shortId } from '../../values/ids.js'
+import { EngineFiles } from '../files/engine-files.js'
 import { completeCuts } from '../identity/completing.js'
 import { identitiesRecoveredBy } from '../identity/finding.js'
 import { membershipOf, previewOf } from '../identity/guests.js'
@@ -68,12 +70,14 @@ function changeOf({ id, header, payload }: LogEntry): Change {
 export class EngineReplica implements Replica {
   readonly invitations: Invitations
   readonly receipts: EngineReceipts | undefined
+  readonly files: EngineFiles
 
   constructor(
     private readonly engine: Engine,
     private readonly healer: Healer,
   ) {
     this.invitations = new Invitations(engine)
+    this.files = new EngineFiles(engine)
     this.receipts = engine.format === 2 ? new EngineReceipts(engine) : undefined
   }
 
@@ -132,13 +136,18 @@ export class EngineReplica implements Replica {
       this.engine,
       entries.filter((entry) => entry !== undefined),
     )
-    return entries.map((entry) => entry && changeOf(entry))
+    const held = await withoutErased(
+      this.engine,
+      entries.flatMap((entry) => (entry ? changeOf(entry) : [])),
+    )
+    let at = 0
+    return entries.map((entry) => entry && held[at++])
   }
 
   async log(space: Id, from: number, to: number): Promise<Change[]> {
     const entries = await this.engine.storage.log(space, from, to)
     await loadPayloads(this.engine, entries)
-    return entries.map(changeOf)
+    return withoutErased(this.engine, entries.map(changeOf))
   }
 
   // A log only grows, so this needs no consistent view beyond the length that it starts from.

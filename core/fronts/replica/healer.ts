@@ -1,4 +1,4 @@
-// Runs the healing that is marked as due, each in this device's turn.
+// Runs the healing that is marked as due, each in this device's turn, and beside it the sweeper.
 
 import type { Id } from '../../../crypto/bytes.js'
 import { messageOf } from '../../errors.js'
@@ -7,13 +7,17 @@ import { Engine } from '../../state/engine.js'
 import { KeyMemory } from '../../state/keyring/memory.js'
 import { dueKey, sealingStamp } from '../../state/keyring/records.js'
 import { within } from '../../values/within.js'
+import { Sweeper } from './sweeper.js'
 
 const LOOK_MS = 10_000
+// A chore that takes longer is taken up at the next start.
+const CLOSING_MS = 2000
 const PAGE = 256
 
 export class Healer {
   /** Set by a simulation, which calls `settled` at moments of its own choosing. */
   isManual = false
+  readonly sweeper: Sweeper
 
   private readonly looks = new Set<() => Promise<unknown>>()
   /** What waits for this device's turn, and whether that has come. */
@@ -25,13 +29,18 @@ export class Healer {
   private isObserving = false
   private writes = 0
 
-  constructor(private readonly engine: Engine) {
+  constructor(
+    private readonly engine: Engine,
+    eraseAfter?: number,
+  ) {
+    this.sweeper = new Sweeper(engine, eraseAfter, () => this.isManual)
     engine.service(KeyMemory).onDue = () => this.wake()
   }
 
   /** Takes up what an earlier run left. */
   async resume(): Promise<void> {
     if (await sealingStamp(this.engine.glance())) this.wake()
+    await this.sweeper.resume()
   }
 
   beforeTurn(look: () => Promise<unknown>): () => void {
@@ -41,10 +50,12 @@ export class Healer {
 
   /** As `Replica.healed`. */
   async settled(now = false): Promise<number> {
-    if (!this.isObserving && !(await sealingStamp(this.engine.glance()))) return this.writes
-    this.isHurried ||= now
-    this.start()
-    while (this.running || this.turns.size > 0) await new Promise<void>((resume) => this.waiters.add(resume))
+    if (this.isObserving || (await sealingStamp(this.engine.glance()))) {
+      this.isHurried ||= now
+      this.start()
+      while (this.running || this.turns.size > 0) await new Promise<void>((resume) => this.waiters.add(resume))
+    }
+    await this.sweeper.settled(now)
     return this.writes
   }
 
@@ -52,7 +63,7 @@ export class Healer {
   async close(): Promise<void> {
     this.isManual = true
     this.dropTurns()
-    await this.running
+    await Promise.all([this.running, within(CLOSING_MS, this.sweeper.idle())])
   }
 
   private wake(): void {

@@ -3,9 +3,9 @@
 import { equalBytes, type Id } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
 import type { Receipt, Receipts } from '../../ports/replica.js'
-import { beginForgetting } from '../../road/seal/forgetting.js'
+import { noteSaved } from '../../road/seal/forgetting.js'
 import type { Engine } from '../../state/engine.js'
-import { isSavedAt, putSaving, savingKey, unsavedKey, withReceipt } from '../../state/spaces/saving.js'
+import { putSaving, savingKey, unsavedKey, withReceipt } from '../../state/spaces/saving.js'
 import { openSpace } from '../../state/spaces/space.js'
 import { TransactionLedger } from '../../state/transactions/ledger.js'
 
@@ -28,11 +28,7 @@ export class EngineReceipts implements Receipts {
     return this.engine.write(async (transaction) => {
       const space = await openSpace(transaction, id)
       const before = space.record && (await space.scope.get(savingKey(id)))
-      if (!before) return
-      const saving = await withReceipt(space, before, receipt)
-      const hasLeft = saving.left !== undefined && isSavedAt(saving, saving.left)
-      await putSaving(space, hasLeft ? { ...saving, left: undefined } : saving)
-      if (hasLeft) await beginForgetting(space)
+      if (before) await noteSaved(space, await withReceipt(space, before, receipt))
     })
   }
 

@@ -17,12 +17,14 @@ import { denyEntry } from '../../rules/verdicts/judge.js'
 import { blockedFromAbove } from '../../schema/validate.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import type { Engine } from '../../state/engine.js'
+import { FileRoom } from '../../state/files/room.js'
 import { deviceSigner } from '../../state/keys/device-keys.js'
-import type { Space } from '../../state/spaces/space.js'
+import { openSpace, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import type { Fields } from '../../values/value.js'
 import { renderDocument } from '../../views/render/fold.js'
 import { requireDocument } from '../../views/render/lookup.js'
+import { claimFiles, nameFiles } from './attaching.js'
 import { numbered, type Draft } from './drafting.js'
 import { linkIfShared } from './linking.js'
 import { checkFormat, hierarchyArgument, refuseAll, requireLive } from './writing.js'
@@ -138,6 +140,7 @@ export async function addDrafts(
   // New documents alter no authority, so every check can come before the first write, and once for each parent.
   const places = new Map<string, Place>()
   const planned: Planned[] = []
+  const hasFiles = engine.service(FileRoom).isUsed
   for (const [index, each] of drafts.entries()) {
     try {
       const { uid, parent, time, operation } = each
@@ -148,7 +151,9 @@ export async function addDrafts(
       if (place) checkParentFields(place.authorities, place.parent, operation.content)
       const pen = { engine, uid, signer, time }
       const isWithin = place && !operation.membership && onlyInherits(shareOf(operation.content))
-      planned.push(isWithin ? planChild(each, place!, pen) : planRoot(engine, each, place, pen))
+      const plan = isWithin ? planChild(each, place!, pen) : planRoot(engine, each, place, pen)
+      if (hasFiles) await nameFiles(engine, plan.within?.space, plan.divided, operation.type, operation.content)
+      planned.push(plan)
     } catch (error) {
       if (many && error instanceof Refusal) refuseAll(numbered(index, error.errors))
       throw error
@@ -161,5 +166,9 @@ export async function addDrafts(
     else ids.push(await addRoot(transaction, each))
   }
   for (const { space } of places.values()) await settle(space)
+  for (const [i, { divided, within }] of hasFiles ? planned.entries() : []) {
+    const space = divided.terms.files && (within?.space ?? (await openSpace(transaction, ids[i]!)))
+    if (space) await claimFiles(engine, space, space.held(ids[i]!)!)
+  }
   return ids
 }

@@ -12,6 +12,7 @@ import type { When } from '../../values/moment.js'
 import type { ValueCount } from '../../views/query/count.js'
 import type { EditFilter } from './documents.js'
 import type { Action, EditOptions } from './editing.js'
+import type { EraseOptions } from './erasing.js'
 import type { RestoreOptions } from './restoring.js'
 
 type Counted<S extends DocumentTypeSchema> = Pick<InferQuery<S>, 'where' | 'deleted'>
@@ -38,6 +39,7 @@ export interface TypedStore<S extends DocumentTypeSchema = DocumentTypeSchema> {
   at(hash: IdInput, when: When): Promise<(InferDocument<S> & { version: number }) | null>
   diff(hash: IdInput, range?: { from?: When; to?: When }): Promise<Difference>
   restore(uid: IdInput, hash: IdInput, options: RestoreOptions): Promise<WriteResult<Bytes>>
+  erase(uid: IdInput, hash: IdInput, options?: EraseOptions): Promise<WriteResult<Bytes>>
   replay(hash: IdInput, options?: ReplayOptions): AsyncGenerator<HistoryEvent>
 }
 
@@ -81,6 +83,7 @@ export function bindType<S extends DocumentTypeSchema>(
     edit: write('edit'),
     save: write('save'),
     restore: write('restore'),
+    erase: write('erase'),
     get: read('get'),
     at: read('at'),
     can: plain('can'),

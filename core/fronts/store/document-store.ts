@@ -1,10 +1,9 @@
 // The front of the engine: it reads an app's arguments, and hands each call to the part that does the work.
 
-import { concatAll, keyToBytes, type Bytes } from '../../../crypto/bytes.js'
+import { concatAll, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { randomBytes } from '../../../crypto/random.js'
 import { messageOf, refuse, VarveError, type WriteResult } from '../../errors.js'
-import type { PayloadArchive } from '../../ports/archive.js'
-import type { Keystore } from '../../ports/keystore.js'
+import type { BlockStore } from '../../ports/blocks.js'
 import type { Replica } from '../../ports/replica.js'
 import type { Storage } from '../../ports/storage.js'
 import { exportBundle } from '../../records/bundles/export.js'
@@ -22,9 +21,10 @@ import { isSaved, unsavedWork, type UnsavedWork } from '../../records/history/un
 import { withVersions } from '../../records/history/versions.js'
 import { exportProof } from '../../records/proofs/export-proof.js'
 import { defineType, IDENTITY, type TypeOptions } from '../../schema/definition.js'
+import type { FileValue } from '../../schema/files.js'
 import type { DocumentTypeSchema } from '../../schema/types.js'
-import type { SchemaValidator } from '../../schema/validator.js'
 import { Engine } from '../../state/engine.js'
+import { FileRoom } from '../../state/files/room.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import type { Work } from '../../state/transactions/queue.js'
 import { asId, parseId, type IdInput } from '../../values/ids.js'
@@ -41,38 +41,30 @@ import { findDocument } from '../../views/render/lookup.js'
 import { TableMender } from '../../views/render/tables.js'
 import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
+import { loadFileWork } from '../files/engine-files.js'
+import type { FileOptions } from '../files/options.js'
+import { fileBlob, fileStream } from '../files/streams.js'
 import { Identities } from '../identity/identities.js'
 import { Invitations } from '../identity/invitations.js'
 import { EngineReplica } from '../replica/engine-replica.js'
 import { Healer } from '../replica/healer.js'
 import { addDrafts } from './adding.js'
+import { withBlobs } from './attaching.js'
 import { bindType, type TypedStore } from './bound.js'
 import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
 import { checkAddable, draft, draftMany, warnIfUnshared, type AddOptions } from './drafting.js'
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
+import { erase, reasonOf, type EraseOptions } from './erasing.js'
 import { Events, type StoreEvents } from './events.js'
 import { hostStorage } from './hosting.js'
 import { leave } from './leaving.js'
+import { checkOptions, type StoreOptions } from './options.js'
 import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
 import { undo } from './undoing.js'
 import { watch } from './watch.js'
 import { attempt, attemptHash, authorOf, idArgument } from './writing.js'
 
-export interface StoreOptions<S extends Storage = Storage> {
-  storage: S
-  /** The format of the spaces that it makes: 1 unless given. Every store reads, syncs and edits both. */
-  format?: 1 | 2
-  /** Checks local writes, besides the registered schemas. */
-  schemaValidator?: SchemaValidator
-  /** Where private keys live. The storage chooses one unless this is given. */
-  keystore?: Keystore
-  /** Gives the time in epoch milliseconds. */
-  clock?: () => number
-  /** Where changes that have left the database are read from. */
-  archive?: PayloadArchive
-  /** Gives secret random bytes. Replace it only to make a simulation repeatable. */
-  random?: (length: number) => Uint8Array
-}
+export type { StoreOptions }
 
 /**
  * Documents, their history and the identities that sign them, on one storage.
@@ -101,17 +93,17 @@ export class DocumentStore<S extends Storage = Storage> {
   private tally: Tally | undefined
 
   constructor(options: StoreOptions<S>) {
-    if (typeof options?.storage?.commit !== 'function') {
-      throw new VarveError('INVALID_ARGUMENT', `a store needs "storage", such as new SqlitePersistence('app.db')`)
-    }
+    checkOptions(options)
     const { storage, keystore = storage.defaultKeystore(), clock = Date.now, random = randomBytes, archive } = options
     const { format = 1, schemaValidator: validator } = options
-    if (format !== 1 && format !== 2) throw new VarveError('INVALID_ARGUMENT', '"format" must be 1 or 2')
     const warn = (warning: StoreEvents['warning']): void => this.events.emit('warning', warning)
     this.storage = storage
     this.engine = new Engine({ format, storage, keystore, clock, random, archive, validator, warn })
     this.engine.service(TableMender).poke()
-    const healer = new Healer(this.engine)
+    const room = this.engine.service(FileRoom)
+    room.cacheBytes = options.fileCache ?? room.cacheBytes
+    if (options.files) room.blocks = async () => options.files as BlockStore
+    const healer = new Healer(this.engine, options.eraseAfter)
     this.types = new Types(this.engine)
     this.reader = new Reader(this.engine, this.types)
     this.timeMachine = new TimeMachine(this.engine, this.types)
@@ -134,7 +126,11 @@ export class DocumentStore<S extends Storage = Storage> {
    * it keeps the schema and the tables that the type already has.
    */
   registerType(schemaOrName: DocumentTypeSchema | string, options?: TypeOptions): Promise<void> {
-    return this.types.register(defineType(schemaOrName, options))
+    const definition = defineType(schemaOrName, options)
+    // A page may be offline by the time that it needs this code.
+    if (definition.withFiles) loadFileWork().catch(() => {})
+    this.engine.service(FileRoom).isUsed ||= definition.withFiles !== undefined
+    return this.types.register(definition)
   }
 
   /**
@@ -159,39 +155,63 @@ export class DocumentStore<S extends Storage = Storage> {
   /** Creates a document, and gives its hash. */
   async add(type: string, document: NewDocument, options?: AddOptions): Promise<WriteResult<Bytes>> {
     checkAddable(type)
-    return attemptHash(async () => {
-      const drafts = [draft(this.engine, type, document, options)]
+    const write = async (given: NewDocument): Promise<Id> => {
+      const drafts = [draft(this.engine, type, given, options)]
       const [id] = await this.write(type, (transaction) => addDrafts(this.engine, transaction, drafts, false))
       warnIfUnshared(this.engine, drafts, this.warnedTypes)
       return id!
-    })
+    }
+    return attemptHash(() => withBlobs(this.engine, document, options, write))
   }
 
   /** Creates all the documents in one commit, or none. Each error has the `index` of its document. */
   async addMany(type: string, documents: readonly NewDocument[], options?: AddOptions): Promise<WriteResult<Bytes[]>> {
     checkAddable(type)
-    return attempt(async () => {
-      const drafts = draftMany(this.engine, type, documents, options)
+    const write = async (given: readonly NewDocument[]): Promise<Bytes[]> => {
+      const drafts = draftMany(this.engine, type, given, options)
       const ids = await this.write(type, (transaction) => addDrafts(this.engine, transaction, drafts, true))
       warnIfUnshared(this.engine, drafts, this.warnedTypes)
       return ids.map(keyToBytes)
-    })
+    }
+    return attempt(() => withBlobs(this.engine, documents, options, write))
   }
 
   /** Applies operators to the document that `filter` names and matches, and gives the change's hash. */
   edit(uid: IdInput, filter: EditFilter, update: Update, options?: EditOptions): Promise<WriteResult<Bytes>> {
-    return attemptHash(() => {
-      const request = editRequest(this.engine, uid, filter, update, options)
+    const write = (given: Update): Promise<Id> => {
+      const request = editRequest(this.engine, uid, filter, given, options)
       return this.write(undefined, (transaction) => edit(this.engine, transaction, request))
-    })
+    }
+    return attemptHash(() => withBlobs(this.engine, update, options, write))
   }
 
   /** Writes the smallest edit that gives a document this content. If it has it already, gives its last change's hash. */
   save(uid: IdInput, hash: IdInput, content: object, options?: EditOptions): Promise<WriteResult<Bytes>> {
-    return attemptHash(() => {
-      const request = saveRequest(this.engine, uid, hash, content, options)
+    const write = (given: object): Promise<Id> => {
+      const request = saveRequest(this.engine, uid, hash, given, options)
       return this.write(undefined, (transaction) => save(this.engine, transaction, request))
+    }
+    return attemptHash(() => withBlobs(this.engine, content, options, write))
+  }
+
+  /** In format 2: takes a document and its descendants in its space off every peer, history and files included. */
+  erase(uid: IdInput, hash: IdInput, options?: EraseOptions): Promise<WriteResult<Bytes>> {
+    return attemptHash(async () => {
+      const [author, reason] = [authorOf(this.engine, uid, hash), reasonOf(options)]
+      const id = await this.write(undefined, (transaction) => erase(this.engine, transaction, author, reason))
+      await this.internals.healer.sweeper.settled(true)
+      return id
     })
+  }
+
+  /** The bytes of a file that a document holds. What this device lacks is fetched through its peer, if it has one. */
+  file(value: Pick<FileValue<IdInput>, 'id' | 'size'>, options?: FileOptions): Promise<Blob> {
+    return fileBlob(this.engine, value, options)
+  }
+
+  /** As `file`, in a few megabytes of memory whatever its size. */
+  fileStream(value: Pick<FileValue<IdInput>, 'id' | 'size'>, options?: FileOptions): ReadableStream<Uint8Array> {
+    return fileStream(this.engine, value, options)
   }
 
   /** The rendered document, or `null` if there is none or it is deleted. */
@@ -277,7 +297,7 @@ export class DocumentStore<S extends Storage = Storage> {
   async can(uid: IdInput, hash: IdInput, action: Action): Promise<boolean> {
     const [who, id] = [parseId(uid, 'uid'), parseId(hash, 'hash')]
     if (typeof action !== 'string' && typeof action?.$create !== 'string') {
-      throw new VarveError('INVALID_ARGUMENT', `an action is a field's name, '$delete' or { $create: type }`)
+      throw new VarveError('INVALID_ARGUMENT', `an action is a field's name, '$delete', '$erase' or { $create: type }`)
     }
     return this.engine.read((transaction) => can(this.engine, transaction, who, id, action))
   }
@@ -347,7 +367,7 @@ export class DocumentStore<S extends Storage = Storage> {
     return takeSnapshot(this.internals, type, options)
   }
 
-  /** The restores that count and this node's snapshots, newest first. */
+  /** The restores and erases that count, and this node's snapshots, newest first. */
   async audit(options: AuditOptions = {}): Promise<Page<AuditEntry>> {
     return auditPage(this.engine, options)
   }
@@ -369,7 +389,7 @@ export class DocumentStore<S extends Storage = Storage> {
     return this.engine.read((transaction) => readersOf(transaction, id))
   }
 
-  /** With `{ format: 2 }`: how many of this device's changes no relay, or with none set no peer, has acknowledged. */
+  /** With `{ format: 2 }`: how many of this device's changes and files no relay, or with none set no peer, has acknowledged. */
   async unsaved(): Promise<number> {
     this.checkCounting()
     return (this.tally ??= new Tally(this.engine)).total()
@@ -413,17 +433,17 @@ export class DocumentStore<S extends Storage = Storage> {
     return this.engine.read((transaction) => exportProof(transaction, id))
   }
 
-  /** What a uid may pull, or without `for` everything that is held. */
-  async exportBundle(options: { for?: IdInput } = {}): Promise<Bytes> {
+  /** What a uid may pull, or without `for` everything that is held. With `files`, those that are held whole too. */
+  async exportBundle(options: { for?: IdInput; files?: boolean } = {}): Promise<Bytes> {
     const chunks: Uint8Array[] = []
     for await (const chunk of this.streamBundle(options)) chunks.push(chunk)
     return concatAll(chunks)
   }
 
   /** As `exportBundle`, a piece at a time. */
-  streamBundle(options: { for?: IdInput } = {}): AsyncGenerator<Uint8Array> {
+  streamBundle(options: { for?: IdInput; files?: boolean } = {}): AsyncGenerator<Uint8Array> {
     // A uid that is given but missing by mistake must not turn into "everything".
-    return exportBundle(this.replica, 'for' in options ? parseId(options.for, 'for') : undefined)
+    return exportBundle(this.replica, 'for' in options ? parseId(options.for, 'for') : undefined, options.files)
   }
 
   /** Verifies and judges a bundle's changes as sync does. With `backup`, it keeps even those that sync would decline. */

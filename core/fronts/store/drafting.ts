@@ -12,6 +12,7 @@ import { Engine } from '../../state/engine.js'
 import { checkContent, normalizeFields } from '../../values/normalize.js'
 import { parseTime } from '../../values/time.js'
 import { isFields, own } from '../../values/value.js'
+import type { TransferOptions } from '../files/options.js'
 import { argument, idArgument, refuseAll } from './writing.js'
 
 /** A document that has passed every check that needs no stored state. */
@@ -24,7 +25,8 @@ export interface Draft {
   sealed: boolean | undefined
 }
 
-export interface AddOptions {
+/** `signal` and `onProgress` are for the Blobs in it, while they are made safe on this device. */
+export interface AddOptions extends TransferOptions {
   /** Whether a new space is sealed. Unless given: as its schema says, else as its parent's space is, else not. */
   sealed?: boolean
 }

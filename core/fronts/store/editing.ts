@@ -1,7 +1,7 @@
 // `edit`, `save` and `can`: from an app's input to an edit that counts.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { refuse, type WriteError } from '../../errors.js'
+import { refuse } from '../../errors.js'
 import { asSteps } from '../../format/changes/content.js'
 import { KEYRING_FIELD } from '../../format/changes/identity-keyring.js'
 import type { Edit } from '../../format/changes/operation.js'
@@ -20,22 +20,16 @@ import { frameAtVersion, VERSION_FIELD, versionOf } from '../../records/history/
 import { divideEdit, withNames, type Divided } from '../../road/seal/dividing.js'
 import { writeDivided } from '../../road/seal/writing.js'
 import { settle } from '../../road/settle/settle.js'
-import {
-  isAuthorityField,
-  isGuardedField,
-  namedFields,
-  Reach,
-  type Authorities,
-  type Authority,
-} from '../../rules/access/authority.js'
+import { isAuthorityField, isGuardedField, namedFields, Reach, type Authority } from '../../rules/access/authority.js'
 import { fieldsNamedIn } from '../../rules/access/inherited.js'
 import { denyCreate, denyEdit } from '../../rules/access/permit.js'
 import { altersAuthority, denyEntry } from '../../rules/verdicts/judge.js'
 import { withDefaults, withoutDefaults, type Defaults } from '../../schema/defaults.js'
 import { canonOf } from '../../schema/forms.js'
-import { blockedAction, blockedFromAbove, validateContent } from '../../schema/validate.js'
+import { blockedFromAbove, validateContent } from '../../schema/validate.js'
 import { loadAuthorities } from '../../state/audience/stored-authority.js'
 import type { Engine } from '../../state/engine.js'
+import { FileRoom } from '../../state/files/room.js'
 import { deviceSigner } from '../../state/keys/device-keys.js'
 import { doubtParts } from '../../state/keys/writers.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
@@ -48,8 +42,12 @@ import { composerFor } from '../../views/render/composing.js'
 import { renderDocument, type Frame } from '../../views/render/fold.js'
 import { findDocument, requireDocument, wovenOf, type Found } from '../../views/render/lookup.js'
 import { withWeave } from '../../views/render/timeline.js'
+import type { TransferOptions } from '../files/options.js'
 import { checkParentFields, lineOf } from './adding.js'
+import { claimFiles, nameFiles } from './attaching.js'
+import { mayErase } from './erasing.js'
 import { linkIfShared } from './linking.js'
+import { schemaObjection } from './objections.js'
 import {
   authorOf,
   checkFormat,
@@ -60,23 +58,6 @@ import {
   requireLive,
   type Author,
 } from './writing.js'
-
-/** What the registered schemas say against an action on a document: `immutable` and `unless`. */
-function schemaObjection(
-  engine: Engine,
-  { state }: Found,
-  authorities: Authorities,
-  action: string,
-): WriteError | undefined {
-  const { id, type } = state.info
-  const mine = engine.definitions.get(type)
-  const doc = (): Fields => renderDocument(state.info, state.frame)
-  const above = lineOf(authorities, id).slice(0, -1)
-  return (
-    (mine?.schema && blockedAction(mine, doc(), action)) ??
-    blockedFromAbove(engine.definitions, above, type, action, doc)
-  )
-}
 
 /** A field that a rule names for the first time becomes authority, so its value must travel with the rule. */
 function withNamedFields(document: Authority, steps: Step[], after: Fields): Step[] {
@@ -127,6 +108,7 @@ export async function writeEdit(
     ...[...actions].map((action) => schemaObjection(engine, found, authorities, action)),
     ...validateContent(engine.definitions.get(type), engine.validator, type, after, before),
   ])
+  if (engine.service(FileRoom).isUsed) await nameFiles(engine, space, divided, type, after, before)
 
   if (divided.content && 'steps' in divided.content && !control) {
     const parts = splitSteps(divided.content.steps).map(asSteps)
@@ -143,11 +125,13 @@ export async function writeEdit(
     refuse('CHANGE_TOO_LARGE', `an edit has at most ${MAX_STEPS} steps: split it up`)
   const change = await writeDivided(space, pen, divided, { target, control, after: authority })
   await settle(space)
+  if (edit.files) await claimFiles(engine, space, change)
   if (control && document.lineage && document.reach < Reach.others) await linkIfShared(space, pen)
   return change.id
 }
 
-export interface EditOptions {
+/** `signal` and `onProgress` are for the Blobs in it, while they are made safe on this device. */
+export interface EditOptions extends TransferOptions {
   /** The time that the change claims. Now, unless given. */
   updatedAt?: TimeInput
   /** For `edit` of a format 2 root, by its owner: the roles from now on, highest first. */
@@ -307,7 +291,7 @@ export async function save(engine: Engine, transaction: Transaction, request: Sa
   return steps.length === 0 ? found.state.frame.change : writeEdit(engine, found, request, { steps })
 }
 
-/** A field name, `'$delete'`, or the creation of a child of a type. */
+/** A field name, `'$delete'`, `'$erase'`, or the creation of a child of a type. */
 export type Action = string | { $create: string }
 
 export async function can(
@@ -317,6 +301,7 @@ export async function can(
   hash: Id,
   action: Action,
 ): Promise<boolean> {
+  if (action === '$erase') return mayErase(engine, transaction, uid, hash)
   const found = await findDocument(transaction, hash)
   if (!found || found.state.frame.deleted) return false
   const { space, state } = found

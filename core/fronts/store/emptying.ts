@@ -3,6 +3,7 @@
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { emptyCommit, type Commit, type LogEntry, type Storage } from '../../ports/storage.js'
 import type { Engine } from '../../state/engine.js'
+import { PURGES, sweepKey } from '../../state/transactions/chores.js'
 import { PREFIX } from '../../state/transactions/record-keys.js'
 import { scanPages } from '../../state/transactions/transaction.js'
 import type { Types } from '../../views/types/types.js'
@@ -13,7 +14,11 @@ const PAGE = 1000
 export const DERIVED = [
   ...Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase()),
   ...[PREFIX.ringStamp, PREFIX.sealedUnder, PREFIX.locked, PREFIX.missing, PREFIX.sought, PREFIX.due],
+  ...[PREFIX.erases, PREFIX.erased, PREFIX.child, PREFIX.naming, PREFIX.namings, sweepKey('', ''), PURGES],
 ]
+
+/** The rows of the audit log that a rebuild derives from the log. */
+export const DERIVED_AUDIT = ['RESTORE', 'ERASE']
 
 /** The id of every space that any record names. Identities come first, so that their keys are known when they sign. */
 export async function spaceIds(storage: Storage): Promise<Id[]> {
@@ -43,11 +48,11 @@ export async function* indexedPages(storage: Storage): AsyncGenerator<Id[]> {
   }
 }
 
-/** Empties the log, the tables, the records with these prefixes, and the audit log's rows of one operation or of all. */
+/** Empties the log, the tables, the records with these prefixes, and the audit log's rows of these operations or of all. */
 export async function empty(
   { engine, types }: { engine: Engine; types: Types },
   prefixes: readonly string[],
-  operation?: 'RESTORE',
+  operations?: readonly string[],
 ): Promise<void> {
   const { storage } = engine
   const commit = (parts: Partial<Commit>): Promise<boolean> => storage.commit({ ...emptyCommit(), ...parts })
@@ -68,11 +73,14 @@ export async function empty(
     for await (const page of scanPages(storage, prefix))
       await commit({ records: page.map(([key]): [Key, undefined] => [key, undefined]) })
   }
-  const audit = await storage.audit({ operation, limit: 2 ** 31 - 1, offset: 0 })
+  const audit = await storage.audit({ limit: 2 ** 31 - 1, offset: 0 })
   await commit({
     resetDocuments: catalog.map(({ rendering }) => rendering.table),
     resetTemporal: catalog.flatMap(({ rendering }) => rendering.temporal.map(({ table }) => table)),
-    audit: { put: [], remove: audit.rows.map(({ id }) => id) },
+    audit: {
+      put: [],
+      remove: audit.rows.flatMap(({ id, operation }) => ((operations?.includes(operation) ?? true) ? id : [])),
+    },
   })
   engine.forgetCache()
 }

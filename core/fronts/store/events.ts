@@ -2,12 +2,13 @@
 
 import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { messageOf, VarveError, type Warning } from '../../errors.js'
-import { contentOf, operationName, type HistoryOperation } from '../../format/changes/describe.js'
+import { actName, contentOf, type HistoryOperation } from '../../format/changes/describe.js'
 import { isKeyringEdit } from '../../format/changes/identity-keyring.js'
 import { PASSED_OVER } from '../../records/history/passed-over.js'
 import { absenceOf, counts, effectOf, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { loadContents } from '../../state/keyring/contents.js'
+import { isErase } from '../../state/spaces/erasures.js'
 import type { SpaceNews } from '../../state/spaces/news.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, type Space } from '../../state/spaces/space.js'
@@ -26,9 +27,9 @@ interface AboutChange {
   uid: Bytes
 }
 
-/** A document's history has gained a change, or with `'VOID'` lost one. */
+/** A document's history has gained a change, or with `'VOID'` lost one. With `'ERASE'` it is gone, or an ancestor is. */
 export interface ChangeEvent extends AboutChange {
-  operation: HistoryOperation | 'VOID'
+  operation: HistoryOperation | 'VOID' | 'ERASE'
   /** This store object wrote it, rather than a peer, a bundle or another process. */
   local: boolean
 }
@@ -81,17 +82,24 @@ async function emissionsOf(transaction: Transaction, news: SpaceNews): Promise<E
     const operation = effectOf(change)
     const document = documentOf(change)
     if (space.isIdentity && isKeyringEdit(operation)) continue
+    const isErased = absenceOf(change) === 'erased'
+    const isTakenAlong = isErased && counts(change) && document === change.id && turned.has(change.id)
     // Its event comes with its content.
-    if (space.format === 2 && counts(change) && (await isUnopened(space, change))) continue
+    const waits = space.format === 2 && counts(change) && !isErase(change) && (await isUnopened(space, change))
+    if ((isErased || waits) && !isTakenAlong) continue
     const hash = operation.kind === 'link' ? concat(operation.child) : document && keyToBytes(document)
     const type = hash && (await typeOf(space, change))
     if (!hash || type === undefined) continue
     const about = { hash, type, change: keyToBytes(change.id), uid: keyToBytes(change.author) }
-    const shown = counts(change) && !(rootHidden && document === space.id)
+    const shown = counts(change) && (isErase(change) || !(rootHidden && document === space.id))
     if (document && (change.index < news.from ? turned.has(change.id) : shown)) {
       emissions.push([
         'change',
-        { ...about, operation: shown ? operationName(operation) : 'VOID', local: space.authored.has(change) },
+        {
+          ...about,
+          operation: !shown ? 'VOID' : isTakenAlong ? 'ERASE' : actName(operation),
+          local: space.authored.has(change),
+        },
       ])
     }
     if (shown && passedOver.has(change.id))

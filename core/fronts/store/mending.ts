@@ -23,7 +23,7 @@ import { loadPayloads } from '../../state/spaces/payloads.js'
 import { countKey, PREFIX } from '../../state/transactions/record-keys.js'
 import { scanPages } from '../../state/transactions/transaction.js'
 import type { Types } from '../../views/types/types.js'
-import { DERIVED, empty, entryPages, spaceIds } from './emptying.js'
+import { DERIVED, DERIVED_AUDIT, empty, entryPages, spaceIds } from './emptying.js'
 
 export interface Mendable {
   replica: Replica
@@ -135,7 +135,7 @@ export async function mend({ internals, replica }: Mendable, warn: (warning: War
     const message = `the log held a forged copy of a change. Of the changes that followed it, ${signed} were signed again and have new hashes, and ${setAside} were set aside until their authors send them again`
     warn({ code: 'LOG_MENDED', message })
   }
-  await empty(internals, DERIVED, 'RESTORE')
+  await empty(internals, DERIVED, DERIVED_AUDIT)
   const intake = replica.intake({ from: 'backup' })
   for await (const page of scanPages(storage, JOURNAL)) await intake.offer(page.map(([, bytes]) => parseChange(bytes)))
   await intake.retry()

@@ -12,6 +12,7 @@ import { lastVersion } from '../../records/history/moments.js'
 import { absenceOf, byClock, counts, effectOf, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { loadContents } from '../../state/keyring/contents.js'
+import { isErase } from '../../state/spaces/erasures.js'
 import { requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
@@ -64,6 +65,7 @@ export async function undo(engine: Engine, transaction: Transaction, author: Aut
   await loadContents(space, [change])
   const document =
     documentOf(change) ?? refuse('INVALID_ARGUMENT', `${name} neither makes nor edits a document`, 'change')
+  if (isErase(change)) refuse('INVALID_ARGUMENT', `${name} is an erase, which cannot be taken back`, 'change')
   if (absenceOf(change)) refuse('NOT_FOUND', `the content of ${name} is ${absenceOf(change)} here`, 'change')
   const found = await requireDocument(transaction, document, 'change')
   const { info, frame } = found.state

@@ -2,9 +2,12 @@
 
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import type { Engine } from '../../state/engine.js'
+import { allHoldings } from '../../state/files/holdings.js'
+import { FileRoom } from '../../state/files/room.js'
 import { KeyMemory } from '../../state/keyring/memory.js'
 import { News } from '../../state/spaces/news.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
+import { junkKey } from '../../state/transactions/chores.js'
 import { PREFIX } from '../../state/transactions/record-keys.js'
 import { RecentFrames } from '../../views/render/recent-frames.js'
 import type { Types } from '../../views/types/types.js'
@@ -34,6 +37,13 @@ function tell(engine: Engine, types: readonly string[], isOver: boolean): Promis
   })
 }
 
+/** Only those that this store knows of, since others may share its folder or bucket. */
+async function removeFiles(engine: Engine): Promise<void> {
+  const junk = (await engine.glance().scan(junkKey(''))).map(([name]) => name)
+  for (const name of [...junk, ...(await allHoldings(engine.storage)).map(([, holding]) => holding.name)])
+    await (await engine.service(FileRoom).blocks()).remove(name)
+}
+
 /** From here on the store is wiped for certain: if need be, by whoever next finds it so. */
 export function beginWipe({ engine }: Internals): Promise<void> {
   return tell(engine, [], false)
@@ -47,12 +57,13 @@ export async function wipe(internals: Internals, quiet?: () => Promise<unknown>)
   for (const { publicKey } of await keystore.list()) await keystore.remove(publicKey)
   await tell(engine, [IDENTITY_TYPE], false)
   await quiet?.()
+  await removeFiles(engine)
   // Another tab's peer may have been in the middle of a batch.
   do await empty(internals, WIPED)
   while ((await engine.catchUp().then(() => spaceIds(storage))).length > 0)
   await keystore.clear?.()
   forgetMemory(engine)
-  await storage.scrub?.()
+  await storage.scrub?.('wipe')
   await tell(
     engine,
     [SAVING_NEWS, `${SAVING_NEWS}*`, ...(await types.catalog()).map(({ rendering }) => rendering.type)],

@@ -1,9 +1,12 @@
 // Writes what a uid may pull, or everything, as a bundle.
 
 import type { Id } from '../../../crypto/bytes.js'
+import { VarveError } from '../../errors.js'
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
+import { blockCount } from '../../format/files/parts.js'
 import { logPages } from '../../ports/log-pages.js'
 import type { Replica, SpaceSummary } from '../../ports/replica.js'
+import { shortId } from '../../values/ids.js'
 import { BundleWriter } from './format.js'
 
 const PAGE = 1000
@@ -36,7 +39,28 @@ async function select(replica: Replica, uid: Id | undefined): Promise<[Id, [numb
   return [...logs.map((log): (typeof spaces)[0] => [log!.id, [[0, log!.length]]]), ...spaces]
 }
 
-export async function* exportBundle(replica: Replica, forUid: Id | undefined): AsyncGenerator<Uint8Array> {
+async function* fileRecords(replica: Replica, writer: BundleWriter, uid: Id | undefined): AsyncGenerator<Uint8Array> {
+  const keeper = await replica.files.keeper()
+  for (const file of await keeper.wholeFiles()) {
+    const [may] = uid ? await replica.access(uid, [file.space]) : []
+    if (may?.kind === 'none' || !(await keeper.namedBy(file, may?.kind === 'past' ? may.removal : undefined))) continue
+    for (let part = 0; part <= blockCount(file.size); part++) {
+      const bytes = await keeper.part(file, part)
+      if (!bytes)
+        throw new VarveError(
+          'STORE_DAMAGED',
+          `a part of the file ${shortId(file.id)} is damaged or missing: export again, which leaves that file out`,
+        )
+      yield writer.part(file, part, bytes)
+    }
+  }
+}
+
+export async function* exportBundle(
+  replica: Replica,
+  forUid: Id | undefined,
+  withFiles = false,
+): AsyncGenerator<Uint8Array> {
   const writer = new BundleWriter()
   const selected = await select(replica, forUid)
   yield writer.start()
@@ -44,5 +68,6 @@ export async function* exportBundle(replica: Replica, forUid: Id | undefined): A
     for await (const changes of logPages(replica, space, runs))
       yield writer.batch(changes, await replica.vouchers(changes))
   }
+  if (withFiles) yield* fileRecords(replica, writer, forUid)
   yield writer.end()
 }

@@ -4,7 +4,9 @@ import { allocate, concat, equalBytes, keyToBytes, toId } from '../../../crypto/
 import { sha256 } from '../../../crypto/hash.js'
 import { VarveError } from '../../errors.js'
 import { changeBytes, MAX_CHANGE_BYTES, type Change } from '../../format/changes/change.js'
+import type { FileRef } from '../../ports/files.js'
 import type { Voucher } from '../../ports/replica.js'
+import { countKey } from '../../state/transactions/record-keys.js'
 
 export const BUNDLE_MAGIC = new TextEncoder().encode('varve-bundle\n')
 const VERSION = 1
@@ -12,6 +14,9 @@ const START = concat(BUNDLE_MAGIC, Uint8Array.of(VERSION))
 const END = 0
 const CHANGE = 1
 const VOUCHER = 2
+const PART = 3
+// A part follows its file's space, id and size, and its own number.
+const PART_HEAD = 72
 const HEAD_BYTES = 5
 
 export class BundleWriter {
@@ -29,6 +34,11 @@ export class BundleWriter {
     )
   }
 
+  /** A file's parts come after all the changes, and in order. */
+  part({ space, id, size }: FileRef, part: number, bytes: Uint8Array): Uint8Array {
+    return this.record(PART, concat(keyToBytes(space + id + countKey(size) + countKey(part)), bytes))
+  }
+
   end(): Uint8Array {
     return this.record(END, this.check)
   }
@@ -44,9 +54,19 @@ export class BundleWriter {
 }
 
 /** `damage` ends a bundle that is not whole. What came before it can still be trusted as far as it verifies. */
-export type BundleItem = { change: Uint8Array } | { voucher: Voucher } | { damage: string }
+export type BundleItem =
+  | { change: Uint8Array }
+  | { voucher: Voucher }
+  | { file: FileRef; part: number; bytes: Uint8Array }
+  | { damage: string }
 
 export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
+
+function partIn(content: Uint8Array): BundleItem {
+  const view = new DataView(content.buffer, content.byteOffset)
+  const file = { space: toId(content), id: toId(content, 32), size: view.getUint32(64) }
+  return { file, part: view.getUint32(68), bytes: content.subarray(PART_HEAD) }
+}
 
 function checkStart(bytes: Uint8Array): void {
   if (bytes.length < START.length || !equalBytes(bytes.subarray(0, BUNDLE_MAGIC.length), BUNDLE_MAGIC)) {
@@ -73,7 +93,8 @@ export async function* readBundle(chunks: Chunks): AsyncGenerator<BundleItem> {
     while (!ended && rest.length >= HEAD_BYTES) {
       const kind = rest[0]!
       const length = new DataView(rest.buffer, rest.byteOffset).getUint32(1)
-      if (kind > VOUCHER || length < 32) return yield { damage: 'the bundle is damaged: a record of it cannot be read' }
+      if (kind > PART || length < (kind === PART ? PART_HEAD : 32))
+        return yield { damage: 'the bundle is damaged: a record of it cannot be read' }
       if (length > MAX_CHANGE_BYTES)
         return yield { damage: 'the bundle is damaged: a record is past the limit of 1 MiB' }
       if (rest.length < HEAD_BYTES + length) break
@@ -85,6 +106,7 @@ export async function* readBundle(chunks: Chunks): AsyncGenerator<BundleItem> {
       check = sha256(concat(check, record))
       if (kind === CHANGE) yield { change: content }
       if (kind === VOUCHER) yield { voucher: { change: toId(content), path: content.subarray(32) } }
+      if (kind === PART) yield partIn(content)
     }
     if (ended && rest.length > 0) return yield { damage: 'the bundle has bytes after its end' }
   }

@@ -3,6 +3,8 @@
 import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { messageOf } from '../../errors.js'
 import { parseChange, type Change } from '../../format/changes/change.js'
+import { blockCount } from '../../format/files/parts.js'
+import type { FileRef } from '../../ports/files.js'
 import type { Replica, Voucher } from '../../ports/replica.js'
 import { readBundle, type Chunks } from './format.js'
 
@@ -15,7 +17,9 @@ export interface ImportOptions {
 export interface ImportResult {
   added: number
   known: number
-  /** Changes that were not stored. It is at least 1 if the bundle is damaged or cut short. */
+  /** The files that it made whole here, if any. */
+  files?: number
+  /** Changes and files that were not stored. It is at least 1 if the bundle is damaged or cut short. */
   rejected: number
   /** Why, for the first hundred. */
   reasons: { hash?: Bytes; reason: string }[]
@@ -63,9 +67,26 @@ export async function importBundle(
     await before
   }
 
+  let taking: { file: FileRef; refusal: string | undefined } | undefined
+  async function takePart(file: FileRef, part: number, bytes: Uint8Array): Promise<void> {
+    const keeper = await replica.files.keeper()
+    if (part === 0) {
+      await offer()
+      await last
+      // A file that has been erased since is not wanted, and that is no fault of the bundle's.
+      taking = (await keeper.admit(file)) === undefined ? { file, refusal: undefined } : undefined
+    }
+    if (taking?.file.id !== file.id || taking.file.space !== file.space || taking.refusal) return
+    if (!(await keeper.take(taking.file, part, bytes)))
+      reject((taking.refusal = 'a part of the file is not what its id says'), file.id)
+    else if (part === blockCount(file.size) && (await keeper.lacking(file)).length === 0)
+      result.files = (result.files ?? 0) + 1
+  }
+
   try {
     for await (const item of readBundle(chunks)) {
       if ('damage' in item) damage = item.damage
+      else if ('file' in item) await takePart(item.file, item.part, item.bytes)
       else if ('voucher' in item) vouchers.push(item.voucher)
       else {
         try {

@@ -1,4 +1,4 @@
-// The audit log: the restores that count, which every peer lists, and this node's own snapshots.
+// The audit log: the restores and erases that count, which every peer lists, and this node's own snapshots.
 
 import { fromHex, platformBytes, type Bytes } from '../../../crypto/bytes.js'
 import { VarveError } from '../../errors.js'
@@ -13,7 +13,7 @@ export interface AuditEntry {
   /** A uid; `null` when this node itself acted. */
   actor: Bytes | null
   operation: string
-  /** A restored document's hash in hex, or a snapshot's id. */
+  /** A restored or erased document's hash in hex, or a snapshot's id. */
   entity_id: string
   /** The restored document's own `id` field, if it has one. */
   record_id?: string
@@ -70,8 +70,11 @@ async function rowsNamed(engine: Engine, filter: AuditFilter & { entity_id: stri
 
 export async function auditPage(engine: Engine, options: AuditOptions): Promise<Page<AuditEntry>> {
   const { operation, entity_id } = options
-  if (operation !== undefined && operation !== 'RESTORE' && operation !== 'SNAPSHOT') {
-    throw new VarveError('INVALID_ARGUMENT', `"operation" is 'RESTORE' or 'SNAPSHOT', not ${JSON.stringify(operation)}`)
+  if (operation !== undefined && !['RESTORE', 'ERASE', 'SNAPSHOT'].includes(operation)) {
+    throw new VarveError(
+      'INVALID_ARGUMENT',
+      `"operation" is 'RESTORE', 'ERASE' or 'SNAPSHOT', not ${JSON.stringify(operation)}`,
+    )
   }
   if (entity_id !== undefined && typeof entity_id !== 'string') {
     throw new VarveError('INVALID_ARGUMENT', `"entity_id" is text: a hash in hex, or a document's own id`)

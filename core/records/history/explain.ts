@@ -19,7 +19,7 @@ export interface Explanation {
   /** It counts, but does nothing, since it found its document deleted. */
   passedOver?: true
   /** In format 2: why its content does nothing here. `locked` and `missing` pass when the key or the content comes. */
-  content?: 'locked' | 'missing' | 'unreadable'
+  content?: 'locked' | 'missing' | 'erased' | 'unreadable'
   uid: Bytes
   signerId: Bytes
   /** The key that `signature` verifies against, over `signedBytes`. */

@@ -6,6 +6,7 @@ import { sealingKeyOf } from '../../format/changes/sealing.js'
 import { counts, type Held } from '../../rules/order/placement.js'
 import { isForgotten, lockedKey, missingKey } from '../../state/keyring/records.js'
 import { neededKeys, spaceKeyring } from '../../state/keyring/spaces.js'
+import { erasedAmong } from '../../state/spaces/erasures.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, requireChange, Space } from '../../state/spaces/space.js'
 import { Transaction } from '../../state/transactions/transaction.js'
@@ -96,7 +97,8 @@ export async function lockedContent(transaction: Transaction): Promise<Locked[]>
     const why = await whyLocked(space)
     for await (const page of space.forward([...keys.values()].reduce((a, b) => Math.min(a, b)))) {
       await loadOperations(transaction.environment, page)
-      for (const change of page.filter(counts)) {
+      const erased = new Set(await erasedAmong(space, page))
+      for (const change of page.filter((each) => counts(each) && !erased.has(each))) {
         const key = sealingKeyOf(change as Change)
         if (key && change.index >= (keys.get(key) ?? Infinity) && envelopeOf(change as Change).missing === 0)
           note(change, why(key))

@@ -7,6 +7,7 @@ import { withoutKeyring } from '../../format/changes/identity-keyring.js'
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import { counts } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
+import { isErased } from '../../state/spaces/erasures.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { openSpace, spaceHolding } from '../../state/spaces/space.js'
 import { scanPages, type Transaction } from '../../state/transactions/transaction.js'
@@ -170,7 +171,7 @@ export class TimeMachine {
     return { mask: (fields) => cloneValue(mask(type === IDENTITY_TYPE ? withoutKeyring(fields) : fields)), names }
   }
 
-  /** The view of a document whose genesis is held, whether or not it counts. */
+  /** The view of a document whose genesis is held, whether or not it counts, unless it is erased. */
   async viewOf(id: Id): Promise<View & { space: Id }> {
     const space = await spaceHolding(this.engine.glance(), id)
     let type = (await space?.scope.get(documentKey(id)))?.info.type
@@ -178,7 +179,8 @@ export class TimeMachine {
       const { operation } = (await loadChanges(space, [id]))[0]!
       type = operation!.kind === 'create' ? operation!.type : undefined
     }
-    if (!space || type === undefined) refuse('NOT_FOUND', `no document has the hash ${shortId(id)}`, 'hash')
+    if (!space || type === undefined || (await isErased(space, id)))
+      refuse('NOT_FOUND', `no document has the hash ${shortId(id)}`, 'hash')
     return { ...(await this.view(type)), space: space.id }
   }
 }

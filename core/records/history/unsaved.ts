@@ -2,7 +2,10 @@
 
 import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { accessOf } from '../../state/audience/gate.js'
+import { holdingOf } from '../../state/files/holdings.js'
+import { filesOf } from '../../state/files/namings.js'
 import { standingOf } from '../../state/keys/keys.js'
+import { loadOperations } from '../../state/spaces/payloads.js'
 import { isSavedAt, savingKey, unsavedIn, unsavedKey, type Saving } from '../../state/spaces/saving.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
@@ -12,6 +15,8 @@ export interface UnsavedWork {
   /** The hash of its root, or a uid. */
   space: Bytes
   changes: number
+  /** How many files, if any. */
+  files?: number
   /**
    * `WAITING` ends by itself. `NOT_SHARED`, `NOT_A_MEMBER` and `KEY_REVOKED` do not. Any other is the last answer of a
    * relay or peer: `OVER_QUOTA`, `REFUSED`, `DECLINED` or `OUTDATED_PEER`.
@@ -40,7 +45,7 @@ async function* unsavedSpaces(transaction: Transaction): AsyncGenerator<[Space, 
 
 async function whyUnsaved(
   space: Space,
-  { uid, receipts, left }: Saving,
+  { uid, receipts, left, stuck }: Saving,
 ): Promise<Pick<UnsavedWork, 'code' | 'message'>> {
   const { transaction } = space
   const own = (code: keyof typeof MESSAGES): { code: string; message: string } => ({ code, message: MESSAGES[code] })
@@ -50,19 +55,25 @@ async function whyUnsaved(
   const keys = (await transaction.environment.keystore.list()).filter((key) => key.uid === uid && key.role === 'device')
   const standings = await Promise.all(keys.map(({ publicKey }) => standingOf(identity, publicKey)))
   if (!standings.includes('current')) return own('KEY_REVOKED')
-  return receipts.find(({ why }) => why)?.why ?? own('WAITING')
+  return receipts.find(({ why }) => why)?.why ?? stuck ?? own('WAITING')
 }
 
 export async function unsavedWork(transaction: Transaction): Promise<UnsavedWork[]> {
   const found: UnsavedWork[] = []
-  for await (const [space, saving, changes] of unsavedSpaces(transaction))
-    if (changes > 0) found.push({ space: keyToBytes(space.id), changes, ...(await whyUnsaved(space, saving)) })
+  for await (const [space, saving, count] of unsavedSpaces(transaction)) {
+    const { files = 0 } = saving
+    const amounts = { changes: count - files, ...(files > 0 && { files }) }
+    if (count > 0) found.push({ space: keyToBytes(space.id), ...amounts, ...(await whyUnsaved(space, saving)) })
+  }
   return found
 }
 
-/** A change that another device signed came from elsewhere, and so is saved. */
+/** A change that another device signed came from elsewhere, and so is saved. One of this device's is saved with its files. */
 export async function isSaved(transaction: Transaction, id: Id): Promise<boolean> {
   const { space, change } = await requireChange(transaction, id)
   const saving = await space.scope.get(savingKey(space.id))
-  return !saving?.signers.includes(change.signer) || isSavedAt(saving, change.index)
+  if (!saving?.signers.includes(change.signer)) return true
+  if (!saving.files || !isSavedAt(saving, change.index)) return isSavedAt(saving, change.index)
+  await loadOperations(transaction.environment, [change])
+  return (await Promise.all(filesOf(change).map((file) => holdingOf(transaction, file)))).every((each) => !each?.isDue)
 }

@@ -9,6 +9,7 @@ import { contentKeyFor } from '../../state/keyring/contents.js'
 import { requireIdentity } from '../../state/keys/device-keys.js'
 import { depOperations } from '../../state/keys/keys.js'
 import { findPath } from '../../state/keys/vouching.js'
+import { withoutErased } from '../../state/spaces/erasures.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
@@ -43,12 +44,13 @@ export async function exportProof(transaction: Transaction, id: Id): Promise<Byt
   const { space: identity } = await requireIdentity(transaction, change.author)
   const log = (await identity.slice(0, identity.length)).sort(byClock)
   await loadPayloads(transaction.environment, [change, ...log])
+  const [shown] = (await withoutErased(transaction, [change as Change])) as [Change]
   return encodeProof({
-    change: concat(change.header, change.payload!),
+    change: concat(shown.header, shown.payload),
     identity: log.map(({ header, payload, control }) =>
       concat(header, control ? payload! : signatureOf({ payload: payload! })),
     ),
     path: await cutPath(space, change),
-    contentKey: await keyToShow(space, change as Change),
+    contentKey: await keyToShow(space, shown),
   })
 }

@@ -16,6 +16,8 @@ import {
 } from '../../format/changes/change.js'
 import { cutName, cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
 import { parseOperation, saltOf, type Operation } from '../../format/changes/operation.js'
+import { blockHash, isPart } from '../../format/files/hashes.js'
+import { blockCount } from '../../format/files/parts.js'
 import { cutsOfKey } from '../../rules/verdicts/signers.js'
 import { shortId } from '../../values/ids.js'
 import { readBundle, type Chunks } from '../bundles/format.js'
@@ -37,6 +39,8 @@ export interface BundleResult {
   sealed?: number
   /** How many changes come as their terms alone, without their content, if any does. */
   missing?: number
+  /** How many files it carries, if any. Each part is checked against its file's id. */
+  files?: number
 }
 
 type Signed = Pick<Header, 'id' | 'format' | 'space' | 'author' | 'signer'> & { parents: readonly Id[] }
@@ -47,7 +51,7 @@ interface Contents {
   identities: Map<Id, [Change, Operation][]>
   salts: Map<Id, Uint8Array>
   paths: Map<Id, Uint8Array>
-  closed: Pick<BundleResult, 'sealed' | 'missing'>
+  closed: Pick<BundleResult, 'sealed' | 'missing' | 'files'>
 }
 
 const BATCH = 500
@@ -61,6 +65,7 @@ async function read(chunks: Chunks): Promise<Contents> {
     closed: {},
   }
   const batch: Change[] = []
+  let outline: Uint8Array | undefined
   const verifyBatch = async (): Promise<void> => {
     const forged = batch[(await verifyMany(batch.map(signedMessage))).indexOf(false)]
     if (forged) throw new Error(`the signature of the change ${shortId(forged.id)} is not genuine`)
@@ -71,6 +76,14 @@ async function read(chunks: Chunks): Promise<Contents> {
     if ('voucher' in item) {
       contents.paths.set(item.voucher.change, item.voucher.path)
       continue
+    }
+    if ('file' in item) {
+      const { file, part, bytes } = item
+      if (part === 0) outline = bytes
+      if (part === 0) contents.closed.files = (contents.closed.files ?? 0) + 1
+      const hash = part === 0 ? file.id : outline && part <= blockCount(file.size) && blockHash(outline, part)
+      if (hash && (await isPart(file.size, part, hash, bytes))) continue
+      throw new Error(`a part of the file ${shortId(file.id)} is not what its id says`)
     }
     const change = parseChange(item.change)
     const operation = parseOperation(change)

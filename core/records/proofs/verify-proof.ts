@@ -39,7 +39,7 @@ export interface ProofFacts {
    * Set if `content` holds only what the change's terms do, and why: the proof has no key for the rest (`locked`), does
    * not hold it (`missing`), or the rest is malformed, and does nothing on any peer (`unreadable`).
    */
-  termsOnly?: Absence
+  termsOnly?: Exclude<Absence, 'erased'>
   /** The change's hash. */
   hash: Bytes
   /** The document that it creates or edits, and for a creation its type. */
@@ -81,7 +81,7 @@ function leadsIntoCut(identity: IdentityLog, change: Change, { cut, toEntry, ent
   return holder.operation!.cuts.some((each) => toId(each.signer) === change.signer && equalBytes(each.root, root))
 }
 
-function open(change: Change, terms: Operation, key: Uint8Array | undefined): Operation | Absence {
+function open(change: Change, terms: Operation, key: Uint8Array | undefined): ReturnType<typeof openContent> {
   const envelope = key && envelopeOf(change)
   // Else anyone could make sound content look unreadable.
   if (envelope && (envelope.missing > 0 || envelope.seal?.commitment !== contentCommitment(key)))

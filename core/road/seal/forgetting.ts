@@ -1,22 +1,25 @@
 // Drops the content of a space that this device has left. Headers and terms stay: a later cut must vouch for its work.
 
-import { barePayload, envelopeOf, type Change } from '../../format/changes/change.js'
 import type { Edit } from '../../format/changes/operation.js'
 import { rosterOf } from '../../rules/access/roster.js'
 import { counts } from '../../rules/order/placement.js'
 import { rootAuthority } from '../../state/audience/stored-authority.js'
+import { putHolding } from '../../state/files/holdings.js'
+import { filesOf } from '../../state/files/namings.js'
 import { loadContents } from '../../state/keyring/contents.js'
 import { KeyMemory } from '../../state/keyring/memory.js'
 import { forgottenKey, markDue, missingKey, startSealing } from '../../state/keyring/records.js'
 import { ownUids } from '../../state/keys/device-keys.js'
+import { erasedAmong } from '../../state/spaces/erasures.js'
 import { News } from '../../state/spaces/news.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
-import { savingKey, tellOfSaving, unsavedKey } from '../../state/spaces/saving.js'
+import { isSavedAt, putSaving, savingKey, tellOfSaving, unsavedKey, type Saving } from '../../state/spaces/saving.js'
 import type { Space } from '../../state/spaces/space.js'
 import { countKey } from '../../state/transactions/record-keys.js'
 import { RecentFrames } from '../../views/render/recent-frames.js'
 import { refoldOpened } from '../../views/render/refold.js'
 import { Tables } from '../../views/render/tables.js'
+import { dropContent } from '../settle/purging.js'
 
 const PAGE = 256
 
@@ -32,6 +35,13 @@ export async function beginForgetting(space: Space): Promise<void> {
   await markDue(transaction, id)
 }
 
+/** Stores what is saved of a space. If this device has left it, and all is saved now, it begins to forget. */
+export async function noteSaved(space: Space, saving: Saving): Promise<void> {
+  const hasLeft = saving.left !== undefined && isSavedAt(saving, saving.left) && !saving.files
+  await putSaving(space, hasLeft ? { ...saving, left: undefined } : saving)
+  if (hasLeft) await beginForgetting(space)
+}
+
 async function isBack(space: Space): Promise<boolean> {
   const root = await rootAuthority(space)
   return [...(await ownUids(space.transaction))].some((uid) => root && rosterOf(root).seats.has(uid))
@@ -43,13 +53,12 @@ async function forgetPage(space: Space, to: number): Promise<void> {
   const from = Math.max(to - PAGE, 0)
   const page = (await space.slice(from, to)).map((change) => space.keep(change))
   await loadOperations(transaction.environment, page)
+  const erased = new Set(await erasedAmong(space, page))
   for (const held of page) {
-    if (envelopeOf(held as Change).content.length === 0) continue
-    Object.assign(held, { payload: barePayload(held as Change), opened: undefined })
-    if (held.index < space.stored) space.supplied.add(held)
-    scope.put(missingKey(id, held.id), true)
-    if ((held.operation as Partial<Edit>).restore)
-      transaction.part(Tables).putAudit(countKey(held.n) + held.id, undefined)
+    const { restore, erase } = held.operation as Partial<Edit>
+    if (restore ?? erase) transaction.part(Tables).putAudit(countKey(held.n) + held.id, undefined)
+    for (const file of filesOf(held)) await putHolding(space, file, undefined)
+    if (dropContent(space, held) && !erased.has(held)) scope.put(missingKey(id, held.id), true)
   }
   const geneses = page.filter((change) => change.operation!.kind === 'create' && counts(change))
   await loadContents(space, geneses)

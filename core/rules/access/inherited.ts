@@ -32,7 +32,7 @@ export function flattened(blocks: readonly Rules[]): [action: string, rule: Perm
     const isCovered = rules.has('*')
     for (const [action, rule] of Object.entries(block)) {
       if (action === '$create' || action === '$child' || rules.has(action)) continue
-      if (!isCovered || action === 'write' || action === 'share') rules.set(action, rule)
+      if (!isCovered || ['write', 'share', '$erase'].includes(action)) rules.set(action, rule)
     }
   }
   return [...rules]

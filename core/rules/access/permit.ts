@@ -87,6 +87,16 @@ function denial(uid: Id, what: string, why: string, field?: string): WriteError 
   return field === undefined ? { code: 'FORBIDDEN', message } : { code: 'FORBIDDEN', message, field }
 }
 
+/** The blocks of rules that speak of a document, the one nearest the root first, and what their words refer to. */
+function rulesOn(authorities: Authorities, document: Authority): [(Rules | undefined)[], Setting] {
+  const root = authorities.documents.get(authorities.space)!
+  const parent = document.parent && authorities.documents.get(document.parent)
+  const inherited = parent
+    ? inheritedRules(authorities, parent, document.type)
+    : [document.lineage?.rules as Rules | undefined]
+  return [[...inherited, ownRules(document.fields)], { root, parent, owner: document.owner }]
+}
+
 /** `denyEdit` for each of many actions. A rule that governs several of them is read once. */
 export function denyEdits(
   authorities: Authorities,
@@ -94,12 +104,8 @@ export function denyEdits(
   uid: Id,
   actions: Iterable<string>,
 ): WriteError[] {
-  const root = authorities.documents.get(authorities.space)!
-  const parent = document.parent && authorities.documents.get(document.parent)
-  const inherited = parent
-    ? inheritedRules(authorities, parent, document.type)
-    : [document.lineage?.rules as Rules | undefined]
-  const blocks = [...inherited, ownRules(document.fields)]
+  const [blocks, setting] = rulesOn(authorities, document)
+  const { root } = setting
   const objections = new Map<Permission, string | undefined>()
   return [...actions].flatMap((action) => {
     const guarded = isGuardedField(document, action)
@@ -114,7 +120,7 @@ export function denyEdits(
       ) !== 'none'
     )
       return []
-    if (!objections.has(rule)) objections.set(rule, objection(rule, uid, { root, parent, owner: document.owner }))
+    if (!objections.has(rule)) objections.set(rule, objection(rule, uid, setting))
     const why = objections.get(rule)
     if (why === undefined) return []
     if (action === '$delete') return denial(uid, 'delete this document', why)
@@ -130,6 +136,17 @@ export function denyEdit(
   action: string,
 ): WriteError | undefined {
   return denyEdits(authorities, document, uid, [action])[0]
+}
+
+/** In format 2: why `uid` may not erase a document. No `'*'` covers that. */
+export function denyErase(authorities: Authorities, document: Authority, uid: Id): WriteError | undefined {
+  const [blocks, setting] = rulesOn(authorities, document)
+  const rule = blocks.map((block) => own(block, '$erase')).find((each) => each !== undefined)
+  const isOwners =
+    uid === setting.root.owner || (uid === document.owner && !denyEdit(authorities, document, uid, '$delete'))
+  const unruled = "with no $erase rule, only the space's owner may, or the document's if they may delete it"
+  const why = rule !== undefined ? objection(rule, uid, setting) : isOwners ? undefined : unruled
+  return why === undefined ? undefined : denial(uid, 'erase this document', why)
 }
 
 /** Why `uid` may not give a document a child of a type. `undefined` if they may. */

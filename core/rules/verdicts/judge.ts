@@ -21,7 +21,7 @@ import {
   type Authorities,
   type Authority,
 } from '../access/authority.js'
-import { denyCreate, denyEdits, isCopy } from '../access/permit.js'
+import { denyCreate, denyEdits, denyErase, isCopy } from '../access/permit.js'
 import { rosterOf } from '../access/roster.js'
 import { judgeClose, judgeInvite, judgeJoin, reviewInvitations } from './invitations.js'
 import { voided, type Ruling } from './ruling.js'
@@ -140,6 +140,10 @@ function denyContent({ fields }: Edit, document: Authority): Ruling | undefined 
 }
 
 function judgeEdit(header: Header, edit: Edit, document: Authority, authorities: Authorities): Ruling {
+  if (edit.erase) {
+    const denied = denyErase(authorities, document, header.author)
+    return denied ? { errors: [denied] } : COUNTS
+  }
   const actions = new Set([...edit.steps.map(stepField), ...(edit.fields ?? [])])
   if (edit.deleted !== undefined) actions.add('$delete')
   // An edit of nothing still stands in the document's history.

@@ -5,6 +5,7 @@ import { envelopeOf, type Change } from '../../format/changes/change.js'
 import { openContent } from '../../format/changes/content.js'
 import { contentKeyOf, sealingKeyOf } from '../../format/changes/sealing.js'
 import type { Held } from '../../rules/order/placement.js'
+import { erasedAmong } from '../spaces/erasures.js'
 import { loadOperations } from '../spaces/payloads.js'
 import { Space } from '../spaces/space.js'
 import { KeyMemory } from './memory.js'
@@ -32,6 +33,7 @@ async function secretAt(space: Space, key: Id, index: number): Promise<Uint8Arra
 export async function loadContents(space: Space, changes: readonly Held[]): Promise<void> {
   await loadOperations(space.transaction.environment, changes)
   if (space.format === 1) return
+  for (const change of space.scope.guard?.erasing ? await erasedAmong(space, changes) : []) change.opened = 'erased'
   const spend = (plain: Uint8Array): void => space.transaction.meter?.spend(plain)
   // Changes come in runs under one key.
   let last: { key: Id; index: number; secret: Uint8Array | undefined; isLocked: boolean } | undefined

@@ -4,6 +4,11 @@ import type { Id } from '../../../crypto/bytes.js'
 import { pack, unpack } from '../../../crypto/cbor.js'
 import type { Change } from '../../format/changes/change.js'
 import type { CommitNews } from '../../ports/replica.js'
+import type { Held } from '../../rules/order/placement.js'
+import { CHORE_NEWS } from '../transactions/chores.js'
+import type { RecordKey } from '../transactions/record-keys.js'
+import type { Transaction } from '../transactions/transaction.js'
+import { bare } from './erasures.js'
 import type { Space } from './space.js'
 
 export type SpaceNews = CommitNews['spaces'][number] & {
@@ -44,10 +49,20 @@ export class News {
   report(): Report {
     for (const [space, news] of this.spaces) {
       news.to = space.length
-      news.changes = space.appended as Change[]
+      const changes = space.appended as (Held & Change)[]
+      news.changes = space.record?.erasing
+        ? changes.map((each) => (each.opened === 'erased' ? bare(each) : each))
+        : changes
     }
     return { spaces: [...this.spaces.values()], types: [...this.types] }
   }
+}
+
+/** Leaves a chore, and tells whoever does them. */
+export function putChore<T>(transaction: Transaction, key: RecordKey<T>, value: T): void {
+  transaction.written.set(key, value)
+  transaction.part(News).types.add(CHORE_NEWS)
+  transaction.mutations++
 }
 
 // An earlier release neither sends nor reads a space's last part.

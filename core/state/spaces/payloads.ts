@@ -7,6 +7,8 @@ import type { Held } from '../../rules/order/placement.js'
 import { shortId } from '../../values/ids.js'
 import type { Environment } from '../transactions/transaction.js'
 
+const fetched = new WeakSet<object>()
+
 /**
  * Fills in the payloads that have moved to the archive. Work that may be in the write queue passes its transaction's
  * environment: it then leaves the queue while they are fetched, and runs again.
@@ -22,7 +24,12 @@ export async function loadPayloads(
     throw new VarveError('ARCHIVE_NEEDED', message)
   }
   const payloads = await environment.archive.payloads(archived)
-  archived.forEach((change, i) => (change.payload = payloads[i]!))
+  archived.forEach((change, i) => fetched.add(Object.assign(change, { payload: payloads[i]! })))
+}
+
+/** Whether a change's payload was filled in from the archive, and so is not in the database. */
+export function isFromArchive(change: Held): boolean {
+  return fetched.has(change)
 }
 
 /** Fills in each change's `operation`. */

@@ -20,6 +20,9 @@ export interface Saving {
   receipts: Kept[]
   /** The log index of the change by which this device left, until that is saved. */
   left?: number | undefined
+  /** How many of this device's files nobody has acknowledged, and the last reason that was given. */
+  files?: number | undefined
+  stuck?: Receipt['why']
 }
 
 /** Stands among a commit's types when what is saved has changed; and again before the id of each such space, or `*`. */
@@ -60,8 +63,10 @@ async function signedIn(space: Space, saving: Saving): Promise<number> {
   return space.record!.signedHere ?? countSigned(space, saving, [[0, space.length]])
 }
 
+/** Changes and files. */
 export async function unsavedIn(space: Space, saving: Saving): Promise<number> {
-  return Math.max((await signedIn(space, saving)) - Math.max(0, ...saving.receipts.map(({ saved }) => saved)), 0)
+  const saved = Math.max(0, ...saving.receipts.map((receipt) => receipt.saved))
+  return Math.max((await signedIn(space, saving)) - saved, 0) + (saving.files ?? 0)
 }
 
 export function isSavedAt({ receipts }: Saving, index: number): boolean {

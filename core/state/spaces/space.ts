@@ -16,6 +16,8 @@ export interface SpaceRecord extends Guard, Omit<SpaceSummary, 'id' | 'format'> 
   /** Absent in format 1. */
   format?: 2
   sealed?: true
+  /** It holds an erase, whether or not that counts. */
+  erasing?: true
   /** The salt of the genesis, which only readers know. */
   salt: Uint8Array
   /** The number of the open epoch. */
@@ -51,7 +53,7 @@ export class Space {
   readonly authored = new Set<Held>()
   /** Stored changes whose placement this transaction has altered. */
   readonly moved = new Set<Held>()
-  /** Stored changes that it has given their content. */
+  /** Stored changes that it has given their content, or taken it from. */
   readonly supplied = new Set<Held>()
   /** The length of the log when the transaction began. */
   readonly stored: number

@@ -45,6 +45,13 @@ export const PREFIX = {
   saving: 'v', // space
   unsaved: 'w', // space
   forgotten: 'f', // space
+  erases: 'e', // document
+  erased: 'x', // document
+  child: 'h', // parent, log index
+  naming: 'a', // file, log index
+  namings: 'y', // file
+  chore: 'g', // a letter for its kind, and what it is about
+  block: 'b', // a file's name in the block store, part
   catalog: 'c',
   migrated: 'm', // name
   ledger: 'l', // name

@@ -2,6 +2,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { refuse } from '../../errors.js'
+import { isErased } from '../../state/spaces/erasures.js'
 import { spaceHolding, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
@@ -16,6 +17,7 @@ export interface Found {
 export async function findDocument(transaction: Transaction, id: Id): Promise<Found | undefined> {
   const space = await spaceHolding(transaction, id)
   const state = space && (await loadDocument(space, id))
+  if (state && space.record!.erasing && (await isErased(space, id))) return undefined
   return state && !state.hidden ? { space, state } : undefined
 }
 

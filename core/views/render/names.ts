@@ -18,11 +18,13 @@ function namePrefix(type: string, name: string): RecordKey<true> {
   return PREFIX.named + toKey(sha256(keyToBytes(textKey(type) + textKey(name))), 0, 12)
 }
 
-/** A name that a document has lost stays listed, and `findByName` passes over it. */
+/** A name may stay listed for a document that no longer counts, and `findByName` passes over it. */
 export function noteName(space: Space, state: DocumentState, before?: DocumentState): void {
-  const name = nameOf(state)
-  if (name !== undefined && !(before && nameOf(before) === name))
-    space.scope.put(namePrefix(state.info.type, name) + state.info.id, true)
+  const [name, old] = [nameOf(state), before && nameOf(before)]
+  if (name === old) return
+  const { type, id } = state.info
+  if (old !== undefined) space.scope.put(namePrefix(type, old) + id, undefined)
+  if (name !== undefined) space.scope.put(namePrefix(type, name) + id, true)
 }
 
 /** It looks only in the spaces that `isReadable` allows. */

@@ -2,12 +2,13 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { Create } from '../../format/changes/operation.js'
-import { byPosition, counts, type Held, type Move, type Position } from '../../rules/order/placement.js'
+import { absenceOf, byPosition, counts, type Held, type Move, type Position } from '../../rules/order/placement.js'
 import { News } from '../../state/spaces/news.js'
 import type { Space } from '../../state/spaces/space.js'
 import { catalogEntry, type CatalogEntry } from './catalog.js'
 import { isPassedOver, leavesAnchors, stampOf, type DocumentInfo } from './fold.js'
 import { noteName } from './names.js'
+import { RecentFrames } from './recent-frames.js'
 import { settlements, termsOf } from './ruled.js'
 import { Tables } from './tables.js'
 import { openRows, type TemporalField } from './temporal.js'
@@ -231,7 +232,7 @@ export function unmoved(change: Held): Move {
   return { change, was: { epoch: change.epoch, counted: counts(change) } }
 }
 
-/** Folds in changes of a document that counts, whose content has come to be open. */
+/** Folds in changes of a document that counts, whose content has come to be open, or has ceased to. */
 export async function refoldOpened(space: Space, genesis: Held, changes: readonly Held[]): Promise<void> {
   const { scope, transaction } = space
   const entry = await catalogEntry(transaction, (genesis.operation as Create).type)
@@ -242,7 +243,8 @@ export async function refoldOpened(space: Space, genesis: Held, changes: readonl
   const old = await scope.get(documentKey(genesis.id))
   const tables = transaction.part(Tables)
   // The fold that made its rows cannot be had again, so they are looked up.
-  for (const { table } of old && !old.hidden ? fields : []) await tables.removeRowsOf(table, genesis.id)
+  for (const { table } of (old ? !old.hidden : absenceOf(genesis)) ? fields : [])
+    await tables.removeRowsOf(table, genesis.id)
   const first = firstState(genesis, { fields, emit: tables.putRow })
   const { info, hidden } = first
   let state: Checkpoint = first
@@ -256,13 +258,27 @@ export async function refoldOpened(space: Space, genesis: Held, changes: readonl
     await putVersion(space, info, change, (state = after), event)
   }
   store(space, entry, { ...state, info, hidden, unseen: old?.unseen }, old !== undefined)
-  noteName(space, { ...state, info, hidden })
+  noteName(space, { ...state, info, hidden }, old)
   const unseen = changes.filter((change) => !counts(change))
   if (unseen.length > 0) await refold(space, genesis.id, unseen.map(unmoved))
 }
 
+/** Folds a document from its terms alone, as a peer would that never had its content. `shown` is its state until now. */
+export async function refoldBare(space: Space, genesis: Held, shown: DocumentState): Promise<void> {
+  const { id } = genesis
+  // Anchors are content too.
+  for (const [i, event] of (await loadEvents(space, id, 2, shown.frame.version)).entries()) {
+    const { unseen, ...rest } = event
+    if (unseen) space.scope.put(eventKey(id, i + 2), rest)
+  }
+  if (shown.unseen) space.scope.put(documentKey(id), { ...shown, unseen: undefined })
+  noteName(space, { ...shown, frame: { ...shown.frame, content: {} } }, shown)
+  space.transaction.environment.service(RecentFrames).forget(id)
+  await refoldOpened(space, genesis, [genesis])
+}
+
 /** Takes away all that was rendered of a document whose genesis no longer counts. */
-export async function erase(space: Space, genesis: Held): Promise<void> {
+export async function unrender(space: Space, genesis: Held): Promise<void> {
   const old = (await space.scope.get(documentKey(genesis.id))) ?? firstState(genesis)
   await redraw(space, old, true)
   forgetVersions(space, genesis.id, 2, old.frame.version)

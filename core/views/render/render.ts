@@ -10,7 +10,7 @@ import { countKey, PREFIX, textKey, type RecordKey } from '../../state/transacti
 import { catalogOf } from './catalog.js'
 import { documentOf, leavesAnchors } from './fold.js'
 import { renderLink, reviewLinkedRoot } from './links.js'
-import { erase, refold, refoldOpened, renderNew, unmoved } from './refold.js'
+import { refold, refoldOpened, renderNew, unmoved, unrender } from './refold.js'
 import { termsOf } from './ruled.js'
 import { Tables } from './tables.js'
 import { documentKey, loadChanges, loadDocument, voidedKey } from './timeline.js'
@@ -28,11 +28,19 @@ async function noteType(space: Space, type: string, genesis: Held): Promise<void
   }
 }
 
-function auditRestore(space: Space, change: Held): void {
-  const { reason } = (effectOf(change) as Edit).restore!
+/** Keeps the row of a restore or an erase in the audit log in step. Any other change has none. */
+export function noteInAudit(space: Space, change: Held): void {
+  const { restore, erase } = effectOf(change) as Partial<Edit>
+  if (!restore && !erase) return
   const id = countKey(change.n) + change.id
-  const entity_id = idToHex(change.target)
-  const row = { id, actor: idToHex(change.author), operation: 'RESTORE', entity_id, reason: reason ?? null }
+  const [actor, entity_id] = [idToHex(change.author), idToHex(change.target)]
+  const row = {
+    id,
+    actor,
+    operation: erase ? 'ERASE' : 'RESTORE',
+    entity_id,
+    reason: (restore ?? erase)!.reason ?? null,
+  }
   space.transaction.part(Tables).putAudit(id, counts(change) ? { ...row, timestamp: change.time } : undefined)
 }
 
@@ -45,7 +53,7 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
   const news = space.transaction.part(News).of(space)
   const catalog = await catalogOf(space.transaction)
   const edits = new Map<Id, Move[]>()
-  const erased = new Set<Id>()
+  const voided = new Set<Id>()
   const links: [Held, Link][] = []
   const revived: Id[] = []
   let notedType: string | undefined
@@ -82,25 +90,25 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
           catalog.find((entry) => entry.rendering.type === type),
         )
       } else if (turned) {
-        await erase(space, change)
-        erased.add(change.id)
+        await unrender(space, change)
+        voided.add(change.id)
       }
     } else if (document && (counts(change) || was?.counted)) {
-      if (turned && operation.kind === 'edit' && operation.restore) auditRestore(space, change)
+      if (turned) noteInAudit(space, change)
       if (turned || space.format === 1 || termsOf(change).length > 0) note(document, move)
     } else if (document && !was && (await isAnchoring(space, change))) {
       note(document, move)
     }
   }
   for (const document of revived) {
-    const voided = await loadChanges(
+    const unseen = await loadChanges(
       space,
       (await space.transaction.scan(voidedKey(document, undefined))).map(([, id]) => id),
     )
-    for (const change of voided.filter(leavesAnchors)) note(document, unmoved(change))
+    for (const change of unseen.filter(leavesAnchors)) note(document, unmoved(change))
   }
 
-  const edited = [...edits].filter(([id]) => !erased.has(id))
+  const edited = [...edits].filter(([id]) => !voided.has(id))
   await Promise.all(edited.map(([id, its]) => refold(space, id, its)))
   if (moves.some(({ change }) => change.control)) await reviewLinkedRoot(space)
   for (const [change, link] of links) await renderLink(space, change, link)
@@ -116,7 +124,7 @@ export async function reopen(space: Space, changes: readonly Held[]): Promise<vo
     const document = documentOf(change)!
     if (!byDocument.get(document)?.push(change)) byDocument.set(document, [change])
     if (!counts(change)) continue
-    if ((change.operation as Partial<Edit>).restore) auditRestore(space, change)
+    noteInAudit(space, change)
     // To listeners, and to a replay that follows, it is as if it had just begun to count.
     change.turn = space.record!.revision + 1
     space.moved.add(change)

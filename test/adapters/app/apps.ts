@@ -2,6 +2,7 @@
 
 import { onTestFinished } from 'vitest'
 import { openApp } from 'varve/app'
+import { eventually, relayIn } from '../../support/network.js'
 import { scratchFolder } from '../../support/people.js'
 import { schemas } from './tracker.js'
 
@@ -28,4 +29,19 @@ export async function withTask(fields = {}, options = {}) {
 export async function link(from, to) {
   const { identity } = to.store
   await identity.acceptLink(await from.store.identity.approveLink(from.me.uid, await identity.requestLink()))
+}
+
+export const again = (app, options) => app.close().then(() => opened({ name: app.name, ...options }))
+
+/** Alice and Bob, who share a team through a relay. */
+export async function pair(options = {}, appOptions = {}) {
+  const relay = await relayIn(undefined, options)
+  const [alice, bob] = await Promise.all(
+    ['Alice', 'Bob'].map((name) => signedUp(name, { relays: relay.relays, ...appOptions })),
+  )
+  const members = [alice, bob].map(({ me }, i) => ({ userId: me.uid, role: i === 0 ? 'admin' : 'member' }))
+  const team = await alice.add('team', { name: 'Survey', members })
+  await eventually(() => bob.get(team)).not.toBe(null)
+  for (const app of [bob, alice]) await app.synced()
+  return { relay, alice, bob, team }
 }

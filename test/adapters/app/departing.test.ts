@@ -4,21 +4,9 @@ import { describe, expect, it } from 'vitest'
 import { examine } from '../../../adapters/service/doctor/examine.js'
 import { eventually, placeOf, relayIn, TCP } from '../../support/network.js'
 import { bytesBeside } from '../../support/sealed.js'
-import { link, opened, signedUp, withTask } from './apps.js'
+import { again, link, opened, pair, signedUp, withTask } from './apps.js'
 
 const codes = async (app) => (await app.unsavedWork()).map(({ code, changes }) => [code, changes])
-const again = (app, options) => app.close().then(() => opened({ name: app.name, ...options }))
-
-async function pair(options = {}) {
-  const relay = await relayIn(undefined, options)
-  const [alice, bob] = await Promise.all(['Alice', 'Bob'].map((name) => signedUp(name, { relays: relay.relays })))
-  const members = [alice, bob].map(({ me }, i) => ({ userId: me.uid, role: i === 0 ? 'admin' : 'member' }))
-  const team = await alice.add('team', { name: 'Survey', members })
-  await eventually(() => bob.get(team)).not.toBe(null)
-  for (const app of [bob, alice]) await app.synced()
-  return { relay, alice, bob, team }
-}
-
 describe('what is unsaved', () => {
   it('is counted offline, outlasts a restart, and falls by itself once a relay has it', async () => {
     const [{ app, task }, { relays }] = [await withTask(), await relayIn()]

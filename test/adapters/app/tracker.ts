@@ -34,6 +34,8 @@ export const task = {
     review: { type: 'object', items: { by: { type: 'uid' }, stars: { type: 'number', default: 1 } } },
     blockers: { type: 'array', items: { type: 'hash' } },
     thumbnail: { type: 'bytes' },
+    photo: { type: 'file' },
+    papers: { type: 'array', items: { type: 'file', maxLength: 1000 } },
   },
   indexes: ['done'],
   search: (doc: { title?: string }) => ({ title: doc.title }),

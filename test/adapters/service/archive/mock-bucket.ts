@@ -29,7 +29,12 @@ export async function mockBucket(query = '') {
     const { pathname, searchParams } = new URL(request.url, 'http://localhost')
     const key = pathname.slice('/bucket/'.length)
     if (searchParams.has('list-type'))
-      return response.end([...objects.keys()].map((name) => `<Key>${name}</Key>`).join(''))
+      return response.end(
+        [...objects.keys()]
+          .filter((name) => name.startsWith(searchParams.get('prefix')))
+          .map((name) => `<Key>${name}</Key>`)
+          .join(''),
+      )
     if (request.method === 'PUT') {
       if (!request.headers['content-md5']) return refuse(response, 400, 'InvalidRequest')
       if (request.headers['content-md5'] !== createHash('md5').update(body).digest('base64'))
@@ -38,8 +43,10 @@ export async function mockBucket(query = '') {
         return refuse(response, 400, 'XAmzContentSHA256Mismatch')
       objects.set(key, body)
     }
+    if (request.method === 'DELETE') objects.delete(key)
     if (request.method !== 'GET') return response.end()
     if (!objects.has(key)) return refuse(response, 404, 'NoSuchKey')
+    if (!request.headers.range) return response.end(objects.get(key))
     const [first, last] = request.headers.range.match(/\d+/g).map(Number)
     response.writeHead(206).end(objects.get(key).subarray(first, last + 1))
   })

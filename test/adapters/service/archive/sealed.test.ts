@@ -1,4 +1,4 @@
-import { renameSync } from 'node:fs'
+import { cpSync, renameSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { DuckDBInstance } from '@duckdb/node-api'
 import { expect, it } from 'vitest'
@@ -7,8 +7,8 @@ import { archive } from 'varve/archive'
 import { toHex } from '../../../../crypto/bytes.js'
 import { examine } from '../../../../adapters/service/doctor/examine.js'
 import { logOf } from '../../../support/forging.js'
-import { actingAs, discussionSchema, messageSchema, openStore } from '../../../support/people.js'
-import { readers } from '../../../support/sealed.js'
+import { actingAs, discussionSchema, messageSchema, ok, openStore } from '../../../support/people.js'
+import { bytesBeside, filesUnder, readers } from '../../../support/sealed.js'
 import { termsOf } from '../../../support/terms.js'
 
 /** Opens a store again years later, with nothing in memory, and with all that it holds due for the archive. */
@@ -74,3 +74,40 @@ it('content that is missing is waited for, and comes after its neighbours have g
     log.map(({ payload }) => toHex(payload)),
   )
 })
+
+it.each(['5y', '90d'])(
+  'purged content leaves the archive, warm for %s, and the rest still reads',
+  async (warmRetention) => {
+    const [first] = await readers('Alice')
+    const hash = await first.start()
+    const [gone, kept] = [await first.post(hash, 'xyzzy one'), await first.post(hash, 'kept one')]
+    await first.edit(gone, { $set: { text: 'xyzzy two' } })
+    await first.edit(kept, { $set: { text: 'kept two' } })
+    let alice = await later(first)
+    await archive(alice.store)
+    await ok(alice.store.erase(alice.uid, gone))
+    await alice.store.registerType({ ...messageSchema, timeMachine: { hotRetention: '90d', warmRetention } })
+    expect((await archive(alice.store)).frozen).toHaveLength(warmRetention === '90d' ? 1 : 0)
+    const archived = async () => cells(filesUnder(join(dirname(alice.path), 'archive')))
+    expect((await archived()).includes('xyzzy')).toBe(true)
+
+    await alice.store.close()
+    await openStore(alice.path, { clock: () => Date.UTC(2030, 0), eraseAfter: 0 }).close()
+    alice = await later(alice)
+    const warnings = []
+    alice.store.on('warning', ({ message }) => warnings.push(message))
+    await alice.store.replica.healed({ now: true })
+    expect(warnings).toEqual([])
+    const now = await archived()
+    expect([now.includes('xyzzy'), bytesBeside(alice.path).includes('xyzzy'), now.includes('kept two')]).toEqual([
+      false,
+      false,
+      true,
+    ])
+    expect((await archive(alice.store)).missing).toEqual([])
+    if (warmRetention === '90d')
+      cpSync(join(dirname(alice.path), 'archive/cold'), join(dirname(alice.path), 'archive'), { recursive: true })
+    expect((await alice.store.history(kept)).data).toHaveLength(2)
+    expect((await examine(alice.store)).problems).toEqual([])
+  },
+)

@@ -1,0 +1,53 @@
+// Which changes name each file. It is read from terms, so a relay knows it as well as a reader.
+
+import { equalBytes, toId, type Id } from '../../../crypto/bytes.js'
+import { FILE_KEY_BYTES } from '../../format/changes/content.js'
+import type { Create } from '../../format/changes/operation.js'
+import type { FileRef } from '../../ports/files.js'
+import { effectOf, type Held } from '../../rules/order/placement.js'
+import { loadContents } from '../keyring/contents.js'
+import type { Space } from '../spaces/space.js'
+import { countKey, PREFIX, type RecordKey } from '../transactions/record-keys.js'
+import { fileKey, holdingOf, namingsKey, putHolding } from './holdings.js'
+
+/** `hidden`: the change is void, or erased and not yet purged. */
+export type Naming = 'live' | 'hidden'
+
+export function namingKey(file: FileRef, index: number | undefined): RecordKey<[change: Id, Naming]> {
+  return PREFIX.naming + fileKey(file) + (index === undefined ? '' : countKey(index))
+}
+
+export function filesOf({ space, operation }: Held): FileRef[] {
+  return ((operation as Partial<Create>).files ?? []).map(([id, size]) => ({ space, id: toId(id), size }))
+}
+
+/** Notes how a change names its files. With `undefined` it is purged, and a file that no other change names goes. */
+export async function noteNaming(space: Space, change: Held, naming: Naming | undefined): Promise<void> {
+  const { scope, transaction } = space
+  for (const file of filesOf(change)) {
+    const was = (await scope.get(namingKey(file, change.index)))?.[1]
+    if (was === naming) continue
+    scope.put(namingKey(file, change.index), naming && [change.id, naming])
+    const old = (await scope.get(namingsKey(file))) ?? { live: 0, kept: 0, author: change.author }
+    const live = old.live + Number(naming === 'live') - Number(was === 'live')
+    const kept = old.kept + Number(naming !== undefined) - Number(was !== undefined)
+    scope.put(
+      namingsKey(file),
+      kept > 0 ? { live, kept, author: naming === 'live' ? change.author : old.author } : undefined,
+    )
+    const holding = kept === 0 || live > 0 !== old.live > 0 ? await holdingOf(transaction, file) : undefined
+    if (holding) await putHolding(space, file, kept > 0 ? holding : undefined)
+  }
+}
+
+/** The key that each change gives for a file, where this device can open that. The oldest comes first. */
+export async function* keysOf(space: Space, file: FileRef): AsyncGenerator<Uint8Array> {
+  let last: Uint8Array | undefined
+  for (const [, [id]] of await space.transaction.scan(namingKey(file, undefined))) {
+    const [change] = (await space.load([id])) as [Held]
+    await loadContents(space, [change])
+    const at = FILE_KEY_BYTES * filesOf(change).findIndex((each) => each.id === file.id)
+    const key = (effectOf(change) as Create).fileKeys?.subarray(at, at + FILE_KEY_BYTES)
+    if (key && !(last && equalBytes(last, key))) yield (last = key)
+  }
+}

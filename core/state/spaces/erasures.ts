@@ -1,0 +1,79 @@
+// Which documents are erased. A document is rendered as erased exactly while it has a mark.
+
+import type { Id } from '../../../crypto/bytes.js'
+import { unpack } from '../../../crypto/cbor.js'
+import { barePayload, envelopeOf, type Change } from '../../format/changes/change.js'
+import { readOperation, type Edit } from '../../format/changes/operation.js'
+import type { Held } from '../../rules/order/placement.js'
+import { countKey, PREFIX, type RecordKey } from '../transactions/record-keys.js'
+import type { Environment } from '../transactions/transaction.js'
+import { spaceKey, type Space, type SpaceRecord } from './space.js'
+
+export interface Erased {
+  /** By this node's clock. A descendant has the time of the ancestor that took it along. */
+  since: number
+  /** Once its content has been dropped: the length of the log then. */
+  purged?: number | undefined
+}
+
+export function erasedKey(document: Id): RecordKey<Erased> {
+  return PREFIX.erased + document
+}
+
+/** The erases of a document that count. */
+export function erasesKey(document: Id): RecordKey<Id[]> {
+  return PREFIX.erases + document
+}
+
+/** A child, void or not, of a document that is no root. A root's children are found in the log, and cost no record. */
+export function childKey(parent: Id, index: number | undefined): RecordKey<Id> {
+  return PREFIX.child + parent + (index === undefined ? '' : countKey(index))
+}
+
+export function isErase({ operation }: Pick<Held, 'operation'>): boolean {
+  return (operation as Partial<Edit>).erase !== undefined
+}
+
+/** The document whose erasure takes a change's content. An erase keeps its own reason. */
+export function subjectOf(change: Held): Id | undefined {
+  const { kind } = change.operation!
+  return kind === 'create' ? change.id : kind === 'edit' && !isErase(change) ? change.target : undefined
+}
+
+/** Those of these changes, with their operations, that are rendered as erased. */
+export async function erasedAmong(space: Space, changes: readonly Held[]): Promise<Held[]> {
+  if (!space.scope.guard?.erasing) return []
+  const about = changes.filter(subjectOf)
+  const marks = await space.scope.getMany(about.map((change) => erasedKey(subjectOf(change)!)))
+  return about.filter((_, i) => marks[i])
+}
+
+/** Whether a document is erased, or is about to follow its root. */
+export async function isErased({ scope, id }: Space, document: Id): Promise<boolean> {
+  return !!scope.guard?.erasing && (await scope.getMany([erasedKey(document), erasedKey(id)])).some(Boolean)
+}
+
+export function bare(change: Change): Change {
+  return { ...change, payload: barePayload(change) }
+}
+
+/** Changes as others may be given them: without the content that is erased, or whose parent or root has just been. */
+export async function withoutErased({ records }: Pick<Environment, 'records'>, changes: Change[]): Promise<Change[]> {
+  const spaces = [...new Set(changes.flatMap(({ format, space }) => (format === 2 ? space : [])))]
+  if (spaces.length === 0) return changes
+  const guards = await records(spaces.map(spaceKey))
+  const erasing = new Set(spaces.filter((_, i) => guards[i] && (unpack(guards[i]) as SpaceRecord).erasing))
+  if (erasing.size === 0) return changes
+  const whole = changes.filter((change) => erasing.has(change.space) && envelopeOf(change).content.length > 0)
+  const ids = [...new Set(whole.flatMap(({ id, target, space }) => [id, target, space]))]
+  const marks = await records(ids.map(erasedKey))
+  const erased = new Set(ids.filter((_, i) => marks[i]))
+  const withheld = new Set(
+    whole.filter(
+      (change) =>
+        [change.id, change.target, change.space].some((id) => erased.has(id)) &&
+        !isErase({ operation: readOperation(change) }),
+    ),
+  )
+  return changes.map((change) => (withheld.has(change) ? bare(change) : change))
+}
