@@ -24,7 +24,7 @@ const OPTIONS: Record<string, [at: number, names: string]> = {
   synced: [0, 'signal'],
 }
 
-const LISTENERS: Record<string, number> = { watch: 2, watchCount: 2, watchSaved: 1 }
+const LISTENERS: Record<string, number> = { watch: 2, watchCount: 2, watchSaved: 1, watchEditsSaved: 1 }
 
 type Call = (...given: unknown[]) => unknown
 

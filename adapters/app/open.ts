@@ -22,6 +22,7 @@ import { Network, type AppPeer, type CreatePeer } from './network.js'
 import { company, type Company } from './presence.js'
 import { reading, type Reading } from './reading.js'
 import { checkRuleFields, checkRuleRoles } from './roles.js'
+import { saved, type Saved } from './saved.js'
 import { saving, type Saving } from './saving.js'
 import { sealing, type Sealing } from './sealing.js'
 import { finishSigningOut } from './turns.js'
@@ -58,6 +59,7 @@ export interface App<S extends Schemas = Schemas>
     Adding<S>,
     Editing<S>,
     Saving<S>,
+    Saved,
     Reading<S>,
     History<S>,
     Events,
@@ -98,6 +100,7 @@ const GROUPS = [
   adding,
   editing,
   saving,
+  saved,
   reading,
   history,
   events,

@@ -27,7 +27,6 @@ import { useSyncStatus, type Optional, type SyncStatus } from './hooks.js'
 import { useLive, usePage, type Live } from './live.js'
 import { useCompany } from './presence.js'
 import { rereading } from './rereading.js'
-import { saved } from './saved.js'
 
 type Counted<S extends Schemas, T> = Pick<AppQuery<S, T>, 'where' | 'deleted'>
 
@@ -146,7 +145,7 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
     },
     useSaved(hash) {
       const app = useApp()
-      return useLive(app, [hash], hash != null && saved(app, hash))
+      return useLive(app, [hash], hash != null && ((show, fail) => app.watchEditsSaved(hash, show, fail)))
     },
     useSyncStatus,
     useField: (hash, path, options) => useInput(useApp(), hash, path, options),
