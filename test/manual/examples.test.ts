@@ -85,15 +85,17 @@ it('the examples of docs/electron.md run, on a stand-in for Electron', async () 
   const [main, bridge] = blocksOf('docs/electron.md', 'ts').map(({ code }) => code)
   await run(bridge)
   const page = `
-    const App = () => null
-    const root = { render: async ({ props }) => process.exit(console.log((await props.store.get(props.uid)).name)) }`
+    const Notes = () => null
+    const root = { render: ({ props }) => process.exit(console.log(props.app.me.name)) }
+  `
   const files = {
     'node_modules/electron/package.json':
       '{ "type": "module", "exports": { "import": "./main.js", "require": "./renderer.cjs" } }',
     'node_modules/electron/main.js': readFileSync(new URL('electron-stand-in.js', import.meta.url)),
     'node_modules/electron/renderer.cjs': 'exports.ipcRenderer = ipcRenderer',
+    'schemas.js': `export const schemas = [{ type: 'note' }]`,
     'preload.cjs': codeOf('docs/electron.md', 'js'),
-    'renderer.js': javascript(codeOf('docs/electron.md', 'tsx') + page),
+    'renderer.js': javascript(page + codeOf('docs/electron.md', 'tsx')),
   }
   expect((await run(main, { files })).stdout).toBe('Alice\n')
 })

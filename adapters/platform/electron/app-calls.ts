@@ -35,6 +35,7 @@ export const APP_READ_CALLS = [
   'peer.on',
   'peer.synced',
   'peer.prioritize',
+  'store.text',
   .../* @__PURE__ */ ofStore(READ_CALLS),
 ] as const
 
@@ -51,7 +52,10 @@ export const APP_WRITE_CALLS = [
   'resume',
   'invite',
   'closeInvitation',
+  'pause',
+  'resume',
   'peer.announce',
+  'store.undo',
   .../* @__PURE__ */ ofStore(WRITE_CALLS),
 ] as const
 

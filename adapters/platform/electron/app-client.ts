@@ -13,6 +13,7 @@ import { portToMain, type BridgePort } from './channel.js'
 import { Hearing, type Listener } from './hearing.js'
 import { Line, type Failure } from './line.js'
 import { methodsFor } from './store-client.js'
+import { unpackText, type PackedText } from './text-copy.js'
 
 type State = Pick<App, 'me'> & Pick<App['peer'], 'addresses'> & { status: ReturnType<App['peer']['status']> }
 
@@ -51,7 +52,10 @@ export async function connectToApp<S extends Schemas = Schemas>(port: BridgePort
       return line.isClosed
     },
   }
-  Object.assign(store, { internals: { engine } })
+  Object.assign(store, {
+    internals: { engine },
+    text: async (...args: unknown[]) => unpackText((await asker.call('store.text', args)) as PackedText),
+  })
   Object.defineProperty(peer, 'addresses', { get: () => state.addresses, enumerable: true })
   Object.assign(peer, {
     status: () => state.status,
@@ -65,7 +69,22 @@ export async function connectToApp<S extends Schemas = Schemas>(port: BridgePort
       if (event !== 'unsaved') return on(event, listener as () => unknown)
       return asker.subscribe('on', [event, listener], (error) => line.isClosed || hearing.warn(error))
     },
+    fileStream: (...args: unknown[]) => streamOf(asker.call('fileStream', args) as Promise<ReadableStream>),
     close: async () => line.close(),
+  })
+}
+
+/** A stream that can be given at once, of one that is still to come. */
+function streamOf(coming: Promise<ReadableStream>): ReadableStream {
+  const reader = coming.then((stream) => stream.getReader())
+  return new ReadableStream({
+    start: () => reader,
+    async pull(controller) {
+      const { done, value } = (await (await reader).read()) as ReadableStreamReadResult<unknown>
+      if (done) controller.close()
+      else controller.enqueue(value)
+    },
+    cancel: () => reader.then((each) => each.cancel()).catch(() => {}),
   })
 }
 

@@ -3,6 +3,7 @@
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import type { TextView } from '../../../core/records/history/text-view.js'
 import { parseId, shortId, type IdInput } from '../../../core/values/ids.js'
 import type { Peer } from '../../../sync/peer.js'
 import type { App } from '../../app/open.js'
@@ -10,6 +11,7 @@ import { answerOn, invoke, requireKnown, type BridgeLimits } from './answering.j
 import { allAppCalls, APP_READ_CALLS, APP_WRITE_CALLS, type AppBridgeCall } from './app-calls.js'
 import { ALL_CALLS, READ_CALLS, WRITE_CALLS, type BridgeCall } from './calls.js'
 import type { BridgePort } from './channel.js'
+import { packText } from './text-copy.js'
 
 export interface BridgeOptions extends BridgeLimits {
   store: DocumentStore
@@ -39,6 +41,7 @@ const SIGNERS: Partial<Record<string, (first: unknown, second: unknown) => Itera
   edit: (uid) => [uid],
   save: (uid) => [uid],
   restore: (uid) => [uid],
+  undo: (uid) => [uid],
   'identity.rotate': (uid) => [uid],
 }
 
@@ -110,6 +113,7 @@ function serveApp(port: BridgePort, options: AppBridgeOptions): () => void {
 
   function perform(name: string, args: unknown[]): unknown {
     if (name === 'state') return followState(args[0] as Tell)
+    if (name === 'store.text') return (invoke(app, name, args) as Promise<TextView>).then(packText)
     if (!name.startsWith('store.')) return invoke(app, name, args)
     return callStore(store, new Set(app.me ? [parseId(app.me.uid, 'uid')] : []), name.slice('store.'.length), args)
   }

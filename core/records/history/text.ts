@@ -1,12 +1,12 @@
 // One text of a document at one version, as an editor needs it: anchors, what has changed, and who wrote what.
 
-import { fromHex, idToHex, keyToBytes, toKey, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
-import { refuse, VarveError } from '../../errors.js'
+import { keyToBytes, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
+import { refuse } from '../../errors.js'
 import type { Edit } from '../../format/changes/operation.js'
-import { ADD, isCount, PUSH, PUT, SET, WITHIN } from '../../format/edits/steps.js'
+import { ADD, PUSH, PUT, SET, WITHIN } from '../../format/edits/steps.js'
 import type { Composer } from '../../format/sequences/composer.js'
 import { sequenceRoute } from '../../format/sequences/operators.js'
-import { placeAt, positionOf, splicesBetween, splitsPair, type TextSplice } from '../../format/sequences/positions.js'
+import type { TextSplice } from '../../format/sequences/positions.js'
 import { beginning, isShown, Splicer } from '../../format/sequences/sequence.js'
 import { FILL, INCLUDE, INSERT, REACH, type ContentStep, type Route } from '../../format/sequences/steps.js'
 import { byClock, effectOf, type Held } from '../../rules/order/placement.js'
@@ -17,6 +17,7 @@ import { composerFor } from '../../views/render/composing.js'
 import { withContent, type Frame } from '../../views/render/fold.js'
 import { requireDocument, type Found } from '../../views/render/lookup.js'
 import { loadChanges, loadEvents } from '../../views/render/timeline.js'
+import { TextView } from './text-view.js'
 import { frameAtVersion, versionOf } from './versions.js'
 
 export interface TextOptions {
@@ -87,43 +88,15 @@ function writesWhole(step: ContentStep, text: string): boolean {
   return [SET, PUSH, ADD, PUT, INCLUDE, REACH, FILL].includes(step[0]) && holds(step[2], text)
 }
 
-class TextAt implements Text {
-  readonly value: string
-  readonly version: string
-
+class TextAt extends TextView implements Text {
   constructor(
     private readonly engine: Engine,
     private readonly id: Id,
     private readonly route: Route,
     private readonly frame: Frame,
-    private readonly splicer: Splicer,
+    splicer: Splicer,
   ) {
-    this.value = splicer.value() as string
-    this.version = versionOf(frame)
-  }
-
-  anchor(position: number, side = -1): string {
-    if (!isCount(position) || position > this.value.length || splitsPair(this.splicer, position))
-      throw new VarveError(
-        'INVALID_POSITION',
-        `${describeInput(position)} is past the text, or splits a surrogate pair`,
-      )
-    const [place] =
-      (side > 0 || position > 0 ? placeAt(this.splicer, side > 0 ? position : position - 1) : undefined) ?? []
-    return place ? `${side > 0 ? 'b' : 'a'}${idToHex(place[0])}${place[1]}` : side > 0 ? 'end' : 'start'
-  }
-
-  position(anchor: string): number | undefined {
-    if (anchor === 'start' || anchor === 'end') return anchor === 'end' ? this.value.length : 0
-    const [, side, source, count] = (typeof anchor === 'string' && /^([ab])([\da-f]{64})(\d{1,10})$/.exec(anchor)) || []
-    return source ? positionOf(this.splicer, [toKey(fromHex(source)!), Number(count)], side === 'a') : undefined
-  }
-
-  changesSince(other: Text): TextSplice[] {
-    const nameOf = ({ id, route }: TextAt): string =>
-      id + JSON.stringify(route.filter((key) => typeof key === 'string'))
-    if (other instanceof TextAt && nameOf(other) === nameOf(this)) return splicesBetween(other.splicer, this.splicer)
-    throw new VarveError('INVALID_ARGUMENT', 'changesSince takes what store.text gave for the same document and field')
+    super(id + JSON.stringify(route.filter((key) => typeof key === 'string')), versionOf(frame), splicer)
   }
 
   latest(): Promise<Text> {

@@ -5,6 +5,7 @@ import { APP_OPT_IN_CALLS, APP_READ_CALLS, APP_WRITE_CALLS, serveRenderer } from
 import { connectToApp, Refusal } from 'varve/electron/renderer'
 import { eventually, relayIn } from '../../../support/network.js'
 import { opened, signedUp, withTask } from '../../app/apps.js'
+import { editorOn } from '../../ui/text/editors.js'
 import { asMessagePortMain } from './ports.js'
 
 const EVERY_CALL = [...APP_READ_CALLS, ...APP_WRITE_CALLS, ...APP_OPT_IN_CALLS]
@@ -128,4 +129,18 @@ test("a renderer's signal stops a call in the main process, even after it has an
   controller.abort(reason)
   await expect(linked).rejects.toBe(reason)
   await expect(page.synced({ signal: controller.signal })).rejects.toBe(reason)
+})
+
+test("an editor in a renderer merges with the main process's edits, keeps its caret, and undoes only its own", async () => {
+  const { app, task } = await withTask({ notes: 'Core' })
+  const editor = await editorOn(await rendererOf(app), task)
+  editor.moveTo(4)
+  editor.type(' seven')
+  await app.edit(task, { $splice: { notes: { at: 0, insert: 'The 😀 ' } } })
+  await editor.binding.flush()
+  await eventually(() => editor.text).toBe('The 😀 Core seven')
+  expect([(await app.get(task)).notes, editor.caret]).toEqual([editor.text, editor.text.length])
+  expect(editor.binding.takeBack('undo')).toBe(true)
+  await eventually(() => editor.text).toBe('The 😀 Core')
+  expect(editor.problems).toEqual([])
 })

@@ -142,7 +142,7 @@ test("a renderer follows the main process's peer, and dials only if it is allowe
 
 test.each([
   ['store-client.ts', 6500],
-  ['renderer.ts', 25_000],
+  ['renderer.ts', 40_000],
 ])(
   "the renderer's %s bundles with nothing of Node or of the engine",
   async (entry, limit) => {
