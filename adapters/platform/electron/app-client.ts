@@ -1,6 +1,7 @@
 // A renderer's client of an app: the calls of `varve/app`, made in the main process.
 
 import { Refusal, VarveError } from '../../../core/errors.js'
+import type { Report } from '../../../core/state/spaces/news.js'
 import { within } from '../../../core/values/within.js'
 import type { Context } from '../../app/context.js'
 import type { App } from '../../app/open.js'
@@ -15,7 +16,8 @@ import { Line, type Failure } from './line.js'
 import { methodsFor } from './store-client.js'
 import { unpackText, type PackedText } from './text-copy.js'
 
-type State = Pick<App, 'me'> & Pick<App['peer'], 'addresses'> & { status: ReturnType<App['peer']['status']> }
+type State = Pick<App, 'me' | 'revoked' | 'paused'> &
+  Pick<App['peer'], 'addresses'> & { status: ReturnType<App['peer']['status']> }
 
 const ANSWER_MS = 30_000
 
@@ -47,7 +49,8 @@ export async function connectToApp<S extends Schemas = Schemas>(port: BridgePort
     now: Date.now,
     warn: hearing.warn,
     storage: { name: 'electron' },
-    observe: () => () => {},
+    observe: (observer: { prepare(report: Report): () => void }) =>
+      hearing.listen('redrawn', (types: string[]) => observer.prepare({ spaces: [], types })()),
     get isClosed() {
       return line.isClosed
     },
@@ -58,13 +61,15 @@ export async function connectToApp<S extends Schemas = Schemas>(port: BridgePort
   })
   Object.defineProperty(peer, 'addresses', { get: () => state.addresses, enumerable: true })
   Object.assign(peer, {
+    isLeader: true,
     status: () => state.status,
     disconnect: (address: string) => void asker.call('peer.disconnect', [address]).catch(hearing.warn),
   })
-  Object.defineProperty(app, 'me', { get: () => state.me, enumerable: true })
+  for (const name of ['me', 'revoked', 'paused'] as const)
+    Object.defineProperty(app, name, { get: () => state[name], enumerable: true })
   return Object.assign(app, company({ store, network: peer } as Context), {
-    on(event: 'change' | 'me' | 'unsaved', listener: Listener) {
-      if (event === 'me') return hearing.listen('me', listener)
+    on(event: 'change' | 'me' | 'paused' | 'unsaved', listener: Listener) {
+      if (event === 'me' || event === 'paused') return hearing.listen(event, listener)
       // Each listener is told the count at once.
       if (event !== 'unsaved') return on(event, listener as () => unknown)
       return asker.subscribe('on', [event, listener], (error) => line.isClosed || hearing.warn(error))
@@ -92,10 +97,11 @@ function streamOf(coming: Promise<ReadableStream>): ReadableStream {
 async function followState(asker: Asker, hearing: Hearing): Promise<State> {
   const state = {} as State
   const whole = new Promise<State>((resolve, reject) => {
-    function heard(news: Partial<State>): void {
+    function heard(what: 'me' | 'paused' | 'network' | 'redrawn', news: Partial<State> & { types?: string[] }): void {
+      if (what === 'redrawn') return hearing.emit(what, news.types)
       Object.assign(state, news)
-      if ('me' in news) hearing.emit('me', news.me)
-      else resolve(state)
+      if (what === 'network') resolve(state)
+      else hearing.emit(what, state[what])
     }
     asker.subscribe('state', [heard], (error) => {
       Object.assign(state, { status: [], addresses: [] })

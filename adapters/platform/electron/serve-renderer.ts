@@ -24,7 +24,7 @@ export interface BridgeOptions extends BridgeLimits {
 
 export interface AppBridgeOptions extends BridgeLimits {
   /** What `openApp` gave, whatever its schemas. */
-  app: Pick<App, 'me' | 'store' | 'peer' | 'on'>
+  app: Pick<App, 'me' | 'revoked' | 'paused' | 'store' | 'peer' | 'on'>
   /** The calls that it may make: `APP_READ_CALLS` and `APP_WRITE_CALLS` unless given. */
   calls?: readonly AppBridgeCall[]
 }
@@ -105,10 +105,23 @@ function serveApp(port: BridgePort, options: AppBridgeOptions): () => void {
 
   /** What an app gives without waiting. It is told before the answer of the call that changed it. */
   function followState(tell: Tell): () => void {
-    const network = (): void => tell({ status: peer.status(), addresses: peer.addresses })
-    tell({ me: app.me })
-    network()
-    return stopAll([app.on('me', (me) => tell({ me })), peer.on('status', network), peer.on('progress', network)])
+    const network = (): void => tell('network', { status: peer.status(), addresses: peer.addresses })
+    const user = (): void => tell('me', { me: app.me, revoked: app.revoked })
+    const pause = (): void => tell('paused', { paused: app.paused })
+    for (const now of [user, pause, network]) now()
+    return stopAll([
+      app.on('me', user),
+      app.on('paused', pause),
+      peer.on('status', network),
+      peer.on('progress', network),
+      // Rows that change while no log grows give no event, as when the device is wiped. The hooks need to know.
+      store.internals.engine.observe({
+        prepare: (report) => () => {
+          if (report?.types.length && report.spaces.every(({ from, to }) => from === to))
+            tell('redrawn', { types: report.types })
+        },
+      }),
+    ])
   }
 
   function perform(name: string, args: unknown[]): unknown {

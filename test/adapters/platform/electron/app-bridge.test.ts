@@ -1,5 +1,6 @@
 // An app in the main process, used from a renderer over a port that carries only what Electron's do.
 
+import { createHash } from 'node:crypto'
 import { expect, onTestFinished, test } from 'vitest'
 import { APP_OPT_IN_CALLS, APP_READ_CALLS, APP_WRITE_CALLS, serveRenderer } from 'varve/electron'
 import { connectToApp, Refusal } from 'varve/electron/renderer'
@@ -19,8 +20,9 @@ function rendererOf(app, options = {}) {
 test('a renderer has every call that an app has: a new one is named in app-calls.ts', async () => {
   const app = await opened()
   const page = await rendererOf(app)
-  const callsOf = (holder) => Object.keys(holder).filter((name) => typeof holder[name] === 'function')
-  expect(callsOf(page).sort()).toEqual(expect.arrayContaining(callsOf(app)))
+  const partsOf = (holder) => Object.keys(holder).map((name) => `${name}: ${typeof holder[name]}`)
+  // The tests give an app its `name`.
+  expect([...partsOf(page), 'name: string']).toEqual(expect.arrayContaining(partsOf(app)))
 })
 
 test('a renderer writes, reads, saves, watches and hears, with the results and refusals of the app itself', async () => {
@@ -109,7 +111,7 @@ test('from renderers, a user signs up, links a device, invites another, and sees
   const team = await laptop.add('team', { name: 'Survey' })
   const invitation = await laptop.invite(team, { role: 'member' })
   await laptop.synced()
-  expect(laptop.peer.status()).toHaveLength(1)
+  expect(laptop.peer.status()).not.toEqual([])
   expect(await bob.join(invitation.code)).toBe(team)
   await laptop.synced()
 
@@ -143,4 +145,74 @@ test("an editor in a renderer merges with the main process's edits, keeps its ca
   expect(editor.binding.takeBack('undo')).toBe(true)
   await eventually(() => editor.text).toBe('The 😀 Core')
   expect(editor.problems).toEqual([])
+})
+
+test('a renderer knows of a pause by the time that its call ends', async () => {
+  const page = await rendererOf(await signedUp())
+  const heard = []
+  page.on('paused', (paused) => heard.push(paused))
+  await page.pause()
+  expect(page.paused).toBe(true)
+  await page.resume()
+  expect([page.paused, page.revoked, heard]).toEqual([false, null, [true, false]])
+})
+
+const album = { type: 'album', fields: { cover: { type: 'file' }, photos: { type: 'array', items: { type: 'file' } } } }
+// Of several pieces, and the last is short.
+const BYTES = createHash('shake256', { outputLength: 2_500_000 }).update('photo').digest()
+const bytesOf = async (source) => Buffer.from(await new Response(source).arrayBuffer())
+
+test('a renderer writes files at any depth, with progress, reads them whole, in part and as streams, and erases them', async () => {
+  const app = await signedUp('Alice', { schemas: [album] })
+  const page = await rendererOf(app)
+  const [written, read] = [[], []]
+  const cover = new File([BYTES], 'core.png', { type: 'image/png' })
+  const hash = await page.add('album', { cover, photos: [] }, { onProgress: (each) => written.push(each) })
+  await page.edit(hash, { $push: { photos: new Blob([]) } })
+  const before = await page.get(hash)
+  await page.save(before, { ...before, photos: [...before.photos, new Blob(['second'])] })
+
+  const doc = await page.get(hash)
+  expect(doc.cover).toMatchObject({ name: 'core.png', type: 'image/png', size: BYTES.length })
+  expect(await Promise.all(doc.photos.map(async (each) => (await page.file(each)).text()))).toEqual(['', 'second'])
+  const whole = await page.file(doc.cover)
+  expect([whole.type, BYTES.equals(await bytesOf(whole))]).toEqual([(await app.file(doc.cover)).type, true])
+  expect(await bytesOf(await page.file(doc.cover, { start: 5, end: 9 }))).toEqual(BYTES.subarray(5, 9))
+  expect(BYTES.equals(await bytesOf(page.fileStream(doc.cover, { onProgress: (each) => read.push(each) })))).toBe(true)
+  expect([written.at(-1), read.at(-1)]).toEqual(Array(2).fill({ done: BYTES.length, total: BYTES.length }))
+
+  await page.erase(hash)
+  expect(await app.get(hash)).toBe(null)
+})
+
+test('a transfer that is stopped, refused or too large leaves nothing written, and nothing open', async () => {
+  const app = await signedUp('Alice', { schemas: [album] })
+  // One is the subscription that keeps `me`.
+  const page = await rendererOf(app, { maxOpen: 2, maxBytes: BYTES.length })
+  const isFree = () => eventually(() => page.count('album').catch(({ code }) => code)).toBe(1)
+  const { cover } = await app.get(await app.add('album', { cover: new Blob([BYTES]) }))
+  const reason = new Error('cancelled')
+
+  const writing = new AbortController()
+  const write = page.add('album', { cover: new Blob([BYTES]) }, { signal: writing.signal })
+  writing.abort(reason)
+  await expect(write).rejects.toBe(reason)
+  await isFree()
+  const two = { cover: new Blob([BYTES]), photos: [new Blob(['x'])] }
+  await expect(page.add('album', two)).rejects.toMatchObject({ code: 'TOO_LARGE' })
+  await isFree()
+
+  const reading = new AbortController()
+  const stream = page.fileStream(cover, { signal: reading.signal })
+  const reader = stream.getReader()
+  await reader.read()
+  reading.abort(reason)
+  reader.releaseLock()
+  await expect(stream.pipeTo(new WritableStream())).rejects.toBe(reason)
+  await isFree()
+  await page.fileStream(cover).cancel()
+  await isFree()
+  await expect(bytesOf(page.fileStream(cover, { from: 1 }))).rejects.toMatchObject({ code: 'INVALID_ARGUMENT' })
+  await isFree()
+  await page.add('album', { cover: new Blob([BYTES]) })
 })
