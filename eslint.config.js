@@ -45,7 +45,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['{crypto,core,sync,adapters,demo-chat}/**/*.{ts,tsx}'],
+    files: ['{crypto,core,sync,adapters,demo-chat,examples}/**/*.{ts,tsx}'],
     rules: { '@typescript-eslint/explicit-function-return-type': ['error', { allowExpressions: true }] },
   },
   {
@@ -70,10 +70,10 @@ export default defineConfig(
   { files: ['crypto/{node,verifier-pool}.ts'], rules: { ...restrict(SELF), 'no-restricted-globals': 'off' } },
   { files: ['adapters/**'], rules: restrict(SELF) },
   {
-    files: ['demo-chat/**'],
+    files: ['{demo-chat,examples}/**'],
     rules: restrict({
       regex: '^(\\.\\./)+(crypto|core|sync|adapters|test)/',
-      message: 'The chat uses the public API alone.',
+      message: 'An app uses the public API alone.',
     }),
   },
 )

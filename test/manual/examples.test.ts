@@ -18,6 +18,7 @@ const SHELL = ['docs/cli.md', 'docs/http.md', 'docs/relay.md']
 const OTHERS = {
   'docs/electron.md': ['js', 'tsx'],
   'docs/react.md': ['tsx'],
+  'docs/tutorial.md': ['tsx'],
   'docs/schemas.md': ['sql'],
   'docs/relay.md': ['yaml'],
 }
@@ -29,9 +30,13 @@ describe.each(PAGES)('%s', (page) => {
     const known = ['ts', 'sh', ...NOT_RUN, ...(OTHERS[page] ?? [])]
     expect(blocksOf(page).filter(({ language }) => !known.includes(language))).toEqual([])
 
-    const { scripts } = JSON.parse(textOf('package.json'))
+    const { scripts } = JSON.parse(
+      textOf(page === 'docs/tutorial.md' ? 'examples/tracker/package.json' : 'package.json'),
+    )
     const lines = SHELL.includes(page) ? [] : codeOf(page, 'sh').split('\n').filter(Boolean)
-    expect(lines.filter((line) => !scripts[/^npm (?:run )?(\S+)/.exec(line)?.[1]])).toEqual([])
+    expect(lines.filter((line) => line !== 'npm install' && !scripts[/^npm (?:run )?(\S+)/.exec(line)?.[1]])).toEqual(
+      [],
+    )
 
     const anchorsIn = (file) =>
       [...textOf(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>

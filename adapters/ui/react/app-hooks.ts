@@ -2,9 +2,11 @@
 
 import { createContext, useContext, type ReactNode } from 'react'
 import { VarveError } from '../../../core/errors.js'
+import type { FileProgress } from '../../../core/fronts/files/options.js'
 import type { Page, Paging } from '../../../core/records/history/time-machine.js'
 import type { ValueCount } from '../../../core/views/query/count.js'
 import type { Present } from '../../../sync/presence/handle.js'
+import type { AppFile } from '../../app/files.js'
 import type { AppHistoryEvent } from '../../app/history.js'
 import type { App } from '../../app/open.js'
 import type {
@@ -23,8 +25,9 @@ import { isAbout, type Interest } from '../news.js'
 import type { TextOptions } from '../text/options.js'
 import { providerOf, type AppProviderProps, type Session } from './app-provider.js'
 import { useInput, type BoundField } from './field.js'
+import { useFileOf, type LiveFile } from './file.js'
 import { useSyncStatus, type Optional, type SyncStatus } from './hooks.js'
-import { useLive, usePage, type Live } from './live.js'
+import { useLive, usePage, type Feed, type Live } from './live.js'
 import { useCompany } from './presence.js'
 import { rereading } from './rereading.js'
 
@@ -87,6 +90,10 @@ export interface AppHooks<S extends Schemas> {
     path: NoInfer<TextPath<Content<S, T>>>,
     options?: TextOptions,
   ) => BoundField
+  /** Fetches what a `file` field holds, and gives it a URL for as long as the component is mounted. */
+  useFile: (file: Optional<AppFile>, options?: { wait?: boolean }) => LiveFile
+  /** How far this device has come in sending a file to a relay, while it does. */
+  useUpload: (file: Optional<AppFile>) => FileProgress | undefined
   /** The others who are at a document. It shows them `value`, if there is one, while the component is mounted. */
   usePresence: <V = unknown>(hash: Optional<string>, value?: V | null) => Live<Present<V, string>[]>
 }
@@ -148,6 +155,13 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
       return useLive(app, [hash], hash != null && ((show, fail) => app.watchEditsSaved(hash, show, fail)))
     },
     useSyncStatus,
+    useFile: (file, options) => useFileOf(useApp(), file, options),
+    useUpload(file) {
+      const app = useApp()
+      const feed: Feed<FileProgress | undefined> = (show) =>
+        app.on('upload', ({ id, done, total }) => id === file!.id && show(done < total ? { done, total } : undefined))
+      return useLive(app, [file?.id], file && feed).data
+    },
     useField: (hash, path, options) => useInput(useApp(), hash, path, options),
     usePresence: (hash, value) => useCompany(useApp(), hash, value),
   }

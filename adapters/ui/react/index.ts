@@ -6,6 +6,7 @@ export { createHooks, type AppHooks } from './app-hooks.js'
 export type { AppProviderProps } from './app-provider.js'
 export { useVarve, VarveProvider, type LivePeer, type LiveStore, type VarveContext } from './context.js'
 export type { BoundField } from './field.js'
+export type { LiveFile } from './file.js'
 export {
   useCan,
   useCount,

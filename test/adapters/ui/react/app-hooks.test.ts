@@ -12,8 +12,11 @@ useChromium()
 
 const is = (data) => ({ data, error: undefined, loading: false })
 
-test('every hook follows the user, edits, deletes and a sign-out', async () => {
-  const { call, show, shown } = await visitor()
+test.each([
+  ['an app', false],
+  ["a renderer's client", true],
+])('with %s, every hook follows the user, edits, deletes and a sign-out', async (_name, isBridged) => {
+  const { call, show, shown } = await visitor(undefined, [], isBridged)
   await show({ me: ['useMe'], tasks: ['useQuery', 'task'] })
   await shown().toEqual({ me: null, tasks: is([]) })
   const { uid } = await call('signUp', { name: 'Alice' })
@@ -30,6 +33,7 @@ test('every hook follows the user, edits, deletes and a sign-out', async () => {
     found: ['useSearch', 'dri'],
     history: ['useHistory', task],
     can: ['useCan', task, 'title'],
+    saved: ['useSaved', task],
   })
   await shown().toMatchObject({
     name: is('Alice'),
@@ -39,6 +43,7 @@ test('every hook follows the user, edits, deletes and a sign-out', async () => {
     by: is([{ value: false, count: 1 }]),
     found: is([]),
     can: is(true),
+    saved: is(false),
   })
   await call('edit', task, { $set: { title: 'Drill', done: true } })
   await shown().toMatchObject({

@@ -4,6 +4,8 @@ import { memo, StrictMode } from 'react'
 import { flushSync } from 'react-dom'
 import { createRoot, hydrateRoot } from 'react-dom/client'
 import { openApp } from '../../../../adapters/platform/browser/app.js'
+import { connectToApp } from '../../../../adapters/platform/electron/renderer.js'
+import { serveRenderer } from '../../../../adapters/platform/electron/serve-renderer.js'
 import { createHooks } from '../../../../adapters/ui/react/index.js'
 import { schemas } from '../../app/tracker.js'
 
@@ -14,9 +16,13 @@ export const renders = []
 export const cards = []
 export const problems = []
 
-export async function open(relays) {
+export async function open(relays, isBridged) {
   globalThis.opening = openApp({ name: 'hooks', schemas, relays })
   globalThis.tracker = await opening
+  if (!isBridged) return
+  const { port1, port2 } = new MessageChannel()
+  serveRenderer(port1, { app: tracker })
+  globalThis.opening = connectToApp(port2)
 }
 
 /** @param calls By a label, the name of a hook and its arguments. */

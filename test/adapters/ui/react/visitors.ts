@@ -15,8 +15,9 @@ export function useChromium() {
   afterAll(() => Promise.all([browser?.close(), site?.close()]))
 }
 
-export async function visitor(name, relays = []) {
-  const profile = await browser.newContext()
+export async function visitor(name, relays = [], isBridged = false) {
+  // The test site's policy lets no page fetch a blob's URL.
+  const profile = await browser.newContext({ bypassCSP: true })
   const complaints = []
   profile.on('weberror', (event) => complaints.push(event.error()))
   profile.on('console', (message) => {
@@ -28,7 +29,7 @@ export async function visitor(name, relays = []) {
     expect(complaints).toEqual([])
   })
   const page = await site.open(profile)
-  await page.evaluate((relays) => app.open(relays), relays)
+  await page.evaluate((given) => app.open(...given), [relays, isBridged])
   const call = (name, ...args) => page.evaluate(([name, args]) => tracker[name](...args), [name, args])
   return {
     page,
