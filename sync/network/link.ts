@@ -3,8 +3,10 @@
 import type { Connection, Libp2p, Stream } from '@libp2p/interface'
 import { nextTurn } from '../../crypto/turn.js'
 import type { Link } from '../session/channel.js'
+import { FILES_PROTOCOL } from '../wire/files.js'
 import { PROTOCOLS } from '../wire/frames.js'
 import { cut, pulseOf } from './pulse.js'
+import { widen } from './yamux.js'
 
 const CLOSE_MS = 2000
 
@@ -18,6 +20,7 @@ export interface StreamLink extends Link {
 export function linkOf(node: Libp2p, connection: Connection, stream: Stream): StreamLink {
   // A session bounds its own waits, and may rightly be silent for days.
   stream.inactivityTimeout = 2 ** 31 - 1
+  if (stream.protocol === FILES_PROTOCOL) widen(stream)
   const pulse = pulseOf(node, connection)
   let unwatch = (): void => {}
   const link: StreamLink = {

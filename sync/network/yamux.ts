@@ -2,19 +2,27 @@
 //
 // A frame is handed on only once it is whole, and is then confirmed by a window update. So small frames let both sides
 // see a transfer move, and a small window keeps pings and other streams from waiting long behind it.
+// A stream for files must be fast as well, so it keeps on its way only what the other side has lately taken in half a second.
 
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { Connection, Stream } from '@libp2p/interface'
 import type { AbstractStream } from '@libp2p/utils'
+import { FILES_PROTOCOL } from '../wire/files.js'
 import { PROTOCOLS } from '../wire/frames.js'
 
 const FRAME_BYTES = 16 << 10
 // The least that yamux allows. A ping waits 13 s behind it at 20 kB/s, and other versions of Varve wait 30 s for one.
 const WINDOW_BYTES = 256 << 10
 const HEADER_BYTES = 12
+// With its header, the most that Noise encrypts at once.
+const BULK_FRAME_BYTES = 65_519 - HEADER_BYTES
+const BULK_WINDOW = { least: 64 << 10, most: 2 << 20, ms: 500 }
 const MAX_UNREAD_HEADERS = 50_000
 
 interface YamuxStream extends AbstractStream {
+  recvWindow: number
+  maxStreamWindowSize: number
+  sendWindowCapacity: number
   handleWindowUpdate(frame: { header: { length: number } }): void
 }
 
@@ -46,14 +54,50 @@ export function pace(muxer: Muxer, onTaken: (stream: Stream, bytes: number) => v
   muxer.onRemoteStream = (stream) => receive(paced(stream, onTaken))
 }
 
+/** Lets the other side send more at once on a stream for files, whose bytes are all taken as they come. */
+export function widen(stream: Stream): void {
+  if ('recvWindow' in stream) Object.assign(stream, { recvWindow: BULK_WINDOW.most, maxStreamWindowSize: BULK_WINDOW.most })
+}
+
+/** How many bytes a stream for files may have on their way. */
+class Allowance {
+  private widest = 0
+  private periods = { start: 0, now: 0, before: 0 }
+
+  constructor(private readonly stream: YamuxStream) {}
+
+  /** `undefined` while it must wait. */
+  get frameBytes(): number | undefined {
+    const { now, before } = this.roll()
+    const allowed = Math.max(now, before, BULK_WINDOW.least)
+    this.widest = Math.max(this.widest, this.stream.sendWindowCapacity)
+    if (this.widest - this.stream.sendWindowCapacity >= allowed) return undefined
+    return allowed > WINDOW_BYTES ? BULK_FRAME_BYTES : FRAME_BYTES
+  }
+
+  /** An update that widens the window says nothing of speed. */
+  taken(bytes: number): void {
+    this.roll().now += Math.min(bytes, BULK_FRAME_BYTES)
+  }
+
+  private roll(): Allowance['periods'] {
+    const { periods } = this
+    const age = performance.now() - periods.start
+    if (age < BULK_WINDOW.ms) return periods
+    return (this.periods = { start: performance.now(), now: 0, before: age < 2 * BULK_WINDOW.ms ? periods.now : 0 })
+  }
+}
+
 function paced(stream: YamuxStream, onTaken: (stream: Stream, bytes: number) => void): YamuxStream {
   const [send, update] = [stream.sendData.bind(stream), stream.handleWindowUpdate.bind(stream)]
   // Only a session's are counted: its other end confirms each frame, and may offer a far wider window than ours.
   const unconfirmed: number[] = []
   let inFlight = 0
+  const allowance = new Allowance(stream)
   stream.sendData = (bytes) => {
-    if (inFlight >= WINDOW_BYTES) return { sentBytes: 0, canSendMore: false }
-    const result = send(bytes.sublist(0, Math.min(bytes.byteLength, FRAME_BYTES)))
+    const frameBytes = stream.protocol === FILES_PROTOCOL ? allowance.frameBytes : FRAME_BYTES
+    if (inFlight >= WINDOW_BYTES || !frameBytes) return { sentBytes: 0, canSendMore: false }
+    const result = send(bytes.sublist(0, Math.min(bytes.byteLength, frameBytes)))
     if (PROTOCOLS.has(stream.protocol) && result.sentBytes > 0) {
       unconfirmed.push(result.sentBytes)
       inFlight += result.sentBytes
@@ -68,6 +112,7 @@ function paced(stream: YamuxStream, onTaken: (stream: Stream, bytes: number) => 
       left -= unconfirmed[0]!
       inFlight -= unconfirmed.shift()!
     }
+    if (stream.protocol === FILES_PROTOCOL) allowance.taken(length)
     if (length > 0) onTaken(stream, length)
     update(frame)
   }

@@ -12,6 +12,7 @@ const BENCHMARKS = {
   crowd: ['--import', 'tsx', 'crowd.ts'],
   guests: ['--import', 'tsx', 'guests.ts'],
   relay: ['relay-load.js'],
+  files: ['files/run.js'],
   browser: ['--import', 'tsx', 'browser-sync.ts'],
 }
 
