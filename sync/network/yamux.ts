@@ -56,7 +56,8 @@ export function pace(muxer: Muxer, onTaken: (stream: Stream, bytes: number) => v
 
 /** Lets the other side send more at once on a stream for files, whose bytes are all taken as they come. */
 export function widen(stream: Stream): void {
-  if ('recvWindow' in stream) Object.assign(stream, { recvWindow: BULK_WINDOW.most, maxStreamWindowSize: BULK_WINDOW.most })
+  if ('recvWindow' in stream)
+    Object.assign(stream, { recvWindow: BULK_WINDOW.most, maxStreamWindowSize: BULK_WINDOW.most })
 }
 
 /** How many bytes a stream for files may have on their way. */

@@ -34,7 +34,10 @@ answer({
     const onward = await dial(address)
     return listen((stream) => {
       stream.maxReadBufferLength = 64 << 20
-      stream.addEventListener('message', ({ data }) => onward.send(data) || stream.readStatus === 'paused' || stream.pause())
+      stream.addEventListener(
+        'message',
+        ({ data }) => onward.send(data) || stream.readStatus === 'paused' || stream.pause(),
+      )
       onward.addEventListener('drain', () => stream.resume())
     })
   },

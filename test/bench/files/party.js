@@ -32,7 +32,10 @@ answer({
   async relay(bytes) {
     const store = new DocumentStore({ storage: new SqlitePersistence(join(dir, 'varve.db')) })
     const keeper = await store.replica.files.keeper()
-    for (const [name, count] of [['take', 'taken'], ['part', 'given']]) {
+    for (const [name, count] of [
+      ['take', 'taken'],
+      ['part', 'given'],
+    ]) {
       const call = keeper[name].bind(keeper)
       keeper[name] = (...given) => call(...given).then((result) => ((parts[count] += Number(!!result)), result))
     }

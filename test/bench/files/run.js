@@ -74,7 +74,8 @@ async function through({ path, digest }) {
 /** Kills the sender a third of the way, and the reader half way. Gives how many more blocks moved than the file has. */
 async function broken({ path }) {
   const { relay, folder, ...first } = await cast()
-  const past = (party, share) => new Promise((resolve) => (party.onProgress = (done) => done > share * SIZE && resolve()))
+  const past = (party, share) =>
+    new Promise((resolve) => (party.onProgress = (done) => done > share * SIZE && resolve()))
   const hash = await first.sender.ask('add', folder, path)
   await past(first.sender, 1 / 3).then(first.sender.kill)
   const sender = await first.sender.again()
