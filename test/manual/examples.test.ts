@@ -24,6 +24,7 @@ const OTHERS = {
 }
 // Diagrams, and the settings of other programs.
 const NOT_RUN = ['text', 'mermaid', 'ini', 'caddyfile']
+const INSTALLS = /^(npm install$|sudo apt-get install )/
 
 describe.each(PAGES)('%s', (page) => {
   it('has no example that this file leaves out, and no link or path that leads nowhere', () => {
@@ -34,9 +35,8 @@ describe.each(PAGES)('%s', (page) => {
       textOf(page === 'docs/tutorial.md' ? 'examples/tracker/package.json' : 'package.json'),
     )
     const lines = SHELL.includes(page) ? [] : codeOf(page, 'sh').split('\n').filter(Boolean)
-    expect(lines.filter((line) => line !== 'npm install' && !scripts[/^npm (?:run )?(\S+)/.exec(line)?.[1]])).toEqual(
-      [],
-    )
+    const commands = lines.filter((line) => !INSTALLS.test(line))
+    expect(commands.filter((line) => !scripts[/^(?:\w+=\S+ )?npm (?:run )?(\S+)/.exec(line)?.[1]])).toEqual([])
 
     const anchorsIn = (file) =>
       [...textOf(file).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
