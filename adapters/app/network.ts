@@ -36,6 +36,8 @@ export type CreatePeer = (options: PeerOptions) => Promise<StartedPeer>
 interface Run {
   uid: string | undefined
   started: Promise<StartedPeer>
+  /** Someone has heard that its key is gone. The tab that leads may have told them, and stopped, before this one knew. */
+  hasTold?: boolean
 }
 
 const EVENTS = ['status', 'progress', 'upload', 'error', 'presence'] as const
@@ -193,6 +195,7 @@ export class Network implements AppPeer {
       if (this.stopped || this.run !== run) return peer
       this.peer = peer
       for (const event of EVENTS) peer.on(event, (detail: unknown) => this.emit(event, detail))
+      peer.on('status', (status) => (run.hasTold ||= isRefused(status)))
       // A peer goes on dialling after a failure, and reports it in its status.
       for (const address of this.dialled) peer.connect(address).catch(() => {})
       this.emit('status', peer.status())
@@ -213,12 +216,13 @@ export class Network implements AppPeer {
 
   private end(syncFirst = false): void {
     clearTimeout(this.retry)
+    const { run } = this
     const stop = async (peer: AppPeer): Promise<boolean> => {
-      const told = syncFirst && (await parting(peer))
+      const told = run!.hasTold || (syncFirst && (await parting(peer)))
       await peer.stop()
       return told
     }
-    if (this.run) this.ending = this.run.started.then(stop).catch(() => {})
+    if (run) this.ending = run.started.then(stop).catch(() => {})
     this.run = this.peer = undefined
   }
 
@@ -229,10 +233,14 @@ export class Network implements AppPeer {
 }
 
 /** A session ends with `KEY_REVOKED` only once the other side has the identity's log. */
+function isRefused(status: ConnectionStatus[]): boolean {
+  return status.some(({ error }) => error?.code === 'KEY_REVOKED')
+}
+
 async function parting(peer: AppPeer): Promise<boolean> {
   const told = new Promise<boolean>((resolve) => {
     peer.on('error', ({ code }) => code === 'KEY_REVOKED' && resolve(true))
-    const isTold = (): boolean => peer.status().some(({ error }) => error?.code === 'KEY_REVOKED')
+    const isTold = (): boolean => isRefused(peer.status())
     void peer
       .synced()
       .then(isTold, ({ code }: VarveError) => code === 'KEY_REVOKED' || isTold())

@@ -115,6 +115,17 @@ inEachEngine(new URL('app-page.ts', import.meta.url), ({ engine, site, newProfil
     await first.evaluate(async () =>
       tracker.add('task', { parent: (await tracker.query('team'))[0].hash, title: 'Last' }),
     )
+    // It learns that its key is gone only after the leader has told the relay, and stopped.
+    await second.evaluate(() => {
+      const { identity } = tracker.store
+      const list = identity.list.bind(identity)
+      identity.list = async () => {
+        const all = await list()
+        while (all.length === 0 && tracker.me && tracker.peer.status().length > 0)
+          await new Promise((resume) => setTimeout(resume, 10))
+        return all
+      }
+    })
     expect(await second.evaluate(() => tracker.signOut())).toEqual({ retired: true })
     for (const tab of [first, second]) {
       await tab.waitFor(() => tracker.me === null && tracker.peer.status().length === 0)
