@@ -24,7 +24,12 @@ afterEach(() => vi.restoreAllMocks())
 // In this order: the portable sealer is the default, and cannot be put back.
 const paths = {
   WebCrypto: () => {},
-  noble: () => vi.spyOn(crypto.subtle, 'importKey').mockRejectedValue(new Error('this platform has no X25519')),
+  noble: () => {
+    const importKey = crypto.subtle.importKey.bind(crypto.subtle)
+    vi.spyOn(crypto.subtle, 'importKey').mockImplementation((...args) =>
+      args[2] === 'AES-GCM' ? importKey(...args) : Promise.reject(new Error('this platform has no X25519')),
+    )
+  },
   libsodium: () => {
     useSealer(sodiumPath().sealer)
     useCipher(sodiumPath().cipher)

@@ -12,7 +12,7 @@ export const seen = { warnings: [], titles: undefined }
 
 export async function open(relays = []) {
   const storage = new IndexedDbPersistence('tracker', { persist: false })
-  const tracker = (globalThis.tracker = await openApp({ storage, schemas, relays }))
+  const tracker = (globalThis.tracker = await openApp({ storage, schemas, relays, eraseAfter: 0 }))
   tracker.on('warning', (warning) => seen.warnings.push(warning))
   tracker.watch('task', {}, (tasks) => (seen.titles = tasks.map(({ title }) => title).sort()))
   return tracker.me
@@ -26,6 +26,11 @@ export async function addTask(title: string) {
 }
 
 export const isOnline = () => tracker.peer.status().some(({ state }) => state === 'connected')
+
+export async function recordsOver(bytes: number) {
+  const records = await tracker.store.storage.scanRecords({ from: '', to: '\xff', limit: 10_000 })
+  return records.filter(([, value]) => value.length > bytes).length
+}
 
 /** Starts a worker, and gives the function that calls this module's functions there. */
 export function startWorker() {

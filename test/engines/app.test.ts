@@ -2,6 +2,7 @@
 
 import { expect, it, onTestFinished } from 'vitest'
 import { withTask } from '../adapters/app/apps.js'
+import { BLOCK, bytesOf, digest, fileOf } from '../support/files.js'
 import { eventually, relayIn, WS } from '../support/network.js'
 import { inEachEngine } from './each-engine.js'
 
@@ -51,6 +52,28 @@ inEachEngine(new URL('app-page.ts', import.meta.url), ({ engine, site, newProfil
       task,
     )
     expect(await titles()).toEqual(['Alone', 'Core 8', 'From Node', 'Through the first'])
+  })
+
+  it('a tab that does not lead fetches a file and uploads one, and an erase takes both out of IndexedDB', async () => {
+    const { alice, team: parent, first, newTab } = await team()
+    const second = await newTab()
+    const size = 2 * BLOCK + 5
+    const task = await alice.add('task', { parent, title: 'Photo', photo: fileOf(size) })
+    await alice.synced()
+    await shownIn(second).toContain('Photo')
+    const copy = await second.evaluate(async (task) => {
+      const { parent, photo } = await tracker.get(task)
+      const copy = await tracker.add('task', { parent, photo: await tracker.file(photo, { start: 3 }) })
+      await tracker.synced()
+      return copy
+    }, task)
+    await alice.synced()
+    expect(await digest(alice.file((await alice.get(copy)).photo))).toBe(await digest(bytesOf(size).subarray(3)))
+
+    const blocks = () => eventually(() => first.evaluate((bytes) => app.recordsOver(bytes), BLOCK))
+    await blocks().toBe(4)
+    await alice.erase(parent)
+    await blocks().toBe(0)
   })
 
   it('a leader that is left hands over, and after Back there is still one', async () => {

@@ -3,6 +3,7 @@
 import { montgomeryKey, sealerOf } from '../../crypto/agreement.js'
 import { concat, keyToBytes, toHex, toId } from '../../crypto/bytes.js'
 import { encode } from '../../crypto/cbor.js'
+import { ChunkedCipher } from '../../crypto/chunked.js'
 import { encrypt } from '../../crypto/cipher.js'
 import { sha256 } from '../../crypto/hash.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
@@ -13,6 +14,8 @@ import { announcedMessage, keyringOperation } from '../../core/format/changes/id
 import { encodeBody } from '../../core/format/changes/operation.js'
 import { contentCommitment, contentKey, keyCommitment, wrapKey, wrapUnder } from '../../core/format/changes/sealing.js'
 import { setStep } from '../../core/format/edits/steps.js'
+import { fileId } from '../../core/format/files/hashes.js'
+import { BLOCK_BYTES, BLOCK_CHUNKS } from '../../core/format/files/parts.js'
 import { sealerOfSeed } from '../../core/ports/memory-keystore.js'
 
 const named = (name) => sha256(new TextEncoder().encode(name))
@@ -62,6 +65,14 @@ export async function makeVectors() {
   const keyring = keyringOperation({ announced: [announcement], minted: [identity.publicKey, ownMint] })
   const keyringEdit = await sign({ format: 1, space: author, deps: [author] }, encodeBody(salt, keyring))
 
+  const [fileKey, fileSalt, size] = [named('file key'), named('file salt').subarray(0, 24), BLOCK_BYTES + 5]
+  const cipher = await ChunkedCipher.from(fileKey, fileSalt)
+  const blocks = [await cipher.encrypt(new Uint8Array(BLOCK_BYTES), 0, false), await cipher.encrypt(new Uint8Array(5), BLOCK_CHUNKS, true)]
+  const outline = concat(cipher.header, ...blocks.map((block) => sha256(block)))
+  const file = [keyToBytes(await fileId(size, outline)), size]
+  const naming = { ...edit, files: [file] }
+  const erase = { kind: 'edit', steps: [], erase: {} }
+
   const vector = (change, secret, gives) => ({ id: hex(change.id), bytes: hex(changeBytes(change)), secret: secret ? hex(secret) : null, gives })
   const keys = (parts, place = after) => write(place, { kind: 'keys', ...parts })
   const [commitment, [entry]] = secondMint
@@ -80,6 +91,13 @@ export async function makeVectors() {
     'a short wrap': await keys({ mint: [commitment, [entry.with(2, entry[2].subarray(1))], []] }),
     'a short link': await keys({ mint: [commitment, [], [[keyToBytes(genesis.id), link.subarray(1)]]] }),
     'a share of nothing': await keys({ handovers: [] }),
+    'a file that is named twice': await write(later, { ...edit, files: [file, file] }, steps),
+    'a file that is too large': await write(later, { ...edit, files: [file.with(1, 4e9 + 1)] }, steps),
+    'files and no field': await write(later, { kind: 'edit', steps: [], files: [file] }),
+    'an erase that deletes too': await write(later, { ...erase, deleted: true }),
+    'an erase as a control change': await write({ ...later, control: true }, erase),
+    'an erase with its reason in the terms': await write(later, { ...erase, erase: { reason: 'why' } }),
+    'an erase in format 1': await sign({ ...after, format: 1 }, encodeBody(salt, erase)),
     'a mint in format 1': await sign({ ...after, format: 1 }, encodeBody(salt, { kind: 'keys', mint: secondMint })),
   }
   const shown = { share: { self: true }, text: 'héllo' }
@@ -95,12 +113,17 @@ export async function makeVectors() {
       'with another key': vector(sealed, first, 'unreadable'),
       'with no content': vector({ ...sealed, payload: sealed.payload.subarray(0, -envelopeOf(sealed).size) }, second, 'missing'),
       'content that touches a field that its terms do not name': vector(await write(later, edit, { steps: [setStep('other', 1)] }), undefined, 'unreadable'),
+      'an edit that names a file': vector(await write(later, naming, { ...steps, fileKeys: fileKey }), undefined, { $set: { text: 'bye' } }),
+      "content without its file's key": vector(await write(later, naming, steps), undefined, 'unreadable'),
+      'an erase': vector(await write(later, erase), undefined, { $erase: {} }),
+      'a sealed erase with a reason': vector(await write(later, erase, { steps: [], reason: 'why' }, [mint.id, second]), second, { $erase: { reason: 'why' } }),
       'content with no salt': vector(await write(later, edit, encode([steps.steps])), undefined, 'unreadable'),
     },
     mint: hexes({ change: changeBytes(mint), secret: second, commitment }),
     wrap: hexes({ recipientSecret: identitySecret, reader: author, named: identityMint, commitment, ephemeral, secret: second, wrap: entry[2] }),
     link: hexes({ newer: second, olderId: genesis.id, older: first, link }),
     contentKey: hexes({ change: bytes, secret: second, key: contentKey(second, { author, ...later }, mint.id, encodeBody(salt, edit)) }),
+    file: { zeros: size, ...hexes({ key: fileKey, salt: fileSalt, outline, lastBlock: blocks[1], id: file[0] }) },
     keyringEdit: hexes({ change: changeBytes(keyringEdit), identitySecret, identityKey: identity.publicKey }),
     malformed: Object.fromEntries(Object.entries(malformed).map(([name, each]) => [name, hex(each.header ? changeBytes(each) : each)])),
   }

@@ -1,7 +1,14 @@
 import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { describe, expect, it, vi } from 'vitest'
-import { verifyBundle } from 'varve'
+import { describe, expect, it, onTestFinished, vi } from 'vitest'
+import {
+  DocumentStore,
+  FileKeystore,
+  PostgresPersistence,
+  SqlitePersistence,
+  SurrealdbPersistence,
+  verifyBundle,
+} from 'varve'
 import { fromHex, toId } from '../../../crypto/bytes.js'
 import { FileRoom } from '../../../core/state/files/room.js'
 import { FolderBlocks } from '../../../adapters/disk/folder-blocks.js'
@@ -11,6 +18,7 @@ import { BLOCK, bytesOf, digest, fileOf, partsIn } from '../../support/files.js'
 import { lineTo } from '../../support/lines.js'
 import { eventually, placeOf, relayIn, TCP } from '../../support/network.js'
 import { scratchFolder } from '../../support/people.js'
+import { startPostgres } from '../../support/postgres.js'
 import { bytesBeside, filesUnder } from '../../support/sealed.js'
 import { mockBucket } from '../service/archive/mock-bucket.js'
 import { again, opened, pair, signedUp, withTask } from './apps.js'
@@ -118,6 +126,20 @@ describe('on one device', () => {
       'INVALID_ARGUMENT',
       'NOT_FOUND',
     ])
+  })
+
+  it('a space of format 1 takes no file, and no erase', async () => {
+    const store = new DocumentStore({ storage: new SqlitePersistence(':memory:') })
+    onTestFinished(() => store.close())
+    store.registerType({ type: 'task', fields: { photo: { type: 'file' } } })
+    const { uid } = await store.identity.create({ name: 'Alice' })
+    const [, hash] = await store.add('task', { uid })
+    const refusals = [
+      await store.add('task', { uid, photo: fileOf(5) }),
+      await store.edit(uid, { hash }, { $set: { photo: fileOf(5) } }),
+      await store.erase(uid, hash),
+    ]
+    expect(refusals.map(([[{ code }]]) => code)).toEqual(Array(3).fill('NEEDS_FORMAT_2'))
   })
 
   it('a change is not written unless its file is safe', async () => {
@@ -309,6 +331,36 @@ describe('through a relay', () => {
     expect(await digest(bob.file(photo))).toBe(await digest(bytesOf(BLOCK + 1)))
     await alice.erase(task)
     await eventually(() => bucket.objects.size).toBe(0)
+  })
+
+  it('a fleet on PostgreSQL shares them, a reader keeps them in SurrealDB, and an erase empties both', async () => {
+    const server = await startPostgres()
+    onTestFinished(() => server.stop())
+    const url = await server.createDatabase()
+    const fleet = [new PostgresPersistence(url), new PostgresPersistence(url)]
+    const apps = []
+    for (const [i, storage] of fleet.entries()) {
+      const keystore = new FileKeystore(join(scratchFolder(), 'keys'))
+      const store = new DocumentStore({ storage, keystore, eraseAfter: 0 })
+      onTestFinished(() => store.close())
+      const { relays } = await relayIn(undefined, { store })
+      const own = i === 1 && { storage: new SurrealdbPersistence('mem://') }
+      apps.push(await signedUp(undefined, { relays, eraseAfter: 0, ...own }))
+    }
+    const [alice, bob] = apps
+    const members = apps.map(({ me }) => ({ userId: me.uid, role: 'admin' }))
+    const team = await alice.add('team', { name: 'Survey', members })
+    const task = await alice.add('task', { parent: team, photo: fileOf(2 * BLOCK + 5) })
+    await eventually(() => bob.get(task)).not.toBe(null)
+    expect(await digest(bob.file(await photoOf(bob, task), { wait: true }))).toBe(await digest(bytesOf(2 * BLOCK + 5)))
+
+    const blocksIn = async (storage) =>
+      (await storage.scanRecords({ from: '', to: '\xff', limit: 10_000 })).filter(([, { length }]) => length > BLOCK)
+        .length
+    const blocks = () => eventually(() => Promise.all([fleet[0], bob.store.storage].map(blocksIn)))
+    await blocks().toEqual([2, 2])
+    await alice.erase(task)
+    await blocks().toEqual([0, 0])
   })
 
   it('leaving waits for the upload, and then forgets the files', async () => {

@@ -4,6 +4,7 @@ import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { describe, expect, it, onTestFinished } from 'vitest'
 import { toId } from '../../../crypto/bytes.js'
+import { fileOf } from '../../support/files.js'
 import { eventually, placeOf, relayIn, TCP } from '../../support/network.js'
 import { bytesBeside } from '../../support/sealed.js'
 import { link, opened, signedUp, withTask } from './apps.js'
@@ -199,6 +200,18 @@ describe('a relay with an allow-list', () => {
     expect(await failure(alice.synced())).toBe('OVER_QUOTA')
     await bob.add('comment', { parent: task, text: 'b'.repeat(60_000) })
     await expect(bob.synced()).rejects.toThrow(/inviter is over/)
+  })
+
+  it("charges a guest's file to the inviter, who gets that back with an erase", async () => {
+    const { relays, alice, team, code } = await guarded({ guests: true, quota: { bytes: 100_000 }, eraseAfter: 0 })
+    const bob = await signedUp('Bob', { relays })
+    await bob.join(code)
+    const task = await bob.add('task', { parent: team, photo: fileOf(60_000) })
+    await bob.synced()
+    await alice.add('task', { parent: team, photo: fileOf(60_001) })
+    expect(await failure(alice.synced())).toBe('OVER_QUOTA')
+    await bob.erase(task)
+    await eventually(() => alice.synced().then(alice.unsaved, () => 'refused')).toBe(0)
   })
 })
 
