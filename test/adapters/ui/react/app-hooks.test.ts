@@ -133,6 +133,8 @@ test('two users see what is saved, who is present, and a space that was left go'
     task: ['useSaved', task],
     other: ['useSaved', other],
   }
+  // Whatever keys are due to Bob are written now, and not while she is offline.
+  await alice.call('synced')
   await alice.show(saving)
   await shown(bob, { here: is([]) })
   await shown(alice, { status: { online: true }, unsaved: is(0), task: is(true), other: is(true) })
