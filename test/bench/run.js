@@ -13,6 +13,7 @@ const BENCHMARKS = {
   guests: ['--import', 'tsx', 'guests.ts'],
   relay: ['relay-load.js'],
   files: ['files/run.js'],
+  starting: ['--import', 'tsx', 'starting.ts'],
   browser: ['--import', 'tsx', 'browser-sync.ts'],
 }
 

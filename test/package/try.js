@@ -32,11 +32,20 @@ async function plainInstall() {
   return app
 }
 
+/** In a process of its own, since it waits for its commands without yielding. */
+function starter() {
+  const app = Object.assign(new Project(), { minutes: 10 })
+  const module = JSON.stringify(new URL('starter.js', import.meta.url))
+  app.write('starter.js', `await (await import(${module})).tryStarter(process.argv[2], process.cwd())`)
+  return app.run('node', 'starter.js', tarball)
+}
+
 const isPlain = flags.git || flags.node
 // The longest first.
 const PARTS = {
   next: () => tryNext(tarball),
   runtimes: () => tryRuntimes(tarball),
+  starter,
   manual: async () => tryManual(await (isPlain ? plainInstall() : installVarve(tarball))),
   publint: () => home.tool('publint', '--strict', tarball),
 }

@@ -4,7 +4,6 @@ import { messageOf, VarveError } from '../../../core/errors.js'
 import { defineType } from '../../../core/schema/definition.js'
 import type { DocumentTypeSchema } from '../../../core/schema/types.js'
 import { isFields, type Fields, type Value } from '../../../core/values/value.js'
-import { readStructured } from './structured.js'
 
 /** A resource lists its fields, each with a `name`; a schema maps names to fields. */
 function fieldMap(fields: Value | undefined): Value | undefined {
@@ -27,6 +26,7 @@ function toSchema(resource: Fields): unknown {
 
 /** A file may hold one schema, a list of them, or several YAML documents. */
 export async function readSchemas(path: string): Promise<DocumentTypeSchema[]> {
+  const { readStructured } = await import('./structured.js')
   const found = (await readStructured(path)).flat()
   try {
     if (found.length === 0) throw new Error('it holds no schema')

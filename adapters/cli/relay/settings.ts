@@ -5,7 +5,6 @@ import { messageOf, VarveError } from '../../../core/errors.js'
 import { parseDuration } from '../../../core/values/duration.js'
 import { parseId } from '../../../core/values/ids.js'
 import { isPlainObject } from '../../../core/values/normalize.js'
-import { readStructured } from '../input/structured.js'
 import { parser } from '../terminal/options.js'
 
 export interface Settings {
@@ -107,7 +106,8 @@ export function withSettings(command: Command): Command {
 }
 
 export async function resolveSettings(flags: Partial<Settings> & { config?: string }): Promise<Settings> {
-  const [file, ...more] = flags.config === undefined ? [{}] : await readStructured(flags.config)
+  const [file, ...more] =
+    flags.config === undefined ? [{}] : await (await import('../input/structured.js')).readStructured(flags.config)
   // A file or a setting that has come out empty must not open the relay to everyone.
   if (!isPlainObject(file) || more.length > 0)
     throw new VarveError('INVALID_FILE', `${flags.config} must hold one object of settings`)
