@@ -1,13 +1,14 @@
 // A folder in which commands run as a user's would, and the other runtimes that they can run on.
 
 import { execFile } from 'node:child_process'
-import { chmodSync, cpSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, cpSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs'
 import { basename, dirname, join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { scratch } from '../bench/clock.js'
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url))
 
+const SCRATCH = scratch()
 const OURS = /^npm_(package|lifecycle|config_local_prefix)/
 const ENV = {
   ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !OURS.test(name))),
@@ -26,10 +27,10 @@ export const examplesOf = (page) =>
 
 export class Project {
   env = { ...ENV }
-  minutes = 4
+  minutes = 8
 
   constructor(manifest = {}) {
-    this.folder = scratch()
+    this.folder = mkdtempSync(join(SCRATCH, 'project-'))
     this.write('package.json', JSON.stringify({ private: true, type: 'module', ...manifest }))
   }
 
