@@ -12,7 +12,7 @@ export const FLOORS = {
   'core/views':        'query render types',
   'core/road':         'settle author seal intake',
   'core/records':      'history bundles proofs',
-  'core/fronts':       'identity files replica store',
+  'core/fronts':       'later.ts identity files replica store',
 
   'sync':              'wire session presence network files visits relay choices.ts peer-options.ts peer-policy.ts prioritizing.ts status.ts peer.ts',
 

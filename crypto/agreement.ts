@@ -2,6 +2,7 @@
 
 import * as ed from '@noble/ed25519'
 import { concat, fromHex, toHex } from './bytes.js'
+import { importer } from './importing.js'
 import { isValidPublicKey } from './signature.js'
 
 /** Agrees on secrets with one X25519 key, which need not be readable. */
@@ -23,12 +24,17 @@ export async function webSealer(secret: CryptoKey): Promise<Sealer> {
   return { publicKey: await agree(BASE_POINT), agree }
 }
 
+const loadCurves = /* @__PURE__ */ importer(async () => {
+  const { x25519 } = await import('@noble/curves/ed25519.js')
+  return { x25519 }
+}, 'x25519')
+
 async function portableSealer(secret: Uint8Array): Promise<Sealer> {
   try {
     const pkcs8 = concat(PKCS8_PREFIX, secret) as BufferSource
     return await webSealer(await crypto.subtle.importKey('pkcs8', pkcs8, 'X25519', false, ['deriveBits']))
   } catch {
-    const { x25519 } = await import('@noble/curves/ed25519.js')
+    const { x25519 } = await loadCurves()
     return { publicKey: x25519.getPublicKey(secret), agree: (other) => x25519.getSharedSecret(secret, other) }
   }
 }

@@ -3,12 +3,7 @@
 import { expand } from '@noble/hashes/hkdf.js'
 import { sha512 } from '@noble/hashes/sha2.js'
 import { concat, concatAll, equalBytes, keyToBytes, toId, type Id } from './bytes.js'
-
-export const CHUNK_BYTES = 16_384
-export const CHUNK_TAG_BYTES = 16
-export const SALT_BYTES = 24
-/** The salt, and the commitment to the key. */
-export const HEADER_BYTES = SALT_BYTES + 32
+import { CHUNK_BYTES, CHUNK_TAG_BYTES, SALT_BYTES } from './chunk-sizes.js'
 
 /** It throws, or rejects, for what does not open. */
 type Gcm = (way: 'encrypt' | 'decrypt', nonce: Uint8Array, input: Uint8Array) => Uint8Array | Promise<Uint8Array>

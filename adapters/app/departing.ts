@@ -2,7 +2,7 @@
 
 import { toHex } from '../../crypto/bytes.js'
 import { refuse, type VarveError } from '../../core/errors.js'
-import { beginWipe, isWiping, wipe } from '../../core/fronts/store/wiping.js'
+import { isWiping } from '../../core/fronts/store/wiped.js'
 import type { UnsavedWork } from '../../core/records/history/unsaved.js'
 import { within } from '../../core/values/within.js'
 import type { Context } from './context.js'
@@ -56,6 +56,7 @@ export function departing(context: Context): Departing {
   }
 
   async function signOut(force: boolean): Promise<{ retired: boolean }> {
+    const { beginWipe, wipe } = await internals.later.load()
     // A device that was revoked has nobody signed in, and still has their data.
     const me = await user.read()
     // Also when all seems saved: a relay may have lost it since.

@@ -43,6 +43,7 @@ interface Run {
 const EVENTS = ['status', 'progress', 'upload', 'error', 'presence'] as const
 const RETRY_MS = 5000
 const STARTING_MS = 1000
+const FIRST_READ_MS = 1000
 const PARTING_MS = 5000
 
 export class Network implements AppPeer {
@@ -56,12 +57,16 @@ export class Network implements AppPeer {
   private ending: Promise<unknown> = Promise.resolve()
   private retry: ReturnType<typeof setTimeout> | undefined
   private stopped = false
+  /** While it is set, only a call that needs the network starts it. */
+  private waiting: { timer?: ReturnType<typeof setTimeout> } | undefined
 
   constructor(
     private readonly options: Pick<PeerOptions, 'relays' | 'listen' | 'accept'> & { store: DocumentStore },
     private readonly user: User,
     private readonly createPeer: CreatePeer,
+    waitsForRead = false,
   ) {
+    if (waitsForRead) this.waiting = {}
     this.pause = new Pause(options.store.internals.engine)
     user.listeners.add(() => this.review())
     this.pause.listeners.add(() => this.review())
@@ -116,8 +121,8 @@ export class Network implements AppPeer {
   /** It includes the keys that are due to be handed over, and the rendering of what the keys that came can open. */
   async synced({ signal }: { signal?: AbortSignal } = {}): Promise<void> {
     signal?.throwIfAborted()
-    const { replica } = this.options.store
     const peer = this.stopped || this.run || this.isWanted ? await unlessAborted(this.started(), signal) : undefined
+    const { replica } = await unlessAborted(this.options.store.internals.later.load(), signal)
     for (let before = -1; ;) {
       await peer?.synced({ signal })
       const written = await replica.healed({ now: true })
@@ -137,6 +142,7 @@ export class Network implements AppPeer {
   async stop(): Promise<void> {
     const isStarting = this.run && !this.peer
     this.stopped = true
+    clearTimeout(this.waiting?.timer)
     this.end()
     // A peer that is still starting may be waiting for its code, or for another tab. It is stopped when it comes.
     await (isStarting ? within(STARTING_MS, this.ending) : this.ending)
@@ -157,6 +163,24 @@ export class Network implements AppPeer {
     if (this.isWanted) await this.started().catch(() => {})
   }
 
+  /** An app that does not begin to read soon after opening gets its network all the same. */
+  opened(): void {
+    if (this.waiting) this.waiting.timer = setTimeout(() => this.stopWaiting(), FIRST_READ_MS)
+  }
+
+  /** Has the network's code fetched once the first read is over, so that it does not hold that up. */
+  afterRead<T>(read: Promise<T>): Promise<T> {
+    if (!this.waiting) return read
+    clearTimeout(this.waiting.timer)
+    return read.finally(() => this.stopWaiting())
+  }
+
+  private stopWaiting(): void {
+    if (!this.waiting) return
+    this.waiting = undefined
+    this.review()
+  }
+
   private get isWanted(): boolean {
     const { relays = [], listen = [] } = this.options
     return this.user.me !== null && relays.length + listen.length + this.dialled.size > 0
@@ -169,7 +193,7 @@ export class Network implements AppPeer {
       this.end()
       this.emit('status', [])
     }
-    if (!this.stopped && this.isWanted) this.started().catch(() => {})
+    if (!this.stopped && !this.waiting && this.isWanted) this.started().catch(() => {})
   }
 
   /** The peer of whoever is signed in, or of nobody. */
@@ -191,6 +215,7 @@ export class Network implements AppPeer {
   private async start(run: Run): Promise<StartedPeer> {
     const { uid } = run
     try {
+      this.waiting = undefined
       const peer = await this.createPeer({ ...this.options, ...(uid && { uid }), background: true })
       if (this.stopped || this.run !== run) return peer
       this.peer = peer

@@ -92,6 +92,8 @@ export interface Platform {
   store(options: StoreOptions): DocumentStore
   /** It loads the network's code. */
   createPeer: CreatePeer
+  /** Whether the network waits for the app's first read. */
+  readsFirst?: boolean
 }
 
 const GROUPS = [
@@ -158,7 +160,12 @@ export async function openOn<S extends Schemas>(platform: Platform, options: App
   const accept: PeerOptions['accept'] =
     options.accept && (({ hash, type, owner }) => options.accept!({ hash: toHex(hash), type, owner: toHex(owner) }))
   const user = new User(store)
-  const network = new Network({ store, relays, listen, accept, ...(direct && { direct }) }, user, platform.createPeer)
+  const network = new Network(
+    { store, relays, listen, accept, ...(direct && { direct }) },
+    user,
+    platform.createPeer,
+    platform.readsFirst,
+  )
   const context = new Context(store, user, network, schemas)
   let closing: Promise<void> | undefined
   const close = (): Promise<void> =>
@@ -173,6 +180,7 @@ export async function openOn<S extends Schemas>(platform: Platform, options: App
     await close().catch(() => {})
     throw error
   }
+  network.opened()
   const app = {
     get me() {
       return user.me

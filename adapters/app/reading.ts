@@ -6,8 +6,8 @@ import type { Action } from '../../core/fronts/store/editing.js'
 import { watch } from '../../core/fronts/store/watch.js'
 import { isPlainObject } from '../../core/values/normalize.js'
 import type { Fields } from '../../core/values/value.js'
-import type { Query } from '../../core/views/query/query.js'
 import type { ValueCount } from '../../core/views/query/count.js'
+import type { Query } from '../../core/views/query/query.js'
 import { shown, type Context, type Kind } from './context.js'
 import { guarded } from './guarded.js'
 import { idsToBytes, idsToHex, marksAt } from './ids.js'
@@ -48,22 +48,23 @@ export interface Reading<S extends Schemas> {
 }
 
 export function reading(context: Context): Record<keyof Reading<Schemas>, unknown> {
-  const { store, user } = context
+  const { store, user, network } = context
   const asked = (type: string, query: Query = {}): Query => {
     const { marks } = context.declared(type)
     return isPlainObject(query) ? { ...query, where: idsToBytes(query.where as Query['where'], marks) } : query
   }
   const all = async (docs: Fields[], kind: Kind): Promise<Fields[]> =>
     (await store.versioned(docs as (Fields & { hash: Uint8Array })[])).map((doc) => shown(doc, kind))
-  const run = async (type: string, query: Query): Promise<Fields[]> =>
-    all(await store.query<Fields>(type, query), context.kind(type))
+  const run = (type: string, query: Query): Promise<Fields[]> =>
+    network.afterRead(store.query<Fields>(type, query).then((docs) => all(docs, context.kind(type))))
+  const get = async (hash: string): Promise<Fields | null | undefined> => {
+    const doc = await store.get<Fields>(hash)
+    return doc && (await all([doc], await context.kindAt(hash)))[0]
+  }
   return {
-    async get(hash: string) {
-      const doc = await store.get<Fields>(hash)
-      return doc && (await all([doc], await context.kindAt(hash)))[0]
-    },
+    get: (hash: string) => network.afterRead(get(hash)),
     query: async (type: string, query?: Query) => run(type, asked(type, query)),
-    count: async (type: string, query?: Query) => store.count(type, asked(type, query)),
+    count: async (type: string, query?: Query) => network.afterRead(store.count(type, asked(type, query))),
     async countBy(type: string, path: string, query?: Query) {
       const counts = await store.countBy(type, path, asked(type, query))
       return idsToHex(counts, { value: marksAt(context.kind(type).marks, path) })

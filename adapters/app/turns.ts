@@ -1,7 +1,7 @@
 // Signing in and out take turns, across tabs too, and none begins on top of a sign-out that was cut short.
 
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
-import { isWiping, wipe } from '../../core/fronts/store/wiping.js'
+import { isWiping } from '../../core/fronts/store/wiped.js'
 
 const locksOf = (): LockManager | undefined => (globalThis.navigator as Partial<Navigator> | undefined)?.locks
 
@@ -15,5 +15,7 @@ export function takesTurns(): boolean {
 }
 
 export async function finishSigningOut({ internals }: DocumentStore): Promise<void> {
-  if (await isWiping(internals)) await alone(async () => (await isWiping(internals)) && wipe(internals))
+  if (!(await isWiping(internals))) return
+  const { wipe } = await internals.later.load()
+  await alone(async () => (await isWiping(internals)) && wipe(internals))
 }

@@ -4,8 +4,10 @@ import { idToHex, toHex } from '../../crypto/bytes.js'
 import { messageOf, refuse } from '../../core/errors.js'
 import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import type { DocumentStore } from '../../core/fronts/store/document-store.js'
-import { forgetMemory, isWiping } from '../../core/fronts/store/wiping.js'
+import { forgetMemory, isWiping } from '../../core/fronts/store/wiped.js'
+import { standingOf } from '../../core/state/keys/keys.js'
 import { News } from '../../core/state/spaces/news.js'
+import { openSpace } from '../../core/state/spaces/space.js'
 
 export interface Me {
   uid: string
@@ -58,9 +60,14 @@ export class User {
 
   private async readRevoked(): Promise<Me | null> {
     const { store } = this
+    const { engine } = store.internals
     if (await isWiping(store.internals)) return null
-    for (const { uid, publicKey, role } of await store.internals.engine.keystore.list()) {
-      if (!uid || role !== 'device' || (await store.replica.keyStanding(uid, publicKey)) !== 'removed') continue
+    for (const { uid, publicKey, role } of await engine.keystore.list()) {
+      if (!uid || role !== 'device') continue
+      const standing = await engine.read(async (transaction) =>
+        standingOf(await openSpace(transaction, uid), publicKey),
+      )
+      if (standing !== 'removed') continue
       const identity = await store.get<{ name: string }>(idToHex(uid))
       if (identity) return { uid: idToHex(uid), name: identity.name }
     }

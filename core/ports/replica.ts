@@ -2,7 +2,7 @@
 
 import type { Bytes, Id, Key } from '../../crypto/bytes.js'
 import type { Change, Format, Header } from '../format/changes/change.js'
-import { InvitationKeys } from '../format/changes/invitation.js'
+import type { InvitationKeys } from '../format/changes/invitation-keys.js'
 import type { SignerRole } from '../format/changes/operation.js'
 import type { Ledger } from './accounts.js'
 import type { Files } from './files.js'

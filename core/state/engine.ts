@@ -54,6 +54,7 @@ export class Engine implements Host {
   private readonly services = new Map<unknown, object>()
   private unsubscribe: (() => void) | undefined
   private hearing = Promise.resolve()
+  private held: Promise<void> | undefined
   private closed = false
 
   constructor(options: EngineOptions) {
@@ -85,7 +86,14 @@ export class Engine implements Host {
 
   /** Runs work that may write, and resolves once it is committed. */
   write<T>(work: Work<T>): Promise<T> {
+    if (this.held) return this.held.then(() => this.write(work))
     return this.closed ? Promise.reject(closedError()) : this.queue.run(work)
+  }
+
+  /** Keeps new writes out of the queue until a promise settles. What is chained to the result goes on in order with them. */
+  holdWrites(until: Promise<unknown>): Promise<void> {
+    const settled = until.catch(() => {})
+    return (this.held ??= settled.then(() => (this.held = undefined)))
   }
 
   /** Runs work that only reads, on one consistent state. */

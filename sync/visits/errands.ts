@@ -2,8 +2,9 @@
 
 import type { Libp2p } from '@libp2p/interface'
 import type { Id } from '../../crypto/bytes.js'
-import { messageOf, VarveError } from '../../core/errors.js'
+import { VarveError } from '../../core/errors.js'
 import type { WantedPart } from '../../core/ports/files.js'
+import { Code } from '../../core/values/code.js'
 import type { Barred } from '../network/node.js'
 import type { Target } from '../network/target.js'
 import type { Hub } from '../session/hub.js'
@@ -26,6 +27,9 @@ export interface ErrandHost {
   /** Undoes the user's choice to take no more of a space. */
   heed(space: Id): Promise<void>
 }
+
+// Most pages never need it.
+const PERFORMING = new Code('this call', () => import('./performing.js'), 'perform')
 
 /** Runs a peer's errands, and receives those of others. */
 export class Errands {
@@ -56,10 +60,7 @@ export class Errands {
     signal?.addEventListener('abort', abort)
     this.running.add(ending)
     try {
-      // Most pages never need this code.
-      const { perform } = await import('./performing.js').catch((cause: unknown) => {
-        throw new VarveError('UNREACHABLE', `the code for this could not be loaded: ${messageOf(cause)}`, { cause })
-      })
+      const { perform } = await PERFORMING.load()
       ending.signal.throwIfAborted()
       return await perform(errand, this.policy, this.host, ending.signal)
     } finally {

@@ -2,7 +2,7 @@
 
 import { keyToBytes, type Bytes, type Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import type { InvitationKeys } from '../../core/format/changes/invitation.js'
+import type { InvitationKeys } from '../../core/format/changes/invitation-keys.js'
 import type { InvitationPreview, Replica } from '../../core/ports/replica.js'
 import { within } from '../../core/values/within.js'
 import type { Verdict } from '../wire/visits.js'

@@ -1,11 +1,12 @@
 // The visits that link a device: the new one posts its request at each relay and waits; the old one collects and answers.
 
+import type * as Work from '../../core/fronts/store/work.js'
 import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import { decodeRequest, encodeGrant } from '../../core/format/changes/link-codes.js'
+import type { LinkCode } from '../../core/format/changes/short-code.js'
+import { loadLater } from '../../core/fronts/later.js'
 import type { Replica } from '../../core/ports/replica.js'
 import { within } from '../network/dial.js'
-import type { LinkCode } from '../wire/link-code.js'
 import type { Finding } from '../wire/visits.js'
 import { isUnknown, unreachable, VISIT_MS, type Door, type Outcome, type Rounds } from './doors.js'
 import { scratchOf } from './scratch.js'
@@ -26,6 +27,7 @@ export async function awaitGrant(
   code: LinkCode,
   letter: Uint8Array,
 ): Promise<string> {
+  const { decodeRequest, encodeGrant } = await loadLater<typeof Work>()
   const request = decodeRequest(code.openRequest(letter))
   const fetchGrant = async (visit: Visit, finding: Finding): Promise<{ verdict: 'yes'; grant?: string }> => {
     const uid = code.openAnswer(finding.letter)

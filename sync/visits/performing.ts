@@ -1,11 +1,10 @@
 // Reads an errand's code or phrase, and makes the visits that it calls for.
 
+import type * as Work from '../../core/fronts/store/work.js'
 import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import { InvitationKeys } from '../../core/format/changes/invitation.js'
-import { phraseSigner } from '../../core/fronts/identity/managing.js'
+import { loadLater } from '../../core/fronts/later.js'
 import type { Policy } from '../session/policy.js'
-import { LinkCode } from '../wire/link-code.js'
 import { doorsOf, Rounds, VISIT_MS } from './doors.js'
 import type { Errand, ErrandHost } from './errands.js'
 import { findIdentity } from './finding.js'
@@ -15,7 +14,9 @@ import { answerRequest, awaitGrant, collectRequest } from './linking.js'
 /** Each peer's joins that are under way, by space, so that two calls at once sign one join. */
 const joining = new WeakMap<ErrandHost, Map<Id, Promise<unknown>>>()
 
-export function perform(errand: Errand, policy: Policy, host: ErrandHost, signal: AbortSignal): Promise<unknown> {
+export async function perform(errand: Errand, policy: Policy, host: ErrandHost, signal: AbortSignal): Promise<unknown> {
+  // An import of these would split the store's later code into more chunks.
+  const { InvitationKeys, LinkCode, phraseSigner } = await loadLater<typeof Work>()
   const [{ kind, secret }, { replica, uid }] = [errand, policy]
   const doors = doorsOf(host.node, host.targets(), host.hub.sessions)
   const anywhere = new Rounds(host.node, doors, signal, Math.min(VISIT_MS, policy.silenceMs))

@@ -1,12 +1,12 @@
 // A peer's calls that go by visits: invitations, finding an identity by its phrase, and linking a device by a code.
 
+import type * as Work from '../../core/fronts/store/work.js'
 import type { Bytes } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
-import { decodeRequest } from '../../core/format/changes/link-codes.js'
 import type { Identities } from '../../core/fronts/identity/identities.js'
+import { loadLater } from '../../core/fronts/later.js'
 import type { InvitationPreview } from '../../core/ports/replica.js'
 import type { IdInput } from '../../core/values/ids.js'
-import { LinkCode } from '../wire/link-code.js'
 import type { Errand } from './errands.js'
 
 export interface Abortable {
@@ -64,6 +64,7 @@ export abstract class Visitor {
   async requestLink({ name, signal }: Abortable & { name?: string } = {}): Promise<PendingLink> {
     signal?.throwIfAborted()
     const { identity } = this
+    const { LinkCode } = await loadLater<typeof Work>()
     const { code, letter } = LinkCode.of(await identity.requestLink({ name }))
     const ending = new AbortController()
     const abort = (): void => ending.abort(signal!.reason)
@@ -87,6 +88,7 @@ export abstract class Visitor {
     if (typeof options?.confirm !== 'function')
       throw new VarveError('INVALID_ARGUMENT', 'approveLink needs "confirm", a function that asks the person')
     const { identity } = this
+    const { decodeRequest } = await loadLater<typeof Work>()
     const request = await this.send<string>('collectRequest', code, options)
     if ((await options.confirm({ name: decodeRequest(request).name })) !== true) return false
     options.signal?.throwIfAborted()

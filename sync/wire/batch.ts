@@ -2,7 +2,8 @@
 
 import { allocate, concat, toId, writeKey, type Id } from '../../crypto/bytes.js'
 import { messageOf } from '../../core/errors.js'
-import { assembleChange, isGenesis, type Change } from '../../core/format/changes/change.js'
+import { isGenesis, type Change } from '../../core/format/changes/change.js'
+import { assembleChange } from '../../core/format/changes/parse-change.js'
 import type { Voucher } from '../../core/ports/replica.js'
 import { PROTOCOL_VERSION, violation, type Protocol } from './frames.js'
 

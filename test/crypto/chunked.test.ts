@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
 import { inflateSync } from 'node:zlib'
 import { describe, expect, it } from 'vitest'
-import { CHUNK_BYTES, ChunkedCipher, HEADER_BYTES, useBulk, WEB_BULK } from '../../crypto/chunked.js'
+import { CHUNK_BYTES, HEADER_BYTES } from '../../crypto/chunk-sizes.js'
+import { ChunkedCipher, useBulk, WEB_BULK } from '../../crypto/chunked.js'
 import { NODE_BULK } from '../../adapters/platform/node/bulk.js'
 import vectors from '../vectors/cobblestone.json'
 

@@ -4,11 +4,11 @@ import { montgomeryKey, montgomerySecret, sealerOf } from '../../crypto/agreemen
 import { fromHex, idToHex, toHex, toId } from '../../crypto/bytes.js'
 import { hpkeOpen, hpkeSeal } from '../../crypto/hpke.js'
 import { verify } from '../../crypto/signature.js'
-import { parseChange, signedMessage } from '../../core/format/changes/change.js'
+import { parseChange, signedMessage } from '../../core/format/changes/parse-change.js'
 import { openContent } from '../../core/format/changes/content.js'
 import { contentOf } from '../../core/format/changes/describe.js'
 import { isGenuine, readKeyringEdit } from '../../core/format/changes/identity-keyring.js'
-import { parseOperation } from '../../core/format/changes/operation.js'
+import { parseOperation } from '../../core/format/changes/parse-operation.js'
 import {
   contentKeyOf,
   keyCommitment,

@@ -3,7 +3,7 @@
 import { openDB } from 'idb'
 import { toId } from '../../crypto/bytes.js'
 import { verify, verifyMany } from '../../crypto/signature.js'
-import { parseChange } from '../../core/format/changes/change.js'
+import { parseChange } from '../../core/format/changes/parse-change.js'
 import {
   DocumentStore,
   fromHex,

@@ -1,7 +1,8 @@
 // Signs changes that no store would write, and gets them about.
 
 import { compareKeys } from '../../crypto/cbor-reader.js'
-import { changeBytes, envelopeOf, parseChange } from '../../core/format/changes/change.js'
+import { changeBytes, envelopeOf } from '../../core/format/changes/change.js'
+import { parseChange } from '../../core/format/changes/parse-change.js'
 import { signFor } from '../../core/road/author/authoring.js'
 import { check } from './checks.js'
 import { hex, id, type Peer } from './peer.js'

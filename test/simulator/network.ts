@@ -1,7 +1,8 @@
 // Carries changes between peers through the real gate and intake, in batches that may be late, doubled or lost.
 
 import assert from 'node:assert/strict'
-import { changeBytes, parseChange } from '../../core/format/changes/change.js'
+import { changeBytes } from '../../core/format/changes/change.js'
+import { parseChange } from '../../core/format/changes/parse-change.js'
 import type { Dice } from './dice.js'
 import { withoutContent } from './forging.js'
 import { id, type Peer } from './peer.js'

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict'
 import Database from 'better-sqlite3'
 import { toId } from '../../crypto/bytes.js'
-import { InvitationKeys } from '../../core/format/changes/invitation.js'
+import { InvitationKeys } from '../../core/format/changes/invitation-keys.js'
 import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
 import { roomRules, roomSchema } from './schemas.js'
 

@@ -2,7 +2,7 @@
 
 import { Option, type Command } from 'commander'
 import { toHex, type Bytes } from '../../../crypto/bytes.js'
-import { InvitationKeys } from '../../../core/format/changes/invitation.js'
+import { InvitationKeys } from '../../../core/format/changes/invitation-keys.js'
 import { parseDuration } from '../../../core/values/duration.js'
 import { isoTime, parseTime } from '../../../core/values/time.js'
 import { requireUid, withStore } from '../folder/folder.js'

@@ -1,17 +1,26 @@
 // `varve/app` in a browser or a worker: IndexedDB, and a network whose code is fetched after the app has opened.
 
 import { VarveError } from '../../../core/errors.js'
+import { loadLater } from '../../../core/fronts/later.js'
 import { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { Code } from '../../../core/values/code.js'
 import { openOn, type App, type AppOptions, type Platform } from '../../app/open.js'
 import type { Schemas } from '../../app/types.js'
 import { IndexedDbPersistence } from '../../storage/indexeddb/indexeddb-persistence.js'
 
 export * from '../../app/index.js'
 
+const NETWORK = new Code('the network', () => import('./sync.js'), 'createPeer')
+
 const platform: Platform = {
   storage: (name) => new IndexedDbPersistence(name),
   store: (options) => new DocumentStore(options),
-  createPeer: async (options) => (await import('./sync.js')).createPeer(options),
+  readsFirst: true,
+  async createPeer(options) {
+    // The network needs it too. It is the smaller, and a page that cannot have it does not ask for more.
+    await loadLater()
+    return (await NETWORK.load()).createPeer(options)
+  },
 }
 
 /**

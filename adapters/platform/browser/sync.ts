@@ -2,6 +2,7 @@
 
 import { idToHex } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
+import { loadLater } from '../../../core/fronts/later.js'
 import { asId, parseId } from '../../../core/values/ids.js'
 import { webSockets } from '../../../sync/network/websocket.js'
 import { Peer, type PeerOptions as CommonOptions } from '../../../sync/peer.js'
@@ -30,6 +31,7 @@ export interface PeerOptions extends CommonOptions {
  */
 export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
   const storage = (options?.store as { storage?: unknown } | undefined)?.storage
+  await loadLater()
   // An app's own node has a peer id of its own, so tabs that bring one do not get in each other's way.
   if (options?.libp2p) return Object.assign(await Peer.start(options, {}), { isLeader: true })
   if (options?.listen?.length)

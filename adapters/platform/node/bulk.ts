@@ -2,7 +2,8 @@
 
 import { createCipheriv, createDecipheriv, createSecretKey, hash } from 'node:crypto'
 import type { Id } from '../../../crypto/bytes.js'
-import { CHUNK_TAG_BYTES, type Bulk } from '../../../crypto/chunked.js'
+import { CHUNK_TAG_BYTES } from '../../../crypto/chunk-sizes.js'
+import type { Bulk } from '../../../crypto/chunked.js'
 
 export const NODE_BULK: Bulk = {
   sha256: (bytes) => hash('sha256', bytes, 'binary') as Id,

@@ -3,6 +3,7 @@
 
 import { VarveError } from '../../../core/errors.js'
 import { DocumentStore as PortableStore, type StoreOptions } from '../../../core/fronts/store/document-store.js'
+import { useWholeStore } from '../../../core/fronts/store/whole.js'
 import type { PayloadArchive } from '../../../core/ports/archive.js'
 import type { Storage } from '../../../core/ports/storage.js'
 import type { Snapshot, SnapshotOptions } from '../../../core/records/history/snapshot.js'
@@ -19,6 +20,7 @@ export interface SnapshotFile extends Snapshot {
 
 export class DocumentStore<S extends Storage = Storage> extends PortableStore<S> {
   static {
+    useWholeStore()
     // In the bundle, its base class has taken the name.
     Object.defineProperty(this, 'name', { value: 'DocumentStore' })
   }

@@ -2,7 +2,7 @@
 
 import { toKey, type Id, type Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import { parseChange } from '../../../core/format/changes/change.js'
+import { parseChange } from '../../../core/format/changes/parse-change.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import type { PayloadArchive } from '../../../core/ports/archive.js'
 import { shortId } from '../../../core/values/ids.js'

@@ -1,8 +1,8 @@
 // The route that gives a document's file. Its name and media type are its author's, and so can never run in a browser.
 
 import type { Context } from 'hono'
+import { loadFileWork } from '../../../core/fronts/files/loading.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
-import { loadFileWork } from '../../../core/fronts/files/engine-files.js'
 import { isErased } from '../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../core/state/spaces/space.js'
 import { MAX_TIME } from '../../../core/values/time.js'

@@ -7,6 +7,7 @@ import { cors } from 'hono/cors'
 import { keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { VarveError, written } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
+import { useWholeStore } from '../../../core/fronts/store/whole.js'
 import { deviceSigner } from '../../../core/state/keys/device-keys.js'
 import { isoTime } from '../../../core/values/time.js'
 import { startJobs, type JobOptions } from '../archive/jobs.js'
@@ -122,6 +123,7 @@ function addHistoryRoutes(app: Hono<Env>, store: DocumentStore): void {
  * const response = await handler(new Request('http://localhost/api/openapi.json'))
  */
 export function createHandler(options: HandlerOptions): Handler {
+  useWholeStore()
   const { store, requestsPerSecond = 200, maxStreams = 32, corsOrigins = [] } = options
   const basePath = `/${options.basePath ?? '/api'}`.replace(/\/+/g, '/').replace(/\/$/, '')
   if (!/^[\w.~/-]*$/.test(basePath))

@@ -1,8 +1,7 @@
 // A change as it is signed, hashed, stored and sent: header, signature, body. docs/format.md gives the layout.
 
-import { allocate, concat, keyToBytes, toId, writeKey, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
+import { allocate, concat, toId, writeKey, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { sha256Id } from '../../../crypto/hash.js'
-import type { SignedMessage } from '../../../crypto/signature.js'
 import { messageOf, VarveError } from '../../errors.js'
 import { MAX_TIME } from '../../values/time.js'
 import { Envelope } from './envelope.js'
@@ -118,7 +117,7 @@ export function headerLength(bytes: Uint8Array): number {
   return lengthFor(bytes[1] ?? 0, bytes[2] ?? 0)
 }
 
-function checkFields(fields: HeaderFields): HeaderFields {
+export function checkFields(fields: HeaderFields): HeaderFields {
   const { space, author, target, time, control, deps } = fields
   if (!Number.isInteger(time) || Math.abs(time) > MAX_TIME) throw malformed('its time is out of range')
   if (deps.length > MAX_DEPS) throw malformed(`it has more than ${MAX_DEPS} deps`)
@@ -151,7 +150,7 @@ function decodeHeader(header: Uint8Array): HeaderFields {
   return checkFields({ format, space, author, target, signer, time, control, deps })
 }
 
-function changeOf<P>(
+export function changeOf<P>(
   id: Id,
   fields: HeaderFields,
   header: Uint8Array,
@@ -193,21 +192,6 @@ export function barePayload(change: Pick<Change, 'payload'>): Uint8Array {
   return concat(signatureOf(change), envelopeOf(change).terms)
 }
 
-/** What a header commits to: the body, or in format 2 the terms. `undefined` if other content follows those. */
-function bodyHashOf(format: number | undefined, change: Pick<Change, 'payload'>): Id | undefined {
-  if (format !== 2) return sha256Id(bodyOf(change))
-  const envelope = envelopeOf(change)
-  return envelope.isWhole ? sha256Id(envelope.terms) : undefined
-}
-
-export function matchesBodyHash(change: Pick<Change, 'header' | 'payload'>): boolean {
-  try {
-    return bodyHashOf(change.header[0], change) === toId(change.header, 43)
-  } catch {
-    return false
-  }
-}
-
 export function changeId(header: Uint8Array, signature: Uint8Array): Id {
   return sha256Id(concat(header, signature))
 }
@@ -217,38 +201,9 @@ export function signedBytes(header: Uint8Array): Bytes {
   return concat(SIGNING_TAG, header)
 }
 
-// Changes come in runs by one key, and a verifier checks each distinct `publicKey` object once.
-let lastSigner: [id: Key, bytes: Uint8Array] = ['', new Uint8Array()]
-
-export function signedMessage(change: Pick<Change, 'header' | 'payload' | 'signer'>): SignedMessage {
-  if (lastSigner[0] !== change.signer) lastSigner = [change.signer, keyToBytes(change.signer)]
-  return { publicKey: lastSigner[1], message: signedBytes(change.header), signature: signatureOf(change) }
-}
-
-function checkSize(length: number): void {
+export function checkSize(length: number): void {
   if (length <= MAX_CHANGE_BYTES) return
   throw new VarveError('CHANGE_TOO_LARGE', `the change takes ${length} bytes, and the limit is 1 MiB`)
-}
-
-/** Reads a foreign change, and checks its size, its header and its body's hash. The signature is checked at intake. */
-export function parseChange(bytes: Uint8Array): Change {
-  checkSize(bytes.length)
-  const length = headerLength(bytes)
-  if (bytes.length <= length + SIGNATURE_BYTES) throw malformed('it is cut short')
-  const parts = { header: bytes.subarray(0, length), payload: bytes.subarray(length) }
-  if (!matchesBodyHash(parts)) throw malformed('its body does not match its hash')
-  checkSize(wholeSize(parts))
-  return readChange(sha256Id(bytes.subarray(0, length + SIGNATURE_BYTES)), parts.header, parts.payload)
-}
-
-/** Rebuilds a foreign change from its fields, for encodings that leave out what can be derived. As `parseChange`. */
-export function assembleChange(fields: HeaderFields, payload: Uint8Array): Change {
-  if (payload.length <= SIGNATURE_BYTES) throw malformed('it is cut short')
-  const bodyHash = bodyHashOf(fields.format, { payload })
-  if (!bodyHash) throw malformed('its content does not match its terms')
-  const header = encodeHeader(checkFields(fields), bodyHash)
-  checkSize(wholeSize({ header, payload }))
-  return changeOf(changeId(header, signatureOf({ payload })), fields, header, payload)
 }
 
 export function changeBytes(change: Pick<Change, 'header' | 'payload'>): Uint8Array {

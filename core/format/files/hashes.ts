@@ -1,7 +1,8 @@
 // How a file's id binds its size, its outline and each of its blocks.
 
 import { concat, keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
-import { bulkHash, HEADER_BYTES } from '../../../crypto/chunked.js'
+import { HEADER_BYTES } from '../../../crypto/chunk-sizes.js'
+import { bulkHash } from '../../../crypto/chunked.js'
 import { blockCount, partBytes } from './parts.js'
 
 /** The root over a file's blocks. Its outline is the cipher's header, and then the hash of each block. */

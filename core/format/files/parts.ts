@@ -1,6 +1,6 @@
 // A file as it is stored and sent: an outline, which is part 0, and then its blocks. docs/format.md gives the layout.
 
-import { CHUNK_BYTES, CHUNK_TAG_BYTES, HEADER_BYTES } from '../../../crypto/chunked.js'
+import { CHUNK_BYTES, CHUNK_TAG_BYTES, HEADER_BYTES } from '../../../crypto/chunk-sizes.js'
 
 export const BLOCK_CHUNKS = 16
 /** Of plain bytes. The last block is shorter, and may have none. */

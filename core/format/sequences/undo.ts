@@ -8,7 +8,6 @@ import { diffSteps } from '../edits/diff.js'
 import { identityOf, keyOf } from '../edits/match.js'
 import { INC, SET, UNSET } from '../edits/steps.js'
 import { refOf, type Composer } from './composer.js'
-import { positionOf } from './positions.js'
 import type { Place } from './sequence.js'
 import {
   AFTER,
@@ -23,8 +22,12 @@ import {
   REVIVE,
   routed,
   routeName,
+  type ContentStep,
+  type Range,
+  type Route,
+  type SequenceStep,
 } from './steps.js'
-import type { ContentStep, Range, Route, SequenceStep } from './steps.js'
+import { positionOf } from './tracing.js'
 import { isEmpty, Weaver, type Fabric } from './weaver.js'
 
 type Slot = Value | undefined

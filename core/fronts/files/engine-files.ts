@@ -1,18 +1,11 @@
-// The way to a store's files. The code that reads and writes their bytes is loaded when it is first needed.
+// The way to a store's files.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { messageOf, VarveError } from '../../errors.js'
 import type { FileKeeper, FileRef, Files, PartSource } from '../../ports/files.js'
 import type { Engine } from '../../state/engine.js'
 import { allHoldings, fileOf, OWN_FILE_NEWS } from '../../state/files/holdings.js'
 import { FileRoom } from '../../state/files/room.js'
-import type * as Work from './work.js'
-
-export function loadFileWork(): Promise<typeof Work> {
-  return import('./work.js').catch((cause: unknown) => {
-    throw new VarveError('UNREACHABLE', `the code for files could not be loaded: ${messageOf(cause)}`, { cause })
-  })
-}
+import { loadFileWork } from './loading.js'
 
 export class EngineFiles implements Files {
   constructor(private readonly engine: Engine) {}

@@ -1,7 +1,8 @@
 // A file's plain bytes, a block at a time. Its key comes from the content of a change that names it.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { ChunkedCipher, HEADER_BYTES } from '../../../crypto/chunked.js'
+import { HEADER_BYTES } from '../../../crypto/chunk-sizes.js'
+import { ChunkedCipher } from '../../../crypto/chunked.js'
 import { refuse } from '../../errors.js'
 import { MAX_FILE_BYTES } from '../../format/changes/terms.js'
 import { isCount } from '../../format/edits/steps.js'

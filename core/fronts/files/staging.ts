@@ -1,18 +1,19 @@
 // Encrypts a Blob under a new key, and makes its parts safe on this device, before any change names it.
 
 import { allocate, keyToBytes, toHex, writeKey } from '../../../crypto/bytes.js'
-import { bulkHash, ChunkedCipher, HEADER_BYTES, SALT_BYTES } from '../../../crypto/chunked.js'
+import { HEADER_BYTES, SALT_BYTES } from '../../../crypto/chunk-sizes.js'
+import { bulkHash, ChunkedCipher } from '../../../crypto/chunked.js'
 import { messageOf, refuse } from '../../errors.js'
 import { FILE_KEY_BYTES } from '../../format/changes/content.js'
 import { MAX_FILE_BYTES } from '../../format/changes/terms.js'
 import { fileId } from '../../format/files/hashes.js'
 import { BLOCK_BYTES, BLOCK_CHUNKS, blockCount, partBytes, plainBytes } from '../../format/files/parts.js'
-import { eachAtOnce } from '../../values/at-once.js'
 import type { FileValue } from '../../schema/files.js'
 import type { Engine } from '../../state/engine.js'
 import { FileRoom } from '../../state/files/room.js'
 import { putChore } from '../../state/spaces/news.js'
 import { junkKey } from '../../state/transactions/chores.js'
+import { eachAtOnce } from '../../values/at-once.js'
 import type { TransferOptions } from './options.js'
 import { progressOf } from './progress.js'
 

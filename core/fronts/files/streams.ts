@@ -2,7 +2,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { Engine } from '../../state/engine.js'
-import { loadFileWork } from './engine-files.js'
+import { loadFileWork } from './loading.js'
 import type { FileOptions } from './options.js'
 
 /** Nothing is read until the stream is. Whatever goes wrong, bad arguments too, is the stream's error. */

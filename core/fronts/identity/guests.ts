@@ -2,8 +2,9 @@
 
 import { keyToBytes, type Id } from '../../../crypto/bytes.js'
 import { readChange } from '../../format/changes/change.js'
-import type { InvitationKeys } from '../../format/changes/invitation.js'
-import { parseOperation, type Edit } from '../../format/changes/operation.js'
+import type { InvitationKeys } from '../../format/changes/invitation-keys.js'
+import type { Edit } from '../../format/changes/operation.js'
+import { parseOperation } from '../../format/changes/parse-operation.js'
 import type { InvitationPreview, Membership } from '../../ports/replica.js'
 import { rosterOf } from '../../rules/access/roster.js'
 import { rootAuthority } from '../../state/audience/stored-authority.js'

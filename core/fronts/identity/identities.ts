@@ -24,15 +24,15 @@ import type { Held } from '../../rules/order/placement.js'
 import { currentSigners, roleOfKey } from '../../rules/verdicts/signers.js'
 import type { Engine } from '../../state/engine.js'
 import { identityRing } from '../../state/keyring/identities.js'
-import { heldSigner, identityAuthority, ownUids, requireIdentity } from '../../state/keys/device-keys.js'
+import { heldSigner, ownUids, requireIdentity } from '../../state/keys/device-keys.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { vouchFor, type Vouching } from '../../state/keys/vouching.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { parseId, shortId, type IdInput } from '../../values/ids.js'
 import { normalizeValue } from '../../values/normalize.js'
-import { loadDocument } from '../../views/render/timeline.js'
 import { warnOfEnding } from './invitations.js'
+import { listIdentities } from './listing.js'
 import { changeSigners, manage, phraseSigner, planCut, renewKeyring, reviewAsOwn, type Recovery } from './managing.js'
 import { planRevocation, type Revocation, type RevokeOptions } from './revoking.js'
 
@@ -106,23 +106,7 @@ export class Identities {
 
   /** The identities that this device can sign for. */
   async list(): Promise<{ uid: Bytes; name: string; signerId: Bytes }[]> {
-    const { keystore } = this.engine
-    const uids = new Set((await keystore.list()).flatMap((key) => key.uid ?? []))
-    return this.engine.read(async (transaction) => {
-      const found = []
-      for (const uid of uids) {
-        const space = await openSpace(transaction, uid)
-        const signer = await heldSigner(keystore, await identityAuthority(space), 'device')
-        if (!signer) continue
-        const { name } = (await loadDocument(space, uid))!.frame.content
-        found.push({
-          uid: keyToBytes(uid),
-          name: typeof name === 'string' ? name : '',
-          signerId: signerIdOf(signer.publicKey),
-        })
-      }
-      return found
-    })
+    return listIdentities(this.engine)
   }
 
   /** Every key that an identity has or had, oldest first. */

@@ -2,16 +2,9 @@
 
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
-import {
-  changeId,
-  matchesBodyHash,
-  parentsOf,
-  readChange,
-  signatureOf,
-  type Change,
-  type Header,
-} from '../../format/changes/change.js'
-import { InvitationKeys } from '../../format/changes/invitation.js'
+import { changeId, parentsOf, readChange, signatureOf, type Change, type Header } from '../../format/changes/change.js'
+import { matchesBodyHash } from '../../format/changes/parse-change.js'
+import { InvitationKeys } from '../../format/changes/invitation-keys.js'
 import type {
   Access,
   CommitNews,
@@ -37,10 +30,10 @@ import { standingOf } from '../../state/keys/keys.js'
 import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { writerKey, type Writer } from '../../state/keys/writers.js'
-import { withoutErased } from '../../state/spaces/erasures.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
 import { damaged, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
 import { walkBetween } from '../../state/spaces/walk.js'
+import { withoutErased } from '../../state/spaces/withholding.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
 import { shortId } from '../../values/ids.js'

@@ -1,25 +1,24 @@
 // The front of the engine: it reads an app's arguments, and hands each call to the part that does the work.
 
+import type * as LaterWork from './work.js'
 import { concatAll, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { randomBytes } from '../../../crypto/random.js'
 import { messageOf, refuse, VarveError, type WriteResult } from '../../errors.js'
 import type { BlockStore } from '../../ports/blocks.js'
 import type { Replica } from '../../ports/replica.js'
 import type { Storage } from '../../ports/storage.js'
-import { exportBundle } from '../../records/bundles/export.js'
-import { importBundle, type ImportOptions, type ImportResult } from '../../records/bundles/import.js'
-import { auditPage, type AuditEntry, type AuditOptions } from '../../records/history/audit.js'
+import type { ImportOptions, ImportResult } from '../../records/bundles/import.js'
+import type { AuditEntry, AuditOptions } from '../../records/history/audit.js'
 import type { HistoryEvent } from '../../records/history/events.js'
-import { explain, type Explanation } from '../../records/history/explain.js'
-import { lockedContent, readersOf, type Locked, type ReaderStatus } from '../../records/history/locked.js'
+import type { Explanation } from '../../records/history/explain.js'
+import type { Locked, ReaderStatus } from '../../records/history/locked.js'
 import type { ReplayOptions } from '../../records/history/replay.js'
-import { takeSnapshot, type Snapshot, type SnapshotOptions } from '../../records/history/snapshot.js'
-import { Tally } from '../../records/history/tally.js'
-import { readText, type Text, type TextOptions } from '../../records/history/text.js'
-import { TimeMachine, type Difference, type Page, type Paging } from '../../records/history/time-machine.js'
-import { isSaved, unsavedWork, type UnsavedWork } from '../../records/history/unsaved.js'
+import type { Snapshot, SnapshotOptions } from '../../records/history/snapshot.js'
+import type { Tally } from '../../records/history/tally.js'
+import type { Text, TextOptions } from '../../records/history/text.js'
+import type { Difference, Page, Paging, TimeMachine } from '../../records/history/time-machine.js'
+import type { UnsavedWork } from '../../records/history/unsaved.js'
 import { withVersions } from '../../records/history/versions.js'
-import { exportProof } from '../../records/proofs/export-proof.js'
 import { defineType, IDENTITY, type TypeOptions } from '../../schema/definition.js'
 import type { FileValue } from '../../schema/files.js'
 import type { DocumentTypeSchema } from '../../schema/types.js'
@@ -27,6 +26,7 @@ import { Engine } from '../../state/engine.js'
 import { FileRoom } from '../../state/files/room.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import type { Work } from '../../state/transactions/queue.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
 import { asId, parseId, type IdInput } from '../../values/ids.js'
 import { parseMoment, type When } from '../../values/moment.js'
 import { cloneValue } from '../../values/normalize.js'
@@ -41,26 +41,24 @@ import { findDocument } from '../../views/render/lookup.js'
 import { TableMender } from '../../views/render/tables.js'
 import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
-import { loadFileWork } from '../files/engine-files.js'
 import type { FileOptions } from '../files/options.js'
 import { fileBlob, fileStream } from '../files/streams.js'
-import { Identities } from '../identity/identities.js'
-import { Invitations } from '../identity/invitations.js'
-import { EngineReplica } from '../replica/engine-replica.js'
-import { Healer } from '../replica/healer.js'
+import type { Identities } from '../identity/identities.js'
+import type { Invitations } from '../identity/invitations.js'
+import { Later } from '../later.js'
+import type { Healer } from '../replica/healer.js'
 import { addDrafts } from './adding.js'
 import { withBlobs } from './attaching.js'
 import { bindType, type TypedStore } from './bound.js'
 import type { Doc, EditFilter, NewDocument, Update } from './documents.js'
 import { checkAddable, draft, draftMany, warnIfUnshared, type AddOptions } from './drafting.js'
 import { can, edit, editRequest, save, saveRequest, type Action, type EditOptions } from './editing.js'
-import { erase, reasonOf, type EraseOptions } from './erasing.js'
+import type { EraseOptions } from './erasing.js'
 import { Events, type StoreEvents } from './events.js'
 import { hostStorage } from './hosting.js'
-import { leave } from './leaving.js'
 import { checkOptions, type StoreOptions } from './options.js'
-import { restore, restoreRequest, type RestoreOptions } from './restoring.js'
-import { undo } from './undoing.js'
+import { identitiesOf, invitationsOf, type Parts } from './parts.js'
+import type { RestoreOptions } from './restoring.js'
 import { watch } from './watch.js'
 import { attempt, attemptHash, authorOf, idArgument } from './writing.js'
 
@@ -79,15 +77,13 @@ export class DocumentStore<S extends Storage = Storage> {
   readonly storage: S
   readonly identity: Identities
   readonly invitations: Invitations
-  /** What sync, bundles and the HTTP API work through. It is no part of the stable API. */
-  readonly replica: Replica
   /** For Varve's own adapters. It is no part of the stable API. */
-  readonly internals: { engine: Engine; types: Types; timeMachine: TimeMachine; healer: Healer }
+  readonly internals: { engine: Engine; types: Types; later: Later<Parts>; timeMachine: TimeMachine; healer: Healer }
 
   private readonly engine: Engine
   private readonly types: Types
   private readonly reader: Reader
-  private readonly timeMachine: TimeMachine
+  private readonly later: Later<Parts>
   private readonly events = new Events(() => this.engine)
   private readonly warnedTypes = new Set<string>()
   private tally: Tally | undefined
@@ -103,22 +99,36 @@ export class DocumentStore<S extends Storage = Storage> {
     const room = this.engine.service(FileRoom)
     room.cacheBytes = options.fileCache ?? room.cacheBytes
     if (options.files) room.blocks = async () => options.files as BlockStore
-    const healer = new Healer(this.engine, options.eraseAfter)
     this.types = new Types(this.engine)
     this.reader = new Reader(this.engine, this.types)
-    this.timeMachine = new TimeMachine(this.engine, this.types)
-    const replica = (this.replica = new EngineReplica(this.engine, healer))
-    this.invitations = replica.invitations
-    this.identity = new Identities(this.engine, this.replica, (docHash) =>
-      this.temporal('identity_signers', { docHash }),
-    )
-    this.internals = { engine: this.engine, types: this.types, timeMachine: this.timeMachine, healer }
+    const signerRows = (docHash: Uint8Array): Promise<unknown[]> => this.temporal('identity_signers', { docHash })
+    const { engine, types } = this
+    const { eraseAfter } = options
+    const later = (this.later = new Later(engine, (work: typeof LaterWork) => ({
+      ...work,
+      ...work.servicesFor({ engine, types }, eraseAfter, signerRows),
+    })))
+    this.identity = identitiesOf(engine, later)
+    this.invitations = invitationsOf(later)
+    this.internals = {
+      engine,
+      types,
+      later,
+      get timeMachine() {
+        return later.loaded.timeMachine
+      },
+      get healer() {
+        return later.loaded.healer
+      },
+    }
     hostStorage(this.internals, (storage) => new DocumentStore({ ...options, storage }))
     // A store that cannot be opened says so to whoever first uses it.
-    this.types
-      .register(IDENTITY)
-      .then(() => healer.resume())
-      .catch(() => {})
+    later.start(types.register(IDENTITY), ({ healer }) => healer.resume())
+  }
+
+  /** What sync, bundles and the HTTP API work through. It is no part of the stable API. */
+  get replica(): Replica {
+    return this.later.loaded.replica
   }
 
   /**
@@ -127,8 +137,6 @@ export class DocumentStore<S extends Storage = Storage> {
    */
   registerType(schemaOrName: DocumentTypeSchema | string, options?: TypeOptions): Promise<void> {
     const definition = defineType(schemaOrName, options)
-    // A page may be offline by the time that it needs this code.
-    if (definition.withFiles) loadFileWork().catch(() => {})
     this.engine.service(FileRoom).isUsed ||= definition.withFiles !== undefined
     return this.types.register(definition)
   }
@@ -196,10 +204,10 @@ export class DocumentStore<S extends Storage = Storage> {
 
   /** In format 2: takes a document and its descendants in its space off every peer, history and files included. */
   erase(uid: IdInput, hash: IdInput, options?: EraseOptions): Promise<WriteResult<Bytes>> {
-    return attemptHash(async () => {
+    return this.attemptLater(async ({ erase, reasonOf, healer }) => {
       const [author, reason] = [authorOf(this.engine, uid, hash), reasonOf(options)]
       const id = await this.write(undefined, (transaction) => erase(this.engine, transaction, author, reason))
-      await this.internals.healer.sweeper.settled(true)
+      await healer.sweeper.settled(true)
       return id
     })
   }
@@ -299,18 +307,23 @@ export class DocumentStore<S extends Storage = Storage> {
     if (typeof action !== 'string' && typeof action?.$create !== 'string') {
       throw new VarveError('INVALID_ARGUMENT', `an action is a field's name, '$delete', '$erase' or { $create: type }`)
     }
+    if (action === '$erase')
+      return this.later.read(({ mayErase }) =>
+        this.engine.read((transaction) => mayErase(this.engine, transaction, who, id)),
+      )
     return this.engine.read((transaction) => can(this.engine, transaction, who, id, action))
   }
 
   /** A page of a document's history, oldest first. With `void`, of its changes that do not count. */
   async history(hash: IdInput, options: Paging & { void?: boolean } = {}): Promise<Page<HistoryEvent>> {
-    return this.timeMachine.history(parseId(hash, 'hash'), options)
+    return this.later.read(({ timeMachine }) => timeMachine.history(parseId(hash, 'hash'), options))
   }
 
   /** A document at a time or at one of its changes, with its `version` then; `null` if it was deleted then. */
   async at<T = Doc>(hash: IdInput, when: When): Promise<(T & { version: number }) | null> {
-    return (await this.timeMachine.at(parseId(hash, 'hash'), parseMoment(when, 'at'))) as
-      (T & { version: number }) | null
+    return (await this.later.read(({ timeMachine }) =>
+      timeMachine.at(parseId(hash, 'hash'), parseMoment(when, 'at')),
+    )) as (T & { version: number }) | null
   }
 
   /** How a document's fields differ between two moments: its creation and the present, unless given. */
@@ -319,22 +332,22 @@ export class DocumentStore<S extends Storage = Storage> {
       from === undefined ? from : parseMoment(from, 'from'),
       to === undefined ? to : parseMoment(to, 'to'),
     ]
-    return this.timeMachine.diff(parseId(hash, 'hash'), start, end)
+    return this.later.read(({ timeMachine }) => timeMachine.diff(parseId(hash, 'hash'), start, end))
   }
 
   /** Writes a change that takes a document, or some of its fields, back to a moment. It also undoes a delete. */
   restore(uid: IdInput, hash: IdInput, options: RestoreOptions): Promise<WriteResult<Bytes>> {
-    return attemptHash(async () => {
+    return this.attemptLater(async ({ restore, restoreRequest, timeMachine }) => {
       const author = authorOf(this.engine, uid, hash)
       const request = restoreRequest(options)
-      await this.timeMachine.viewOf(author.hash)
+      await timeMachine.viewOf(author.hash)
       return this.write(undefined, (transaction) => restore(this.engine, transaction, author, request))
     })
   }
 
   /** In format 2: takes back one change, and leaves later work. Gives the new change's hash: undoing that redoes. */
   undo(uid: IdInput, change: IdInput): Promise<WriteResult<Bytes>> {
-    return attemptHash(() => {
+    return this.attemptLater(({ undo }) => {
       const author = authorOf(this.engine, uid, idArgument(change, 'change') && change)
       return this.write(undefined, (transaction) => undo(this.engine, transaction, author))
     })
@@ -354,57 +367,57 @@ export class DocumentStore<S extends Storage = Storage> {
 
   /** In format 2: the text at a dotted path, with its anchors and its authors. As it is now, unless a `version` is given. */
   async text(hash: IdInput, path: string, options: TextOptions = {}): Promise<Text> {
-    return readText(this.engine, parseId(hash, 'hash'), path, options)
+    return this.later.read(({ readText }) => readText(this.engine, parseId(hash, 'hash'), path, options))
   }
 
   /** A document's events, oldest first. */
   async *replay(hash: IdInput, options: ReplayOptions = {}): AsyncGenerator<HistoryEvent> {
-    yield* this.timeMachine.replay(parseId(hash, 'hash'), options)
+    yield* (await this.later.load()).timeMachine.replay(parseId(hash, 'hash'), options)
   }
 
   /** Every document of a type at a time. The audit log records it. */
   snapshot(type: string, options: SnapshotOptions = {}): Promise<Snapshot> {
-    return takeSnapshot(this.internals, type, options)
+    return this.later.write(({ takeSnapshot }) => takeSnapshot(this.internals, type, options))
   }
 
   /** The restores and erases that count, and this node's snapshots, newest first. */
   async audit(options: AuditOptions = {}): Promise<Page<AuditEntry>> {
-    return auditPage(this.engine, options)
+    return this.later.read(({ auditPage }) => auditPage(this.engine, options))
   }
 
   /** Who signed a change, with which key, in which role, and why it counts or not. */
   async explain(changeHash: IdInput): Promise<Explanation> {
     const id = parseId(changeHash, 'changeHash')
-    return this.engine.read((transaction) => explain(transaction, id))
+    return this.readLater(({ explain }, transaction) => explain(transaction, id))
   }
 
   /** The content that this device holds and cannot show yet, by space, and why. It renders by itself once it can. */
   async locked(): Promise<Locked[]> {
-    return this.engine.read(lockedContent)
+    return this.readLater(({ lockedContent }, transaction) => lockedContent(transaction))
   }
 
   /** The readers of the sealed space that holds a document, and whether each has been given its keys. */
   async readers(hash: IdInput): Promise<ReaderStatus[]> {
     const id = parseId(hash, 'hash')
-    return this.engine.read((transaction) => readersOf(transaction, id))
+    return this.readLater(({ readersOf }, transaction) => readersOf(transaction, id))
   }
 
   /** With `{ format: 2 }`: how many of this device's changes and files no relay, or with none set no peer, has acknowledged. */
   async unsaved(): Promise<number> {
     this.checkCounting()
-    return (this.tally ??= new Tally(this.engine)).total()
+    return this.later.read(({ Tally }) => (this.tally ??= new Tally(this.engine)).total())
   }
 
   /** Those changes by space, with why they wait. */
   async unsavedWork(): Promise<UnsavedWork[]> {
     this.checkCounting()
-    return this.engine.read(unsavedWork)
+    return this.readLater(({ unsavedWork }, transaction) => unsavedWork(transaction))
   }
 
   async isSaved(changeHash: IdInput): Promise<boolean> {
     const id = parseId(changeHash, 'changeHash')
     this.checkCounting()
-    return this.engine.read((transaction) => isSaved(transaction, id))
+    return this.readLater(({ isSaved }, transaction) => isSaved(transaction, id))
   }
 
   /** As `watch`, for `unsaved`. */
@@ -424,13 +437,15 @@ export class DocumentStore<S extends Storage = Storage> {
   /** In format 2: removes a uid from a root's members. Once that is saved, this device forgets the space's content. */
   async leave(uid: IdInput, hash: IdInput): Promise<void> {
     const [who, id] = [parseId(uid, 'uid'), parseId(hash, 'hash')]
-    await this.write(undefined, (transaction) => leave(this.engine, transaction, who, id))
+    await this.later.write(({ leave }) =>
+      this.write(undefined, (transaction) => leave(this.engine, transaction, who, id)),
+    )
   }
 
   /** What `verifyProof` needs to check a change with no store and no network. */
   async exportProof(changeHash: IdInput): Promise<Bytes> {
     const id = parseId(changeHash, 'changeHash')
-    return this.engine.read((transaction) => exportProof(transaction, id))
+    return this.readLater(({ exportProof }, transaction) => exportProof(transaction, id))
   }
 
   /** What a uid may pull, or without `for` everything that is held. With `files`, those that are held whole too. */
@@ -443,7 +458,11 @@ export class DocumentStore<S extends Storage = Storage> {
   /** As `exportBundle`, a piece at a time. */
   streamBundle(options: { for?: IdInput; files?: boolean } = {}): AsyncGenerator<Uint8Array> {
     // A uid that is given but missing by mistake must not turn into "everything".
-    return exportBundle(this.replica, 'for' in options ? parseId(options.for, 'for') : undefined, options.files)
+    const [uid, { files }, { later }] = ['for' in options ? parseId(options.for, 'for') : undefined, options, this]
+    return (async function* () {
+      const { exportBundle, replica } = await later.load()
+      yield* exportBundle(replica, uid, files)
+    })()
   }
 
   /** Verifies and judges a bundle's changes as sync does. With `backup`, it keeps even those that sync would decline. */
@@ -455,14 +474,25 @@ export class DocumentStore<S extends Storage = Storage> {
       refuse('INVALID_ARGUMENT', 'a bundle is bytes, or a stream of bytes')
     await this.types.catalog()
     const whole = bundle instanceof ArrayBuffer ? new Uint8Array(bundle) : bundle
-    return importBundle(this.replica, whole instanceof Uint8Array ? [whole] : whole, options)
+    return this.later.read(({ importBundle, replica }) =>
+      importBundle(replica, whole instanceof Uint8Array ? [whole] : whole, options),
+    )
   }
 
   /** Finishes the writes that were asked for, then closes the storage. */
   async close(): Promise<void> {
     await this.types.pending
-    await this.internals.healer.close()
+    await this.later.close()
+    await this.later.ifLoaded?.healer.close()
     await this.engine.close()
+  }
+
+  private attemptLater(write: (parts: Parts) => Promise<Id>): Promise<WriteResult<Bytes>> {
+    return attemptHash(() => this.later.write(write))
+  }
+
+  private readLater<T>(work: (parts: Parts, transaction: Transaction) => Promise<T>): Promise<T> {
+    return this.later.read((parts) => this.engine.read((transaction) => work(parts, transaction)))
   }
 
   private checkCounting(): void {

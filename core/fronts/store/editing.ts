@@ -45,7 +45,6 @@ import { withWeave } from '../../views/render/timeline.js'
 import type { TransferOptions } from '../files/options.js'
 import { checkParentFields, lineOf } from './adding.js'
 import { claimFiles, nameFiles } from './attaching.js'
-import { mayErase } from './erasing.js'
 import { linkIfShared } from './linking.js'
 import { schemaObjection } from './objections.js'
 import {
@@ -301,7 +300,6 @@ export async function can(
   hash: Id,
   action: Action,
 ): Promise<boolean> {
-  if (action === '$erase') return mayErase(engine, transaction, uid, hash)
   const found = await findDocument(transaction, hash)
   if (!found || found.state.frame.deleted) return false
   const { space, state } = found

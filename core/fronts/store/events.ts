@@ -4,7 +4,7 @@ import { concat, keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.j
 import { messageOf, VarveError, type Warning } from '../../errors.js'
 import { actName, contentOf, type HistoryOperation } from '../../format/changes/describe.js'
 import { isKeyringEdit } from '../../format/changes/identity-keyring.js'
-import { PASSED_OVER } from '../../records/history/passed-over.js'
+import { PASSED_OVER } from '../../records/history/voided.js'
 import { absenceOf, counts, effectOf, type Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { loadContents } from '../../state/keyring/contents.js'

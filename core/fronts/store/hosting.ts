@@ -1,5 +1,6 @@
 // What a store does for a storage that a browser keeps: it starts afresh when that is cleared, and mends its log.
 
+import type * as Mending from './mending.js'
 import { messageOf } from '../../errors.js'
 import type { Storage } from '../../ports/storage.js'
 import type { Engine } from '../../state/engine.js'
@@ -7,8 +8,8 @@ import { News } from '../../state/spaces/news.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import type { Types } from '../../views/types/types.js'
-import { mend, MENDING, type Mendable } from './mending.js'
-import { forgetMemory } from './wiping.js'
+import { loadLater } from '../later.js'
+import { forgetMemory, MENDING } from './wiped.js'
 
 export interface StorageHost {
   /** All that the storage held is gone. */
@@ -24,7 +25,10 @@ async function tellOfAll(transaction: Transaction): Promise<void> {
 }
 
 /** @param open Makes a store like this one on another handle. */
-export function hostStorage(internals: { engine: Engine; types: Types }, open: (storage: Storage) => Mendable): void {
+export function hostStorage(
+  internals: { engine: Engine; types: Types },
+  open: (storage: Storage) => Mending.Mendable,
+): void {
   const { engine, types } = internals
   const register = (): Promise<unknown> =>
     Promise.all([...engine.definitions.values()].map((each) => types.register(each)))
@@ -41,7 +45,7 @@ export function hostStorage(internals: { engine: Engine; types: Types }, open: (
     async mend(storage) {
       const store = open(storage)
       try {
-        await mend(store, engine.warn)
+        await (await loadLater<typeof Mending>()).mend(store, engine.warn)
         return true
       } catch (error) {
         if ((await storage.records([MENDING]))[0]) throw error

@@ -9,13 +9,13 @@ import {
   bodyOf,
   changeBytes,
   isGenesis,
-  parseChange,
   parentsOf,
   signatureOf,
   signChange,
   type Change,
   type Signer,
 } from '../../format/changes/change.js'
+import { parseChange } from '../../format/changes/parse-change.js'
 import type { Replica } from '../../ports/replica.js'
 import { emptyCommit, type Storage } from '../../ports/storage.js'
 import type { Engine } from '../../state/engine.js'
@@ -24,6 +24,7 @@ import { countKey, PREFIX } from '../../state/transactions/record-keys.js'
 import { scanPages } from '../../state/transactions/transaction.js'
 import type { Types } from '../../views/types/types.js'
 import { DERIVED, DERIVED_AUDIT, empty, entryPages, spaceIds } from './emptying.js'
+import { MENDING } from './wiped.js'
 
 export interface Mendable {
   replica: Replica
@@ -33,8 +34,6 @@ export interface Mendable {
 
 /** The mended log, a change to a record, so that a mend that is cut short loses nothing. */
 const JOURNAL = `${PREFIX.ledger}mended log `
-/** It is there from when the journal is whole until the log is. */
-export const MENDING = `${PREFIX.ledger}mending`
 /** The bytes of each change that had to go, by its id. */
 const SET_ASIDE = `${PREFIX.ledger}set aside `
 

@@ -4,29 +4,20 @@ import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import type { Engine } from '../../state/engine.js'
 import { allHoldings } from '../../state/files/holdings.js'
 import { FileRoom } from '../../state/files/room.js'
-import { KeyMemory } from '../../state/keyring/memory.js'
 import { News } from '../../state/spaces/news.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import { junkKey } from '../../state/transactions/chores.js'
 import { PREFIX } from '../../state/transactions/record-keys.js'
-import { RecentFrames } from '../../views/render/recent-frames.js'
 import type { Types } from '../../views/types/types.js'
 import { empty, spaceIds } from './emptying.js'
+import { forgetMemory, WIPING } from './wiped.js'
 
 interface Internals {
   engine: Engine
   types: Types
 }
 
-const WIPING = `${PREFIX.migrated}wiping`
 const WIPED = Object.values(PREFIX).filter((letter) => letter !== PREFIX.catalog && letter !== PREFIX.migrated)
-
-/** Drops the keys and documents that this process remembers. */
-export function forgetMemory(engine: Engine): void {
-  engine.forgetCache()
-  engine.service(KeyMemory).clear()
-  engine.service(RecentFrames).clear()
-}
 
 function tell(engine: Engine, types: readonly string[], isOver: boolean): Promise<void> {
   return engine.write(async (transaction) => {
@@ -69,9 +60,4 @@ export async function wipe(internals: Internals, quiet?: () => Promise<unknown>)
     [SAVING_NEWS, `${SAVING_NEWS}*`, ...(await types.catalog()).map(({ rendering }) => rendering.type)],
     true,
   )
-}
-
-/** Whether a wipe is under way, or was cut short. */
-export async function isWiping({ engine }: Internals): Promise<boolean> {
-  return (await engine.records([WIPING]))[0] !== undefined
 }

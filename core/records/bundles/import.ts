@@ -2,7 +2,8 @@
 
 import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
 import { messageOf } from '../../errors.js'
-import { parseChange, type Change } from '../../format/changes/change.js'
+import type { Change } from '../../format/changes/change.js'
+import { parseChange } from '../../format/changes/parse-change.js'
 import { blockCount } from '../../format/files/parts.js'
 import type { FileRef } from '../../ports/files.js'
 import type { Replica, Voucher } from '../../ports/replica.js'

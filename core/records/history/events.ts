@@ -1,6 +1,6 @@
 // A document's changes as the events of its history.
 
-import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { keyToBytes, type Bytes } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
 import { operationName, type HistoryOperation } from '../../format/changes/describe.js'
 import { signerIdOf } from '../../format/changes/operation.js'
@@ -8,12 +8,11 @@ import { stepField } from '../../format/edits/steps.js'
 import { UNSIGNED } from '../../format/sequences/composer.js'
 import { weaveSteps } from '../../format/sequences/weaver.js'
 import { effectOf, type Held } from '../../rules/order/placement.js'
-import type { Space } from '../../state/spaces/space.js'
 import { equalValues } from '../../values/equal.js'
 import { own, type Fields } from '../../values/value.js'
 import { stampOf, type Frame } from '../../views/render/fold.js'
 import type { Found } from '../../views/render/lookup.js'
-import { checkpointAt, foldFrom, loadChanges, voidedKey } from '../../views/render/timeline.js'
+import { checkpointAt, foldFrom, loadChanges } from '../../views/render/timeline.js'
 
 /** Hides sensitive fields, and gives a copy that is the caller's to keep. */
 export type Mask = (fields: Fields) => Fields
@@ -101,11 +100,6 @@ export async function eventsBetween(
     before = frame
   }
   return events
-}
-
-/** The ids of a document's void changes, in the order that they arrived here. */
-export async function voidChangeIds(space: Space, document: Id): Promise<Id[]> {
-  return (await space.transaction.scan(voidedKey(document, undefined))).map(([, id]) => id)
 }
 
 /** An edit is shown by what it would make of the present fields, since that is a form that can be masked. */

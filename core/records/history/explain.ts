@@ -9,7 +9,8 @@ import { writerKey } from '../../state/keys/writers.js'
 import { requireChange, type Space } from '../../state/spaces/space.js'
 import { pastOf } from '../../state/spaces/walk.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
-import { PASSED_OVER, wasPassedOver } from './passed-over.js'
+import { wasPassedOver } from './passed-over.js'
+import { PASSED_OVER } from './voided.js'
 
 export interface Explanation {
   /** All but `void` count. */

@@ -7,20 +7,10 @@ import { shortId } from '../../values/ids.js'
 import type { Moment } from '../../values/moment.js'
 import { nextFrame, type Frame } from '../../views/render/fold.js'
 import type { Found } from '../../views/render/lookup.js'
-import { checkpointAt, historyOrder, loadEvents, loadTurns, type Event } from '../../views/render/timeline.js'
+import { checkpointAt, historyOrder, loadEvents, loadTurns } from '../../views/render/timeline.js'
+import { lastVersion } from './last-version.js'
 
 const PAGE = 512
-
-/** The last version whose event passes a test that, once failed, no later one passes. 1 if none does. */
-export async function lastVersion({ space, state }: Found, passes: (event: Event) => boolean): Promise<number> {
-  let low = 1
-  for (let high = state.frame.version; low < high;) {
-    const middle = Math.ceil((low + high) / 2)
-    if (passes((await loadEvents(space, state.info.id, middle, middle))[0]!)) low = middle
-    else high = middle - 1
-  }
-  return low
-}
 
 export async function frameOf({ space, state }: Found, version: number): Promise<Frame> {
   return version === state.frame.version ? state.frame : (await checkpointAt(space, state.info, version)).frame

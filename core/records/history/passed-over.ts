@@ -7,9 +7,8 @@ import type { Space } from '../../state/spaces/space.js'
 import { isPassedOver } from '../../views/render/fold.js'
 import { findDocument, type Found } from '../../views/render/lookup.js'
 import { checkpointAt, foldFrom } from '../../views/render/timeline.js'
-import { frameOf, lastVersion } from './moments.js'
-
-export const PASSED_OVER = 'the document had been deleted meanwhile, so this edit did nothing'
+import { lastVersion } from './last-version.js'
+import { frameOf } from './moments.js'
 
 /** In the document's order. It reads the whole history. */
 export async function passedOverIds({ space, state }: Found): Promise<Id[]> {

@@ -12,8 +12,9 @@ import { spaceHolding } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { findDocument, wovenOf } from '../../views/render/lookup.js'
 import { historyOrder, loadChanges } from '../../views/render/timeline.js'
-import { eventsBetween, voidChangeIds, voidEvent, type HistoryEvent, type Mask } from './events.js'
-import { lastVersion } from './moments.js'
+import { eventsBetween, voidEvent, type HistoryEvent, type Mask } from './events.js'
+import { lastVersion } from './last-version.js'
+import { voidChangeIds } from './voided.js'
 
 export interface ReplayOptions {
   /** The `cursor` of the last event that was handled. */

@@ -3,8 +3,9 @@
 import { fromHex, idToHex, toKey } from '../../../crypto/bytes.js'
 import { VarveError } from '../../errors.js'
 import { isCount } from '../../format/edits/steps.js'
-import { placeAt, positionOf, splicesBetween, splitsPair, type TextSplice } from '../../format/sequences/positions.js'
+import { placeAt, splitsPair, type TextSplice } from '../../format/sequences/positions.js'
 import type { Splicer } from '../../format/sequences/sequence.js'
+import { positionOf, splicesBetween } from '../../format/sequences/tracing.js'
 import { describeInput } from '../../values/normalize.js'
 
 export class TextView {

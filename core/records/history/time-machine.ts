@@ -20,10 +20,11 @@ import { findDocument, requireDocument, wovenOf, type Found } from '../../views/
 import { typeInKey } from '../../views/render/render.js'
 import { documentKey, loadChanges } from '../../views/render/timeline.js'
 import type { Types } from '../../views/types/types.js'
-import { differingFields, eventsBetween, voidChangeIds, voidEvent, type HistoryEvent, type Mask } from './events.js'
+import { differingFields, eventsBetween, voidEvent, type HistoryEvent, type Mask } from './events.js'
 import { frameAt, frameOf } from './moments.js'
-import { PASSED_OVER, passedOverIds } from './passed-over.js'
+import { passedOverIds } from './passed-over.js'
 import { formatCursor, replay, type ReplayOptions } from './replay.js'
+import { PASSED_OVER, voidChangeIds } from './voided.js'
 
 export interface Paging {
   /** 50 unless given. */

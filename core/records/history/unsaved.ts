@@ -9,6 +9,8 @@ import { loadOperations } from '../../state/spaces/payloads.js'
 import { isSavedAt, savingKey, unsavedIn, unsavedKey, type Saving } from '../../state/spaces/saving.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
+import { findDocument } from '../../views/render/lookup.js'
+import { loadEvents } from '../../views/render/timeline.js'
 
 /** The unsaved changes of one space. */
 export interface UnsavedWork {
@@ -76,4 +78,23 @@ export async function isSaved(transaction: Transaction, id: Id): Promise<boolean
   if (!saving.files || !isSavedAt(saving, change.index)) return isSavedAt(saving, change.index)
   await loadOperations(transaction.environment, [change])
   return (await Promise.all(filesOf(change).map((file) => holdingOf(transaction, file)))).every((each) => !each?.isDue)
+}
+
+const PAGE = 64
+
+export async function areEditsSaved(transaction: Transaction, id: Id): Promise<boolean> {
+  const found = await findDocument(transaction, id)
+  if (!found || !(await found.space.scope.get(unsavedKey(found.space.id)))) return isSaved(transaction, id)
+  const { space, state } = found
+  const saving = await space.scope.get(savingKey(space.id))
+  for (let to = state.frame.version; to > 1; to -= PAGE) {
+    const events = await loadEvents(space, id, Math.max(to - PAGE + 1, 2), to)
+    for (const change of (await space.load(events.map((event) => event.id))).reverse()) {
+      if (!saving?.signers.includes(change!.signer)) continue
+      if (!(await isSaved(transaction, change!.id))) return false
+      // Changes are saved in the order that they were written, so the last answers for the rest. Files are not.
+      if (!saving.files) return true
+    }
+  }
+  return isSaved(transaction, id)
 }

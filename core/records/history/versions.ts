@@ -12,15 +12,29 @@ import { pastOf } from '../../state/spaces/walk.js'
 import { parseId } from '../../values/ids.js'
 import { cloneValue, describeInput } from '../../values/normalize.js'
 import type { Fields } from '../../values/value.js'
-import { leavesAnchors, nextFrame, NO_EDITS, renderDocument, withChange } from '../../views/render/fold.js'
-import type { Frame, Timestamps } from '../../views/render/fold.js'
+import {
+  leavesAnchors,
+  nextFrame,
+  NO_EDITS,
+  renderDocument,
+  withChange,
+  type Frame,
+  type Timestamps,
+} from '../../views/render/fold.js'
 import { inKeyOrder } from '../../views/render/key-order.js'
 import type { Found } from '../../views/render/lookup.js'
-import { checkpointAt, documentKey, loadChanges, loadEvents, remember, withWeave } from '../../views/render/timeline.js'
-import type { DocumentState } from '../../views/render/timeline.js'
 import { RecentFrames } from '../../views/render/recent-frames.js'
-import { voidChangeIds } from './events.js'
-import { lastVersion } from './moments.js'
+import {
+  checkpointAt,
+  documentKey,
+  loadChanges,
+  loadEvents,
+  remember,
+  withWeave,
+  type DocumentState,
+} from '../../views/render/timeline.js'
+import { lastVersion } from './last-version.js'
+import { voidChangeIds } from './voided.js'
 
 export const VERSION_FIELD = '_version'
 

@@ -4,18 +4,11 @@ import { equalBytes, keyToBytes, toId, toKey, type Bytes, type Id, type Key } fr
 import { rootFromPath } from '../../../crypto/merkle.js'
 import { verifyMany } from '../../../crypto/signature.js'
 import { messageOf } from '../../errors.js'
-import {
-  envelopeOf,
-  inIdentity,
-  isGenesis,
-  parentsOf,
-  parseChange,
-  signedMessage,
-  type Change,
-  type Header,
-} from '../../format/changes/change.js'
+import { envelopeOf, inIdentity, isGenesis, parentsOf, type Change, type Header } from '../../format/changes/change.js'
+import { parseChange, signedMessage } from '../../format/changes/parse-change.js'
 import { cutName, cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
-import { parseOperation, saltOf, type Operation } from '../../format/changes/operation.js'
+import { saltOf, type Operation } from '../../format/changes/operation.js'
+import { parseOperation } from '../../format/changes/parse-operation.js'
 import { blockHash, isPart } from '../../format/files/hashes.js'
 import { blockCount } from '../../format/files/parts.js'
 import { cutsOfKey } from '../../rules/verdicts/signers.js'

@@ -9,17 +9,17 @@ import {
   envelopeOf,
   headerLength,
   inIdentity,
-  parseChange,
   readChange,
   SIGNATURE_BYTES,
-  signedMessage,
   type Change,
 } from '../../format/changes/change.js'
+import { parseChange, signedMessage } from '../../format/changes/parse-change.js'
 import { openContent, type Absence } from '../../format/changes/content.js'
 import { entryLeaf } from '../../format/changes/cuts.js'
 import { contentOf } from '../../format/changes/describe.js'
 import { KEYRING_FIELD, withoutKeyring } from '../../format/changes/identity-keyring.js'
-import { parseOperation, signerIdOf, type Operation } from '../../format/changes/operation.js'
+import { signerIdOf, type Operation } from '../../format/changes/operation.js'
+import { parseOperation } from '../../format/changes/parse-operation.js'
 import { contentCommitment } from '../../format/changes/sealing.js'
 import { stepField } from '../../format/edits/steps.js'
 import { counts } from '../../rules/order/placement.js'

@@ -3,9 +3,11 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { verifyMany } from '../../../crypto/signature.js'
 import { messageOf } from '../../errors.js'
-import { parentsOf, signedMessage, type Change } from '../../format/changes/change.js'
+import { parentsOf, type Change } from '../../format/changes/change.js'
+import { signedMessage } from '../../format/changes/parse-change.js'
 import { decodedWeight, excessOf, MAX_WEIGHT } from '../../format/changes/limits.js'
-import { parseOperation, type Operation } from '../../format/changes/operation.js'
+import type { Operation } from '../../format/changes/operation.js'
+import { parseOperation } from '../../format/changes/parse-operation.js'
 import type { Rejection } from '../../ports/replica.js'
 
 /** A change whose signature has been checked. */

@@ -1,13 +1,11 @@
 // Which documents are erased. A document is rendered as erased exactly while it has a mark.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { unpack } from '../../../crypto/cbor.js'
-import { barePayload, envelopeOf, type Change } from '../../format/changes/change.js'
-import { readOperation, type Edit } from '../../format/changes/operation.js'
+import { barePayload, type Change } from '../../format/changes/change.js'
+import type { Edit } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import { countKey, PREFIX, type RecordKey } from '../transactions/record-keys.js'
-import type { Environment } from '../transactions/transaction.js'
-import { spaceKey, type Space, type SpaceRecord } from './space.js'
+import type { Space } from './space.js'
 
 export interface Erased {
   /** By this node's clock. A descendant has the time of the ancestor that took it along. */
@@ -55,25 +53,4 @@ export async function isErased({ scope, id }: Space, document: Id): Promise<bool
 
 export function bare(change: Change): Change {
   return { ...change, payload: barePayload(change) }
-}
-
-/** Changes as others may be given them: without the content that is erased, or whose parent or root has just been. */
-export async function withoutErased({ records }: Pick<Environment, 'records'>, changes: Change[]): Promise<Change[]> {
-  const spaces = [...new Set(changes.flatMap(({ format, space }) => (format === 2 ? space : [])))]
-  if (spaces.length === 0) return changes
-  const guards = await records(spaces.map(spaceKey))
-  const erasing = new Set(spaces.filter((_, i) => guards[i] && (unpack(guards[i]) as SpaceRecord).erasing))
-  if (erasing.size === 0) return changes
-  const whole = changes.filter((change) => erasing.has(change.space) && envelopeOf(change).content.length > 0)
-  const ids = [...new Set(whole.flatMap(({ id, target, space }) => [id, target, space]))]
-  const marks = await records(ids.map(erasedKey))
-  const erased = new Set(ids.filter((_, i) => marks[i]))
-  const withheld = new Set(
-    whole.filter(
-      (change) =>
-        [change.id, change.target, change.space].some((id) => erased.has(id)) &&
-        !isErase({ operation: readOperation(change) }),
-    ),
-  )
-  return changes.map((change) => (withheld.has(change) ? bare(change) : change))
 }

@@ -2,7 +2,7 @@
 
 import { describe, expect, it } from 'vitest'
 import { newPhrase } from '../../../crypto/phrase.js'
-import { LinkCode } from '../../../sync/wire/link-code.js'
+import { LinkCode } from '../../../core/format/changes/short-code.js'
 import { placeOf, relayIn } from '../../support/network.js'
 import { opened, signedUp } from './apps.js'
 

@@ -2,7 +2,7 @@
 
 import { describe, expect, it } from 'vitest'
 import { toId } from '../../../../crypto/bytes.js'
-import { InvitationKeys } from '../../../../core/format/changes/invitation.js'
+import { InvitationKeys } from '../../../../core/format/changes/invitation-keys.js'
 import { logOf } from '../../../support/forging.js'
 import { actingAs, ok, openStore, person, tick } from '../../../support/people.js'
 import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'

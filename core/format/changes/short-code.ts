@@ -2,11 +2,11 @@
 // and the mailbox's name and keys come from it, so a relay can neither read the letters nor write one.
 
 import { base32crockford } from '@scure/base'
-import { concat, equalBytes, keyToBytes, toId, type Id } from '../../crypto/bytes.js'
-import { decrypt, deriveKey, encrypt } from '../../crypto/cipher.js'
-import { sha256 } from '../../crypto/hash.js'
-import { randomBytes } from '../../crypto/random.js'
-import { VarveError } from '../../core/errors.js'
+import { concat, equalBytes, keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
+import { decrypt, deriveKey, encrypt } from '../../../crypto/cipher.js'
+import { sha256 } from '../../../crypto/hash.js'
+import { randomBytes } from '../../../crypto/random.js'
+import { VarveError } from '../../errors.js'
 
 const SALT_BYTES = 32
 const NONCE_BYTES = 12

@@ -1,0 +1,8 @@
+// For an entry that gains nothing by fetching a store's code in two steps, as on a server.
+
+import { LATER_CODE } from './parts.js'
+import * as work from './work.js'
+
+export function useWholeStore(): void {
+  LATER_CODE.module = work
+}
