@@ -1,12 +1,21 @@
 // The parts of files in a folder: one subfolder for each file, and one file for each part. Processes may share it.
 
 import { randomUUID } from 'node:crypto'
-import { mkdir, open, readdir, readFile, rm } from 'node:fs/promises'
+import fs from 'node:fs'
+import { mkdir, readdir, rm } from 'node:fs/promises'
 import { dirname, join } from 'node:path'
+import { promisify } from 'node:util'
 import type { BlockStore } from '../../core/ports/blocks.js'
 import { renameFile } from './rename.js'
 import { fileError } from './text.js'
 import { syncFolder } from './write.js'
+
+// A `FileHandle` for each part costs more than its bytes do.
+const open = promisify(fs.open)
+const close = promisify(fs.close)
+const readFile = promisify(fs.readFile)
+const writeFile = promisify(fs.writeFile)
+const datasync = promisify(fs.fdatasync)
 
 function isAbsent(error: unknown): boolean {
   return (error as NodeJS.ErrnoException).code === 'ENOENT'
@@ -18,7 +27,7 @@ export class FolderBlocks implements BlockStore {
   async write(name: string, part: number, bytes: Uint8Array, durable: boolean): Promise<void> {
     const path = this.pathOf(name, part)
     const partial = `${path}.${randomUUID()}.partial`
-    const create = (): ReturnType<typeof open> => open(partial, 'wx', 0o600)
+    const create = (): Promise<number> => open(partial, 'wx', 0o600)
     try {
       const file = await create().catch(async (error: unknown) => {
         if (!isAbsent(error)) throw error
@@ -26,10 +35,10 @@ export class FolderBlocks implements BlockStore {
         return create()
       })
       try {
-        await file.writeFile(bytes)
-        if (durable) await file.datasync()
+        await writeFile(file, bytes)
+        if (durable) await datasync(file)
       } finally {
-        await file.close()
+        await close(file)
       }
       await renameFile(partial, path)
     } catch (error) {

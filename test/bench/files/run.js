@@ -25,6 +25,13 @@ function start(module, ...words) {
   return party
 }
 
+/** How long some work takes, in ms by the clock, and in seconds of these processes' CPU time. */
+async function measured(parties, work) {
+  const spent = async () => (await Promise.all(parties.map(({ ask }) => ask('cpu')))).reduce((sum, each) => sum + each)
+  const before = await spent()
+  return { ms: await timed(work), cpu: (await spent()) - before }
+}
+
 function sourceFile() {
   const [path, hash] = [join(scratch(), 'source'), createHash('sha256')]
   const noise = createCipheriv('aes-128-ctr', Buffer.alloc(16), Buffer.alloc(16))
@@ -40,9 +47,10 @@ async function bare() {
   const [sender, middle, reader] = [0, 1, 2].map(() => start('bare.js'))
   const address = await middle.ask('pass', await reader.ask('listen'))
   await sender.ask('connect', address)
-  const ms = await timed(() => Promise.all([reader.ask('receive', SIZE), sender.ask('send', SIZE)]))
-  await Promise.all([sender, middle, reader].map(({ kill }) => kill()))
-  return ms
+  const parties = [sender, middle, reader]
+  const took = await measured(parties, () => Promise.all([reader.ask('receive', SIZE), sender.ask('send', SIZE)]))
+  await Promise.all(parties.map(({ kill }) => kill()))
+  return took
 }
 
 async function cast() {
@@ -64,11 +72,11 @@ async function through({ path, digest }) {
   await Promise.all(parties.map(({ ask }) => ask('rest')))
   let hash
   const added = await timed(async () => (hash = await sender.ask('add', folder, path)))
-  const ms = await timed(async () => assert.equal(await reader.ask('read', hash), SIZE))
+  const took = await measured(parties, async () => assert.equal(await reader.ask('read', hash), SIZE))
   const grown = await Promise.all(parties.map(({ ask }) => ask('grown')))
   assert.equal(await reader.ask('digest', hash), digest)
   await Promise.all(parties.map(({ kill }) => kill()))
-  return { added, ms, grown }
+  return { added, ...took, grown }
 }
 
 /** Kills the sender a third of the way, and the reader half way. Gives how many more blocks moved than the file has. */
@@ -91,14 +99,16 @@ async function broken({ path }) {
 }
 
 const source = sourceFile()
-const [bareMs, { added, ms, grown }, [up, down]] = [await bare(), await through(source), await broken(source)]
+const [plain, { added, ms, cpu, grown }, [up, down]] = [await bare(), await through(source), await broken(source)]
 const speed = (took) => SIZE / 1000 / took
 printTable(
   [`${SIZE / 1e6} MB`, '', 'Target'],
   [
-    ['bare libp2p streams, MB/s', speed(bareMs)],
+    ['bare libp2p streams, MB/s', speed(plain.ms)],
     ['Varve, from the change to the last byte read, MB/s', speed(ms)],
-    ['their ratio', bareMs / ms, '0.5 or more'],
+    ['their ratio', plain.ms / ms, '0.5 or more'],
+    ['CPU time of all three, s: bare', plain.cpu],
+    ['and Varve', cpu],
     ['`add`, before that, MB/s', speed(added)],
     ...['sender', 'relay', 'reader'].map((name, i) => [`${name}: peak memory above rest, MB`, grown[i], 'under 100']),
     ['blocks sent twice when the sender is killed', up, 'a few'],
