@@ -76,6 +76,33 @@ inEachEngine(new URL('app-page.ts', import.meta.url), ({ engine, site, newProfil
     await blocks().toBe(0)
   })
 
+  it('reads and writes while its later code cannot be had, and gets that and the network without a reload', async () => {
+    const { relays, first, task, titles } = await team()
+    const { files } = site()
+    const later = [...files].filter(([path]) => /\/(scout|work|sync)-/.test(path))
+    const serve = (pattern) => later.forEach(([path, code]) => pattern.test(path) && files.set(path, code))
+    onTestFinished(() => serve(/./))
+    expect(later).toHaveLength(3)
+    for (const [path] of later) files.delete(path)
+    await first.reload()
+    await first.waitFor(() => 'app' in globalThis)
+    await first.evaluate((relays) => app.open(relays), relays)
+    await first.evaluate((task) => tracker.edit(task, { $set: { title: 'Offline' } }), task)
+    await shownIn(first).toEqual(['Offline'])
+
+    const history = () => first.evaluate((task) => tracker.history(task).then(({ data }) => data.length, String), task)
+    expect(await history()).toMatch(/could not be loaded.*try again when online/)
+    serve(/scout/)
+    await eventually(history).toMatch(engine === 'webkit' ? /could not be loaded/ : /could not be loaded.*work-/)
+    serve(/work/)
+    await eventually(history).toBe(2)
+    const sync = () => first.evaluate(() => tracker.synced().then(() => 'synced', String))
+    expect(await sync()).toMatch(/the code for the network could not be loaded/)
+    serve(/sync/)
+    await eventually(sync).toBe('synced')
+    expect(await titles()).toEqual(['Offline'])
+  })
+
   it('a leader that is left hands over, and after Back there is still one', async () => {
     const { relays, first, newTab, titles } = await team()
     const second = await newTab()

@@ -6,6 +6,7 @@ import { refuse, VarveError } from '../../errors.js'
 import { withoutKeyring } from '../../format/changes/identity-keyring.js'
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import { counts } from '../../rules/order/placement.js'
+import { maskAll, maskFields } from '../../schema/mask.js'
 import type { Engine } from '../../state/engine.js'
 import { isErased } from '../../state/spaces/erasures.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
@@ -168,7 +169,8 @@ export class TimeMachine {
     if (definition?.schema?.timeMachine?.enabled === false) {
       refuse('HISTORY_DISABLED', `the schema of ${JSON.stringify(type)} turns its time machine off`)
     }
-    const [mask, names] = [await this.types.mask(type), await this.types.timestamps(type)]
+    const [schemas, names] = [await this.types.masking(type), await this.types.timestamps(type)]
+    const mask: Mask = schemas ? (fields) => maskFields(schemas, fields) : maskAll
     return { mask: (fields) => cloneValue(mask(type === IDENTITY_TYPE ? withoutKeyring(fields) : fields)), names }
   }
 

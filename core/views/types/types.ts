@@ -11,10 +11,9 @@ import {
   type Rendering,
   type TypeDefinition,
 } from '../../schema/definition.js'
-import { maskAll, maskFields } from '../../schema/mask.js'
+import type { FieldMap } from '../../schema/types.js'
 import type { Engine } from '../../state/engine.js'
 import { prefixEnd } from '../../state/transactions/record-keys.js'
-import type { Fields } from '../../values/value.js'
 import {
   CATALOG_KEY,
   schemaIn,
@@ -201,8 +200,8 @@ export class Types {
     return schema ? defineType(schema) : local
   }
 
-  /** Hides what this process's schema or the catalog's does, and everything if the type may have one that neither has. */
-  async mask(type: string): Promise<(fields: Fields) => Fields> {
+  /** What says which fields to mask: this process's schema and the catalog's. `undefined` if it may have one that neither has. */
+  async masking(type: string): Promise<FieldMap[] | undefined> {
     const kept = await this.kept(type)
     const named = this.engine.definitions.get(type)
     const local = named?.schema
@@ -211,10 +210,9 @@ export class Types {
     if (!local && !isOnlyNamed && kept && isLost(type, kept)) {
       const message = `the store does not hold the schema of "${type}", so all its history is masked: register its schema once, or pass --schema. If it has none, { type: "${type}" } will do`
       if (this.warned.size < this.warned.add(type).size) this.engine.warn({ code: 'SCHEMA_UNKNOWN', message, type })
-      return maskAll
+      return undefined
     }
     const other = local && same(keep(local).schema, kept?.schema) ? undefined : schemaIn(kept)
-    const schemas = [local, other].flatMap((schema) => (schema?.fields ? [schema.fields] : []))
-    return (fields) => maskFields(schemas, fields)
+    return [local, other].flatMap((schema) => (schema?.fields ? [schema.fields] : []))
   }
 }

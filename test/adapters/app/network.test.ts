@@ -1,6 +1,9 @@
-import { expect, it } from 'vitest'
+import { expect, it, onTestFinished, vi } from 'vitest'
+import { openOn } from '../../../adapters/app/open.js'
+import { DocumentStore, SqlitePersistence } from '../../../adapters/platform/node/index.js'
 import { eventually, relayIn } from '../../support/network.js'
 import { again, link, opened, pair, signedUp } from './apps.js'
+import { schemas } from './tracker.js'
 
 it('a paused app keeps off the network, over a restart too, and catches up once it resumes', async () => {
   const { relay, alice, bob: first, team } = await pair()
@@ -43,4 +46,29 @@ it('a device that another has revoked knows who it was, until it signs out', asy
   expect(restarted.revoked).toEqual(alice.me)
   await restarted.signOut({ force: true })
   expect(restarted.revoked).toBe(null)
+})
+
+it.each([
+  ['its first read is over, however long that takes', true],
+  ['a second has passed without a read', false],
+])('in a page, the network is asked for once %s', async (_, reads) => {
+  const first = await signedUp()
+  await first.close()
+  const createPeer = vi.fn(() => Promise.reject(new Error('not in this test')))
+  const storage = (name) => new SqlitePersistence(`${name}/varve.db`)
+  const platform = { storage, store: (options) => new DocumentStore(options), createPeer, readsFirst: true }
+  vi.useFakeTimers({ toFake: ['setTimeout', 'clearTimeout'] })
+  onTestFinished(() => void vi.useRealTimers())
+  const app = await openOn(platform, { name: first.name, schemas, relays: ['/ip4/127.0.0.1/tcp/1/p2p/relay'] })
+  let answer
+  vi.spyOn(app.store, 'query').mockReturnValue(new Promise((resolve) => (answer = resolve)))
+  const read = reads && app.query('task')
+  await vi.advanceTimersByTimeAsync(reads ? 5000 : 999)
+  expect(createPeer).not.toHaveBeenCalled()
+  answer([])
+  await read
+  await vi.advanceTimersByTimeAsync(1)
+  expect(createPeer).toHaveBeenCalledOnce()
+  vi.useRealTimers()
+  await app.close()
 })
