@@ -24,4 +24,5 @@ export const FLOORS = {
   'adapters/cli':      'terminal input folder relay demo commands program.ts main.ts',
 
   'demo-chat':         'model views main.tsx',
+  'demo-chat/views':   'parts messages discussion account start.tsx search.tsx sidebar.tsx app.tsx',
 }

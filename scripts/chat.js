@@ -1,5 +1,6 @@
 // `npm run chat [-- --port N] [--dir FOLDER]`: builds the chat, starts a relay, and serves both on loopback.
 
+import { randomUUID } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
@@ -16,21 +17,32 @@ const TYPES = {
   '.svg': 'image/svg+xml',
   '.json': 'application/json',
 }
-const POLICY = "default-src 'self'; connect-src 'self' ws://127.0.0.1:*; frame-ancestors 'none'"
+const NONCE = 'nonce-of-this-response'
+const POLICY = [
+  "default-src 'self'",
+  "connect-src 'self' ws://127.0.0.1:*",
+  "img-src 'self' blob:",
+  // For the styles that CodeMirror makes.
+  `style-src 'self' 'nonce-${NONCE}'`,
+  "frame-ancestors 'none'",
+].join('; ')
 const root = fileURLToPath(new URL('../demo-chat', import.meta.url))
 
-/** The service worker lists these files by name. */
 async function buildFiles() {
-  const output = { entryFileNames: 'app.js', assetFileNames: 'app[extname]', codeSplitting: false }
-  const built = await build({
+  const { output } = await build({
     root,
     configFile: false,
     logLevel: 'error',
-    build: { write: false, rolldownOptions: { output } },
+    html: { cspNonce: NONCE },
+    build: { write: false },
   })
+  const built = output.map((file) => [`/${file.fileName}`, file.code ?? file.source])
+  const assets = built.map(([path]) => path).filter((path) => path.startsWith('/assets/'))
   return new Map([
-    ...built.output.map((file) => [`/${file.fileName}`, file.code ?? file.source]),
+    ...built,
     ...['icon.svg', 'offline.js'].map((name) => [`/${name}`, readFileSync(join(root, 'public', name))]),
+    // What the service worker keeps.
+    ['/files.js', `self.FILES = ${JSON.stringify(['/', '/icon.svg', '/relay.json', ...assets])}`],
   ])
 }
 
@@ -47,8 +59,13 @@ async function start() {
 
   const server = createServer((request, response) => {
     const path = request.url.split('?')[0].replace(/^\/$/, '/index.html')
-    const headers = { 'content-type': TYPES[extname(path)] ?? 'text/plain', 'content-security-policy': POLICY }
-    response.writeHead(files.has(path) ? 200 : 404, headers).end(files.get(path))
+    const nonce = randomUUID()
+    const body = path === '/index.html' ? files.get(path).replaceAll(NONCE, nonce) : files.get(path)
+    response.writeHead(files.has(path) ? 200 : 404, {
+      'content-type': TYPES[extname(path)] ?? 'text/plain',
+      'content-security-policy': POLICY.replace(NONCE, nonce),
+    })
+    response.end(body)
   })
   await once(server.listen(port, '127.0.0.1'), 'listening')
   console.log(`http://127.0.0.1:${port}/`)

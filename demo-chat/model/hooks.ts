@@ -1,26 +1,26 @@
 // Hooks that the views share.
 
 import { useEffect, useState, useSyncExternalStore, type DependencyList } from 'react'
-import type { DocumentStore } from 'varve'
-import { useVarve } from 'varve/react'
 import { messageOf } from './format.js'
 
-/** The store, and the uid of whoever is signed in. */
-export function useMe(): { store: DocumentStore; uid: Uint8Array } {
-  const { store, uid } = useVarve()
-  return { store, uid: uid as Uint8Array }
+function listeningTo(event: string): (notify: () => void) => () => void {
+  return (notify) => {
+    addEventListener(event, notify)
+    return () => removeEventListener(event, notify)
+  }
 }
 
-function onHashChange(notify: () => void): () => void {
-  addEventListener('hashchange', notify)
-  return () => removeEventListener('hashchange', notify)
-}
+const [onHashChange, onVisibilityChange] = [listeningTo('hashchange'), listeningTo('visibilitychange')]
 
 /** The parts of the address after `#/`. */
 export function useRoute(): string[] {
   return useSyncExternalStore(onHashChange, () => location.hash)
     .slice(2)
     .split('/')
+}
+
+export function useIsVisible(): boolean {
+  return useSyncExternalStore(onVisibilityChange, () => !document.hidden)
 }
 
 /** Reads again when `deps` change, and shows the last result meanwhile. */
@@ -35,6 +35,13 @@ export function useRead<T>(read: () => Promise<T>, deps: DependencyList): { data
     return () => void (active = false)
   }, deps)
   return state
+}
+
+/** The last value that was not `undefined`, so that nothing blinks while the next is read. */
+export function useLast<T>(value: T | undefined): T | undefined {
+  const [last, setLast] = useState(value)
+  if (value !== undefined && value !== last) setLast(value)
+  return value ?? last
 }
 
 export interface Action {

@@ -1,17 +1,19 @@
 // The chat's documents.
 
-import type { InferDocument } from 'varve'
+import type { Doc } from 'varve/app'
 
 export const ROLES = ['admin', 'member'] as const
 export type Role = (typeof ROLES)[number]
 
 export const MAX_NAME = 60
 export const MAX_TEXT = 4000
+export const MAX_FILES = 10
 
-export const discussionSchema = {
+const discussion = {
   type: 'discussion',
   fields: {
     name: { type: 'string', required: true, maxLength: MAX_NAME },
+    note: { type: 'text' },
     members: {
       type: 'array',
       membership: { userField: 'userId', roleField: 'role', roleHierarchy: ROLES },
@@ -21,46 +23,36 @@ export const discussionSchema = {
   },
   write: {
     name: { allow: { role: 'admin' } },
+    note: { allow: { role: 'member' } },
     members: { allow: ['uid', { role: 'admin' }] },
     $child: {
       message: {
         $create: { allow: { role: 'member' } },
         '*': { allow: 'uid' },
-        removed: { allow: ['uid', { role: 'admin' }] },
+        $erase: { allow: ['uid', { role: 'admin' }] },
       },
     },
   },
 } as const
 
-export const messageSchema = {
+const message = {
   type: 'message',
   fields: {
-    text: { type: 'string', required: true, maxLength: MAX_TEXT },
-    // Not `$delete`: a deleted document leaves its table, and the slider must still find it.
+    text: { type: 'string', maxLength: MAX_TEXT },
+    files: { type: 'array', items: { type: 'file' }, maxLength: MAX_FILES },
+    // How a discussion of format 1, which cannot erase, deletes.
     removed: { type: 'boolean' },
   },
   share: { ref: 'parent' },
+  search: ({ text, files, removed }: Record<string, unknown>) => ({
+    text: typeof text === 'string' && !removed ? text : '',
+    files: Array.isArray(files) ? files.map((file) => file?.name).filter((name) => typeof name === 'string') : [],
+  }),
+  searchVersion: 1,
 } as const
 
-/** Kept by whoever invites. */
-export const invitationSchema = {
-  type: 'invitation',
-  fields: {
-    discussion: { type: 'hash', required: true },
-    secret: { type: 'string', required: true },
-    usedBy: { type: 'hash' },
-  },
-  share: { self: true },
-} as const
-
-/** Shared with whoever invited, who sets its `outcome`. */
-export const requestSchema = {
-  type: 'join-request',
-  fields: { secret: { type: 'string', required: true }, outcome: { type: 'enum', values: ['admitted', 'refused'] } },
-} as const
-
-/** A note, on this device alone, of something that its user wrote and that stopped counting. */
-export const voidedSchema = {
+/** Something that this user wrote and that stopped counting. Only their own devices get it. */
+const voided = {
   type: 'voided',
   fields: {
     discussion: { type: 'hash', required: true },
@@ -69,17 +61,8 @@ export const voidedSchema = {
   },
 } as const
 
-export type Discussion = InferDocument<typeof discussionSchema>
-export type Message = InferDocument<typeof messageSchema>
-export type JoinRequest = InferDocument<typeof requestSchema>
-export type Voided = InferDocument<typeof voidedSchema>
+export const schemas = [discussion, message, voided] as const
 
-/** A row of `discussion_members`. Another app's member may have no uid. */
-export interface MemberRow {
-  userId: Uint8Array | null
-  role: string | null
-  addedAt: number
-  addedBy: Uint8Array
-  removedAt: number | null
-  removedBy: Uint8Array | null
-}
+export type Discussion = Doc<typeof schemas, 'discussion'>
+export type Message = Doc<typeof schemas, 'message'>
+export type Voided = Doc<typeof schemas, 'voided'>

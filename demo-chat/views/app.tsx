@@ -1,69 +1,68 @@
-// The whole page: signing in, the network, and which view the address names.
+// The whole page: who is signed in, and which view the address names.
 
-import { useEffect, useState, type ReactNode } from 'react'
-import type { DocumentStore } from 'varve'
-import { VarveProvider } from 'varve/react'
-import { useRead, useRoute } from '../model/hooks.js'
-import { answerRequests } from '../model/invitations.js'
-import { usePeer } from '../model/network.js'
-import { profile } from '../model/store.js'
-import { keepVoided } from '../model/voided.js'
-import { Connection } from './connection.js'
-import { DiscussionView } from './discussion.js'
-import { Home } from './home.js'
-import { Join } from './join.js'
-import { Keys, RevokedNotice } from './keys.js'
-import { Card, Page, Problem } from './parts.js'
-import { PeopleProvider } from './people.js'
+import { useSyncExternalStore, type ReactNode } from 'react'
+import { useApp, useMe } from '../model/app.js'
+import { useRoute } from '../model/hooks.js'
+import { useKept } from '../model/kept.js'
+import { check } from '../model/phrase.js'
+import { Join } from './account/join.js'
+import { Keys } from './account/keys.js'
+import { Phrase } from './account/phrase.js'
+import { SignOut } from './account/sign-out.js'
+import { Verify } from './account/verify.js'
+import { Welcome } from './account/welcome.js'
+import { DiscussionView } from './discussion/discussion.js'
+import { Boundary } from './parts/boundary.js'
+import { Card, Page } from './parts/frames.js'
+import { PeopleProvider } from './parts/people.js'
 import { Sidebar } from './sidebar.js'
-import { Verify } from './verify.js'
-import { Welcome } from './welcome.js'
+import { Home } from './start.js'
 
-const PAUSED = `varve-chat-${profile} paused`
-
-export function App({ store }: { store: DocumentStore }): ReactNode {
-  const [arrived, setArrived] = useState<Uint8Array>()
-  const { data: identities, problem } = useRead(() => store.identity.list(), [store])
-  const [view] = useRoute()
-  const uid = arrived ?? identities?.[0]?.uid
-  if (uid) return <SignedIn store={store} uid={uid} />
-  if (view === 'verify') {
+export function App(): ReactNode {
+  const [app, me] = [useApp(), useMe()]
+  const revoked = useSyncExternalStore(
+    (notify) => app.on('me', notify),
+    () => app.revoked,
+  )
+  const pending = useKept(check)
+  const [view = '', subject = '', detail] = useRoute()
+  if (me && pending) return <Phrase check={pending} />
+  if (!me && !revoked) {
+    if (view !== 'verify') return <Welcome />
     return (
       <Card title="Verify a proof">
         <Verify />
       </Card>
     )
   }
-  return identities ? <Welcome store={store} onReady={setArrived} /> : <Problem text={problem} />
-}
-
-function SignedIn({ store, uid }: { store: DocumentStore; uid: Uint8Array }): ReactNode {
-  const [paused, setPaused] = useState(() => sessionStorage.getItem(PAUSED) === 'true')
-  useEffect(() => sessionStorage.setItem(PAUSED, String(paused)), [paused])
-  useEffect(() => keepVoided(store, uid), [store, uid])
-  useEffect(() => answerRequests(store, uid), [store, uid])
-  const { peer, problem } = usePeer(store, uid, !paused)
-  const [view = '', subject = ''] = useRoute()
   return (
-    <VarveProvider store={store} uid={uid} peer={peer}>
-      <PeopleProvider>
-        <div className={view ? 'shell' : 'shell at-home'}>
-          <Sidebar current={view === 'discussion' ? subject : view} />
-          <main>
-            <RevokedNotice />
-            <View key={view + subject} view={view} subject={subject} />
-          </main>
-          <Connection paused={paused} onPause={setPaused} problem={problem} />
-        </div>
-      </PeopleProvider>
-    </VarveProvider>
+    <PeopleProvider>
+      <div className={view ? 'shell' : 'shell at-home'}>
+        {revoked && (
+          <div className="notice" role="alert">
+            <p className="grows">
+              This device was revoked from another of yours, so it can no longer write or sync. To use it again, sign
+              out, and then link it or sign in.
+            </p>
+            <SignOut />
+          </div>
+        )}
+        <Sidebar current={view === 'discussion' ? subject : view} />
+        <main>
+          <Boundary key={view + subject}>
+            <View view={view} subject={subject} detail={detail} />
+          </Boundary>
+        </main>
+      </div>
+    </PeopleProvider>
   )
 }
 
-function View({ view, subject }: { view: string; subject: string }): ReactNode {
-  if (view === 'discussion') return <DiscussionView hash={subject} />
-  if (view === 'join') return <Join text={subject} />
-  if (view === 'keys') return <Keys />
+function View({ view, subject, detail }: { view: string; subject: string; detail?: string }): ReactNode {
+  const me = useMe()
+  if (view === 'discussion') return <DiscussionView hash={subject} sought={detail} />
+  if (view === 'join' && me) return <Join code={subject} />
+  if (view === 'keys' && me) return <Keys uid={me.uid} code={subject} />
   if (view !== 'verify') return <Home />
   return (
     <Page title="Verify a proof">

@@ -1,10 +1,11 @@
 // Checks a dropped proof, with no store and no network.
 
 import { useState, type ReactNode } from 'react'
+import { toHex } from 'varve/app'
 import { verifyProof, type ProofResult } from 'varve/verify'
-import { asText, hex, messageOf, momentOf, short } from '../model/format.js'
-import { useAction } from '../model/hooks.js'
-import { Problem } from './parts.js'
+import { messageOf, momentOf, short, textWritten } from '../../model/format.js'
+import { useAction } from '../../model/hooks.js'
+import { Problem } from '../parts/frames.js'
 
 // One byte more than a proof may have, so that a huge file is refused without being read.
 const MAX_BYTES = (64 << 20) + 1
@@ -39,7 +40,7 @@ export function Verify(): ReactNode {
 
 function Facts({ proof }: { proof: ProofResult & { valid: true } }): ReactNode {
   const { signer, content } = proof
-  const text = asText(content.text ?? (content.$set as { text?: unknown } | undefined)?.text)
+  const text = textWritten(content)
   return (
     <section className="stack" aria-live="polite">
       <h2 className="good">
@@ -51,20 +52,20 @@ function Facts({ proof }: { proof: ProofResult & { valid: true } }): ReactNode {
         </blockquote>
       )}
       <dl>
-        <dt>Their uid</dt>
-        <dd className="code">{hex(proof.uid)}</dd>
+        <dt>Their id</dt>
+        <dd className="code">{toHex(proof.uid)}</dd>
         <dt>Claimed time</dt>
         <dd>{momentOf(proof.time)}</dd>
         <dt>Key</dt>
         <dd>
-          {short(signer.signerId)}, added on {momentOf(signer.addedAt)}
+          {short(toHex(signer.signerId))}, added on {momentOf(signer.addedAt)}
           {signer.removedAt !== undefined &&
             `. It was retired on ${momentOf(signer.removedAt)}, and its owner vouched for this`}
           .
         </dd>
       </dl>
       <p className="hint">
-        Anyone can pick a name, so compare the uid with one that you trust. A proof cannot show that its times are true,
+        Anyone can pick a name, so compare the id with one that you trust. A proof cannot show that its times are true,
         or that its key was not revoked later.
       </p>
     </section>
