@@ -50,7 +50,7 @@ function mark(space: Space, document: Id, erased: Erased): Erased {
 async function hide(space: Space, document: Id, since: number): Promise<void> {
   const changes = await changesOf(space, document)
   const shown = await loadDocument(space, document)
-  mark(space, document, { since })
+  mark(space, document, { since, revision: space.record!.revision })
   for (const change of changes) {
     change.opened = 'erased'
     if (wholeSize(change as Change) > changeSize(change as Change))
@@ -64,7 +64,7 @@ async function hide(space: Space, document: Id, since: number): Promise<void> {
   if (isNews) space.transaction.part(News).of(space).turned.push(document)
 }
 
-async function show(space: Space, document: Id, { since, purged = 0 }: Erased): Promise<void> {
+async function show(space: Space, document: Id, { since, revision, purged = 0 }: Erased): Promise<void> {
   const changes = await changesOf(space, document)
   space.scope.put(erasedKey(document), undefined)
   space.transaction.written.set(purgeKey(since, space.id, document), undefined)
@@ -78,8 +78,10 @@ async function show(space: Space, document: Id, { since, purged = 0 }: Erased): 
     changes.filter(({ index }) => index < purged),
     -1,
   )
-  // So that sessions ask for what is missing now.
-  space.transaction.part(News).of(space)
+  // Even with none untold, the news has sessions ask for what is missing now.
+  const { turned } = space.transaction.part(News).of(space)
+  for (const change of changes)
+    if (!counts(change) && change.turn > revision && change.index < space.stored) turned.push(change.id)
   await reopen(space, changes)
 }
 
@@ -146,7 +148,7 @@ async function markArrival(space: Space, change: Held): Promise<void> {
     subject && (space.scope.peek(erasedKey(change.target)) ?? (await space.scope.get(erasedKey(change.target))))
   if (!erased) return
   const isPurged = erased.purged !== undefined
-  mark(space, subject, change.id === subject ? { since: erased.since, purged: isPurged ? 0 : undefined } : erased)
+  mark(space, subject, change.id === subject ? { ...erased, purged: isPurged ? 0 : undefined } : erased)
   space.scope.put(missingKey(space.id, change.id), undefined)
   change.opened = 'erased'
   if (isPurged) change.payload = barePayload(change as Change)

@@ -36,7 +36,7 @@ export async function purge(space: Space, document: Id, since: number): Promise<
     changes.filter(({ index }) => index >= (erased.purged ?? 0)),
     1,
   )
-  scope.put(erasedKey(document), { since, purged: space.length })
+  scope.put(erasedKey(document), { ...erased, purged: space.length })
   // So that a commit does not grow without bound.
   transaction.mutations += changes.length
 }

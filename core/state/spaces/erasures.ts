@@ -10,6 +10,8 @@ import type { Space } from './space.js'
 export interface Erased {
   /** By this node's clock. A descendant has the time of the ancestor that took it along. */
   since: number
+  /** The space's, when it was marked. No listener is told of what turns void after that. */
+  revision: number
   /** Once its content has been dropped: the length of the log then. */
   purged?: number | undefined
 }

@@ -280,6 +280,28 @@ describe('the grace period', () => {
     },
   )
 
+  it('once an erase is void, the app hears of the writes that turned void while it hid them, and of no other again', async () => {
+    const [alice, bob, carol, dave] = await people(['Alice', 'Bob', 'Carol', 'Dave'])
+    const hash = await start(alice, [bob, carol, dave])
+    await alice.serve(bob)
+    const message = await bob.post(hash, 'mine')
+    for (const who of [alice, carol, dave]) await bob.serve(who)
+    await dave.post(message, 'told at once')
+    await dave.serve(carol)
+    await alice.remove(hash, dave)
+    await alice.serve(carol)
+    await carol.post(message, 'told late')
+    await ok(bob.store.erase(bob.uid, message))
+    await bob.serve(carol)
+    const told = () => carol.voids.map(({ content }) => content.text ?? Object.keys(content)[0]).sort()
+    await alice.remove(hash, carol)
+    await alice.leak(carol)
+    expect(told()).toEqual(['told at once'])
+    await alice.remove(hash, bob)
+    await alice.leak(carol)
+    expect([told(), await problems(carol)]).toEqual([['$erase', 'told at once', 'told late'], []])
+  })
+
   it('gives the quota back', async () => {
     const [alice] = await people(['Alice'])
     const relay = await relayIn(undefined, { eraseAfter: 0, quota: { bytes: 500_000 } })
