@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict'
 import { envelopeOf } from '../../core/format/changes/change.js'
 import { heldFrom } from '../../core/rules/order/placement.js'
+import { checkErasure, overdueOn } from './erasure-checks.js'
 import { hex, id, type Peer } from './peer.js'
 import { checkPromises } from './promises.js'
 import { plain } from './reference/log.js'
@@ -43,7 +44,9 @@ function checkTables(world: World, peer: Peer, view, tables) {
     )
   }
   same('documents', tables.documents, documents)
-  const members = spaces.flatMap(([, { rows, root }]) => (root?.isUnopened ? [] : (root?.rows ?? rows)))
+  const members = spaces.flatMap(([, { rows, root }]) =>
+    root?.isUnopened || root?.isErased ? [] : (root?.rows ?? rows),
+  )
   same('temporal rows', tables.members, members)
   const signers = tables.signers.map(({ pubkey, role, addedAt, removedAt }) => ({ pubkey, role, addedAt, removedAt }))
   const expected = [...view.identities.values()].flatMap(({ rows }) => rows)
@@ -89,11 +92,16 @@ function checkWarnings(world: World, peer: Peer) {
   }
 }
 
-/** Gives what the reference makes of the peer's log, having checked that the peer agrees. */
-export async function check(world: World, peer: Peer, { always = false } = {}) {
+/**
+ * Gives what the reference makes of the peer's log, having checked that the peer agrees. A step moves the stores' clocks
+ * and fires no timer, so the sweeper is told to look at its clock, unless it is to be `unaided`.
+ */
+export async function check(world: World, peer: Peer, { always = false, unaided = false } = {}) {
   await world.clock.rest()
-  if (!always && peer.checkedAt === peer.commits.length) return peer.view
-  const checkedAt = peer.commits.length
+  if (peer.graces.size > 0 && !unaided) await peer.store.internals.healer.sweeper.settled()
+  const commits = peer.commits.length
+  const state = () => `${commits} ${overdueOn(peer).length}`
+  if (!always && peer.checkedAt === state()) return peer.view
   const entries = await peer.entries()
   const held = entries.map((entry) => world.note(entry))
   assert.ok(
@@ -121,10 +129,11 @@ export async function check(world: World, peer: Peer, { always = false } = {}) {
   checkTables(world, peer, view, await tablesOf(peer))
   if (always || world.step % 4 === 0) await checkGate(world, peer, view)
   checkPromises(world, peer, view, statuses)
+  if (world.hasErases) await checkErasure(world, peer, view, always)
   checkWarnings(world, peer)
   tally(world, peer.view, view)
   world.reached('checks')
-  peer.checkedAt = checkedAt
+  peer.checkedAt = state()
   return (peer.view = view)
 }
 

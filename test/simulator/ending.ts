@@ -2,10 +2,12 @@
 
 import assert from 'node:assert/strict'
 import { check, checkHistories, tablesOf } from './checks.js'
-import { keep } from './forging.js'
+import { outwait } from './erasing.js'
+import { checkRecovered } from './erasure-checks.js'
+import { keep, withoutContent } from './forging.js'
 import type { Peer } from './peer.js'
 import { checkReadable, checkRelayBlind, checkSecrecy } from './secrecy.js'
-import type { World } from './world.js'
+import { WEEK_MS, type World } from './world.js'
 
 const MAX_ROUNDS = 12
 
@@ -28,6 +30,7 @@ async function spreadAll(world: World) {
 export async function heal(world: World) {
   const { network, relay, devices } = world
   for (const peer of devices) peer.island = 0
+  for (const peer of devices) peer.withholdsFrom.clear()
   for (const peer of devices) if (peer.isReleased) await peer.upgrade()
   await network.mend()
   for (let rounds = 0, before; before !== world.read.size; rounds++) {
@@ -52,6 +55,7 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   const readers = peers.filter(({ uid }) =>
     [hash, above ?? hash].every((each) => relay.view.spaces.has(each) && relay.view.mayRead(uid, each)),
   )
+  checkRecovered(world, hash, [relay, ...readers])
   if (log.genesis.format === 2) checkReadable(world, hash, readers)
   const model = log.genesis.mint ? readers[0] : relay
   // A device that retires with unsaved work names changes that never come. Over what they would confirm, peers may differ.
@@ -92,6 +96,19 @@ async function checkRebuild(world: World, peer: Peer, tables) {
   }
 }
 
+/** No verdict depends on content: a store that is given none of it reaches the same. */
+async function checkWithoutContent(world: World, peer: Peer) {
+  const bare = await world.newPeer('bare')
+  try {
+    await keep(bare, (await peer.changes()).map(withoutContent))
+    const { statuses } = await check(world, bare)
+    assert.deepEqual(statuses, peer.view.statuses, `without content, the verdicts of ${peer.name} are others`)
+    world.reached('verdicts that are the same without content')
+  } finally {
+    await bare.close()
+  }
+}
+
 export async function checkAgreement(world: World) {
   const { relay, network, devices } = world
   const [tables, current] = [new Map(), []]
@@ -111,4 +128,7 @@ export async function checkAgreement(world: World) {
     relay
   await checkRebuild(world, model, tables.get(model))
   await checkHistories(model)
+  if (!world.hasErases) return
+  await checkWithoutContent(world, model)
+  await outwait(world, WEEK_MS)
 }

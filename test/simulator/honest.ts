@@ -7,7 +7,7 @@ import { check } from './checks.js'
 import { bytes, hex, type Peer } from './peer.js'
 import { checkPastUnmoved } from './promises.js'
 import { revokeAsReleased } from './released.js'
-import { boardRules, noteRules, ROLES, roomRules, TEXT, widerRules } from './schemas.js'
+import { boardRules, noteRules, ROLES, roomRules, TEXT, widerRules, withErase } from './schemas.js'
 import type { World } from './world.js'
 
 export const REFUSALS = [
@@ -65,6 +65,16 @@ export const add = (world: World, peer: Peer, type, fields, options?) =>
 export const edit = (world: World, peer: Peer, hash, update, match = {}) =>
   write(world, peer, (store) => store.edit(peer.uid, { hash, ...match }, update))
 
+const erasable = (world: World, rules) => (world.hasErases ? withErase(world.dice, rules) : rules)
+
+/** Adds a child that shares its parent's space. */
+async function addChild(world: World, peer: Peer, type, parent, fields = {}) {
+  const word = world.hasErases && `w${hex(world.dice.bytes(8))}`
+  const hash = await add(world, peer, type, { parent, share: { ref: 'parent' }, ...fields, ...(word && { word }) })
+  if (hash && word) world.words.set(hash, word)
+  return hash
+}
+
 const textOf = (world: World) =>
   world.format === 2 && { secret: TEXT, text: 'one 🪨 two', items: [{ n: 1 }, { n: 2 }, { n: 2 }] }
 
@@ -81,7 +91,7 @@ export async function openRoom(world: World, peer: Peer, odds = 0.85) {
       members,
       moderators: [someone(world)],
       count: 0,
-      write: world.format === 2 ? widerRules(dice, roomRules()) : roomRules(),
+      write: world.format === 2 ? erasable(world, widerRules(dice, roomRules())) : roomRules(),
       ...share,
       ...textOf(world),
     },
@@ -125,21 +135,23 @@ export const writes = {
         ? ['moderators', roomRules(dice.pick(['any', { role: 'editor' }]), dice.pick(ROLES))]
         : ['helpers', noteRules(dice.pick(['any', ['uid', '^helpers']]))]
     if (doc.type === 'room' && world.format === 2) widerRules(dice, rules)
-    await edit(world, peer, doc.id, { $set: dice.chance(0.5) ? { write: rules } : { [field]: [someone(world)] } })
+    await edit(world, peer, doc.id, {
+      $set: dice.chance(0.5)
+        ? { write: doc.format === 2 ? erasable(world, rules) : rules }
+        : { [field]: [someone(world)] },
+    })
   },
   post(world, peer) {
     const write = noteRules(world.dice.pick(['any', ['uid', '^helpers']]))
-    return add(world, peer, 'note', {
-      parent: world.room,
-      share: { ref: 'parent' },
+    return addChild(world, peer, 'note', world.room, {
       helpers: [someone(world)],
-      write,
+      write: erasable(world, write),
       ...textOf(world),
     })
   },
-  async reply(world, peer) {
-    const note = await someDocument(world, peer, 'note')
-    if (note) await add(world, peer, 'reply', { parent: note.id, share: { ref: 'parent' } })
+  async reply(world, peer, note?: string) {
+    note ??= (await someDocument(world, peer, 'note'))?.id
+    if (note) await addChild(world, peer, 'reply', note)
   },
   async touch(world, peer) {
     const doc = await someDocument(world, peer)

@@ -37,6 +37,8 @@ function forgedOperation(world: World, { log, docs }, uid: string) {
   ]
   if (log.genesis.format === 2) {
     data.push([5, [{ kind: 'edit', steps: forgedSteps(world, log, docs.get(target)) }, false, target]])
+    if (world.hasErases)
+      data.push([target === log.genesis.id ? 1 : 8, [{ kind: 'edit', steps: [], erase: {} }, false, target]])
     authority.push(
       [1, [{ kind: 'edit', steps: [[DROP, ['members'], [bytes(uid)]]] }, true]],
       [1, [{ kind: 'edit', steps: [], hierarchy: dice.shuffled(ROLES) }, true]],
@@ -44,7 +46,8 @@ function forgedOperation(world: World, { log, docs }, uid: string) {
     )
   }
   const [operation, control, on] = dice.weighted(log.genesis.type === 'room' ? [...data, ...authority] : data)
-  return [operation, { control: dice.chance(0.15) && !operation.hierarchy ? !control : control, target: on }]
+  const isFlagFixed = operation.hierarchy ?? operation.erase
+  return [operation, { control: dice.chance(0.15) && !isFlagFixed ? !control : control, target: on }]
 }
 
 /** Divides an operation rightly or wrongly, and seals it under any key, a wrong one or none. */
@@ -55,9 +58,10 @@ function forgedParts({ dice }: World, log, operation, keys) {
     [1, operation.kind === 'edit' ? [] : ['members']],
     [1, ['members', 'moderators', 'helpers', 'trail', 'count']],
   ])
-  const [terms, cargo] = divided(2, operation, plain)
+  const reasoned = operation.erase && dice.chance(0.5) && [operation, { content: { steps: [], reason: 'spite' } }]
+  const [terms, cargo] = reasoned || divided(2, operation, plain)
   if (!cargo) return [terms]
-  if (dice.chance(0.08)) terms.fields = ['other']
+  if (dice.chance(0.08) && !reasoned) terms.fields = ['other']
   const mint = dice.pick(log.changes.filter((change) => change.mint)) ?? log.genesis
   const secret = (dice.chance(0.9) && keys.get(mint.id)) || dice.bytes(32)
   return [terms, { ...cargo, key: dice.chance(mint.mint ? 0.92 : 0.05) && { id: id(mint.id), secret } }]

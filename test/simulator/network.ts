@@ -34,7 +34,9 @@ export class Network {
   async deliver({ from, to, changes, vouchers = [] }) {
     const source = from === this.relay ? 'carrier' : { uid: id(from.uid) }
     if (!to.intakes.has(from)) to.intakes.set(from, to.store.replica.intake({ from: source }))
-    const copies = changes.map((change) => parseChange(changeBytes(change)))
+    const copies = changes.map(
+      from.withholdsFrom.has(to) ? withoutContent : (change) => parseChange(changeBytes(change)),
+    )
     const { added, rejected } = await to.intakes.get(from).offer(copies, vouchers)
     assert.deepEqual(rejected, [], `${to.name} rejects well-formed changes`)
     return added.length

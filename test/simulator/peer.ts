@@ -5,7 +5,7 @@ import type { Id } from '../../crypto/bytes.js'
 import { MemoryKeystore } from '../../core/ports/memory-keystore.js'
 import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
 import { deviceSecret } from './reference/sealing.js'
-import { roomSchema, TYPES } from './schemas.js'
+import { roomSchema, searchedSchemas, TYPES } from './schemas.js'
 
 export const hex = (value: string | Uint8Array) =>
   (typeof value === 'string' ? Buffer.from(value, 'latin1') : Buffer.from(value)).toString('hex')
@@ -37,7 +37,15 @@ export class Peer {
   warnings = []
   /** What the reference made of this peer's log when it was last checked. */
   view
-  checkedAt: number
+  checkedAt: string
+  /** For each document that is erased here, between which times its grace period began. */
+  graces = new Map<string, { earliest: number; latest: number }>()
+  /** The documents of whose erases the app has heard since the last check. */
+  readonly heardErased = new Set<string>()
+  /** The changes whose content it has purged. */
+  purged = new Set<string>()
+  /** Those to whom it sends no content. */
+  readonly withholdsFrom = new Set<Peer>()
   backup
   /** For each commit, how long it left the logs that it touched. */
   commits = []
@@ -61,6 +69,8 @@ export class Peer {
     readonly clock: () => number,
     private readonly random,
     private readonly format: 1 | 2,
+    /** Its grace period, in a story that has erases. */
+    readonly eraseAfter: number | undefined,
     /** It stands for a device on the release: no format 2, no sealing keys, protocol 1, and cuts without the marker. */
     public isReleased = false,
   ) {
@@ -81,9 +91,16 @@ export class Peer {
   }
 
   async open() {
-    const { keystore, clock, random } = this
+    const { keystore, clock, random, eraseAfter } = this
     const format = this.isReleased ? 1 : this.format
-    this.store = new DocumentStore({ storage: new SqlitePersistence(this.db), keystore, clock, random, format })
+    this.store = new DocumentStore({
+      storage: new SqlitePersistence(this.db),
+      keystore,
+      clock,
+      random,
+      format,
+      eraseAfter,
+    })
     this.intakes = new Map()
     this.summaries = undefined
     this.store.replica.onCommit(({ spaces }) => {
@@ -93,7 +110,11 @@ export class Peer {
     })
     this.store.on('void', ({ change }) => this.told.add(hex(change)))
     this.store.on('warning', (warning) => this.warnings.push(warning))
-    await Promise.all(TYPES.map((type) => this.store.registerType(type === 'room' ? roomSchema : type)))
+    this.store.on('change', ({ operation, hash, change }) => {
+      if (operation === 'ERASE' && !hash.equals(change)) this.heardErased.add(hex(hash))
+    })
+    const schemas = { room: roomSchema, ...(eraseAfter !== undefined && searchedSchemas) }
+    await Promise.all(TYPES.map((type) => this.store.registerType(schemas[type] ?? type)))
     return this
   }
 
@@ -104,8 +125,8 @@ export class Peer {
   }
 
   takeBackup() {
-    const { told, acknowledged, follows, commits, held } = this
-    const kept = structuredClone({ told, acknowledged, follows })
+    const { told, acknowledged, follows, graces, purged, commits, held } = this
+    const kept = structuredClone({ told, acknowledged, follows, graces, purged })
     this.backup = { image: this.image(), kept: { ...kept, commits: [...commits], held: [...held] } }
   }
 

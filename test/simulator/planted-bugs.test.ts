@@ -1,8 +1,8 @@
 // The simulator must fail on an engine that is wrong.
 
-import { execFile } from 'node:child_process'
-import { fileURLToPath } from 'node:url'
-import { expect, test } from 'vitest'
+import { afterAll, expect, test } from 'vitest'
+import { launch, ROOT } from '../support/processes.js'
+import { planter } from './plant.js'
 
 const DIFFERS = /in the reference|differs? from the reference/
 
@@ -106,6 +106,51 @@ const FORMAT_2_BUGS = {
   ],
 }
 
+const ERASING = 'core/road/settle/erasing.ts'
+const SWEEPER = 'core/fronts/replica/sweeper.ts'
+
+/** The same, and then any more words for the simulator. */
+const ERASURE_BUGS = {
+  'leaving descendants': [
+    'writeUnderErased',
+    1,
+    DIFFERS,
+    [ERASING, 'if (starts.length > 0) await sweep', 'if (false) await sweep'],
+  ],
+  'serving erased content': [
+    'writeUnderErased',
+    1,
+    /P11: it serves/,
+    ['core/state/spaces/erasures.ts', 'withheld.has(change) ? bare(change) : change', 'change'],
+  ],
+  'pushing what arrives for an erased document': [
+    'writeUnderErased',
+    2,
+    /P11: .* sends/,
+    ['core/state/spaces/news.ts', "each.opened === 'erased' ? bare(each) : each", 'each'],
+    '--wire',
+  ],
+  'leaving traces in free pages': [
+    'writeUnderErased',
+    1,
+    /P11: after the grace period, the database has a trace/,
+    [SWEEPER, "await storage.scrub?.('erase')", ''],
+  ],
+  'purging within the grace period': ['thiefErases', 2, /is dropped/, [SWEEPER, 'since + grace', 'since']],
+  'not asking for purged content again': [
+    'thiefErases',
+    6,
+    /has lost it/,
+    [ERASING, 'space.scope.put(missingKey(space.id, change.id), true)', 'void 0'],
+  ],
+  'keeping quiet about what turned void while it was erased': [
+    'removedErases',
+    8,
+    /P6/,
+    [ERASING, 'change.turn > revision', 'false'],
+  ],
+}
+
 const [SCREEN, TRIAL, WANTED] = ['screen', 'trial', 'wanted'].map((name) => `core/road/intake/${name}.ts`)
 const RECEIVER = 'sync/session/receiver.ts'
 const QUOTA = 'sync/relay/quota.ts'
@@ -177,16 +222,14 @@ const WIRE_BUGS = {
   ],
 }
 
-const here = (name) => fileURLToPath(new URL(name, import.meta.url))
+const ALL = [BUGS, FORMAT_2_BUGS, ERASURE_BUGS, WIRE_BUGS].flatMap(Object.values)
+const { plant, close } = await planter(ALL.flatMap((bug) => bug.filter(Array.isArray).map(([file]) => file)))
+afterAll(close)
 
 async function expectFound(edits, words, symptom) {
-  const args = ['--import', here('plant.mjs'), '--import', 'tsx', here('run.ts'), ...words, '--bail']
-  const env = { ...process.env, PLANTED_BUG: JSON.stringify(edits) }
-  const { code, stderr } = await new Promise((resolve) => {
-    execFile(process.execPath, args, { env, timeout: 100_000 }, (error, _, stderr) =>
-      resolve({ code: error?.code, stderr }),
-    )
-  })
+  const options = { input: await plant(edits), cwd: ROOT }
+  const { code, stderr } = await launch(process.execPath, ['--input-type=module', '-', ...words, '--bail'], options)
+    .ended
   expect(stderr).toMatch(/^seed \d+, step \d+/m)
   expect(stderr).toMatch(symptom)
   expect(code).toBe(1)
@@ -202,4 +245,10 @@ test.each(Object.entries(WIRE_BUGS))('over the wire, it finds the bug of %s', (_
 
 test.each(Object.entries(FORMAT_2_BUGS))('in format 2, it finds the bug of %s', (_, [scene, seed, symptom, edit]) =>
   expectFound([edit], ['40', '--from', `${seed}`, '--scene', scene], symptom),
+)
+
+test.each(Object.entries(ERASURE_BUGS))(
+  'of erasure, it finds the bug of %s',
+  (_, [scene, seed, symptom, edit, ...words]) =>
+    expectFound([edit], ['40', '--from', `${seed}`, '--scene', scene, ...words], symptom),
 )

@@ -74,14 +74,15 @@ function checkPins(world: World, space, statuses, fail) {
   }
 }
 
-/** P6: no change leaves the log, and the app has been told of each that does not count. */
+/** P6: no change leaves the log, and the app has been told of each that does not count, unless it is erased. */
 function checkNothingLost(peer: Peer, view, statuses) {
   for (const change of [...peer.acknowledged, ...(peer.view?.verdicts.keys() ?? [])]) {
     assert.ok(statuses.has(change), `${peer.name}: P6: ${change.slice(0, 6)} has left the log`)
   }
-  for (const { log } of view.spaces.values()) {
+  for (const { log, erased } of view.spaces.values()) {
     for (const change of log.changes) {
       if (statuses.get(change.id) !== 'void') peer.told.delete(change.id)
+      else if (erased.has(change)) continue
       else if (!['merge', 'keys'].includes(change.kind) && log.byId.get(change.target).kind === 'create') {
         assert.ok(peer.told.has(change.id), `${peer.name}: P6: no void event told of ${short(change)}`)
       }

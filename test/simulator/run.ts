@@ -1,6 +1,7 @@
 // `npm run simulate -- [COUNT] [--from SEED]` runs many seeds, and `-- --seed SEED` replays one, step by step.
 // Every eleventh seed is also run over the wire; with `--wire` all are run there alone, and with `--direct` none.
 // The seeds take the kinds of room in turn, unless `--kind` names one. With `--scene`, each plays that scene alone.
+// Half the stories of format 2 have erases, unless `--erases` says yes or no.
 
 import { parseArgs } from 'node:util'
 import { SCENES, simulate } from './simulate.js'
@@ -10,6 +11,7 @@ const options = {
   seed: { type: 'string' },
   from: { type: 'string', default: '1' },
   kind: { type: 'string' },
+  erases: { type: 'string' },
   scene: { type: 'string' },
   bail: FLAG,
   wire: FLAG,
@@ -22,10 +24,11 @@ if (
   ![first, count].every(Number.isSafeInteger) ||
   count < 1 ||
   ![undefined, 'format1', 'plain', 'sealed'].includes(values.kind) ||
+  ![undefined, 'yes', 'no'].includes(values.erases) ||
   (values.scene && !Object.hasOwn(SCENES, values.scene))
 ) {
   console.error(
-    'usage: npm run simulate -- [COUNT] [--from SEED] [--wire | --direct] [--kind format1 | plain | sealed] [--scene NAME] [--bail]',
+    'usage: npm run simulate -- [COUNT] [--from SEED] [--wire | --direct] [--kind format1 | plain | sealed] [--erases yes | no] [--scene NAME] [--bail]',
   )
   console.error(`--seed SEED replays one. The scenes: ${Object.keys(SCENES).join(', ')}`)
   process.exit(2)
@@ -41,6 +44,7 @@ while (ran < count && !(failed && values.bail)) {
       const { counts } = await simulate(seed, {
         wire,
         kind: values.kind,
+        erases: values.erases && values.erases === 'yes',
         scene: values.scene,
         trace: replay ? console.log : undefined,
       })

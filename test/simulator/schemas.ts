@@ -51,6 +51,25 @@ export function widerRules({ chance, pick }, rules) {
   return rules
 }
 
+/** In a story with erases, each note and reply has a `word` that is in no other, and is indexed. */
+export const searchedSchemas = Object.fromEntries(
+  ['note', 'reply'].map((type) => [
+    type,
+    { type, fields: {}, indexes: ['word'], search: ({ word }) => ({ text: word }) },
+  ]),
+)
+
+/** Gives some of these blocks of rules, and some of those for their children, an `$erase`. */
+export function withErase({ chance, pick }, rules) {
+  const children = Object.entries(rules.$child ?? {}).map(([type, block]) => [type, withErase({ chance, pick }, block)])
+  const rule = pick([['uid', '^moderators'], ['uid', '^uid'], { role: 'admin' }, { role: 'editor' }, 'any', 'none'])
+  return {
+    ...rules,
+    ...(rules.$child && { $child: Object.fromEntries(children) }),
+    ...(chance(0.3) && { $erase: rule }),
+  }
+}
+
 /** In every room and note that an honest member writes. No store without keys may hold it of a sealed space. */
 export const TEXT = 'for members only'
 

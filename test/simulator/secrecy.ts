@@ -165,8 +165,9 @@ export function checkSecrecy(world: World) {
 
 /** P9: of the content that counts, what one reader's device can open, each can. Their tables are checked against that. */
 export function checkReadable(world: World, hash: string, readers: Peer[]) {
-  const { log, verdicts } = world.relay.view.spaces.get(hash)
+  const { log, verdicts, erased } = world.relay.view.spaces.get(hash)
   for (const change of log.changes.filter(({ id, carries }) => carries && verdicts.get(id) !== 'void')) {
+    if (erased.has(change)) continue
     const opens = ({ view }: Peer) => !view.missing.has(change) && openContent(change, view.keys) !== undefined
     const [can, cannot] = [readers.find(opens), readers.find((peer) => !opens(peer))]
     if (can && cannot) {

@@ -1,7 +1,9 @@
 // One simulation: a seed decides all that happens, then the network heals and the replicas must agree.
 
 import { check } from './checks.js'
+import { Dice } from './dice.js'
 import { checkAgreement, heal } from './ending.js'
+import { erasing, erasureScenes, survey } from './erasing.js'
 import { guestScenes, invitations } from './guests.js'
 import { keyChanges, newWrites, openRoom, writes } from './honest.js'
 import { attacks, cutScenes } from './hostile.js'
@@ -48,7 +50,7 @@ const events = {
   },
 }
 
-export const SCENES = { ...cutScenes, ...keyScenes, ...guestScenes, ...typingScenes }
+export const SCENES = { ...cutScenes, ...keyScenes, ...guestScenes, ...typingScenes, ...erasureScenes }
 const ACTIONS = {
   ...events,
   ...writes,
@@ -58,6 +60,7 @@ const ACTIONS = {
   ...attacks,
   ...keyAttacks,
   ...invitations,
+  ...erasing,
   ...SCENES,
 }
 const WIRE_ACTIONS = { ...ACTIONS, ...wireEvents, ...intrusions }
@@ -110,16 +113,25 @@ const GUESTS = {
   forgeJoin: 7,
   forgeInvite: 2,
 }
+const ERASURE = {
+  post: 5,
+  reply: 5,
+  erase: 10,
+  outwait: 4,
+  withholdContent: 4,
+  forge: 4,
+  ...Object.fromEntries(Object.keys(erasureScenes).map((name) => [name, 2])),
+}
 
 /** The seeds take the kinds in turn, and every other one is sealed. */
 const kindOf = (seed: number) => (['sealed', 'format1', 'sealed', 'plain'] as const)[seed % 4]
 
 /** Each seed leans towards some kinds of trouble, since an even mix seldom goes deep into any. */
-function mixOf({ dice, format, kind }: World, wire: boolean, hasGuests: boolean): [number, string][] {
+function mixOf({ dice, format, kind, hasErases }: World, wire: boolean, hasGuests: boolean): [number, string][] {
   const leanings = [1, dice.pick([0, 1, 1]), dice.pick([1, 1, 3]), dice.pick([0, 1, 1, 2]), Number(wire)]
   leanings.push(format - 1, kind === 'sealed' ? dice.pick([1, 1, 2]) : 0, Number(hasGuests))
-  leanings.push(format === 2 ? dice.pick([0, 1, 1, 3]) : 0)
-  return [NETWORK, CONTENT, RANKS, KEYS, WIRE, FORMAT_2, SEALING, GUESTS, TYPING].flatMap((weights, i) =>
+  leanings.push(format === 2 ? dice.pick([0, 1, 1, 3]) : 0, hasErases ? dice.pick([1, 1, 2]) : 0)
+  return [NETWORK, CONTENT, RANKS, KEYS, WIRE, FORMAT_2, SEALING, GUESTS, TYPING, ERASURE].flatMap((weights, i) =>
     Object.entries(weights).map(([name, weight]) => [weight * leanings[i], name]),
   )
 }
@@ -134,14 +146,21 @@ async function furnish(world: World) {
 
 /**
  * Runs one seed, and throws if a check fails. Gives the situations that it reached, and the heads that it ended on.
- * With `wire`, changes travel in real sessions. With that, or another `kind`, the seed tells another story.
+ * With `wire`, changes travel in real sessions. With that, or another `kind` or `erases`, the seed tells another story.
  * With `scene`, the story is that one scene.
  */
 export async function simulate(
   seed: number,
-  { wire = false, scene = '', kind = (scene ? 'sealed' : kindOf(seed)) as Kind, trace = (_line: string) => {} } = {},
+  {
+    wire = false,
+    scene = '',
+    kind = (scene ? 'sealed' : kindOf(seed)) as Kind,
+    erases = scene ? scene in erasureScenes : new Dice(`${seed} erases`).chance(0.5),
+    trace = (_line: string) => {},
+  } = {},
 ) {
-  const world = new World(seed, kind, trace)
+  const hasErases = kind !== 'format1' && erases
+  const world = new World(seed, kind, hasErases, trace)
   try {
     await world.populate(wire)
     const { dice, devices, network, relay } = world
@@ -163,6 +182,7 @@ export async function simulate(
       await (wire ? WIRE_ACTIONS : ACTIONS)[action](world, peer)
       await check(world, peer)
       if (wire) await network.audit()
+      await survey(world)
     }
     if (wire) {
       // The seeds take the ordeals in turn, so that any few of them meet all.
@@ -174,7 +194,7 @@ export async function simulate(
     await checkAgreement(world)
     return { counts: world.counts, heads: (await relay.spaces()).flatMap(({ heads }) => heads.map(hex)) }
   } catch (cause) {
-    const replay = `npm run simulate -- --seed ${seed} --kind ${kind}${scene && ` --scene ${scene}`}${wire ? ' --wire' : ''}`
+    const replay = `npm run simulate -- --seed ${seed} --kind ${kind} --erases ${hasErases ? 'yes' : 'no'}${scene && ` --scene ${scene}`}${wire ? ' --wire' : ''}`
     throw new Error(`seed ${seed}, step ${world.step} (${replay}): ${cause.message}`, { cause })
   } finally {
     await world.close()

@@ -33,6 +33,14 @@ const FORMAT_2_SITUATIONS = [
   ...['P4: change by a member whom a guest removed', 'edits by $splice', 'edits by $move', 'edits by undo'],
 ]
 
+const ERASURE_SITUATIONS = [
+  ...['of a leaf', 'of a parent', 'of a root', 'with a reason', 'without a reason'].map((kind) => `erases ${kind}`),
+  ...['erases that a cut voids', 'erases that a decision voids', 'forged erases that are void'],
+  ...['erased content that shows again', 'purged content that comes back', 'content that is withheld'],
+  ...['P11: documents that no read shows', 'P11: content that is kept and not served'],
+  ...['P11: content that leaves no trace', 'verdicts that are the same without content'],
+]
+
 /** Runs seeds that are known to reach the situations. If a change has altered their stories, it goes on with others. */
 async function missedIn(known: number[], situations: string[], options?) {
   const missed = new Set(situations)
@@ -53,11 +61,20 @@ describe('the simulator', { timeout: 600_000 }, () => {
   })
 
   test('finds the same in format 2, and sealed spaces secret and readable', async () => {
-    expect(await missedIn([62, 78, 79, 84, 95, 110, 118, 123, 135], FORMAT_2_SITUATIONS)).toEqual([])
+    expect(await missedIn([62, 78, 79, 84, 95, 110, 118, 123, 135], FORMAT_2_SITUATIONS, { erases: false })).toEqual([])
   })
 
   test('finds the gate, the quotas and honest sessions sound over the wire', async () => {
-    expect(await missedIn([2, 3, 5, 11, 14], WIRE_SITUATIONS, { wire: true })).toEqual([])
+    expect(await missedIn([2, 3, 5, 11, 14], WIRE_SITUATIONS, { wire: true, erases: false })).toEqual([])
+  })
+
+  test('finds erased content gone from every peer, and nothing lost to an erase that is void', async () => {
+    expect(await missedIn([79, 108, 114], ERASURE_SITUATIONS, { erases: true })).toEqual([])
+  })
+
+  test('finds the same over the wire', async () => {
+    const situations = ['erased content that shows again', 'P11: content that is kept and not served']
+    expect(await missedIn([1], situations, { wire: true, kind: 'plain', scene: 'thiefErases' })).toEqual([])
   })
 
   test.each([{ wire: false }, { wire: true }])('replays a seed to the same changes, byte for byte: %o', async (how) => {

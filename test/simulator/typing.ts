@@ -63,8 +63,8 @@ export const typing = {
       if (items[at]?.n >= 0) return [{ $inc: { [`items.${at}.n`]: 1 } }, items.with(at, { n: items[at].n + 1 })]
     }),
   async undo(world, peer) {
-    const isOwn = ({ id, kind, control, carries }) =>
-      kind === 'edit' && carries && !control && world.origins.get(id)?.peer === peer
+    const isOwn = ({ id, kind, control, carries, erase }) =>
+      kind === 'edit' && carries && !control && !erase && world.origins.get(id)?.peer === peer
     const change = world.dice.pick(peer.held.filter(isOwn))
     if (change && (await write(world, peer, (store) => store.undo(peer.uid, change.id)))) world.reached('edits by undo')
   },

@@ -11,6 +11,8 @@ import { Wire } from './wire/wire.js'
 
 const START = Date.UTC(2026, 0, 1)
 const SKEWS = [0, 0, 0, 700, -700, 30_000, -30_000, 9e10, -9e10]
+export const WEEK_MS = 7 * 86_400_000
+const GRACES = [0, 3000, 15_000, WEEK_MS, WEEK_MS]
 const SIGNATURES = sodiumPath() ?? builtInPath()
 
 /** What the first room is. Beside one of format 2 there are spaces of both formats, and devices on the release. */
@@ -30,6 +32,10 @@ export class World {
   /** The first room, where most things happen. */
   room: string
   step = 0
+  /** The time that has passed besides a second for each step. */
+  waited = 0
+  /** For an honest note or reply in a story with erases, the word that it alone holds. */
+  readonly words = new Map<string, string>()
   /** Each change as the reference reads it. */
   readonly read = new Map()
   /** For each honest change: its device, that device's time, and how much it held once it had written it. */
@@ -57,6 +63,7 @@ export class World {
   constructor(
     readonly seed: number,
     readonly kind: Kind,
+    readonly hasErases: boolean,
     readonly trace: (line: string) => void,
   ) {
     this.dice = new Dice(seed)
@@ -83,7 +90,7 @@ export class World {
     if (change.cuts?.length) this.lastCutAt.set(change.author, this.step)
   }
 
-  now = () => START + this.step * 1000
+  now = () => START + this.step * 1000 + this.waited
 
   /** Counts a situation; with `change`, once for that change. */
   reached(situation: string, change?: string) {
@@ -98,6 +105,7 @@ export class World {
       () => this.now() + skew,
       new Dice(`${this.seed} ${name}`).bytes,
       this.format,
+      this.hasErases ? this.dice.pick(GRACES) : undefined,
       isReleased,
     )
     peer.onAdded = (changes) => {
@@ -154,6 +162,7 @@ export class World {
         invite: invite?.role,
         join: join?.[0],
         close,
+        erase: change.erase,
         under: change.seal?.key,
         content: kind === 'edit' ? change.opened : undefined,
         hands:

@@ -6,12 +6,12 @@ import { fileURLToPath } from 'node:url'
 const HEAP_MB = 256
 const here = (name) => fileURLToPath(new URL(name, import.meta.url))
 
-/** `bug` is planted in the engine, as the simulator's are. With no `shapes`, it tries them all. */
+/** `bug` is planted in the engine. With no `shapes`, it tries them all. */
 export function fuzzCost(
   seed: number,
   { shapes = [], bug = undefined } = {},
 ): Promise<{ ok: boolean; report: string }> {
-  const planting = bug ? ['--import', here('../../simulator/plant.mjs')] : []
+  const planting = bug ? ['--import', here('plant.mjs')] : []
   const flags = [`--max-old-space-size=${HEAP_MB}`, '--expose-gc', ...planting, '--import', 'tsx']
   const options = { env: { ...process.env, PLANTED_BUG: JSON.stringify([bug]) }, timeout: 300_000 }
   return new Promise((resolve) => {

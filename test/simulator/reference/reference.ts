@@ -46,7 +46,7 @@ export function reference(changes, contentOf = (_change) => undefined) {
   function rendered(id) {
     const { docs, root } = spaces.get(id)
     return [...docs.values()]
-      .filter((doc) => !doc.deleted && !doc.isUnopened && !lacksLink(root))
+      .filter((doc) => !doc.deleted && !doc.isUnopened && !doc.isErased && !lacksLink(root))
       .map(({ id: hash, owner: uid, content, parent, lineage, createdAt, updatedAt }) => {
         return { ...content, hash, uid, parent: parent?.id ?? lineage?.parent, createdAt, updatedAt }
       })

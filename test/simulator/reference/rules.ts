@@ -61,10 +61,19 @@ export function mayCreate(uid, parent, type, root) {
   return permission !== undefined && allows(permission, uid, { owner: parent.owner, parent, root })
 }
 
+const blocksOn = (doc) => [doc.lineage?.rules, ...blocksFor(doc.parent, doc.type), doc.terms.write]
+
+export function mayErase(uid, doc, root): boolean {
+  const { owner, parent } = doc
+  const permission = blocksOn(doc).find((rules) => ruleOf(rules, '$erase'))?.$erase
+  if (permission) return allows(permission, uid, { owner, parent, root })
+  return uid === root.owner || (uid === owner && mayDo(uid, doc, '$delete', root))
+}
+
 export function mayDo(uid, doc, action, root) {
   const { owner, parent } = doc
   const guarded = ['write', 'share', doc.membership?.field].includes(action)
-  const blocks = [doc.lineage?.rules, ...blocksFor(parent, doc.type), doc.terms.write]
+  const blocks = blocksOn(doc)
   if (doc.format === 2 && guarded && doc === root && uid === owner) {
     if (blocks.find((rules) => ruleOf(rules, action))?.[action] !== 'none') return true
   }

@@ -106,7 +106,8 @@ export function openContent(change, secrets: Map<string, Buffer>) {
   if (!cargo || (seal && !secrets.has(seal.key))) return undefined
   if (!('opened' in change)) {
     const plain = seal ? unseal(change, secrets.get(seal.key)) : cargo
-    const value = plain && decode(plain)[1]
+    const [, value, reason] = plain ? decode(plain) : []
+    if (change.erase) change.reason = reason
     const touched = value && (kind === 'create' ? Object.keys(value) : value.map((step) => step[1][0]))
     change.opened = touched?.every((field) => fields.includes(field)) ? value : undefined
   }

@@ -1,11 +1,12 @@
 // One space's order, verdicts, documents and temporal rows, from its whole log.
 
+import { erasureIn } from './erasure.js'
 import { foldByClock, followRows, termsAfter } from './fold.js'
 import { standingOf } from './identity.js'
 import { Invitations } from './invitations.js'
 import { same, type Log } from './log.js'
 import { placeAll } from './place.js'
-import { linkMatches, mayCreate, mayDo, membersOf, namedFields, tierOf } from './rules.js'
+import { linkMatches, mayCreate, mayDo, mayErase, membersOf, namedFields, tierOf } from './rules.js'
 import { applySteps, DROP, PULL, setsWhole } from './steps.js'
 
 const isOpen = ({ groups, ref, public: open } = {}) => Boolean(open || ref) || Object.keys(groups ?? {}).length > 0
@@ -72,6 +73,7 @@ export function judgeSpace(log: Log, identities, contentOf) {
 
   function termsAllowed(change, doc) {
     const { author, steps, fields = [], deleted, hierarchy } = change
+    if (change.erase) return mayErase(author, doc, root)
     if (change.invite || change.join || change.close) return invitations.allow(change, root)
     if (hierarchy && (author !== doc.owner || !doc.membership)) return false
     const actions = [...steps.map((step) => step[1][0]), ...fields, ...(deleted === undefined ? [] : ['$delete'])]
@@ -176,8 +178,11 @@ export function judgeSpace(log: Log, identities, contentOf) {
       if (verdict !== 'void') perform(change)
     },
   )
-  for (const doc of format === 2 ? docs.values() : [])
-    Object.assign(doc, foldByClock(doc, log, order, verdicts, contentOf))
+  const { erases, erased } = erasureIn(log, verdicts)
+  for (const doc of format === 2 ? docs.values() : []) {
+    const isErased = erased.has(log.byId.get(doc.id))
+    Object.assign(doc, foldByClock(doc, log, order, verdicts, isErased ? () => undefined : contentOf), { isErased })
+  }
   return {
     log,
     order,
@@ -185,6 +190,9 @@ export function judgeSpace(log: Log, identities, contentOf) {
     verdicts,
     root,
     docs,
+    erases,
+    erased,
+    hasRank: (uid) => rankOf(uid) < Infinity,
     links,
     rows,
     removals,

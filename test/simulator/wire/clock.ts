@@ -16,16 +16,20 @@ export class Clock {
   /** Soonest last. */
   private readonly timers: Timer[] = []
   private readonly real = { setTimeout, clearTimeout }
+  private readonly realNow = Date.now
 
   install() {
     globalThis.setTimeout = (call, ms, ...values) => this.after(ms, () => call(...values))
     globalThis.clearTimeout = (timer) => (timer instanceof Timer ? this.cancel(timer) : this.real.clearTimeout(timer))
     performance.now = () => this.now
+    const start = Date.now()
+    Date.now = () => start + this.now
   }
 
   uninstall() {
     Object.assign(globalThis, this.real)
     delete performance.now
+    Date.now = this.realNow
   }
 
   after(ms: number, fire: () => void) {

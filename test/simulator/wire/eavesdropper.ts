@@ -1,6 +1,8 @@
-// P3, on the bytes: whatever change an honest side sends or names, the reference must let the other side know.
+// P3 and P11, on the bytes: whatever change an honest side sends or names, the reference must let the other side know,
+// and no content that it sends may be erased.
 
 import assert from 'node:assert/strict'
+import { envelopeOf } from '../../../core/format/changes/change.js'
 import { decodeBatch } from '../../../sync/wire/batch.js'
 import { FrameReader, Kind } from '../../../sync/wire/frames.js'
 import { check } from '../checks.js'
@@ -59,6 +61,8 @@ function mayKnow(view, uid, keys, change) {
 
 export class Eavesdropper {
   private readonly heard = new Map<Peer, { hearer: Hearer; id: string; commits: number }[]>()
+  /** Each change that went with its content, and the sender's commits when the line opened and when it went. */
+  private readonly contents: { peer: Peer; hearer: Hearer; change; opened: number; commits: number }[] = []
 
   constructor(private readonly world: World) {}
 
@@ -66,6 +70,7 @@ export class Eavesdropper {
   tap(peer: Peer, end, hearer: Hearer) {
     const [reader, theirs] = [new FrameReader(), new FrameReader()]
     const [known, named] = [new Set<string>(), new Set<string>()]
+    const opened = peer.commits.length
     // An acknowledgement may repeat a space that the other side's batch has named.
     end.other.taps.push((bytes) => {
       for (const { kind, body } of theirs.push(bytes))
@@ -73,6 +78,10 @@ export class Eavesdropper {
     })
     end.taps.push((bytes) => {
       for (const frame of reader.push(bytes)) {
+        for (const sent of this.world.hasErases && frame.kind === Kind.batch ? decodeBatch(frame.body).changes : []) {
+          if (sent.format === 1 || envelopeOf(sent).content.length === 0) continue
+          this.contents.push({ peer, hearer, change: this.world.note(sent), opened, commits: peer.commits.length })
+        }
         for (const id of idsIn(frame)) {
           if (known.has(id) || (frame.kind === Kind.reply && named.has(id))) continue
           // A follow names what the app or the other side has named. It shows nothing unless that is held.
@@ -88,6 +97,12 @@ export class Eavesdropper {
   /** Judges all that has been sent since the last call. */
   async audit() {
     const { world } = this
+    for (const sent of this.contents.splice(0)) {
+      if (!(await this.wasErased(sent))) continue
+      const { peer, hearer, change } = sent
+      const log = world.describe(peer.view, change.space)
+      assert.fail(`P11: ${peer.name} sends ${hearer.name} the erased content of ${change.id.slice(0, 6)}\n${log}`)
+    }
     for (const [peer, sent] of [...this.heard]) {
       this.heard.delete(peer)
       const view = await check(world, peer)
@@ -101,6 +116,18 @@ export class Eavesdropper {
         world.reached('P3: changes that were rightly sent or named')
       }
     }
+  }
+
+  /** Whether the change was erased at every moment at which the sender could have read it for this line. */
+  private async wasErased({ peer, change, opened, commits }) {
+    await check(this.world, peer)
+    if (!peer.held.some(({ erase }) => erase)) return false
+    for (let count = commits; count >= opened; count--) {
+      const space = (await this.viewAfter(peer, count)).spaces.get(change.space)
+      if (!space?.log.byId.has(change.id)) return count < commits
+      if (!space.erased.has(change)) return false
+    }
+    return true
   }
 
   /** Whether the hearer could have pulled the change after any of the sender's commits until then. */

@@ -21,6 +21,8 @@ export const TIMEOUT_MS = 30_000
 export const WAITING_BYTES = 100_000
 const AMPLE = { bytes: 2 ** 30, spaces: 100_000 }
 const FOR_EVER_MS = 3_600_000
+/** Far more changes than devices write by themselves while one thing is awaited. */
+const ENDLESS = 80
 
 export class Wire {
   readonly clock: Clock
@@ -61,14 +63,14 @@ export class Wire {
   async until<T>(promise: Promise<T>, what: string): Promise<T> {
     let settled = false
     void Promise.allSettled([promise]).then(() => (settled = true))
-    assert.ok(await this.clock.pass(FOR_EVER_MS, () => settled), `${what} never finishes`)
+    assert.ok(await this.passUntil(() => settled), `${what} never finishes`)
     return promise
   }
 
   /** Lets time pass until nobody has anything to say. Then each connection must have done its work. */
   async settle() {
     const isQuiet = () => this.clock.idleMs > 100 && !this.lines.some((line) => line.busy)
-    assert.ok(await this.clock.pass(FOR_EVER_MS, isQuiet), 'the network never goes quiet')
+    assert.ok(await this.passUntil(isQuiet), 'the network never goes quiet')
     this.lines = this.lines.filter((line) => !line.dead)
     await this.audit()
     for (const connection of this.connections) if (isLive(connection)) await checkFinished(this.world, connection)
@@ -186,6 +188,12 @@ export class Wire {
     await this.setQuota()
     for (const peer of world.devices) for (const hash of world.published) await this.follow(peer, hash)
     for (const peer of [world.relay, ...world.devices]) await check(world, peer)
+  }
+
+  private passUntil(done: () => boolean) {
+    const { read } = this.world
+    const most = read.size + ENDLESS
+    return this.clock.pass(FOR_EVER_MS, () => (assert.ok(read.size < most, 'P9: healing does not end'), done()))
   }
 
   private newLine(conditions: Conditions, names: string[]) {
