@@ -1,4 +1,5 @@
 import { expect, it } from 'vitest'
+import { fuzzFiles } from './files.js'
 import { fuzz } from './fuzz.js'
 import { fuzzKeyring } from './keyring.js'
 
@@ -6,6 +7,10 @@ import { fuzzKeyring } from './keyring.js'
 it.each([1, 2, 3])('mutated changes, frames, bundles and proofs break nothing (seed %i)', async (seed) => {
   // Mutations that were all refused at the first byte would show little.
   expect(Math.min(...Object.values(await fuzz(seed, 1500)))).toBeGreaterThan(20)
+})
+
+it.each([1, 2])('awkward files, parts and messages about them give no wrong byte (seed %i)', async (seed) => {
+  for (const [what, times] of Object.entries(await fuzzFiles(seed, 30))) expect(times, what).toBeGreaterThan(2)
 })
 
 it('awkward mints, entries and links keep no reader from reading (seed 1)', async () => {

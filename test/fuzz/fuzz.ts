@@ -9,6 +9,7 @@ import { toId } from '../../crypto/bytes.js'
 import { decrypt, encrypt } from '../../crypto/cipher.js'
 import { changeBytes, encodeHeader, envelopeOf, signChange } from '../../core/format/changes/change.js'
 import { parseChange } from '../../core/format/changes/parse-change.js'
+import { written } from '../../core/errors.js'
 import { encodeEnvelope } from '../../core/format/changes/envelope.js'
 import { parseOperation } from '../../core/format/changes/parse-operation.js'
 import { contentCommitment, contentKey, contentKeyOf, sealingKeyOf } from '../../core/format/changes/sealing.js'
@@ -27,33 +28,7 @@ import {
   verifyProof,
 } from '../../adapters/platform/node/index.js'
 import { examine } from '../../adapters/service/doctor/examine.js'
-
-function randomFrom(seed) {
-  let count = 0
-  const bytes = (length) => createHash('sha512').update(`${seed} ${count++}`).digest().subarray(0, length)
-  return { bytes, below: (limit) => bytes(4).readUInt32BE() % limit }
-}
-
-const TELLING = [0, 1, 0x17, 0x18, 0x1a, 0x40, 0x5f, 0x60, 0x7f, 0x80, 0x9a, 0xa0, 0xd9, 0xf4, 0xf6, 0xfb, 0xff]
-
-function mutate(original, { below, bytes }) {
-  let data = Buffer.from(original)
-  for (let count = 1 + below(2); count > 0; count--) {
-    const at = below(data.length + 1)
-    const other = below(data.length + 1)
-    const [removed, inserted] = [
-      [1, [data[at] ^ (1 << below(8))]],
-      [1, [data[at] ^ (1 << below(8))]],
-      [1, [TELLING[below(TELLING.length)]]],
-      [1 + below(8), []],
-      [0, bytes(1 + below(8))],
-      [below(8), data.subarray(other, other + below(40))],
-      [data.length, []],
-    ][below(7)]
-    data = Buffer.concat([data.subarray(0, at), Buffer.from(inserted), data.subarray(at + removed)])
-  }
-  return data
-}
+import { mutate, randomFrom, unlessRefused } from './mutate.js'
 
 /** Alters the terms or the content of a format 2 change, and then hashes and seals them as its author would. */
 function mutateWithin(change, place, secrets, random) {
@@ -70,6 +45,17 @@ function mutateWithin(change, place, secrets, random) {
   return encodeEnvelope(kept, encrypt(key, altered), { commitment: contentCommitment(key), key: seal.key })
 }
 
+/** Three documents that name files. The first names one more in an edit. */
+async function addPhotos(store, uid, parent) {
+  const hashes = []
+  for (const texts of [['a', 'bc'], [''], ['def']]) {
+    const files = texts.map((text) => new File([text], 'core.txt', { type: 'text/plain' }))
+    hashes.push(written(await store.add('photo', { uid, parent, files, share: { ref: 'parent' } })))
+  }
+  written(await store.edit(uid, { hash: hashes[0] }, { $push: { files: new Blob(['g']) } }))
+  return hashes
+}
+
 async function sampleStore(random, { format, sealed }) {
   let now = 0
   const keystore = new MemoryKeystore(random.bytes)
@@ -79,6 +65,8 @@ async function sampleStore(random, { format, sealed }) {
     keystore,
     random: random.bytes,
     clock: () => now++,
+    // It ends in mid-run, so that changes come both before and after a purge.
+    eraseAfter: 500,
   })
   // A seed must give the same run each time.
   store.internals.healer.isManual = true
@@ -90,8 +78,12 @@ async function sampleStore(random, { format, sealed }) {
     indexes: ['n'],
   })
   store.registerType('note', { search: (doc) => ({ text: doc.text }) })
+  if (format === 2) store.registerType({ type: 'photo', fields: { files: { type: 'array', items: { type: 'file' } } } })
   const { uid } = await store.identity.create({ name: 'Alice' })
-  const write = { '*': ['uid', { role: 'admin' }], $child: { note: { $create: 'any', '*': '^editors' } } }
+  const write = {
+    '*': ['uid', { role: 'admin' }],
+    $child: { note: { $create: 'any', '*': '^editors' }, photo: { $create: 'any', $erase: 'uid' } },
+  }
   const [, hash] = await store.add(
     'team',
     {
@@ -122,18 +114,11 @@ async function sampleStore(random, { format, sealed }) {
   await store.restore(uid, note, { at: note, reason: 'why' })
   await store.identity.rotate(uid)
   if (format === 2) await store.edit(uid, { hash }, { $inc: { n: 1 } }, { roleHierarchy: ['admin', 'guest'] })
+  const photos = format === 2 ? await addPhotos(store, uid, hash) : []
   const { secrets } = sealed
     ? await store.internals.engine.read(async (each) => spaceKeys(await openSpace(each, toId(hash))))
     : {}
-  return { store, keystore, uid, note, secrets }
-}
-
-function unlessRefused(decode) {
-  try {
-    return decode()
-  } catch (error) {
-    if (!(error instanceof VarveError)) throw error
-  }
+  return { store, keystore, uid, note, photos, secrets }
 }
 
 const SHAPES = { ...messages, ...visits, NOTES, WANTED_FIRST }
@@ -144,10 +129,15 @@ const KINDS = [{ format: 2, sealed: true }, { format: 1 }, { format: 2 }]
 export async function fuzz(seed, rounds, kind = KINDS[seed % KINDS.length]) {
   const random = randomFrom(seed)
   const pick = (list) => list[random.below(list.length)]
-  const { store, keystore, uid, note, secrets } = await sampleStore(random, kind)
+  const { store, keystore, uid, note, photos, secrets } = await sampleStore(random, kind)
   const spaces = await store.replica.listSpaces({ limit: 9 })
   const changes = (await Promise.all(spaces.map(({ id, length }) => store.replica.log(id, 0, length)))).flat()
-  const [bundle, proof, id] = [await store.exportBundle(), await store.exportProof(note), toId(note)]
+  // Only now, since a store gives out no content that is erased.
+  for (const [i, hash] of photos.slice(1).entries()) {
+    const erase = written(await store.erase(uid, hash, i ? { reason: 'why' } : {}))
+    changes.push(...(await store.replica.changes([toId(erase)])))
+  }
+  const [bundle, proof, id] = [await store.exportBundle({ files: true }), await store.exportProof(note), toId(note)]
   const bodies = [
     [{ decode: decodeBatch }, encodeBatch({ changes, vouchers: await store.replica.vouchers(changes) })],
     ...Object.entries({
