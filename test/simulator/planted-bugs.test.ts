@@ -121,7 +121,7 @@ const ERASURE_BUGS = {
     'writeUnderErased',
     1,
     /P11: it serves/,
-    ['core/state/spaces/erasures.ts', 'withheld.has(change) ? bare(change) : change', 'change'],
+    ['core/state/spaces/withholding.ts', 'withheld.has(change) ? bare(change) : change', 'change'],
   ],
   'pushing what arrives for an erased document': [
     'writeUnderErased',

@@ -78,8 +78,8 @@ describe('the simulator', { timeout: 600_000 }, () => {
   })
 
   test.each([{ wire: false }, { wire: true }])('replays a seed to the same changes, byte for byte: %o', async (how) => {
-    const first = await simulate(2, how)
-    expect(await simulate(2, how)).toEqual(first)
+    const first = await simulate(2, { ...how, erases: true })
+    expect(await simulate(2, { ...how, erases: true })).toEqual(first)
     expect((await simulate(5)).heads).not.toEqual(first.heads)
   })
 })
