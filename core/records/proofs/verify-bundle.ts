@@ -11,6 +11,7 @@ import { saltOf, type Operation } from '../../format/changes/operation.js'
 import { parseOperation } from '../../format/changes/parse-operation.js'
 import { blockHash, isPart } from '../../format/files/hashes.js'
 import { blockCount } from '../../format/files/parts.js'
+import type { FileRef } from '../../ports/files.js'
 import { cutsOfKey } from '../../rules/verdicts/signers.js'
 import { shortId } from '../../values/ids.js'
 import { readBundle, type Chunks } from '../bundles/format.js'
@@ -58,7 +59,7 @@ async function read(chunks: Chunks): Promise<Contents> {
     closed: {},
   }
   const batch: Change[] = []
-  let outline: Uint8Array | undefined
+  let outline: { file: FileRef; bytes: Uint8Array } | undefined
   const verifyBatch = async (): Promise<void> => {
     const forged = batch[(await verifyMany(batch.map(signedMessage))).indexOf(false)]
     if (forged) throw new Error(`the signature of the change ${shortId(forged.id)} is not genuine`)
@@ -72,9 +73,10 @@ async function read(chunks: Chunks): Promise<Contents> {
     }
     if ('file' in item) {
       const { file, part, bytes } = item
-      if (part === 0) outline = bytes
+      if (part === 0) outline = item
       if (part === 0) contents.closed.files = (contents.closed.files ?? 0) + 1
-      const hash = part === 0 ? file.id : outline && part <= blockCount(file.size) && blockHash(outline, part)
+      const isOwn = outline?.file.id === file.id && outline.file.size === file.size && part <= blockCount(file.size)
+      const hash = part === 0 ? file.id : isOwn && blockHash(outline!.bytes, part)
       if (hash && (await isPart(file.size, part, hash, bytes))) continue
       throw new Error(`a part of the file ${shortId(file.id)} is not what its id says`)
     }
