@@ -60,7 +60,8 @@ export async function identityNeeds(identity: Space, occasion: Occasion = {}): P
   const hasSafeKey = [...ring.safeKeys()].some(({ id }) => held.secrets.has(id))
   if (!hasSafeKey && (canSeal || occasion.announced || occasion.sealers || occasion.last))
     return { announced, ring, held, device, mint: 'now' }
-  const remedy = hasSafeKey && remedyFor(ring, held, [...ring.keys.values()], device ?? identity.id)
+  // Without a sealer it could not open the mint that answers its own, and would mint again for ever.
+  const remedy = hasSafeKey && keystore.sealer && remedyFor(ring, held, [...ring.keys.values()], device ?? identity.id)
   return { announced, ring, held, device, mint: remedy ? 'in turn' : undefined }
 }
 
