@@ -186,6 +186,19 @@ it('offline holds in every tab, and a member who was removed meanwhile is told w
   await tab.sees(['Hello'])
   await alice.sees(['Hello', 'Just us now'])
   for (const name of ['Send', 'Invite']) expect(await tab.button(name).count()).toBe(0)
+
+  const link = await alice.invitation()
+  await alice.press('Invite')
+  await alice.press('Withdraw')
+  await alice.button('Withdraw').waitFor({ state: 'detached' })
+  await alice.confirm('Close')
+  await alice.say('No more guests')
+  await alice.hasSent('No more guests')
+  await tab.page.goto(link)
+  await tab.finds('was withdrawn')
+  await alice.press('Delete…')
+  await alice.confirm('Delete for everyone')
+  await alice.button('Start or join one').waitFor()
 })
 
 it('a user cannot skip the phrase, links a phone, revokes it, signs in there again, and proves a message', async () => {
