@@ -66,6 +66,8 @@ export interface Addition {
   shares: Share[]
   /** Whether it holds, or its source has shown that it leads up to, a change that takes some access away. */
   leadsToRemoval(): Promise<boolean>
+  /** Likewise, an erase. */
+  leadsToErase?(): boolean
 }
 
 /** Who offers changes, which decides what is taken. */

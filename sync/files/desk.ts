@@ -44,7 +44,7 @@ const nameOf = ({ space, id, size }: FileRef): string => space + id + size
 /** One stream. */
 class Customer {
   readonly channel: Channel
-  private readonly reads = new Window(READS_AT_ONCE)
+  private readonly reads = new Window(() => READS_AT_ONCE)
   /** The files that it may send parts of, each with how many more it may send. */
   private readonly offered = new Map<string, number>()
 

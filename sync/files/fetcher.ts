@@ -105,7 +105,7 @@ export class Fetcher {
     const { space, size, part, hash } = wanted
     // To ask is to tell of the space and the file.
     if ((await session.mayKnow([space]))[0]!.kind !== 'all') return Lack.none
-    const answer = await line.request(FileKind.get, () => encodePart(wanted, part), signal)
+    const answer = await line.request(FileKind.get, () => encodePart(wanted, part), { size, signal })
     if (answer.length === 1) return session.entrusted ? Math.min(answer[0]!, Lack.coming) : Lack.none
     if (await isPart(size, part, hash, answer)) {
       this.gave.set(session, performance.now() + 2)

@@ -11,11 +11,16 @@ import { Window } from './window.js'
 
 /** So at most this many parts are lost with a connection. */
 export const PARTS_AT_ONCE = 8
+/** Answers come in order. So on a slow link fewer are asked for at once: one more than have come in this long. */
+const LATELY_MS = 3000
 
 export class Line {
   private opening: Promise<Channel> | undefined
   private channel: Channel | undefined
-  private readonly window = new Window(PARTS_AT_ONCE)
+  private answeredAt: number[] = []
+  private readonly window = new Window(
+    () => 1 + this.answeredAt.filter((at) => at > performance.now() - LATELY_MS).length,
+  )
 
   constructor(
     private readonly node: Libp2p,
@@ -29,15 +34,21 @@ export class Line {
     return this.channel?.bytes.received ?? 0
   }
 
-  /** `body` is made only once it is this request's turn. */
-  request(kind: number, body: () => Uint8Array | Promise<Uint8Array>, signal?: AbortSignal): Promise<Uint8Array> {
+  /** `body` is made only once it is this request's turn, which comes sooner for a file of a smaller `size`. */
+  request(
+    kind: number,
+    body: () => Uint8Array | Promise<Uint8Array>,
+    { size, signal }: { size?: number; signal?: AbortSignal } = {},
+  ): Promise<Uint8Array> {
     const channel = this.open()
     channel.catch(() => {})
     return this.window.run(async () => {
       const open = await channel
       signal?.throwIfAborted()
-      return open.request(kind, await body())
-    })
+      const answer = await open.request(kind, await body())
+      this.answeredAt = [...this.answeredAt, performance.now()].slice(1 - PARTS_AT_ONCE)
+      return answer
+    }, size)
   }
 
   /** A stream that has failed is opened anew. */

@@ -43,7 +43,7 @@ export class Uploader {
 
   private readonly line: Line
   private readonly asking = new Lane(() => this.askAbout())
-  private readonly window = new Window(FILES_AT_ONCE)
+  private readonly window = new Window(() => FILES_AT_ONCE)
   private readonly queued = new Map<string, FileRef>()
   private readonly sending = new Map<string, Promise<void>>()
   private readonly stuck = new Map<string, [FileRef, VarveError]>()
@@ -176,7 +176,7 @@ export class Uploader {
           `${about} is damaged or missing on this device: add it again, and erase this one`,
         )
       }
-      if ((await line.request(FileKind.put, body)).length > 0)
+      if ((await line.request(FileKind.put, body, { size: total })).length > 0)
         throw new VarveError('DECLINED', `the relay did not take a part of ${about}`)
       this.progress++
       done += plainBytes(total, part)

@@ -1,19 +1,27 @@
-// Lets so many jobs run at once, and the rest in the order that they came.
+// Lets so many jobs run at once, and the rest by their rank and then in the order that they came.
 
 export class Window {
-  private readonly waiting = new Set<() => void>()
+  private running = 0
+  private readonly waiting: [rank: number, resume: () => void][] = []
 
-  constructor(private room: number) {}
+  /** @param room How many may run at once, now. */
+  constructor(private readonly room: () => number) {}
 
-  async run<T>(job: () => Promise<T>): Promise<T> {
-    if (this.room > 0) this.room--
-    else await new Promise<void>((resume) => this.waiting.add(resume))
+  async run<T>(job: () => Promise<T>, rank = 0): Promise<T> {
+    const { waiting } = this
+    await new Promise<void>((resume) => {
+      waiting.splice(waiting.findLastIndex(([other]) => other <= rank) + 1, 0, [rank, resume])
+      this.admit()
+    })
     try {
       return await job()
     } finally {
-      const [next] = this.waiting
-      if (next && this.waiting.delete(next)) next()
-      else this.room++
+      this.running--
+      this.admit()
     }
+  }
+
+  private admit(): void {
+    for (; this.waiting.length > 0 && this.running < this.room(); this.running++) this.waiting.shift()![1]()
   }
 }

@@ -47,6 +47,8 @@ export interface PresenceHost {
 export const MAX_VALUE_BYTES = 1024
 const HEARTBEAT_MS = 10_000
 const THROTTLE_MS = 50
+/** After a failure, as when the document has not come yet. It doubles, up to the heartbeat. */
+const RETRY_MS = 200
 
 export function presenceAt<V>(
   host: PresenceHost,
@@ -59,6 +61,7 @@ export function presenceAt<V>(
   let others: Value = []
   let state: 'idle' | 'busy' | 'stale' | 'stopped' = 'idle'
   let told: string | undefined
+  let retryMs = RETRY_MS
   let timer: ReturnType<typeof setTimeout> | undefined
 
   function tell(listener: (others: Present<V>[]) => unknown): void {
@@ -82,7 +85,8 @@ export function presenceAt<V>(
     } while ((state as string) === 'stale')
     if ((state as string) === 'stopped') return
     state = 'idle'
-    timer = setTimeout(() => void announce(), HEARTBEAT_MS)
+    timer = setTimeout(() => void announce(), told ? retryMs : HEARTBEAT_MS)
+    retryMs = told ? Math.min(2 * retryMs, HEARTBEAT_MS) : RETRY_MS
     // On Node, a handle that is forgotten must not keep the process alive.
     ;(timer as unknown as { unref?(): void }).unref?.()
   }

@@ -7,6 +7,7 @@
 //   reserve   its author's, for changes of keys and of members; one for each role of key
 //   carried   its sender's, for what others wrote
 //   removal   its sender's, for all that a removal follows
+//   erasure   its sender's, for an erase and all that it follows: else a full quota could never be emptied
 //
 // A guest has no accounts. What it sends goes on its inviter's quota, and what is urgent on reserves that all the guests
 // of that inviter share. A file goes on the quota of whoever uploads it. A purge gives content and files back.
@@ -46,6 +47,7 @@ async function* accountsFor(
     yield [author || sender.proven ? ownAccount(sender.sponsor) : `unproven guests ${sender.sponsor}`, quota]
     if (mayBeUrgent && (isUrgent || (await addition.leadsToRemoval())))
       yield [`guests ${addition.isIdentity ? role : 'members'} ${sender.sponsor}`, reserve]
+    if (sender.proven && addition.leadsToErase?.()) yield [`erasure guests ${sender.sponsor}`, reserve]
     return
   }
   if (own !== sender.uid) yield [`${sender.proven ? 'carried' : 'unproven'} ${sender.uid}`, quota]
@@ -55,6 +57,7 @@ async function* accountsFor(
       ? [`reserve carried ${sender.uid}`, reserve]
       : [`removal ${sender.uid}`, { bytes, spaces: 0 }]
   }
+  if (sender.proven && addition.leadsToErase?.()) yield [`erasure ${sender.uid}`, reserve]
 }
 
 /** Resolves to why not, if any part of the addition fits no account. Then nothing is charged. */

@@ -8,7 +8,7 @@ import type { Replica, SpaceSummary } from '../../core/ports/replica.js'
 import type { Channel } from './channel.js'
 import { negotiate, type Goal, type Runs } from './negotiation.js'
 import type { Outbox } from './outbox.js'
-import { countingTips, rootControls } from './selections.js'
+import { countingTips, urgentChanges } from './selections.js'
 import type { Transfer, TransferHost } from './transfer.js'
 
 export class Pressing {
@@ -21,8 +21,8 @@ export class Pressing {
   ) {}
 
   /**
-   * A removal must get through a spent quota, and so must its past. So the control changes that the other side lacks go
-   * ahead, to wait there as the reason for what follows. It is tried once for each new control change.
+   * A removal or an erase must get through a spent quota, and so must its past. So those that the other side lacks go
+   * ahead, to wait there as the reason for what follows. It is tried once for each new one.
    */
   async pastQuota(id: Id): Promise<void> {
     const { replica, outbox } = this
@@ -31,18 +31,18 @@ export class Pressing {
     const [space] = await replica.spaces([id])
     const since = track.pressed ?? 0
     if (!space || since === (track.pressed = space.length) || !(await this.mayHave(space))) return
-    if (since > 0 && (await rootControls(replica, id, [[since, space.length]])).length === 0) return
+    if (since > 0 && (await urgentChanges(replica, id, [[since, space.length]])).length === 0) return
     await outbox.acknowledged()
     const goal = { space, tips: space.heads }
-    const controls = await rootControls(replica, id, await this.lacking(goal))
-    if (controls.length === 0) return
+    const urgent = await urgentChanges(replica, id, await this.lacking(goal))
+    if (urgent.length === 0) return
     failures.delete(id)
-    const ahead = (await replica.changes(controls)) as Change[]
+    const ahead = (await replica.changes(urgent)) as Change[]
     while (ahead.length > 0) await this.send(goal, ahead.splice(0, outbox.fit(ahead)))
     await outbox.acknowledged()
     failures.delete(id)
     // What follows the last of them goes apart, since it comes under the quota again.
-    for (const tips of [controls, space.heads]) {
+    for (const tips of [urgent, space.heads]) {
       if (!failures.has(id)) await this.transfer.run([[goal, await this.lacking({ space, tips })]])
       await outbox.acknowledged()
     }

@@ -1,12 +1,15 @@
-// The cases in which a sender picks from a log by its headers, rather than sending all that the other side lacks.
+// The cases in which a sender picks from a log, rather than sending all that the other side lacks.
 
 import type { Id } from '../../crypto/bytes.js'
 import type { Header } from '../../core/format/changes/change.js'
+import { hasErase } from '../../core/format/changes/erase.js'
 import type { Replica, SpaceSummary } from '../../core/ports/replica.js'
 import type { Runs } from './negotiation.js'
 
 const PAGE = 256
 const MAX_AHEAD = 64
+// Each may take a megabyte.
+const BODIES = 16
 
 async function* headerPages(replica: Replica, space: Id, runs: Runs): AsyncGenerator<Header[]> {
   for (const [start, to] of runs) {
@@ -48,11 +51,16 @@ export async function countingTips(replica: Replica, space: Id, runs: Runs): Pro
   return [...tips]
 }
 
-/** The newest control changes of a space's root in these runs. Any may be a removal. */
-export async function rootControls(replica: Replica, space: Id, runs: Runs): Promise<Id[]> {
-  const found: Id[] = []
-  for await (const { id, control, target } of headersIn(replica, space, runs)) {
-    if (control && target === space && id !== space) found.push(id)
+/** The newest control changes of a space's root in these runs, any of which may be a removal, and the newest erase. */
+export async function urgentChanges(replica: Replica, space: Id, runs: Runs): Promise<Id[]> {
+  const controls: Id[] = []
+  const erases: Id[] = []
+  for await (const page of headerPages(replica, space, runs)) {
+    for (const { id, control, target } of page) if (control && target === space && id !== space) controls.push(id)
+    const data = page.flatMap(({ id, control, format }) => (format === 2 && !control ? id : []))
+    for (let at = 0; at < data.length; at += BODIES)
+      for (const change of await replica.changes(data.slice(at, at + BODIES)))
+        if (change && hasErase(change)) erases.push(change.id)
   }
-  return found.slice(-MAX_AHEAD)
+  return [...controls.slice(-MAX_AHEAD), ...erases.slice(-1)]
 }

@@ -1,13 +1,15 @@
 // The parts of one file for one read: from this device if it has them, and else from the network, into the cache.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { VarveError } from '../../errors.js'
+import { refuse, VarveError } from '../../errors.js'
 import { blockCount, partBytes, storedBytes } from '../../format/files/parts.js'
 import type { FileRef } from '../../ports/files.js'
 import type { Engine } from '../../state/engine.js'
 import { fileKey, holdingOf, namingsKey, putHolding, readHolding, type Holding } from '../../state/files/holdings.js'
+import { keysOf } from '../../state/files/namings.js'
 import { FileRoom } from '../../state/files/room.js'
 import { openSpace } from '../../state/spaces/space.js'
+import { shortId } from '../../values/ids.js'
 import { pause } from '../../values/within.js'
 import { Cache } from './cache.js'
 import { Keeper } from './keeper.js'
@@ -18,6 +20,10 @@ const USED_MS = 60_000
 
 export function isUnavailable(error: unknown): boolean {
   return (error as Partial<VarveError> | undefined)?.code === 'FILE_UNAVAILABLE'
+}
+
+export function refuseUnnamed({ id }: Pick<FileRef, 'id'>): never {
+  return refuse('NOT_FOUND', `no change that this device can read names the file ${shortId(id)}: it may be erased`)
 }
 
 /** Tries again for as long as nobody has the file. */
@@ -50,10 +56,13 @@ export class Fetching {
 
   async part(part: number, hash: Id): Promise<Uint8Array> {
     const { engine, file, keeper } = this
-    const holding = await readHolding(engine, file)
+    const [holding] = await Promise.all([readHolding(engine, file), this.requireNamed()])
     const held = holding && (await keeper.checked(file, holding, part, hash))
     if (held) return held
-    const bytes = await this.fetch(part, hash)
+    const bytes = await this.fetch(part, hash).catch(async (error: unknown) => {
+      if (isUnavailable(error)) await this.requireNamed()
+      throw error
+    })
     // A cache that cannot be written to is no reason to fail a read.
     const writing = (this.caching ??= this.beginCaching())
       .then((into) => into && keeper.store(file, into, part, bytes, !!(into.own ?? into.paid)))
@@ -76,6 +85,13 @@ export class Fetching {
     if (!isFinished && this.caching) cache.unfinished = key
     else if (isFinished && cache.unfinished === key) cache.unfinished = undefined
     if (this.caching) await cache.grew(grown).catch(() => {})
+  }
+
+  /** An erase or a sign-out ends a read. A void change's file can still be read, so that its author can rescue it. */
+  private async requireNamed(): Promise<void> {
+    const { engine, file } = this
+    if (await this.keeper.namedBy(file)) return
+    if ((await keysOf(await openSpace(engine.glance(), file.space), file).next()).done) refuseUnnamed(file)
   }
 
   private async fetch(part: number, hash: Id): Promise<Uint8Array> {

@@ -15,7 +15,7 @@ import { keysOf } from '../../state/files/namings.js'
 import { openSpace } from '../../state/spaces/space.js'
 import { asId, shortId } from '../../values/ids.js'
 import { describeInput } from '../../values/normalize.js'
-import { Fetching, isUnavailable, patiently } from './fetching.js'
+import { Fetching, isUnavailable, patiently, refuseUnnamed } from './fetching.js'
 import type { FileOptions } from './options.js'
 import { progressOf } from './progress.js'
 
@@ -88,10 +88,7 @@ async function open(
     if (opened) return opened
   }
   if (unavailable) throw unavailable
-  return refuse(
-    'NOT_FOUND',
-    `no change that this device can read names the file ${shortId(named.id)}: it may be erased`,
-  )
+  return refuseUnnamed(named)
 }
 
 /** @param only The one space to look in. */

@@ -14,6 +14,7 @@ import { FileRoom } from '../../state/files/room.js'
 import { putChore } from '../../state/spaces/news.js'
 import { junkKey } from '../../state/transactions/chores.js'
 import { eachAtOnce } from '../../values/at-once.js'
+import { WIPING } from '../../state/transactions/record-keys.js'
 import type { TransferOptions } from './options.js'
 import { progressOf } from './progress.js'
 
@@ -71,6 +72,13 @@ async function stageOne(
   }
 }
 
+/** A sign-out removes the parts that it finds, and the note that would have the later ones removed. */
+async function dropIfWiped(engine: Engine, name: string): Promise<void> {
+  if (engine.isClosed) return
+  const [mark, wiping] = await engine.storage.records([junkKey(name), WIPING])
+  if (!mark || wiping) await (await engine.service(FileRoom).blocks()).remove(name)
+}
+
 /** Gives the value of each Blob. The names that it uses are added to `names`: call `unstage` with them, come what may. */
 export async function stage(
   engine: Engine,
@@ -90,7 +98,7 @@ export async function stage(
     const name = toHex(engine.random(16))
     names.push(name)
     engine.service(FileRoom).staging.add(name)
-    values.push(await stageOne(engine, blob, name, step, options.signal))
+    values.push(await stageOne(engine, blob, name, step, options.signal).finally(() => dropIfWiped(engine, name)))
   }
   return values
 }

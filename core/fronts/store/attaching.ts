@@ -76,7 +76,8 @@ export function withBlobs<I, R>(
  * Has a change name the files that it brings into a document.
  *
  * @param space Absent for a new root.
- * @param before Files that were there already are named by an earlier change, as are those that a restore brings back.
+ * @param before Files that were there already are named by an earlier change.
+ * @param isFromPast So are those that a restore or an undo brings back: it names as many of them as it can.
  */
 export async function nameFiles(
   engine: Engine,
@@ -85,16 +86,17 @@ export async function nameFiles(
   type: string,
   after: Fields,
   before?: Fields,
+  isFromPast = false,
 ): Promise<void> {
   const { staged } = engine.service(FileRoom)
   const schema = engine.definitions.get(type)?.withFiles
   const old = new Set(filesIn(schema, before).map(([, { id, size }]) => toId(id) + size))
   const found = filesIn(schema, after).filter(([, { id, size }]) => !old.has(toId(id) + size))
   if (found.length > 0 || staged.size > 0)
-    await (await loadLater<typeof Naming>()).nameFound(engine, space, divided, type, after, { found, old })
+    await (await loadLater<typeof Naming>()).nameFound(engine, space, divided, type, after, { found, old, isFromPast })
 }
 
-/** Makes the staged files that a settled change names this device's own. */
+/** Makes the files that a settled change names this device's own: those that it has staged, and those that it holds whole. */
 export async function claimFiles(engine: Engine, space: Space, change: Held): Promise<void> {
   if (filesOf(change).length > 0) await (await loadLater<typeof Naming>()).claimStaged(engine, space, change)
 }

@@ -73,6 +73,7 @@ export async function writeEdit(
   found: Found,
   { uid, time }: Author,
   parts: Pick<Edit, 'steps' | 'deleted' | 'restore' | 'hierarchy'>,
+  isFromPast = parts.restore !== undefined,
 ): Promise<Id> {
   const { space, state } = found
   const { id: target, type, keys } = state.info
@@ -107,7 +108,7 @@ export async function writeEdit(
     ...[...actions].map((action) => schemaObjection(engine, found, authorities, action)),
     ...validateContent(engine.definitions.get(type), engine.validator, type, after, before),
   ])
-  if (engine.service(FileRoom).isUsed) await nameFiles(engine, space, divided, type, after, before)
+  if (engine.service(FileRoom).isUsed) await nameFiles(engine, space, divided, type, after, before, isFromPast)
 
   if (divided.content && 'steps' in divided.content && !control) {
     const parts = splitSteps(divided.content.steps).map(asSteps)

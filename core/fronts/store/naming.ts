@@ -24,7 +24,7 @@ export async function nameFound(
   { terms, content }: Divided<Create | Edit>,
   type: string,
   after: Fields,
-  { found, old }: { found: ReturnType<typeof filesIn>; old: ReadonlySet<string> },
+  { found, old, isFromPast }: { found: ReturnType<typeof filesIn>; old: ReadonlySet<string>; isFromPast: boolean },
 ): Promise<void> {
   const { staged } = engine.service(FileRoom)
   const files = new Map<Id, [size: number, key: Uint8Array]>()
@@ -35,8 +35,8 @@ export async function nameFound(
       refuse('INVALID_FIELD', 'a member or a rule cannot hold a file', path)
     const key: Uint8Array | undefined =
       staged.get(id)?.key ?? (space && (await keysOf(space, { space: space.id, id, size }).next()).value)
-    if (key) files.set(id, [size, key])
-    else if (!(terms as Edit).restore)
+    if (key && !(isFromPast && files.size === MAX_FILES)) files.set(id, [size, key])
+    else if (!isFromPast)
       refuse(
         'FILE_ELSEWHERE',
         `${JSON.stringify(path)} is no file of this space: give its bytes, as file() gives them`,
@@ -65,7 +65,10 @@ export async function claimStaged(engine: Engine, space: Space, change: Held): P
   for (const file of filesOf(change)) {
     const name = engine.service(FileRoom).staged.get(file.id)?.name
     const [mark] = name && !transaction.written.has(junkKey(name)) ? await transaction.records([junkKey(name)]) : []
-    if (!name || (await holdingOf(transaction, file))) continue
+    const held = await holdingOf(transaction, file)
+    // The relays are asked again, as they may have purged it with the document that it was copied from.
+    if (held?.isWhole) await putHolding(space, file, { ...held, own: 'made', relays: [], isSpread: false })
+    if (!name || held) continue
     if (!mark) refuse('FILE_UNREADABLE', 'the file took so long to add that its parts were cleared away: add it again')
     transaction.written.set(junkKey(name), undefined)
     await putHolding(space, file, {

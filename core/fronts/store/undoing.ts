@@ -86,5 +86,5 @@ export async function undo(engine: Engine, transaction: Transaction, author: Aut
       composeUndo(composer, part.id, (effectOf(part) as Edit).steps, before.frame, after.frame.content, later)
     if (part === change) flips = deleted === frame.deleted && deleted !== before.frame.deleted
   }
-  return writeEdit(engine, found, author, { steps: asSteps(composer.steps), ...(flips && { deleted: !deleted }) })
+  return writeEdit(engine, found, author, { steps: asSteps(composer.steps), ...(flips && { deleted: !deleted }) }, true)
 }

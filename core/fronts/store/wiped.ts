@@ -2,10 +2,9 @@
 
 import type { Engine } from '../../state/engine.js'
 import { KeyMemory } from '../../state/keyring/memory.js'
-import { PREFIX } from '../../state/transactions/record-keys.js'
+import { PREFIX, WIPING } from '../../state/transactions/record-keys.js'
 import { RecentFrames } from '../../views/render/recent-frames.js'
 
-export const WIPING = `${PREFIX.migrated}wiping`
 /** It is there from when a mend's journal is whole until the log is. */
 export const MENDING = `${PREFIX.ledger}mending`
 

@@ -7,10 +7,10 @@ import { FileRoom } from '../../state/files/room.js'
 import { News } from '../../state/spaces/news.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import { junkKey } from '../../state/transactions/chores.js'
-import { PREFIX } from '../../state/transactions/record-keys.js'
+import { PREFIX, WIPING } from '../../state/transactions/record-keys.js'
 import type { Types } from '../../views/types/types.js'
 import { empty, spaceIds } from './emptying.js'
-import { forgetMemory, WIPING } from './wiped.js'
+import { forgetMemory } from './wiped.js'
 
 interface Internals {
   engine: Engine

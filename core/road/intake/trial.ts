@@ -3,6 +3,7 @@
 import { toId, type Id } from '../../../crypto/bytes.js'
 import { isUnreadable } from '../../errors.js'
 import { barePayload, inIdentity, isGenesis, parentsOf, type Header } from '../../format/changes/change.js'
+import { hasErase } from '../../format/changes/erase.js'
 import type { Create } from '../../format/changes/operation.js'
 import type { Intake, Ledger, Rejection, Share, Source } from '../../ports/replica.js'
 import type { Held } from '../../rules/order/placement.js'
@@ -154,13 +155,12 @@ export class Trial {
 
     const root = charge && (await rootAuthority(space))
     let removal: Offered | null | undefined
+    let erase: Offered | undefined
+    const fresh = (): Offered[] => offered.filter(({ change }) => !outcome.known.has(change.id))
     const isRefused = async (shares: Share[], ledger: Ledger): Promise<boolean> => {
-      const leadsToRemoval = async (): Promise<boolean> =>
-        (removal ??= lastRemoval(
-          root,
-          offered.filter(({ change }) => !outcome.known.has(change.id)),
-        )) !== null
-      const reason = await charge!({ space: space.id, isIdentity, shares, leadsToRemoval }, ledger)
+      const leadsToRemoval = async (): Promise<boolean> => (removal ??= lastRemoval(root, fresh())) !== null
+      const leadsToErase = (): boolean => !!(erase ??= fresh().findLast(({ change }) => hasErase(change)))
+      const reason = await charge!({ space: space.id, isIdentity, shares, leadsToRemoval, leadsToErase }, ledger)
       if (reason !== undefined) outcome.refused.set(space.id, { kind: 'quota', reason })
       return reason !== undefined
     }
@@ -175,8 +175,9 @@ export class Trial {
         return isRefused(shares, { get: (name) => ledger.get(name), set: async () => {} })
       }
       let isOver = await wouldBeRefused()
-      // What comes after a removal is under the quota again.
-      const end = removal && mayPart ? chosen.indexOf(removal) + 1 : 0
+      // What comes after a removal or an erase is under the quota again.
+      const urgent = removal ?? erase
+      const end = urgent && mayPart ? chosen.indexOf(urgent) + 1 : 0
       if (end > 0 && end < chosen.length) {
         chosen = chosen.slice(0, end)
         isOver = await wouldBeRefused()

@@ -91,7 +91,7 @@ export async function putHolding(space: Space, file: FileRef, next: Holding | un
     const files = Math.max((saving.files ?? 0) + (isDue ? 1 : -1), 0)
     await putSaving(space, { ...saving, files, stuck: files > 0 ? saving.stuck : undefined })
   }
-  if (isWanted && next.isWhole && (!old?.isWhole || !old.own || (isDue && !old.isDue)))
+  if (isWanted && next.isWhole && (!old?.isWhole || !old.own || old.relays?.length || (isDue && !old.isDue)))
     transaction.part(News).types.add(OWN_FILE_NEWS + fileKey(file))
   await ledger.set(HOLDING + fileKey(file), next && pack({ ...next, isDue }))
   if (next || !old) return

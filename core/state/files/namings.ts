@@ -36,7 +36,11 @@ export async function noteNaming(space: Space, change: Held, naming: Naming | un
       kept > 0 ? { live, kept, author: naming === 'live' ? change.author : old.author } : undefined,
     )
     const holding = kept === 0 || live > 0 !== old.live > 0 ? await holdingOf(transaction, file) : undefined
-    if (holding) await putHolding(space, file, kept > 0 ? holding : undefined)
+    if (!holding) continue
+    // An erase has turned void. The relays may have purged the file meanwhile, so whoever still has it offers it again.
+    const isBack = was === 'hidden' && naming === 'live' && holding.isWhole && !holding.paid
+    const next = isBack ? { ...holding, own: holding.own ?? 'brought', relays: [], isSpread: false } : holding
+    await putHolding(space, file, kept > 0 ? next : undefined)
   }
 }
 

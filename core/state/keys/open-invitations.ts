@@ -6,6 +6,7 @@ import type { Invitation } from '../../rules/access/authority.js'
 import { rosterOf } from '../../rules/access/roster.js'
 import { invitationKey, invitationState, type InvitationState } from '../audience/invitations.js'
 import { rootAuthority } from '../audience/stored-authority.js'
+import { isErased } from '../spaces/erasures.js'
 import { openSpace, Space } from '../spaces/space.js'
 import { standingOf } from './keys.js'
 
@@ -18,6 +19,7 @@ export interface FoundInvitation {
 
 export async function stateNow(space: Space, invitation: Invitation): Promise<InvitationState> {
   const { transaction } = space
+  if (await isErased(space, space.id)) return 'closed'
   const standing = await standingOf(await openSpace(transaction, invitation.inviter), invitation.signer)
   const state = invitationState(invitation, standing === 'current', transaction.environment.now())
   const root = (await rootAuthority(space))!

@@ -74,3 +74,6 @@ export function prefixEnd(prefix: Key): Key {
   const stem = prefix.replace(/\xff+$/, '')
   return stem.slice(0, -1) + String.fromCharCode(stem.charCodeAt(stem.length - 1) + 1)
 }
+
+/** It is there while a sign-out empties the store. */
+export const WIPING = `${PREFIX.migrated}wiping`

@@ -21,7 +21,7 @@ import { scratchFolder } from '../../support/people.js'
 import { startPostgres } from '../../support/postgres.js'
 import { bytesBeside, filesUnder } from '../../support/sealed.js'
 import { mockBucket } from '../service/archive/mock-bucket.js'
-import { again, opened, pair, signedUp, withTask } from './apps.js'
+import { again, link, opened, pair, signedUp, withTask } from './apps.js'
 
 const photoOf = async (app, task) => (await app.get(task)).photo
 const codeOf = (call) =>
@@ -86,6 +86,18 @@ describe('on one device', () => {
     expect(await codeOf(app.add('task', { parent: other, photo: read.photo }))).toBe('FILE_ELSEWHERE')
   })
 
+  it('an undo or a restore brings back more files than one change may name', async () => {
+    const { app, task } = await withTask()
+    const blobs = () => Array.from({ length: 129 }, () => new Blob([]))
+    await app.edit(task, { $set: { papers: blobs() } })
+    const full = await app.edit(task, { $push: { papers: { $each: blobs() } } })
+    for (const back of [(change) => app.undo(change), () => app.restore(task, { at: full })]) {
+      await back(await app.edit(task, { $set: { papers: [] } }))
+      const { papers } = await app.get(task)
+      expect([papers.length, (await app.file(papers[257])).size]).toEqual([258, 0])
+    }
+  })
+
   it('a write that is refused or cancelled says why, and leaves no change and no part', async () => {
     const { app, team, task } = await withTask()
     const add = (fields, options?) => codeOf(app.add('task', { parent: team, ...fields }, options))
@@ -140,6 +152,18 @@ describe('on one device', () => {
       await store.erase(uid, hash),
     ]
     expect(refusals.map(([[{ code }]]) => code)).toEqual(Array(3).fill('NEEDS_FORMAT_2'))
+  })
+
+  it('signing out while a file is being added leaves none of it', async () => {
+    const { app, team } = await withTask()
+    const photo = fileOf(8 * BLOCK)
+    let signedOut
+    const slice = photo.slice.bind(photo)
+    photo.slice = (...range) => ({
+      arrayBuffer: () => (signedOut ??= app.signOut({ force: true })).then(() => slice(...range).arrayBuffer()),
+    })
+    expect(await codeOf(app.add('task', { parent: team, photo }))).not.toBe('none')
+    expect(partsIn(app.name)).toEqual([])
   })
 
   it('a change is not written unless its file is safe', async () => {
@@ -282,6 +306,43 @@ describe('through a relay', () => {
     expect(await digest(bob.file(photo))).toBe(await digest(bytesOf(size)))
     expect([writes.mock.calls.length, lacking <= 15]).toEqual([lacking, true])
     writes.mockRestore()
+  })
+
+  it.each(['erase', 'signOut'])('%s ends a read that is under way, even one that waits', async (call) => {
+    const { bob, task, alice, photo } = await shared(20 * BLOCK)
+    const reader = bob.fileStream(photo, { wait: true }).getReader()
+    await reader.read()
+    await (call === 'erase' ? alice.erase(task) : bob.signOut())
+    await eventually(() => bob.get(task)).toBe(null)
+    const rest = async () => {
+      while (!(await reader.read()).done);
+    }
+    expect(await codeOf(rest())).toBe('NOT_FOUND')
+  })
+
+  it('a copy that was made offline is uploaded, when the file has gone with its first document', async () => {
+    const { alice, bob, relay, team, task, photo } = await shared(BLOCK, { eraseAfter: 0 })
+    await bob.file(photo)
+    await bob.pause()
+    const copy = await bob.add('task', { parent: team, photo })
+    await alice.erase(task)
+    await eventually(() => partsIn(relay.dir).length).toBe(0)
+    await bob.resume()
+    await bob.synced()
+    expect([await bob.isSaved(copy), partsIn(relay.dir).length]).toEqual([true, 3])
+  })
+
+  it('a file that the relay has purged is uploaded again when the erase turns void', async () => {
+    const { alice, bob, relay, task, photo } = await shared(BLOCK, { eraseAfter: 0 })
+    const thief = await opened({ relays: relay.relays })
+    await link(alice, thief)
+    await eventually(() => thief.get(task)).not.toBe(null)
+    const [{ signerId }] = await thief.store.identity.list()
+    await thief.erase(task)
+    await eventually(async () => [partsIn(relay.dir).length, await alice.get(task)]).toEqual([0, null])
+    await alice.store.identity.revoke(alice.me.uid, signerId, { keepUntil: task, force: true })
+    await eventually(() => bob.get(task)).not.toBe(null)
+    expect(await digest(bob.file(photo, { wait: true }))).toBe(await digest(bytesOf(BLOCK)))
   })
 
   it('a relay that lost or spoilt a file is given it again', async () => {

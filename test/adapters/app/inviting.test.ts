@@ -61,6 +61,14 @@ it('a guest previews before signing up, joins with only a relay online, reads th
   ])
 })
 
+it('the invitations of a root that is erased are closed', async () => {
+  const { relays, alice, team, code } = await invited()
+  await alice.erase(team)
+  await alice.synced()
+  const bob = await signedUp('Bob', { relays })
+  expect([await failure(bob.preview(code)), await failure(bob.join(code))]).toEqual(Array(2).fill('INVITATION_CLOSED'))
+})
+
 it('a guest joins directly from a member who is not the inviter, whoever dialled', async () => {
   const { app: alice, team, task } = await withTask({}, { listen: [TCP] })
   const { code } = await alice.invite(team, { uses: 2 })

@@ -315,4 +315,18 @@ describe('the grace period', () => {
     for (let i = 0; i < 2; i++) await alice.post(hash, 'x'.repeat(300_000))
     expect(await codeOf(peer.synced())).toBe('OVER_QUOTA')
   })
+
+  it('begins at a relay whose quota is full, behind changes that were refused, and lets no later one in', async () => {
+    const [alice] = await people(['Alice'])
+    const relay = await relayIn(undefined, { quota: { bytes: 500_000 } })
+    const [hash, peer] = [await start(alice, []), await online(alice, relay)]
+    const message = await alice.post(hash, 'x'.repeat(300_000))
+    await peer.synced()
+    for (let i = 0; i < 8; i++) await alice.post(hash, 'x'.repeat(300_000))
+    expect(await codeOf(peer.synced())).toBe('OVER_QUOTA')
+    await ok(alice.store.erase(alice.uid, message))
+    await eventually(() => codeOf(peer.synced())).toBe('none')
+    await alice.post(hash, 'x'.repeat(300_000))
+    expect(await codeOf(peer.synced())).toBe('OVER_QUOTA')
+  })
 })
