@@ -48,7 +48,7 @@ export class Fetcher {
       if (Date.now() - since >= PATIENCE_MS[answer]!) break
       await pause(ms, signal)
     }
-    const next = 'try again later, or give { wait: true }'
+    const next = 'try again later, or with the option "wait"'
     throw new VarveError(
       'FILE_UNAVAILABLE',
       `no relay or peer that is online has the file ${shortId(wanted.id)}: ${next}`,

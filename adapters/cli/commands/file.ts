@@ -1,10 +1,10 @@
 // `varve file`: saves a file that a document holds, and fetches it if need be.
 
-import { lstatSync } from 'node:fs'
+import { lstatSync, statSync } from 'node:fs'
 import { pipeline } from 'node:stream/promises'
 import type { Command } from 'commander'
 import type { Bytes } from '../../../crypto/bytes.js'
-import { refuse } from '../../../core/errors.js'
+import { refuse, VarveError } from '../../../core/errors.js'
 import type { DocumentStore, FileProgress, When } from '../../../core/index.js'
 import { FileRoom } from '../../../core/state/files/room.js'
 import type { Fields } from '../../../core/values/value.js'
@@ -16,6 +16,7 @@ import { requireUid, withStore } from '../folder/folder.js'
 import { addressesFor, startPeer, withPeers, type PeerOptions } from '../folder/peers.js'
 import { jsonOption, parseHash, parseWhen, uidOption, withFolder, type FolderOptions } from '../terminal/options.js'
 import { plural, ProgressLine, report, shortHex } from '../terminal/output.js'
+import { untilSignal } from '../terminal/signals.js'
 
 type Options = FolderOptions & PeerOptions & { at?: When; wait?: boolean }
 
@@ -32,10 +33,18 @@ async function save(
   // The name is somebody else's choice, so it never replaces anything.
   if (given === undefined && lstatSync(path, { throwIfNoEntry: false }))
     refuse('FILE_FAILED', `${JSON.stringify(path)} exists already: give a path to save it to`)
+  if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
+    refuse('FILE_FAILED', `${JSON.stringify(path)} is a folder: give the path of a file`)
+  const stopping = new AbortController()
+  void untilSignal().then(() => stopping.abort(new VarveError('STOPPED', 'it was stopped before the file was whole')))
   const line = new ProgressLine()
   const onProgress = ({ done, total }: FileProgress): void =>
     line.update(`Saving: ${done.toLocaleString('en')} of ${plural(total, 'byte')}`)
-  const chunks = store.fileStream(value, { onProgress, wait: options.wait }) as unknown as AsyncIterable<Uint8Array>
+  const chunks = store.fileStream(value, {
+    onProgress,
+    wait: options.wait,
+    signal: stopping.signal,
+  }) as unknown as AsyncIterable<Uint8Array>
   if (path === '-') return pipeline(chunks, process.stdout, { end: false }).finally(() => line.clear())
   const bytes = await writeWhole(path, chunks, 0o600).finally(() => line.clear())
   report(options, { ...value, file: path }, () => [`Wrote ${plural(bytes, 'byte')} to ${path}.`])

@@ -1,7 +1,9 @@
 // Runs a relay as a service, until it is told to stop.
 
+import { mkdir } from 'node:fs/promises'
 import { pino } from 'pino'
 import { VarveError } from '../../../core/errors.js'
+import { fileError } from '../../disk/text.js'
 import { createRelay, type Relay } from '../../platform/node/sync.js'
 import { probeStore, serveMonitoring } from '../../service/relay/monitoring.js'
 import { openFolder } from '../folder/folder.js'
@@ -25,6 +27,11 @@ export async function runRelay(settings: Settings): Promise<void> {
     metricsPort,
   } = settings
   if (forwardOnly && database) throw new VarveError('INVALID_ARGUMENT', 'a relay that only forwards takes no database')
+  // The store would remember a wrong folder, and only the first upload would tell of it.
+  if (files && !/^\w{2,}:/.test(files))
+    await mkdir(files, { recursive: true, mode: 0o700 }).catch((error: unknown) =>
+      Promise.reject(fileError('write', files, error)),
+    )
   const stopped = untilSignal()
   // Standard output is for the addresses alone.
   const log = pino({ level: settings.logLevel ?? 'info' }, process.stderr)

@@ -49,6 +49,7 @@ export function withBlobs<I, R>(
   write: (input: I, turn: Turn) => Promise<R>,
   turn: Turn = atOnce,
 ): Promise<R> {
+  if (options?.signal?.aborted) return Promise.reject(options.signal.reason as Error)
   let hasBlobs = false
   if (engine.service(FileRoom).isUsed) walk(input, (found) => (hasBlobs ||= isBlob(found)))
   if (!hasBlobs) return write(input, turn)

@@ -8,6 +8,7 @@ import type { Id } from '../../../crypto/bytes.js'
 import { VarveError } from '../../errors.js'
 import type { Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
+import { isErased } from '../../state/spaces/erasures.js'
 import { spaceHolding } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { findDocument, wovenOf } from '../../views/render/lookup.js'
@@ -58,6 +59,7 @@ async function nextPage(
   if (Math.max(done, until) > revision || (pass && pass.last >= space.length)) {
     throw new VarveError('INVALID_ARGUMENT', 'the cursor in "after" is not from this node: replay from the start')
   }
+  if (await isErased(space, id)) throw new VarveError('NOT_FOUND', 'the document has been erased')
   const found = await findDocument(transaction, id)
   const inPass = ({ turn }: { turn: number }): boolean => turn > done && turn <= until
   const events: HistoryEvent[] = []

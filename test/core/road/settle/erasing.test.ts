@@ -70,8 +70,12 @@ describe('an erase', () => {
     await alice.serve(bob)
     const events = []
     bob.store.on('change', ({ operation, hash }) => events.push([operation, toHex(hash)]))
+    const following = bob.store.replay(child, { follow: true })
+    await following.next()
+    const ended = codeOf(following.next())
     const change = await ok(alice.store.erase(alice.uid, message, { reason: 'asked to' }))
     await alice.serve(bob)
+    expect(await ended).toBe('NOT_FOUND')
     expect(events.sort()).toEqual([message, child].map((each) => ['ERASE', toHex(each)]).sort())
     for (const who of [alice, bob]) {
       const { store, uid } = who
