@@ -47,6 +47,7 @@ export function startDiscussion(store, uid, others = []) {
 export const texts = async (store) => (await store.query('message')).map((message) => message.text)
 
 export async function account(store) {
+  await store.internals.later.load()
   const verdicts = {}
   for (const { id, length } of await store.replica.listSpaces({ limit: 100 })) {
     for (const change of await store.replica.logHeaders(id, 0, length)) {
