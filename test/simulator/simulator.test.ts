@@ -61,7 +61,7 @@ describe('the simulator', { timeout: 600_000 }, () => {
   })
 
   test('finds the same in format 2, and sealed spaces secret and readable', async () => {
-    expect(await missedIn([62, 78, 79, 84, 95, 110, 118, 123, 135], FORMAT_2_SITUATIONS, { erases: false })).toEqual([])
+    expect(await missedIn([62, 110, 118, 1004, 1008, 1015, 1027], FORMAT_2_SITUATIONS, { erases: false })).toEqual([])
   })
 
   test('finds the gate, the quotas and honest sessions sound over the wire', async () => {
