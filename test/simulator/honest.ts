@@ -6,6 +6,7 @@ import { verifyProof } from '../../core/records/proofs/verify-proof.js'
 import { check } from './checks.js'
 import { bytes, hex, type Peer } from './peer.js'
 import { checkPastUnmoved } from './promises.js'
+import { createRule } from './reference/rules.js'
 import { revokeAsReleased } from './released.js'
 import { boardRules, noteRules, ROLES, roomRules, TEXT, widerRules, withErase } from './schemas.js'
 import type { World } from './world.js'
@@ -28,10 +29,10 @@ export const REFUSALS = [
 export const someone = (world: World) => bytes(world.dice.pick(world.people).uid)
 
 /** Makes a write, and checks that it counts and leaves the past as it was. */
-export async function write(world: World, peer: Peer, call) {
+export async function write(world: World, peer: Peer, call, refusals = REFUSALS) {
   const before = await check(world, peer)
   const [errors, hash] = await call(peer.store)
-  if (errors) return assert.ok(REFUSALS.includes(errors[0].code), `${peer.name}: ${JSON.stringify(errors)}`)
+  if (errors) return assert.ok(refusals.includes(errors[0].code), `${peer.name}: ${JSON.stringify(errors)}`)
   const written = hex(hash)
   peer.acknowledged.add(written)
   const after = await check(world, peer)
@@ -60,8 +61,14 @@ export async function someDocument(world: World, peer: Peer, ...types: string[])
   return world.dice.pick(docs.filter((doc) => types.length === 0 || types.includes(doc.type)))
 }
 
-export const add = (world: World, peer: Peer, type, fields, options?) =>
-  write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }, options))
+export async function add(world: World, peer: Peer, type, fields, options?) {
+  const { spaces } = await check(world, peer)
+  const parent = [...spaces.values()].find(({ docs }) => docs.has(fields.parent))?.docs.get(fields.parent)
+  // A forger may have replaced the parent's rules with some that have no such child.
+  const refusals = parent && !createRule(parent, type) ? [...REFUSALS, 'NO_CHILD_RULES'] : REFUSALS
+  return write(world, peer, (store) => store.add(type, { uid: peer.uid, trail: [], ...fields }, options), refusals)
+}
+
 export const edit = (world: World, peer: Peer, hash, update, match = {}) =>
   write(world, peer, (store) => store.edit(peer.uid, { hash, ...match }, update))
 

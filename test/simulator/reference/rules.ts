@@ -56,8 +56,10 @@ function allows(permission, uid, { owner, parent, root, anyMeansOwner = false })
   )
 }
 
+export const createRule = (parent, type) => blocksFor(parent, type).find((rules) => ruleOf(rules, '$create'))?.$create
+
 export function mayCreate(uid, parent, type, root) {
-  const permission = blocksFor(parent, type).find((rules) => ruleOf(rules, '$create'))?.$create
+  const permission = createRule(parent, type)
   return permission !== undefined && allows(permission, uid, { owner: parent.owner, parent, root })
 }
 
