@@ -22,9 +22,9 @@ function entryFiles() {
   const { exports } = JSON.parse(readFileSync(join(ROOT, 'package.json'), 'utf8'))
   return Object.entries(exports).flatMap(([subpath, target]) => {
     const name = `varve${subpath.slice(1)}`
-    if (target.node)
-      return ['node', 'browser'].map((platform) => [`${name} (${platform})`, join(ROOT, target[platform].types)])
-    return target.types ? [[name, join(ROOT, target.types)]] : []
+    if (target.types) return [[name, join(ROOT, target.types)]]
+    const platforms = target.node ? ['node', 'browser'] : []
+    return platforms.map((platform) => [`${name} (${platform})`, join(ROOT, target[platform].types)])
   })
 }
 
