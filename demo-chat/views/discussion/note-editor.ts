@@ -1,6 +1,6 @@
 // CodeMirror, bound to a discussion's note.
 
-import { EditorView, placeholder } from '@codemirror/view'
+import { EditorView, keymap, placeholder } from '@codemirror/view'
 import { bindText } from 'varve/codemirror'
 import type { Chat } from '../../model/app.js'
 
@@ -13,6 +13,13 @@ const theme = EditorView.theme({
   '.cm-placeholder': { color: 'var(--soft)' },
 })
 
+/** Left to itself, WebKit breaks the line twice at the end of the text. */
+function breakLine(view: EditorView): boolean {
+  if (!view.state.readOnly)
+    view.dispatch(view.state.replaceSelection('\n'), { scrollIntoView: true, userEvent: 'input' })
+  return true
+}
+
 /** Gives the function that takes it away again. */
 export function mountNote(
   app: Chat,
@@ -24,6 +31,7 @@ export function mountNote(
     parent,
     extensions: [
       bindText(app, hash, 'note', { onError, gather: 400 }),
+      keymap.of([{ key: 'Enter', run: breakLine, shift: breakLine }]),
       theme,
       placeholder('Plans, lists, decisions. Everyone here can type at once.'),
       EditorView.lineWrapping,
