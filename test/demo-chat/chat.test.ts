@@ -196,8 +196,8 @@ it('offline holds in every tab, and a member who was removed meanwhile is told w
   await alice.hasSent('No more guests')
   await tab.page.goto(link)
   await tab.finds('was withdrawn')
-  await alice.press('Delete…')
-  await alice.confirm('Delete for everyone')
+  await alice.press('Delete the discussion…')
+  await alice.confirm('Delete the whole discussion')
   await alice.button('Start or join one').waitFor()
 })
 

@@ -31,7 +31,7 @@ export function Settings(props: { discussion: Discussion; isSealed: boolean; isM
       <div className="buttons from-start">
         {mayRename && <button onClick={() => setDialog('rename')}>Rename</button>}
         {mayLeave && <button onClick={() => setDialog('leave')}>{leaving}…</button>}
-        {isOwner && isSealed && <button onClick={() => setDialog('delete')}>Delete…</button>}
+        {isOwner && isSealed && <button onClick={() => setDialog('delete')}>Delete the discussion…</button>}
       </div>
       {!isOwner && !mayLeave && isMember && (
         <p className="hint">To leave a discussion that is not sealed, ask an admin to remove you.</p>
@@ -58,7 +58,7 @@ export function Settings(props: { discussion: Discussion; isSealed: boolean; isM
       {dialog === 'delete' && (
         <Confirm
           title="Delete this discussion?"
-          button="Delete for everyone"
+          button="Delete the whole discussion"
           work={() => app.erase(hash).then(goHome)}
           onClose={close}
         >
