@@ -40,4 +40,5 @@ export const {
   useSearch,
   useSyncStatus,
   useUnsaved,
+  useUpload,
 } = createHooks<typeof schemas>()

@@ -1,7 +1,5 @@
 // A message's files. Their names and types are whatever their author says.
 
-import { useEffect, useState } from 'react'
-import { useApp } from './app.js'
 import { asText } from './format.js'
 import { MAX_FILES, type Message } from './schemas.js'
 
@@ -28,12 +26,4 @@ export function nameOf({ name }: Attachment): string {
 
 export function isPicture({ type, size }: Attachment): boolean {
   return PICTURE.test(asText(type)) && size <= MOST_PREVIEWED
-}
-
-/** How far a file is on its way to the relay, while it is. */
-export function useUpload({ id }: Attachment): Progress | undefined {
-  const app = useApp()
-  const [progress, setProgress] = useState<Progress>()
-  useEffect(() => app.on('upload', (event) => event.id === id && setProgress(event)), [app, id])
-  return progress && progress.done < progress.total ? progress : undefined
 }

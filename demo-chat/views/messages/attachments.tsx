@@ -1,8 +1,8 @@
 // A message's pictures, which load by themselves, and its other files, which load when they are asked for.
 
 import { useState, type ReactNode } from 'react'
-import { useApp, useFile } from '../../model/app.js'
-import { filesOf, isPicture, nameOf, useUpload, type Attachment, type Progress } from '../../model/files.js'
+import { useApp, useFile, useUpload } from '../../model/app.js'
+import { filesOf, isPicture, nameOf, type Attachment, type Progress } from '../../model/files.js'
 import { codeOf, sizeOf } from '../../model/format.js'
 import type { Message } from '../../model/schemas.js'
 import { Do, download } from '../parts/controls.js'
