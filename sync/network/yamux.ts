@@ -2,7 +2,8 @@
 //
 // A frame is handed on only once it is whole, and is then confirmed by a window update. So small frames let both sides
 // see a transfer move, and a small window keeps pings and other streams from waiting long behind it.
-// A stream for files must be fast as well, so it keeps on its way only what the other side has lately taken in half a second.
+// A stream for files must be fast as well, so it keeps on its way only what the other side has lately taken in half a second,
+// or in two round trips if those take longer.
 
 import { yamux } from '@chainsafe/libp2p-yamux'
 import type { Connection, Stream } from '@libp2p/interface'
@@ -16,7 +17,7 @@ const WINDOW_BYTES = 256 << 10
 const HEADER_BYTES = 12
 // With its header, the most that Noise encrypts at once.
 const BULK_FRAME_BYTES = 65_519 - HEADER_BYTES
-const BULK_WINDOW = { least: 64 << 10, most: 2 << 20, ms: 500 }
+const BULK_WINDOW = { least: 64 << 10, most: 2 << 20, ms: 500, longestMs: 4000 }
 const MAX_UNREAD_HEADERS = 50_000
 
 interface YamuxStream extends AbstractStream {
@@ -64,6 +65,9 @@ export function widen(stream: Stream): void {
 class Allowance {
   private widest = 0
   private periods = { start: 0, now: 0, before: 0 }
+  private periodMs = BULK_WINDOW.ms
+  /** When a frame left with no other before it. Its confirmation times a round trip. */
+  private aloneAt: number | undefined
 
   constructor(private readonly stream: YamuxStream) {}
 
@@ -72,20 +76,25 @@ class Allowance {
     const { now, before } = this.roll()
     const allowed = Math.max(now, before, BULK_WINDOW.least)
     this.widest = Math.max(this.widest, this.stream.sendWindowCapacity)
-    if (this.widest - this.stream.sendWindowCapacity >= allowed) return undefined
+    const inFlight = this.widest - this.stream.sendWindowCapacity
+    if (inFlight >= allowed) return undefined
+    if (inFlight === 0) this.aloneAt = performance.now()
     return allowed > WINDOW_BYTES ? BULK_FRAME_BYTES : FRAME_BYTES
   }
 
   /** An update that widens the window says nothing of speed. */
   taken(bytes: number): void {
+    if (this.aloneAt !== undefined)
+      this.periodMs = Math.min(Math.max(2 * (performance.now() - this.aloneAt), BULK_WINDOW.ms), BULK_WINDOW.longestMs)
+    this.aloneAt = undefined
     this.roll().now += Math.min(bytes, BULK_FRAME_BYTES)
   }
 
   private roll(): Allowance['periods'] {
     const { periods } = this
     const age = performance.now() - periods.start
-    if (age < BULK_WINDOW.ms) return periods
-    return (this.periods = { start: performance.now(), now: 0, before: age < 2 * BULK_WINDOW.ms ? periods.now : 0 })
+    if (age < this.periodMs) return periods
+    return (this.periods = { start: performance.now(), now: 0, before: age < 2 * this.periodMs ? periods.now : 0 })
   }
 }
 

@@ -13,7 +13,7 @@ import { scratchOf } from './scratch.js'
 import type { Visit } from './visit.js'
 
 // The old device may be given the code before the new one has reached a relay.
-const COLLECT_TRIES = 4
+const COLLECT_TRIES = 8
 const PAUSE_MS = 500
 
 function pause(ms: number, signal: AbortSignal): Promise<void> {
