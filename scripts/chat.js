@@ -48,8 +48,16 @@ async function buildFiles() {
 
 async function start() {
   const { values } = parseArgs({
-    options: { port: { type: 'string', default: '4780' }, dir: { type: 'string', default: '.varve/chat' } },
+    options: {
+      port: { type: 'string', default: '4780' },
+      dir: { type: 'string', default: '.varve/chat' },
+      help: { type: 'boolean' },
+    },
   })
+  if (values.help)
+    return console.log(
+      'npm run chat -- [--port 4780] [--dir .varve/chat]\nThe relay takes the next port, and keeps its data in that folder.',
+    )
   // A browser keeps its data by port, and an open page redials the relay where it was: so both ports are fixed.
   const port = Number(values.port)
   if (!Number.isInteger(port) || port < 1 || port > 65_534) throw new Error('--port takes a number from 1 to 65534')

@@ -48,8 +48,6 @@ export const APP_WRITE_CALLS = [
   'upgrade',
   'erase',
   'leave',
-  'pause',
-  'resume',
   'invite',
   'closeInvitation',
   'pause',
