@@ -3,6 +3,7 @@
 import { openDB, type IDBPDatabase, type IDBPTransaction } from 'idb'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import { FORMAT_VERSION } from '../../../core/ports/storage.js'
+import { away, undoOnLeaving, watchLeaving } from './leaving.js'
 
 export type Reading = IDBPTransaction<unknown, string[], 'readonly'>
 export type Writing = IDBPTransaction<unknown, string[], 'readwrite'>
@@ -90,17 +91,18 @@ export class Connection {
       this.drop(db)
       transaction = begin((db = await open()))
     }
-    const done = transaction.done
-    done.catch(() => undefined)
+    let isUndone = false
+    undoOnLeaving(transaction, () => (isUndone = true))
     try {
       transaction.addEventListener('success', () => this.answers++, true)
       return await this.unlessSilent(
         work(transaction).then(async (result) => {
-          if (transaction.mode === 'readwrite') await done
+          if (transaction.mode === 'readwrite') await transaction.done
           return result
         }),
       )
     } catch (error) {
+      if (isUndone) return this.run(open, begin, work)
       const cause = transaction.error ?? error
       const isSilent = cause instanceof VarveError && cause.code === 'STORAGE_BUSY'
       if (isSilent) this.drop(db)
@@ -151,7 +153,7 @@ export class Connection {
     const admitted = this.inspector?.admit()
     const open = async (): Promise<IDBPDatabase> => {
       const db = await this.open()
-      const waiting = admitted?.()
+      const waiting = away ?? admitted?.()
       if (!waiting) return db
       await waiting.catch((error: unknown) => {
         this.drop(db)
@@ -173,6 +175,7 @@ export class Connection {
     if (typeof indexedDB === 'undefined') {
       throw new VarveError('STORAGE_UNAVAILABLE', 'There is no IndexedDB here. On Node, use SqlitePersistence.')
     }
+    watchLeaving()
     let db: IDBPDatabase | undefined
     const opening = openDB(this.name, FORMAT_VERSION, {
       upgrade: this.create,
