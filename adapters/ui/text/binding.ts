@@ -1,6 +1,7 @@
 // Carries edits between an editor and a stored text, one read or write at a time. It knows no kind of editor.
 
 import { messageOf, Refusal, VarveError } from '../../../core/errors.js'
+import type { Fields } from '../../../core/values/value.js'
 import { guarded } from '../../app/guarded.js'
 import { onNews } from '../news.js'
 import { Changes } from './changes.js'
@@ -27,8 +28,16 @@ export interface TextProblem {
 export interface Screen {
   /** Whether these changes can be shown now. If not, the screen calls `refresh` once they can. */
   accepts(changes: Changes): boolean
-  /** Text replaces all that is shown. With `reveal`, the changes are the user's own undo or redo. */
-  show(changes: Changes | string, state: { writable: boolean; reveal: boolean }): void
+  /** Text replaces all that is shown. */
+  show(changes: Changes | string, state: Showing): void
+}
+
+export interface Showing {
+  writable: boolean
+  /** The changes are the user's own undo or redo. */
+  reveal: boolean
+  /** The text only stands in, until the field can be read for editing. */
+  standIn?: boolean
 }
 
 export interface BindingOptions {
@@ -67,10 +76,12 @@ export class Binding {
   /** What each change of this editor typed, in case it turns void. */
   private readonly typed = new Map<string, string>()
   private readonly stops: (() => void)[] = []
-  private draft: { uid: string; key: string; kept: boolean } | undefined
+  private draft: { uid: string; key: string; kept: boolean; held: boolean } | undefined
   private running: Promise<void> | undefined
   private timers: { pause?: ReturnType<typeof setTimeout>; most?: ReturnType<typeof setTimeout> } = {}
   private retry: ReturnType<typeof setTimeout> | undefined
+  /** Read ahead, so that a write begins at once, even as the app closes. */
+  private mark: Fields | undefined
   private unreadable: string | undefined
   private failures = 0
   private time = 0
@@ -91,7 +102,13 @@ export class Binding {
     const { signal } = ending
     this.page = page
     page?.addEventListener('visibilitychange', () => page.hidden && this.hurry(), { signal })
-    page?.defaultView?.addEventListener('pagehide', () => this.hurry(), { signal })
+    const leave = (): void => {
+      // WebKit takes the locks of a page that it caches.
+      if (this.draft) this.draft.held = false
+      this.hurry()
+    }
+    page?.defaultView?.addEventListener('pagehide', leave, { signal })
+    page?.defaultView?.addEventListener('pageshow', ({ persisted }) => persisted && this.holdDraft(), { signal })
     const refresh = (): void => void this.refresh()
     let lost: string[] = []
     this.stops.push(
@@ -127,7 +144,7 @@ export class Binding {
       if (error instanceof Refusal) wipeDraft(key)
       return this.report(error, !(error instanceof Refusal))
     }
-    this.draft = { uid, key, kept: true }
+    this.draft = { uid, key, kept: true, held: true }
     await this.refresh()
   }
 
@@ -198,11 +215,19 @@ export class Binding {
   /** Does what is due, and reads the text again. It never rejects. */
   refresh(): Promise<void> {
     this.stale = true
+    // What fails here fails the proper read too, which reports it.
+    if (this.screen && !this.base) this.standIn().catch(() => {})
     return (this.running ??= this.run())
   }
 
   private get isWritten(): boolean {
     return this.batches.every(({ change }) => change !== undefined)
+  }
+
+  private async standIn(): Promise<void> {
+    const text = await this.field.glimpse()
+    if (text !== undefined && !this.base && !this.unreadable)
+      this.screen?.show(text, { writable: false, reveal: false, standIn: true })
   }
 
   private async run(): Promise<void> {
@@ -224,6 +249,7 @@ export class Binding {
     if (first?.due) refusal = await this.write(first).then(() => undefined, refusalOnly)
     else if (this.undoing.length > 0) await this.undo()
     const found = await Promise.all([this.field.read(), this.field.mayWrite()]).catch(refusalOnly)
+    if (!(found instanceof Refusal)) this.mark = await this.field.mark(found[0])
     if (found instanceof Refusal) this.lose(found)
     else if (!this.absorb(...found, refusal)) return
     if (this.draft?.kept) this.keep()
@@ -233,11 +259,17 @@ export class Binding {
   private async write(batch: Batch): Promise<void> {
     if (batch.change) return
     const [{ version }, uid] = [this.base!.stored, this.draft?.uid ?? '']
-    if (batch.since !== undefined) batch.change = await this.field.find(uid, batch.since, batch.time)
-    batch.since ??= version
+    let mayExist = batch.since !== undefined
+    const since = (batch.since ??= version)
     const splices = splicesOf(this.base!, batch.changes)
     if (splices.length === 0) return void this.batches.shift()
-    batch.change ??= await this.field.write(uid, splices, version, batch.time)
+    // Another tab may write the batch from its draft at any moment, so a write counts only if nothing came since the search.
+    for (let { mark } = this; !batch.change; mark = undefined) {
+      mark ??= await this.field.mark()
+      if (mayExist) batch.change = await this.field.find(uid, since, batch.time)
+      batch.change ??= await this.field.write(uid, splices, version, batch.time, mark)
+      mayExist ||= this.draft?.kept === true
+    }
     batch.step?.changes.push(batch.change)
     this.typed.set(batch.change, typedIn(batch.changes))
   }
@@ -298,10 +330,16 @@ export class Binding {
   }
 
   private beginDraft(uid: string): void {
-    this.draft = { uid, key: draftKey(this.field.app), kept: false }
+    this.draft = { uid, key: draftKey(this.field.app), kept: false, held: true }
+    this.holdDraft()
+  }
+
+  private holdDraft(): void {
+    const { draft } = this
+    if (!draft) return
     const closed = new Promise<void>((resolve) => this.stops.push(resolve))
     // Without the lock another tab may write the draft too, and then finds this one's change, or this one finds that.
-    holding(this.draft.key, () => closed).catch(() => {})
+    holding(draft.key, () => ((draft.held = true), closed)).catch(() => {})
   }
 
   /** Brings the draft up to date, or wipes it if nothing is unsaved. */
@@ -315,6 +353,7 @@ export class Binding {
     }
     const { version } = base.stored
     draft.kept = true
+    if (!draft.held) for (const batch of batches) batch.since ??= version
     keepDraft(draft.key, {
       uid: draft.uid,
       hash: field.hash,

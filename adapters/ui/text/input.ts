@@ -1,6 +1,6 @@
 // Joins an `<input>` or a `<textarea>` to a binding. The element holds the text, so no keystroke waits for a render.
 
-import { Binding, type Screen, type TextProblem } from './binding.js'
+import { Binding, type Screen, type Showing, type TextProblem } from './binding.js'
 import { editBetween, type Changes } from './changes.js'
 import type { Field } from './field.js'
 import { UNDO_PAUSE } from './steps.js'
@@ -80,14 +80,13 @@ export class Input implements Screen {
     return changes.empty || !this.composing
   }
 
-  show(shown: Changes | string, { writable, reveal }: { writable: boolean; reveal: boolean }): void {
+  show(shown: Changes | string, { writable, reveal, standIn }: Showing): void {
     const { value, problem } = this.state
     const changes = typeof shown === 'string' ? editBetween(value, shown) : shown
     this.set({
       value: changes.apply(value),
       writable,
-      loading: false,
-      problem: problem?.retrying ? undefined : problem,
+      ...(!standIn && { loading: false, problem: problem?.retrying ? undefined : problem }),
     })
     // The first text puts the caret at its end.
     if (!changes.empty) this.draw(typeof shown === 'string' ? undefined : changes, reveal)

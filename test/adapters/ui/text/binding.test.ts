@@ -255,3 +255,19 @@ test('bad arguments are refused at once', async () => {
   expect(() => bindText(app, task, 'notes', { gather: -1 })).toThrow('gather')
   expect(() => bindText(app, task, 'notes', { onerror() {} })).toThrow('no option "onerror"')
 })
+
+test.each([['Hello'], [undefined]])(
+  'a write that another tab overtakes with the same keys is not repeated, in %s',
+  async (notes) => {
+    const { app, task } = await withTask({ notes })
+    const [editor, edit] = [await editorOn(app, task), app.store.edit.bind(app.store)]
+    // The other tab's write of the draft lands between this one's start and its commit.
+    vi.spyOn(app.store, 'edit').mockImplementationOnce(async (...given) => (await edit(...given), edit(...given)))
+    editor.type('one ')
+    editor.binding.hurry()
+    editor.type('two ')
+    expect(await editor.binding.flush()).toBe(true)
+    expect([editor.text, await notesOf(app, task)]).toEqual(Array(2).fill(`one two ${notes ?? ''}`))
+    expect([await changesOf(app, task), editor.problems]).toEqual([2, []])
+  },
+)
