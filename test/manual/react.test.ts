@@ -15,7 +15,7 @@ const code = blocksOf('docs/react.md', 'tsx')
 
 it("the examples of docs/react.md compile, and a slip in a hook's arguments does not", () => {
   const files = { 'example.tsx': code, 'typed.ts': readFileSync(new URL('typed-hooks.ts', import.meta.url)) }
-  expect(compileErrors(files, { customConditions: ['browser'], types: [] })).toEqual([])
+  expect(compileErrors(files, { customConditions: ['browser'], types: [], declaration: true })).toEqual([])
 })
 
 it('the examples of docs/react.md run in Chromium, and import nothing of CodeMirror', async () => {

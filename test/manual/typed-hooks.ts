@@ -16,7 +16,19 @@ export const schemas = [
   { type: 'comment', fields: { text: { type: 'text' } } },
 ] as const
 
-const { useApp, useCan, useCount, useCountBy, useDocument, useField, useQuery } = createHooks<typeof schemas>()
+export const {
+  AppProvider,
+  useApp,
+  useCan,
+  useCount,
+  useCountBy,
+  useDocument,
+  useField,
+  useFile,
+  useHistory,
+  useQuery,
+  ...rest
+} = createHooks<typeof schemas>()
 const is = <T>(value: T): T => value
 declare const task: Hash<'task'>
 

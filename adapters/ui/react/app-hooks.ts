@@ -29,7 +29,7 @@ import { useFileOf, type LiveFile } from './file.js'
 import { useSyncStatus, type Optional, type SyncStatus } from './hooks.js'
 import { useLive, usePage, type Feed, type Live } from './live.js'
 import { useCompany } from './presence.js'
-import { rereading } from './rereading.js'
+import { rereading, untilFound } from './rereading.js'
 
 type Counted<S extends Schemas, T> = Pick<AppQuery<S, T>, 'where' | 'deleted'>
 
@@ -48,7 +48,7 @@ type TextsAt<V, K extends string> = string extends V
     : never
 
 /** With `null` for its hash, query or text, a hook reads nothing. */
-export interface AppHooks<S extends Schemas> {
+interface Signatures<S extends Schemas> {
   /** Gives the hooks below it an app. It opens and closes nothing, so strict mode's second mount does no harm. */
   AppProvider: (props: AppProviderProps<S>) => ReactNode
   /** The app, for writes. */
@@ -98,6 +98,13 @@ export interface AppHooks<S extends Schemas> {
   usePresence: <V = unknown>(hash: Optional<string>, value?: V | null) => Live<Present<V, string>[]>
 }
 
+/** The intersection makes TypeScript keep this name, so that an app which exports a hook can emit its declaration. */
+export type AppHook<S extends Schemas, Name extends keyof Signatures<S>> = Signatures<S>[Name] & {
+  readonly name: string
+}
+
+export type AppHooks<S extends Schemas> = { [Name in keyof Signatures<S>]: AppHook<S, Name> }
+
 /**
  * Makes a provider and its hooks. Call it once, outside any component.
  *
@@ -120,7 +127,7 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
     return useLive(app, [me?.uid, args], read && rereading(app.store, () => read(app), interest))
   }
 
-  const hooks: AppHooks<Schemas> = {
+  const hooks: Signatures<Schemas> = {
     AppProvider: providerOf(context),
     useApp,
     useMe: () => useSession().me,
@@ -148,11 +155,13 @@ export function createHooks<S extends Schemas = Schemas>(): AppHooks<S> {
       useRead([hash, action], hash != null && ((app) => app.can(hash, action)), { rulesOf: hash! }),
     useUnsaved() {
       const app = useApp()
-      return useLive(app, [], (show) => app.on('unsaved', show))
+      // The event tells of no failure. An Electron renderer has only that, and waits for no code.
+      return useLive(app, [], (show, fail) => app.store.watchUnsaved?.(show, fail) ?? app.on('unsaved', show))
     },
     useSaved(hash) {
       const app = useApp()
-      return useLive(app, [hash], hash != null && ((show, fail) => app.watchEditsSaved(hash, show, fail)))
+      const feed: Feed<boolean> = (show, fail) => app.watchEditsSaved(hash!, show, fail)
+      return useLive(app, [hash], hash != null && untilFound(app.store, feed))
     },
     useSyncStatus,
     useFile: (file, options) => useFileOf(useApp(), file, options),

@@ -2,7 +2,7 @@
 
 export type { TextProblem } from '../text/binding.js'
 export { recoverDrafts } from '../text/recovery.js'
-export { createHooks, type AppHooks } from './app-hooks.js'
+export { createHooks, type AppHook, type AppHooks } from './app-hooks.js'
 export type { AppProviderProps } from './app-provider.js'
 export { useVarve, VarveProvider, type LivePeer, type LiveStore, type VarveContext } from './context.js'
 export type { BoundField } from './field.js'

@@ -2,6 +2,7 @@
 
 import { useMemo, useSyncExternalStore } from 'react'
 import { toHex } from '../../../crypto/bytes.js'
+import { VarveError } from '../../../core/errors.js'
 import { reuse } from './reuse.js'
 
 /** `data` is `undefined` until the first result, after an error, and when the hook was given nothing to read. */
@@ -13,6 +14,8 @@ export interface Live<T> {
 
 /** Starts to report values, and gives the function that stops it. */
 export type Feed<T> = (show: (data: T) => void, fail: (error: unknown) => void) => () => void
+
+const [FIRST_RETRY_MS, LAST_RETRY_MS] = [500, 10_000]
 
 const LOADING = { data: undefined, error: undefined, loading: true }
 const IDLE = { data: undefined, error: undefined, loading: false }
@@ -61,18 +64,43 @@ function sourceOf<T>(
         notify()
       }
       const fail = (error: unknown): void => set(undefined, error instanceof Error ? error : new Error(String(error)))
-      let stop: (() => void) | undefined
-      try {
-        stop = feed?.((data) => set(reuse(state.data, data)), fail)
-      } catch (error) {
-        fail(error)
-      }
+      const stop = feed && persisting(feed, (data) => set(reuse(state.data, data)), fail)
       return () => {
         active = false
         stop?.()
       }
     },
   }
+}
+
+export const hasCode = (error: unknown, code: string): boolean => error instanceof VarveError && error.code === code
+
+/** Runs a feed, and starts it again for as long as code that it needs cannot be fetched: no news tells when that can. */
+function persisting<T>(feed: Feed<T>, show: (data: T) => void, fail: (error: unknown) => void): () => void {
+  let stop: (() => void) | undefined
+  function start(wait: number): void {
+    let active = true
+    let retry: ReturnType<typeof setTimeout> | undefined
+    let stopFeed: (() => void) | undefined
+    const end = (stop = () => {
+      active = false
+      clearTimeout(retry)
+      stopFeed?.()
+    })
+    const failed = (error: unknown): void => {
+      if (!active) return
+      if (hasCode(error, 'UNREACHABLE'))
+        retry ??= setTimeout(() => (end(), start(Math.min(2 * wait, LAST_RETRY_MS))), wait)
+      fail(error)
+    }
+    try {
+      stopFeed = feed((data) => void (active && show(data)), failed)
+    } catch (error) {
+      failed(error)
+    }
+  }
+  start(FIRST_RETRY_MS)
+  return () => stop?.()
 }
 
 /** Text that two values share exactly when they are equal. */

@@ -1,7 +1,7 @@
 // Makes a live value of a read that the store cannot watch.
 
 import { onNews, type Interest, type NewsSource } from '../news.js'
-import type { Feed } from './live.js'
+import { hasCode, type Feed } from './live.js'
 
 /** Reads now, and again after each change of interest. One read runs at a time, and answers a whole burst. */
 export function rereading<T>(store: NewsSource, read: () => Promise<T>, interest: Interest): Feed<T> {
@@ -26,5 +26,23 @@ export function rereading<T>(store: NewsSource, read: () => Promise<T>, interest
       stale = false
       stop()
     }
+  }
+}
+
+/** For a feed that does not hear of its subject's arrival: while that is not found, any change starts it again. */
+export function untilFound<T>(store: NewsSource, feed: Feed<T>): Feed<T> {
+  return (show, fail) => {
+    let stop: (() => void) | undefined
+    let isFound = false
+    const start = (): Promise<void> =>
+      new Promise((answered) => {
+        stop?.()
+        stop = feed(
+          (data) => ((isFound = true), show(data), answered()),
+          (error) => ((isFound = !hasCode(error, 'NOT_FOUND')), fail(error), answered()),
+        )
+      })
+    const stopAsking = rereading(store, start, () => !isFound)(() => {}, fail)
+    return () => (stopAsking(), stop?.())
   }
 }

@@ -34,7 +34,12 @@ test('a file goes up and comes down with progress, and waits while nobody has it
   const team = await alice.call('add', 'team', { name: 'Survey' })
   const { code } = await alice.call('invite', team, { role: 'member' })
   await alice.call('synced')
+  const early = await attach(alice, team, 'image/png', 3)
+  await alice.call('synced')
+  await bob.show({ file: ['useFile', early.photo], saved: ['useSaved', early.hash] })
+  await bob.shown().toMatchObject({ file: { error: 'NOT_FOUND' }, saved: { error: 'NOT_FOUND' } })
   await bob.call('join', code)
+  await bob.shown().toMatchObject({ ...ready, saved: { data: true } })
 
   await alice.call('pause')
   const { hash, photo } = await attach(alice, team, 'image/png', SIZE)
@@ -79,4 +84,50 @@ test('a URL is revoked with its file or its component, and has no type that can 
   await alice.show({ none: ['useFile', null] })
   await alice.shown().toEqual({ none: { loading: false } })
   expect(await fetched(alice, url)).toBe('revoked')
+})
+
+test('a URL is revoked when its file is erased, deleted or not, and at a sign-out', async () => {
+  const alice = await visitor('Alice')
+  for (const end of [
+    ({ hash }) => alice.call('erase', hash),
+    ({ parent }) => alice.call('erase', parent),
+    ({ hash }) => alice.call('edit', hash, { $delete: true }).then(() => alice.call('erase', hash)),
+    () => alice.call('signOut', { force: true }),
+  ]) {
+    const task = await attach(alice, await alice.call('add', 'team', { name: 'Survey' }), 'image/png', 3)
+    await alice.show({ file: ['useFile', task.photo] })
+    await alice.shown().toMatchObject(ready)
+    const url = await urlIn(alice)
+    await end(task)
+    await alice.shown().toMatchObject({ file: { url: undefined, blob: undefined, error: 'NOT_FOUND' } })
+    expect(await fetched(alice, url)).toBe('revoked')
+  }
+})
+
+test('hooks whose code cannot be fetched say so and recover, and a field shows its text meanwhile', async () => {
+  const alice = await visitor('Alice')
+  const { page } = alice
+  const { hash, photo } = await attach(alice, undefined, 'image/png', 3)
+  await alice.call('edit', hash, { $set: { title: 'Core 7' } })
+  await page.route(/scout-/, (route) => route.abort())
+  await page.reload()
+  await page.evaluate(() => app.open([]))
+  await alice.show({
+    file: ['useFile', photo],
+    history: ['useHistory', hash],
+    unsaved: ['useUnsaved'],
+    saved: ['useSaved', hash],
+    field: ['useField', hash, 'title'],
+  })
+  const failed = { error: 'UNREACHABLE', loading: false }
+  const field = { ...failed, value: 'Core 7', props: { readOnly: true } }
+  await alice.shown().toMatchObject({ file: failed, history: failed, unsaved: failed, saved: failed, field })
+  await page.unrouteAll()
+  await alice.shown().toMatchObject({
+    ...ready,
+    history: { data: { pagination: { total: 2 } } },
+    unsaved: { data: expect.any(Number) },
+    saved: { data: false },
+    field: { value: 'Core 7', error: undefined, props: { readOnly: false } },
+  })
 })
