@@ -59,6 +59,8 @@ async function story(visit, url) {
   await press(bob, 'Join')
   const both = (read, wanted) => until(() => Promise.all([alice, bob].map(read)), [wanted, wanted])
   await both(titlesIn, [drill, label, ship])
+  await bob.goto(link)
+  await bob.waitForURL(({ hash }) => /^#[0-9a-f]+$/.test(hash))
 
   await press(bob.locator('li').nth(2), 'Move up')
   await both(titlesIn, [drill, ship, label])

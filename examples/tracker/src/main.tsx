@@ -2,6 +2,7 @@
 
 import { StrictMode, useEffect, useState, useSyncExternalStore, type ReactNode } from 'react'
 import { createRoot } from 'react-dom/client'
+import type { VarveError } from 'varve/app'
 import { Ask, report } from './ask'
 import { Team } from './team'
 import { AppProvider, opening, useApp, useMe, useQuery, useSyncStatus, useUnsaved } from './varve'
@@ -29,11 +30,18 @@ function Invitation({ code }: { code: string }): ReactNode {
   const [app, me] = [useApp(), useMe()]
   const [text, setText] = useState('Reading your invitation…')
   useEffect(() => {
-    app.preview(code).then(
-      ({ inviter, label }) => setText(`${inviter.name} invites you to ${label}.`),
-      (error: Error) => setText(error.message),
-    )
-  }, [app, code])
+    async function read(): Promise<void> {
+      try {
+        const { inviter, label } = await app.preview(code)
+        setText(`${inviter.name} invites you to ${label}.`)
+      } catch (error) {
+        if (!me || (error as VarveError).code !== 'INVITATION_CLOSED') throw error
+        // A link that is used up still leads a member to the team.
+        go(await app.join(code))
+      }
+    }
+    read().catch((error: Error) => setText(error.message))
+  }, [app, code, me])
   const join = (): void => void app.join(code).then(go, report)
   return (
     <aside>

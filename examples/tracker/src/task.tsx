@@ -1,12 +1,12 @@
 // A task: its title, and a description and an attachment that the team shares.
 
 import { useState, type ReactNode } from 'react'
-import { report } from './ask'
+import { onError, report } from './ask'
 import { useApp, useField, useFile, type TaskDoc } from './varve'
 
 function Details({ task }: { task: TaskDoc }): ReactNode {
   const app = useApp()
-  const description = useField(task.hash, 'description', { onError: ({ error }) => report(error) })
+  const description = useField(task.hash, 'description', { onError })
   const { url, progress, error } = useFile(task.attachment)
   const attach = (attachment?: File): unknown =>
     attachment && app.edit(task.hash, { $set: { attachment } }).catch(report)
@@ -28,7 +28,7 @@ function Details({ task }: { task: TaskDoc }): ReactNode {
 
 export function Task({ task, children }: { task: TaskDoc; children: ReactNode }): ReactNode {
   const app = useApp()
-  const title = useField(task.hash, 'title', { onError: ({ error }) => report(error) })
+  const title = useField(task.hash, 'title', { onError })
   const [isOpen, setOpen] = useState(false)
   const tick = (done: boolean): unknown => app.edit(task.hash, { $set: { done } }).catch(report)
   return (
