@@ -60,7 +60,7 @@ interface Batch extends Written {
 const GATHER = 1000
 /** A pause in the typing of this part of `gather` ends a batch. */
 const PAUSE = 0.3
-const [FIRST_RETRY, LAST_RETRY] = [250, 30_000]
+const [FIRST_RETRY, LAST_RETRY] = [250, 10_000]
 
 const typedIn = ({ hunks }: Changes): string => hunks.flatMap(({ insert }) => insert || []).join('\n')
 
