@@ -24,6 +24,17 @@ export function nameOf({ name }: Attachment): string {
   return asText(asText(name).replace(/[\p{Cc}\p{Bidi_Control}]/gu, ''), 'file')
 }
 
+/** A long name loses its middle, since its end says what kind of file it is. */
+export function shortNameOf(file: Attachment): string {
+  const letters = [...nameOf(file)]
+  return (letters.length > 28 ? [...letters.slice(0, 14), '…', ...letters.slice(-12)] : letters).join('')
+}
+
+export async function unreadableAmong(files: File[]): Promise<File[]> {
+  const reads = await Promise.allSettled(files.map((file) => file.slice(0, 1).arrayBuffer()))
+  return files.filter((_, i) => reads[i]!.status === 'rejected')
+}
+
 export function isPicture({ type, size }: Attachment): boolean {
   return PICTURE.test(asText(type)) && size <= MOST_PREVIEWED
 }

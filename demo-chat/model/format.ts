@@ -23,6 +23,8 @@ const PLAINLY = new Map<unknown, string>([
   ['UNREACHABLE', 'The relay cannot be reached. Try again when you are online.'],
   ['INVITATION_CLOSED', 'This invitation has been used, was withdrawn or is too old. Ask for a new one.'],
   ['INVITATION_UNKNOWN', 'This invitation has not reached the relay yet. It works once its sender has been online.'],
+  ['NOT_A_MEMBER', 'You are no longer a member of this discussion.'],
+  ['VOID_CHANGE', 'You, or this device, lost the right to write here before it reached the others.'],
   ['UNKNOWN_IDENTITY', 'Nobody on this relay has that recovery phrase.'],
   ['LINK_UNKNOWN', 'No device is waiting with that code. Check it, and keep it on the screen there.'],
 ])

@@ -12,7 +12,7 @@ import { Window } from './window.js'
 /** So at most this many parts are lost with a connection. */
 export const PARTS_AT_ONCE = 8
 /** Answers come in order. So on a slow link fewer are asked for at once: one more than have come in this long. */
-const LATELY_MS = 3000
+const LATELY_MS = 1000
 
 export class Line {
   private opening: Promise<Channel> | undefined

@@ -79,7 +79,13 @@ async function tabIn(profile, url) {
     },
     message: (text) => page.locator('article:visible', { hasText: text }),
     async act(text, action) {
-      await visitor.message(text).focus()
+      // Its buttons show only while it has the focus, which a page that is still loading may take elsewhere.
+      await eventually(async () => {
+        await visitor.message(text).focus()
+        return button(action, visitor.message(text)).evaluateAll((all) =>
+          all.some((each) => getComputedStyle(each).pointerEvents !== 'none'),
+        )
+      }).toBe(true)
       await visitor.press(action, visitor.message(text))
     },
     finds: (text) => page.getByText(text).filter({ visible: true }).first().waitFor(),

@@ -15,7 +15,7 @@ export function Note({ hash }: { hash: string }): ReactNode {
   return (
     <>
       <Problem text={problem && 'The editor could not be loaded. Reload the page.'} />
-      {trouble && <Problem text={`${messageOf(trouble.error)}. Not saved: “${trouble.typed}”`} />}
+      {trouble && <Problem text={`${messageOf(trouble.error).replace(/\.?$/, '.')} Not saved: “${trouble.typed}”`} />}
       <div className="note" ref={place} />
     </>
   )

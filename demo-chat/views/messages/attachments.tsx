@@ -2,7 +2,7 @@
 
 import { useState, type ReactNode } from 'react'
 import { useApp, useFile, useUpload } from '../../model/app.js'
-import { filesOf, isPicture, nameOf, type Attachment, type Progress } from '../../model/files.js'
+import { filesOf, isPicture, nameOf, shortNameOf, type Attachment, type Progress } from '../../model/files.js'
 import { codeOf, sizeOf } from '../../model/format.js'
 import type { Message } from '../../model/schemas.js'
 import { Do, download } from '../parts/controls.js'
@@ -90,7 +90,7 @@ function Other({ file }: { file: Attachment }): ReactNode {
         <Icon name="file" />
         <span className="grows">
           <span className="line">
-            <bdi>{nameOf(file)}</bdi>
+            <bdi>{shortNameOf(file)}</bdi>
           </span>
           <span className="hint">{sizeOf(file.size)}</span>
         </span>

@@ -2,11 +2,12 @@
 
 import { useEffect, useRef, useState, type ReactNode } from 'react'
 import { useApp, useSyncStatus } from '../../model/app.js'
-import type { Progress } from '../../model/files.js'
+import { unreadableAmong, type Progress } from '../../model/files.js'
 import { sizeOf } from '../../model/format.js'
 import { useAction } from '../../model/hooks.js'
 import { inMemory, stored, useKept, type Kept } from '../../model/kept.js'
 import { MAX_FILES } from '../../model/schemas.js'
+import { sendInTurn } from '../../model/sending.js'
 import { Tool } from '../parts/controls.js'
 import { Problem } from '../parts/frames.js'
 import { Icon } from '../parts/icons.js'
@@ -34,11 +35,17 @@ export function Composer({ parent, takesFiles, onTyping, onSent }: Props): React
   const tooMany = files.length > MAX_FILES ? `A message holds ${MAX_FILES} files: take some out.` : undefined
   const isReady = !excess && !tooMany && (text.trim() !== '' || files.length > 0)
 
-  const attach = (more: Iterable<File>): void =>
+  const attach = (more: File[]): void =>
     run(async () => {
       if (!takesFiles) throw new Error('Only a sealed discussion takes files.')
       attached.set([...(attached.get() ?? []), ...more])
       box.current?.focus()
+      const unreadable = await unreadableAmong(more)
+      if (unreadable.length === 0) return
+      attached.set(attached.get()?.filter((file) => !unreadable.includes(file)))
+      throw new Error(
+        `A folder, or a file that cannot be read, is left out: ${unreadable.map(({ name }) => name).join(', ')}`,
+      )
     })
   useFilesDropped(attach)
 
@@ -48,19 +55,14 @@ export function Composer({ parent, takesFiles, onTyping, onSent }: Props): React
     attached.set(undefined)
     onTyping(false)
     box.current!.focus()
-    run(async () => {
-      try {
-        const fields = { parent, text: text.trim(), ...(files.length > 0 && { files }) }
-        await app.add('message', fields, { onProgress: setProgress })
-        onSent()
-      } catch (error) {
-        draft.set([text, draft.get()].filter(Boolean).join('\n'))
-        attached.set([...files, ...(attached.get() ?? [])])
-        throw error
-      } finally {
-        setProgress(undefined)
-      }
-    })
+    const fields = { parent, text: text.trim(), ...(files.length > 0 && { files }) }
+    const write = (): Promise<string> =>
+      app.add('message', fields, { onProgress: setProgress }).finally(() => setProgress(undefined))
+    const giveBack = (): void => {
+      draft.set([text, draft.get()].filter(Boolean).join('\n'))
+      attached.set([...files, ...(attached.get() ?? [])])
+    }
+    run(() => sendInTurn(parent, write, giveBack).then(onSent))
   }
   const attachText = (): void => {
     attach([new File([text], 'message.txt', { type: 'text/plain' })])
@@ -99,15 +101,17 @@ export function Composer({ parent, takesFiles, onTyping, onSent }: Props): React
           box={box}
           aria-label="Message"
           placeholder={online ? 'Write a message' : 'Write now, send when online'}
-          autoFocus={hasKeyboard()}
+          autoFocus={hasKeyboard() && !document.activeElement?.closest('.messages')}
           value={text}
           onText={(typed) => (draft.set(typed || undefined), onTyping(typed !== ''))}
           onSubmit={send}
           onPaste={(event) => {
-            // Office programs put a picture of the text beside the text.
-            if (event.clipboardData.files.length === 0 || event.clipboardData.types.includes('text/rtf')) return
-            event.preventDefault()
-            attach([...event.clipboardData.files])
+            const { clipboardData: clipboard } = event
+            const pasted = [...clipboard.files]
+            // Office programs put a picture of the text beside the text, and file managers the names beside the files.
+            if (pasted.length === 0 || clipboard.types.includes('text/rtf')) return
+            if (pasted.some(({ name }) => clipboard.getData('text/plain').includes(name))) event.preventDefault()
+            attach(pasted)
           }}
         />
         <button className="primary square" aria-label="Send" title="Send" disabled={!isReady} onClick={send}>
