@@ -12,6 +12,7 @@ import { SignOut } from './account/sign-out.js'
 import { Verify } from './account/verify.js'
 import { Welcome } from './account/welcome.js'
 import { DiscussionView } from './discussion/discussion.js'
+import { StrandedMessages } from './messages/voided.js'
 import { Boundary } from './parts/boundary.js'
 import { Card, Page } from './parts/frames.js'
 import { PeopleProvider } from './parts/people.js'
@@ -40,10 +41,13 @@ export function App(): ReactNode {
       <div className={view ? 'shell' : 'shell at-home'}>
         {revoked && (
           <div className="notice" role="alert">
-            <p className="grows">
-              This device was revoked from another of yours, so it can no longer write or sync. To use it again, sign
-              out, and then link it or sign in.
-            </p>
+            <div className="grows">
+              <p>
+                This device was revoked from another of yours, so it can no longer write or sync. To use it again, sign
+                out, and then link it or sign in.
+              </p>
+              <StrandedMessages />
+            </div>
             <SignOut />
           </div>
         )}

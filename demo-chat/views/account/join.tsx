@@ -9,6 +9,8 @@ import { Page, Problem } from '../parts/frames.js'
 
 /** The codes of the first release, which needed the inviter's page to answer. */
 const FORMER_CODE = /[\da-f]{64}-[\da-f]{64}-[\da-f]{32}/i
+/** An invitation that was made offline is asked for again this often. */
+const UNKNOWN_MS = 10_000
 
 interface Previewed {
   preview?: AppPreview
@@ -35,6 +37,10 @@ export function usePreview(code: string): Previewed {
   }, [app, code, turn])
   const { online } = useSyncStatus()
   useEffect(() => void (online && codeOf(state.error) === 'UNREACHABLE' && retry()), [online])
+  useEffect(() => {
+    const timer = codeOf(state.error) === 'INVITATION_UNKNOWN' ? setTimeout(retry, UNKNOWN_MS) : undefined
+    return () => clearTimeout(timer)
+  }, [state.error])
   return { ...state, retry }
 }
 

@@ -33,8 +33,8 @@ export function DiscussionView({ hash, sought }: { hash: string; sought: string 
     !loading && (
       <Page title="Not here">
         <p>
-          This device does not hold that discussion. If you are a member and it has not been deleted, it appears once
-          you are online.
+          That discussion has been deleted, with all that was written in it, or it has not reached this device. If you
+          are a member, it then appears once you are online.
         </p>
       </Page>
     )

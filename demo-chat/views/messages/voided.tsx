@@ -3,8 +3,10 @@
 import type { ReactNode } from 'react'
 import { useApp, useDocument, useMe, useQuery } from '../../model/app.js'
 import { useRead } from '../../model/hooks.js'
+import { useKept } from '../../model/kept.js'
 import type { Voided } from '../../model/schemas.js'
 import type { Seat } from '../../model/seats.js'
+import { stranded } from '../../model/voided.js'
 import { Do } from '../parts/controls.js'
 import { Name } from '../parts/people.js'
 
@@ -19,6 +21,20 @@ export function VoidedMessages({ discussion, seats }: { discussion: string; seat
         <Note key={change} notes={same} seats={seats} />
       ))}
     </div>
+  )
+}
+
+export function StrandedMessages(): ReactNode {
+  const texts = Object.values(useKept(stranded) ?? {})
+  return (
+    texts.length > 0 && (
+      <div className="voided-list">
+        <strong>This had not reached that device, and does not count. Copy it before you sign out:</strong>
+        <p className="text" dir="auto">
+          {texts.join('\n\n')}
+        </p>
+      </div>
+    )
   )
 }
 
