@@ -7,10 +7,10 @@ export function sendInTurn(discussion: string, write: () => Promise<unknown>, gi
   const ending = new AbortController()
   const { signal } = ending
   const fail = (): void => (signal.aborted ? undefined : (ending.abort(), giveBack()))
+  addEventListener('pagehide', ({ persisted }) => persisted || fail(), { signal })
   // Text alone is written at once, and needs no question.
   const timer = setTimeout(() => {
     addEventListener('beforeunload', (event) => event.preventDefault(), { signal })
-    addEventListener('pagehide', ({ persisted }) => persisted || fail(), { signal })
   }, 200)
   const written = (lasts.get(discussion) ?? Promise.resolve()).then(write)
   lasts.set(

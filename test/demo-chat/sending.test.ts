@@ -37,6 +37,13 @@ it('leaving while a file is sealed is asked about, and keeps the text', async ()
   expect(giveBack).toHaveBeenCalledOnce()
 })
 
+it('leaving in the moment after Send keeps the text too', () => {
+  const giveBack = vi.fn()
+  void sendInTurn('shore', () => new Promise(() => {}), giveBack)
+  page.dispatchEvent(new Event('pagehide'))
+  expect(giveBack).toHaveBeenCalledOnce()
+})
+
 it('a long name keeps its end', () => {
   expect(shortNameOf({ name: `${'L'.repeat(240)}.pdf.exe` })).toBe('LLLLLLLLLLLLLL…LLLL.pdf.exe')
 })
