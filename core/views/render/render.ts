@@ -13,7 +13,7 @@ import { renderLink, reviewLinkedRoot } from './links.js'
 import { refold, refoldOpened, renderNew, unmoved, unrender } from './refold.js'
 import { termsOf } from './ruled.js'
 import { Tables } from './tables.js'
-import { documentKey, loadChanges, loadDocument, voidedKey } from './timeline.js'
+import { documentKey, loadChanges, loadDocument, loadEvents, voidedKey } from './timeline.js'
 
 /** Marks a space that has documents of a type: with the log index of the first child, or `null` for its root alone. */
 export function typeInKey(type: string, space: Id | ''): RecordKey<number | null> {
@@ -132,7 +132,18 @@ export async function reopen(space: Space, changes: readonly Held[]): Promise<vo
   }
   const documents = [...byDocument.keys()]
   await space.scope.getMany(documents.map(documentKey))
-  for (const genesis of await loadChanges(space, documents))
-    await refoldOpened(space, genesis, byDocument.get(genesis.id)!)
+  for (const genesis of await loadChanges(space, documents)) {
+    const opened = byDocument.get(genesis.id)!
+    await refoldOpened(space, genesis, opened)
+    // The rows of its restores name it by that field, and their content may have come first.
+    if (opened.some(({ operation }) => (operation as Edit).fields?.includes('id'))) {
+      const events = await loadEvents(space, genesis.id, 2, (await loadDocument(space, genesis.id))!.frame.version)
+      for (const change of await loadChanges(
+        space,
+        events.map(({ id }) => id),
+      ))
+        noteInAudit(space, change)
+    }
+  }
   if (byDocument.has(space.id)) await reviewLinkedRoot(space)
 }

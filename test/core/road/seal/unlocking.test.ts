@@ -6,6 +6,8 @@ import { keyToBytes, toId } from '../../../../crypto/bytes.js'
 import { setStep } from '../../../../core/format/edits/steps.js'
 import { signFor } from '../../../../core/road/author/authoring.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
+import { bare } from '../../../../core/state/spaces/erasures.js'
+import { logOf } from '../../../support/forging.js'
 import { readers } from '../../../support/sealed.js'
 
 it('content stays locked under a key that was opened from a mint which was then declined', async () => {
@@ -24,4 +26,18 @@ it('content stays locked under a key that was opened from a mint which was then 
   await alice.store.replica.healed({ now: true })
   const { status, content } = await alice.store.explain(keyToBytes(change.id))
   expect([status, content, (await alice.store.get(hash)).name]).toEqual(['valid', 'locked', 'Trip'])
+})
+
+it("a restore's row in the audit log is the same in whatever order content comes", async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  const hash = await alice.startSealed([bob])
+  const message = await alice.post(hash, 'first', { id: 'M-1' })
+  await alice.edit(message, { $set: { text: 'second' } })
+  await alice.store.restore(alice.uid, message, { at: message, reason: 'a slip' })
+  const log = await logOf(alice, hash)
+  const intake = bob.store.replica.intake({ from: 'carrier' })
+  await intake.offer(log.map(bare))
+  for (const change of [log[0], ...log.toReversed()]) await intake.offer([change])
+  await bob.store.replica.healed({ now: true })
+  expect((await bob.store.audit()).data).toMatchObject([{ record_id: 'M-1', reason: 'a slip' }])
 })

@@ -273,6 +273,7 @@ describe('the grace period', () => {
       const relay = await relayIn()
       for (const who of [alice, bob]) await (await online(who, relay)).synced()
       await eventually(() => bob.store.get(child)).not.toBe(null)
+      await eventually(() => bob.store.locked()).toEqual([])
       const plain = ({ data }) => data.map(({ cursor: _, ...event }) => event)
       expect(await bob.store.get(message)).toEqual(before[0])
       expect(plain(await bob.store.history(message))).toEqual(plain(before[1]))
