@@ -109,7 +109,7 @@ inEachEngine(new URL('app-page.ts', import.meta.url), ({ engine, site, newProfil
     site().files.set('elsewhere.html', 'Elsewhere')
     await first.goto(`${site().url}elsewhere.html`)
     await second.evaluate(() => app.addTask('Meanwhile'))
-    await first.evaluate(() => void setTimeout(() => history.back()))
+    await first.back()
     await first.waitFor(() => 'app' in globalThis)
     // Whether a page is cached is the browser's choice.
     await first.evaluate((relays) => (globalThis.tracker ? undefined : app.open(relays)), relays)

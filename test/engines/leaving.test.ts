@@ -24,7 +24,7 @@ inEachEngine(new URL('leaving-page.ts', import.meta.url), ({ site, newProfile })
     await shows(tab, task, 'Hello there')
     await tab.evaluate((task) => tracker.edit(task, { $set: { title: 'Next' } }), task)
 
-    await tab.evaluate(() => void setTimeout(() => history.back()))
+    await tab.back()
     await tab.waitFor(() => location.search === '')
     await shows(tab, task, 'Hello there')
     await tab.type('input', '!')

@@ -34,6 +34,8 @@ export interface BareTab {
   run(expression: string): Promise<string>
   goto(url: string): Promise<unknown>
   reload(): Promise<unknown>
+  /** It may resolve before the earlier page is there. */
+  back?(): Promise<unknown>
   click(selector: string): Promise<unknown>
   /** Presses a key for each character, at the end of what the element holds. `\n` is Enter. */
   type(selector: string, text: string): Promise<unknown>
@@ -77,6 +79,7 @@ export function tabOf({ run, ...bare }: BareTab) {
     waitFor((selector) => document.querySelector(selector)?.matches(':not(:disabled)'), selector)
 
   return {
+    back: () => evaluate(() => void setTimeout(() => history.back())),
     ...bare,
     evaluate,
     waitFor,

@@ -129,6 +129,8 @@ async function startProfile(program: string, env: NodeJS.ProcessEnv, viewport: V
       },
       goto: (url) => send('/url', { url }).then(loaded),
       reload: () => send('/refresh').then(loaded),
+      // A script that is in a page as that is cached never answers, and the driver then takes no other command.
+      back: () => send('/back').then(loaded),
       click: (selector) => act(selector, 'click'),
       type: (selector, text) => act(selector, 'value', { text: END + text.replaceAll('\n', ENTER) }),
       upload: (selector, paths) => act(selector, 'value', { text: paths.join('\n') }),
