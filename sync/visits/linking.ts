@@ -6,6 +6,7 @@ import { VarveError } from '../../core/errors.js'
 import type { LinkCode } from '../../core/format/changes/short-code.js'
 import { loadLater } from '../../core/fronts/later.js'
 import type { Replica } from '../../core/ports/replica.js'
+import { pause } from '../../core/values/within.js'
 import { within } from '../network/dial.js'
 import type { Finding } from '../wire/visits.js'
 import { isUnknown, unreachable, VISIT_MS, type Door, type Outcome, type Rounds } from './doors.js'
@@ -15,10 +16,6 @@ import type { Visit } from './visit.js'
 // The old device may be given the code before the new one has reached a relay.
 const COLLECT_TRIES = 8
 const PAUSE_MS = 500
-
-function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return within(ms, signal, () => new Promise<void>(() => {})).catch(() => signal.throwIfAborted())
-}
 
 /** Gives the grant once the old device has answered. It rejects if no relay takes the request at first. */
 export async function awaitGrant(

@@ -1,10 +1,10 @@
 // The messages that move files, on a stream of their own. docs/protocol.md gives the whole protocol.
 
-import { concat, keyToBytes, toId } from '../../crypto/bytes.js'
 import { MAX_FILE_BYTES } from '../../core/format/changes/terms.js'
 import { isCount } from '../../core/format/edits/steps.js'
 import { blockCount, MAX_PART_BYTES } from '../../core/format/files/parts.js'
 import type { FileRef } from '../../core/ports/files.js'
+import { encodePart, partIn, PLACE_BYTES } from '../../core/ports/placed-parts.js'
 import { violation } from './frames.js'
 import { id, list, message, optional, record, same, text, type Shape } from './shapes.js'
 
@@ -13,8 +13,6 @@ export const FILES_PROTOCOL = '/varve/files/1'
 export const FileKind = { get: 21, holds: 22, offer: 23, put: 24 } as const
 
 export const MAX_ASKED_FILES = 256
-// A part's file, and its number.
-const PLACE_BYTES = 72
 
 export function fileFrameLimit(kind: number): number | undefined {
   const { get, holds, offer, put } = FileKind
@@ -54,25 +52,11 @@ export const WELCOME = message(
   }),
 )
 
-/** The body of a `get`, or with `bytes` of a `put`. */
-export function encodePart(
-  { space, id, size }: FileRef,
-  part: number,
-  bytes: Uint8Array = new Uint8Array(),
-): Uint8Array {
-  const body = concat(keyToBytes(space + id), new Uint8Array(8), bytes)
-  const view = new DataView(body.buffer, body.byteOffset)
-  view.setUint32(64, size)
-  view.setUint32(68, part)
-  return body
-}
+/** The body of a `get`, or with bytes of a `put`. */
+export { encodePart }
 
 export function decodePart(body: Uint8Array): [file: FileRef, part: number, bytes: Uint8Array] {
   if (body.length < PLACE_BYTES) throw violation('a part that names no file')
-  const view = new DataView(body.buffer, body.byteOffset)
-  return [
-    { space: toId(body), id: toId(body, 32), size: view.getUint32(64) },
-    view.getUint32(68),
-    body.subarray(PLACE_BYTES),
-  ]
+  const { file, part, bytes } = partIn(body)
+  return [file, part, bytes]
 }

@@ -308,9 +308,7 @@ export class DocumentStore<S extends Storage = Storage> {
       throw new VarveError('INVALID_ARGUMENT', `an action is a field's name, '$delete', '$erase' or { $create: type }`)
     }
     if (action === '$erase')
-      return this.later.read(({ mayErase }) =>
-        this.engine.read((transaction) => mayErase(this.engine, transaction, who, id)),
-      )
+      return this.readLater(({ mayErase }, transaction) => mayErase(this.engine, transaction, who, id))
     return this.engine.read((transaction) => can(this.engine, transaction, who, id, action))
   }
 

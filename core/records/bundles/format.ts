@@ -6,7 +6,7 @@ import { VarveError } from '../../errors.js'
 import { changeBytes, MAX_CHANGE_BYTES, type Change } from '../../format/changes/change.js'
 import type { FileRef } from '../../ports/files.js'
 import type { Voucher } from '../../ports/replica.js'
-import { countKey } from '../../state/transactions/record-keys.js'
+import { encodePart, partIn, PLACE_BYTES } from '../../ports/placed-parts.js'
 
 export const BUNDLE_MAGIC = new TextEncoder().encode('varve-bundle\n')
 const VERSION = 1
@@ -15,8 +15,6 @@ const END = 0
 const CHANGE = 1
 const VOUCHER = 2
 const PART = 3
-// A part follows its file's space, id and size, and its own number.
-const PART_HEAD = 72
 const HEAD_BYTES = 5
 
 export class BundleWriter {
@@ -35,8 +33,8 @@ export class BundleWriter {
   }
 
   /** A file's parts come after all the changes, and in order. */
-  part({ space, id, size }: FileRef, part: number, bytes: Uint8Array): Uint8Array {
-    return this.record(PART, concat(keyToBytes(space + id + countKey(size) + countKey(part)), bytes))
+  part(file: FileRef, part: number, bytes: Uint8Array): Uint8Array {
+    return this.record(PART, encodePart(file, part, bytes))
   }
 
   end(): Uint8Array {
@@ -61,12 +59,6 @@ export type BundleItem =
   | { damage: string }
 
 export type Chunks = Iterable<Uint8Array> | AsyncIterable<Uint8Array>
-
-function partIn(content: Uint8Array): BundleItem {
-  const view = new DataView(content.buffer, content.byteOffset)
-  const file = { space: toId(content), id: toId(content, 32), size: view.getUint32(64) }
-  return { file, part: view.getUint32(68), bytes: content.subarray(PART_HEAD) }
-}
 
 function checkStart(bytes: Uint8Array): void {
   if (bytes.length < START.length || !equalBytes(bytes.subarray(0, BUNDLE_MAGIC.length), BUNDLE_MAGIC)) {
@@ -93,7 +85,7 @@ export async function* readBundle(chunks: Chunks): AsyncGenerator<BundleItem> {
     while (!ended && rest.length >= HEAD_BYTES) {
       const kind = rest[0]!
       const length = new DataView(rest.buffer, rest.byteOffset).getUint32(1)
-      if (kind > PART || length < (kind === PART ? PART_HEAD : 32))
+      if (kind > PART || length < (kind === PART ? PLACE_BYTES : 32))
         return yield { damage: 'the bundle is damaged: a record of it cannot be read' }
       if (length > MAX_CHANGE_BYTES)
         return yield { damage: 'the bundle is damaged: a record is past the limit of 1 MiB' }
