@@ -1,7 +1,5 @@
 // What the benchmarks of Varve alone share: stores with default options, and a chat.
 
-import { DocumentStore, SqlitePersistence } from 'varve'
-
 const members = {
   type: 'array',
   membership: { userField: 'userId', roleField: 'role', roleHierarchy: ['admin', 'member'] },
@@ -15,8 +13,9 @@ export async function ok(write) {
   return value
 }
 
-/** The store at a path, with its identity, which is made if need be. */
-export async function open(path, options = {}) {
+/** The store at a path, with its identity, which is made if need be. `varve` may be another build's exports. */
+export async function open(path, options = {}, varve = undefined) {
+  const { DocumentStore, SqlitePersistence } = varve ?? (await import('varve'))
   const store = new DocumentStore({ storage: new SqlitePersistence(path), ...options })
   store.registerType({ type: 'discussion', fields: { members } })
   store.registerType({ type: 'message', fields: { text: { type: 'string' } }, share: { ref: 'parent' } })

@@ -1,17 +1,19 @@
-// `npm run bench [-- compare [--rounds N] [--only varve,jazz] [--chart FILE]]`: one chat in Varve and in four other
-// engines. Every step has a fresh process, and the engines take turns within each round.
+// `npm run bench [-- compare [--rounds N] [--only varve,jazz] [--chart FILE]]`: one chat in Varve, in its release
+// and in four other engines. Every step has a fresh process, and the engines take turns within each round.
 
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { mkdirSync, rmSync, writeFileSync } from 'node:fs'
 import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
+import { tsImport } from 'tsx/esm/api'
 import { inFreshProcess, megabytesIn, percentile, printTable, scratch } from '../clock.js'
 import { installPeers } from '../install.js'
 import { chartOf } from './chart.js'
+import { ENGINES } from './engines.js'
+import { targetsOf } from './targets.js'
 import { COUNT } from './workload.js'
 
-const TITLES = { varve: 'Varve', hypercore: 'Hypercore', autobase: 'Autobase', automerge: 'Automerge', jazz: 'Jazz' }
 const MEASURES = {
   single: 'Awaited single writes a second',
   batched: 'Batched writes a second',
@@ -26,9 +28,17 @@ const STEP = new URL('step.js', import.meta.url)
 
 const text = { type: 'string' }
 const { values: flags } = parseArgs({ options: { rounds: { ...text, default: '5' }, only: text, chart: text } })
-const names = flags.only?.split(',') ?? Object.keys(TITLES)
+const names = flags.only?.split(',') ?? Object.keys(ENGINES)
+if (!names.every((name) => Object.hasOwn(ENGINES, name))) {
+  console.error(`--only takes some of ${Object.keys(ENGINES).join(',')}`)
+  process.exit(2)
+}
 
 installPeers(new URL('peers/', import.meta.url))
+if (names.includes('release')) {
+  const { buildRelease } = await tsImport('../../support/release.ts', import.meta.url)
+  process.env.VARVE_RELEASE = await buildRelease()
+}
 
 const root = scratch()
 
@@ -83,12 +93,23 @@ const medianOf = (name, figure) =>
     results[name].map((each) => each[figure]),
     0.5,
   )
-const engines = names.map((name) => TITLES[name])
+const engines = names.map((name) => ENGINES[name].title)
 const table = Object.entries(MEASURES).map(([figure, title]) => [title, names.map((name) => medianOf(name, figure))])
 printTable(
   ['', ...engines],
   table.map((row) => row.flat()),
 )
+
+const targets = targetsOf(names, medianOf).map(({ figure, one, other, target, reached }) => [
+  `${MEASURES[figure]}: ${ENGINES[one].title} against ${ENGINES[other].title}`,
+  reached,
+  target,
+  reached >= target ? 'met' : 'missed',
+])
+if (targets.length > 0) {
+  console.log()
+  printTable(['Times better', 'Reached', 'Target', ''], targets)
+}
 
 if (names.includes('varve')) {
   const [signs, verifies, commits, rows] = ['signs', 'verifies', 'commits', 'rows'].map((each) =>

@@ -3,10 +3,11 @@
 import assert from 'node:assert/strict'
 import { subscribe } from 'node:diagnostics_channel'
 import { peakMegabytes } from '../clock.js'
+import { ENGINES } from './engines.js'
 import { COUNT, LATEST, textOf } from './workload.js'
 
 const [name, step] = process.argv.slice(2)
-const engine = await import(name === 'varve' ? './varve.js' : `./peers/${name}.js`)
+const engine = await import(ENGINES[name].module)
 const parameters = JSON.parse(process.argv[4])
 
 if (step === 'host') {

@@ -1,17 +1,26 @@
-// Varve with default options: each message is a child of a discussion with members.
+// Varve with default options: each message is a child of a discussion with members. The name of the engine says which
+// kind of space that is, or that the build is the release's.
 
 import { join } from 'node:path'
-import { createPeer } from 'varve/sync'
+import { pathToFileURL } from 'node:url'
 import { timed } from '../clock.js'
 import { ok, open } from '../setting.js'
 import { LATEST, textOf, writing } from './workload.js'
 
-const openIn = (folder) => open(join(folder, 'varve.db'))
+const kind = process.argv[2]
+const released = (entry) => pathToFileURL(join(process.env.VARVE_RELEASE, `dist/adapters/node/${entry}.js`))
+const varve = await import(kind === 'release' ? released('index') : 'varve')
+const { createPeer } = await import(kind === 'release' ? released('sync') : 'varve/sync')
+const options = ['varve', 'sealed'].includes(kind) ? { format: 2 } : {}
+
+const openIn = (folder) => open(join(folder, 'varve.db'), options, varve)
 const textsIn = async (store) => (await store.query('message')).map(({ text }) => text)
 
 export async function write(folders, size) {
   const [alice, bob] = [await openIn(folders.writer), await openIn(folders.reader)]
-  const parent = await alice.start([bob.uid])
+  // A key can be wrapped only for an identity that is known.
+  if (kind === 'sealed') await bob.serve(alice)
+  const parent = await alice.start([bob.uid], kind === 'sealed' ? { sealed: true } : undefined)
   await bob.store.close()
   const { store, uid } = alice
   const message = (n) => ({ uid, parent, text: textOf(n) })
