@@ -239,9 +239,10 @@ export interface Storage {
 
   /**
    * Where the driver is synchronous: creates, empty, those of these tables that do not exist yet, so that an app can
-   * prepare its statements straight after `registerType`. A later commit gives them their final shape.
+   * prepare its statements straight after `registerType`. A later commit gives them their final shape. With
+   * `compact`, which a store of format 2 gives, they may take a form that an earlier release could not write to.
    */
-  prepareTables?(documents: DocumentTable[], temporal: TemporalTable[]): void
+  prepareTables?(documents: DocumentTable[], temporal: TemporalTable[], compact?: boolean): void
 
   /** The value of each key, in the order asked. Any number of keys. */
   records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]>

@@ -22,8 +22,12 @@ export function toJson(value: Value): string {
   if (value instanceof Date) return `{"__date":"${value.toISOString()}"}`
   if (Array.isArray(value)) return `[${value.map(toJson).join(',')}]`
   let members = ''
-  for (const key of Object.keys(value)) members += `${members && ','}${quoted(key)}:${toJson(value[key]!)}`
+  for (const key of Object.keys(value)) members += `${members && ','}${memberJson(key, value[key]!)}`
   return `{${members}}`
+}
+
+export function memberJson(key: string, value: Value): string {
+  return `${quoted(key)}:${toJson(value)}`
 }
 
 /** Turns parsed JSON into a value, in place. */

@@ -49,7 +49,7 @@ export function readAudit(connection: Connection, filter: AuditFilter): { rows: 
     ${entity_id === undefined ? '' : `AND (entity_id = :entity_id OR ${record} = :entity_id)`}`
   const rows = connection
     .sql<Row>(
-      `SELECT actor, operation, entity_id, ${asBytes('reason')}, timestamp, id ${from} ORDER BY timestamp DESC, id DESC LIMIT :limit OFFSET :offset`,
+      `SELECT actor, operation, entity_id, ${asBytes('reason')}, timestamp, id ${from} ORDER BY timestamp DESC, id DESC LIMIT +:limit OFFSET +:offset`,
     )
     .all({ operation, entity_id, limit, offset })
     .map(rowOf)

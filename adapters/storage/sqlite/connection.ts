@@ -70,20 +70,32 @@ export function storageError(name: string, error: unknown): VarveError {
 }
 
 export class Connection {
-  private readonly statements = new Map<string, Database.Statement>()
+  private readonly statements = {
+    raw: new Map<string, Database.Statement>(),
+    pluck: new Map<string, Database.Statement>(),
+  }
 
   constructor(readonly db: Database.Database) {}
 
-  /** A prepared statement. One that gives rows gives them as arrays. */
-  sql<Row = unknown[]>(text: string): Database.Statement<unknown[], Row> {
-    let statement = this.statements.get(text)
+  /**
+   * A prepared statement. One that gives rows gives them as arrays. Write `LIMIT +?`: for a bare parameter there, SQLite
+   * compiles the statement again at each run.
+   */
+  sql<Row = unknown[]>(text: string, shape: 'raw' | 'pluck' = 'raw'): Database.Statement<unknown[], Row> {
+    const statements = this.statements[shape]
+    let statement = statements.get(text)
     if (!statement) {
       statement = this.db.prepare(text).safeIntegers(false)
-      if (statement.reader) statement.raw()
-      if (this.statements.size === MAX_STATEMENTS) this.statements.clear()
-      this.statements.set(text, statement)
+      if (statement.reader) statement[shape]()
+      if (statements.size === MAX_STATEMENTS) statements.clear()
+      statements.set(text, statement)
     }
     return statement as Database.Statement<unknown[], Row>
+  }
+
+  /** A prepared statement that gives the one value of each row. */
+  value<T>(text: string): Database.Statement<unknown[], T> {
+    return this.sql<T>(text, 'pluck')
   }
 
   transaction<T>(work: () => T, kind: 'IMMEDIATE' | 'DEFERRED' = 'IMMEDIATE'): T {

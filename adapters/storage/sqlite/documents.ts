@@ -4,6 +4,7 @@ import { toId, toKey, type Id } from '../../../crypto/bytes.js'
 import type { Commit, DocumentRow, DocumentTable, IndexRange } from '../../../core/ports/storage.js'
 import { fromJson, toJson } from '../../../core/values/json.js'
 import type { Fields } from '../../../core/values/value.js'
+import { compactDoc, type CompactTables } from './compact.js'
 import { blob, quote, type Connection } from './connection.js'
 import { indexColumns } from './shapes.js'
 
@@ -18,10 +19,10 @@ type Row = [
   ...keys: Buffer[],
 ]
 
-function columnsOf({ indexes }: DocumentTable): string[] {
+function columnsOf({ indexes }: DocumentTable, doc = 'doc'): string[] {
   return [
     'hash',
-    'doc',
+    doc,
     'uid',
     'parent',
     'createdAt',
@@ -87,7 +88,7 @@ export function scanDocuments(
   const order = indexColumns(range.index).map((column) => (reverse ? `${column} DESC` : column))
   const from = `${quote(table.name)} INDEXED BY ${quote(`varve_index ${table.name} ${range.index}`)}`
   return connection
-    .sql<Row>(`SELECT ${columnsOf(table).join(', ')} FROM ${from} WHERE ${where} ORDER BY ${order.join(', ')} LIMIT ?`)
+    .sql<Row>(`SELECT ${columnsOf(table).join(', ')} FROM ${from} WHERE ${where} ORDER BY ${order.join(', ')} LIMIT +?`)
     .all(...parameters, limit)
     .map(rowOf)
 }
@@ -97,29 +98,30 @@ export function countDocuments(connection: Connection, table: DocumentTable, ran
   return connection.sql<[number]>(`SELECT count(*) FROM ${quote(table.name)} WHERE ${where}`).get(...parameters)![0]
 }
 
-const upserts = new WeakMap<DocumentTable, string>()
+const upserts = new WeakMap<DocumentTable, [plain: string, compact: string]>()
 
-function upsertOf(table: DocumentTable): string {
-  let sql = upserts.get(table)
-  if (!sql) {
-    const columns = columnsOf(table)
-    // Without the alias, `excluded` would mean the table itself if that were its name.
-    const updates = columns.slice(1).map((column) => `${column} = excluded.${column}`)
-    sql = `INSERT INTO ${quote(table.name)} AS stored (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})
-           ON CONFLICT (hash) DO UPDATE SET ${updates.join(', ')}`
-    upserts.set(table, sql)
-  }
-  return sql
+function upsertOf(table: DocumentTable, doc: string): string {
+  const columns = columnsOf(table, doc)
+  // Without the alias, `excluded` would mean the table itself if that were its name.
+  const updates = columns.slice(1).map((column) => `${column} = excluded.${column}`)
+  return `INSERT INTO ${quote(table.name)} AS stored (${columns.join(', ')}) VALUES (${columns.map(() => '?').join(', ')})
+          ON CONFLICT (hash) DO UPDATE SET ${updates.join(', ')}`
 }
 
-export function writeDocuments(connection: Connection, { documents }: Commit): void {
+export function writeDocuments(connection: Connection, { documents }: Commit, compactTables: CompactTables): void {
+  if (documents.length > 0) compactTables.refresh(connection)
   for (const { table, put, remove } of documents) {
     for (const hash of remove) connection.sql(`DELETE FROM ${quote(table.name)} WHERE hash = ?`).run(blob(hash))
-    const upsert = connection.sql(upsertOf(table))
-    for (const { hash, doc, uid, parent, createdAt, updatedAt, tick, keys } of put) {
+    if (put.length === 0) continue
+    if (!upserts.has(table)) upserts.set(table, [upsertOf(table, 'doc'), upsertOf(table, 'varve_doc')])
+    const compact = compactTables.has(connection, table.name)
+    const upsert = connection.sql(upserts.get(table)![compact ? 1 : 0])
+    for (const row of put) {
+      const { hash, uid, parent, createdAt, updatedAt, tick, keys } = row
+      const doc = compact ? compactDoc(row) : toJson(row.doc)
       upsert.run(
         blob(hash),
-        toJson(doc),
+        doc,
         blob(uid),
         parent ? blob(parent) : null,
         createdAt,

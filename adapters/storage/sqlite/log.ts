@@ -3,25 +3,39 @@
 import { toId, type Id } from '../../../crypto/bytes.js'
 import type { Commit, LogAddress, LogEntry } from '../../../core/ports/storage.js'
 import { blob, type Connection } from './connection.js'
+import { canShorten, joinSigners, shortHeader, signerNumbers, timeIn, WHOLE } from './signers.js'
 
 /** An entry's numbers, and the lengths of its blobs. */
-type Sizes = [index: number, time: number, placement: number, header: number, payload: number | null]
+type Sizes = [index: number, time: number | null, placement: number, header: number, payload: number | null]
 
 // Each blob that the driver hands over costs more than finding its row, so blobs come joined: those of an entry, or of a
 // whole range. Each entry's last is its id or its space, whichever the caller does not know.
-const SIZES = 'address & 0xffffffff, time, octet_length(placement), octet_length(header), octet_length(payload)'
-const BLOBS = "placement || header || ifnull(payload, '')"
+const SIZES = `address & 0xffffffff, ${WHOLE.time}, octet_length(placement), ${WHOLE.headerLength}, octet_length(payload)`
+const blobs = (space: string): string => `placement || ${WHOLE.header(space)} || ifnull(payload, '')`
 const ADDRESS = '(? << 32) | ?'
 const MAX_INDEX = 2 ** 32 - 1
 // Of the largest changes, this many stay within the longest blob that SQLite can make.
 const RANGE_ENTRIES = 128
 
-const BY_ID = `SELECT CAST(${BLOBS} || (SELECT id FROM varve_spaces WHERE number = address >> 32) AS BLOB), ${SIZES}
-  FROM varve_log WHERE substr(id, 1, 8) = substr(:id, 1, 8) AND id = :id`
-// The id is made 32 bytes long, so that a damaged one cannot shift the entries after it.
-const BY_RANGE = `SELECT CAST(group_concat(${BLOBS} || substr(CAST(id || zeroblob(32) AS BLOB), 1, 32), '') AS BLOB), json_group_array(json_array(${SIZES}))
-  FROM (SELECT * FROM varve_log WHERE address BETWEEN ${ADDRESS} AND ${ADDRESS} ORDER BY address LIMIT ${RANGE_ENTRIES})`
+function selects(hasSigners: boolean): { byId: string; byRange: string } {
+  const signers = joinSigners(hasSigners)
+  return {
+    byId: `SELECT CAST(${blobs('spaces.id')} || spaces.id AS BLOB), ${SIZES}
+      FROM varve_log AS entries CROSS JOIN varve_spaces AS spaces ON spaces.number = address >> 32 ${signers}
+      WHERE substr(entries.id, 1, 8) = substr(:id, 1, 8) AND entries.id = :id`,
+    // The id is made 32 bytes long, so that a damaged one cannot shift the entries after it.
+    byRange: `SELECT CAST(group_concat(${blobs('?')} || substr(CAST(id || zeroblob(32) AS BLOB), 1, 32), '') AS BLOB), json_group_array(json_array(${SIZES}))
+      FROM (SELECT * FROM varve_log WHERE address BETWEEN ${ADDRESS} AND ${ADDRESS} ORDER BY address LIMIT ${RANGE_ENTRIES}) ${signers}`,
+  }
+}
+
+const [SELECTS, OLD_SELECTS] = [selects(true), selects(false)]
 const INSERT = `INSERT OR REPLACE INTO varve_log VALUES (${ADDRESS}, ?, ?, ?, ?, ?)`
+const INSERT_SHORT = `INSERT OR REPLACE INTO varve_log VALUES (${ADDRESS}, ?, CAST(? | 0 AS BLOB), ?, ?, ?)`
+
+function selectsFor(connection: Connection): typeof SELECTS {
+  return !connection.db.readonly || connection.has('varve_signers') ? SELECTS : OLD_SELECTS
+}
 
 function lengthOf(sizes: Sizes): number {
   return sizes[2] + sizes[3] + (sizes[4] ?? 0)
@@ -34,7 +48,7 @@ function entryOf(id: Id, space: Id, sizes: Sizes, bytes: Buffer, start: number):
     id,
     space,
     index: sizes[0],
-    time: sizes[1],
+    time: sizes[1] ?? timeIn(bytes, headerStart),
     header: bytes.subarray(headerStart, payloadStart),
     payload: sizes[4] === null ? null : bytes.subarray(payloadStart, payloadStart + sizes[4]),
     placement: bytes.subarray(start, headerStart),
@@ -42,11 +56,11 @@ function entryOf(id: Id, space: Id, sizes: Sizes, bytes: Buffer, start: number):
 }
 
 function spaceNumber(connection: Connection, space: Id): number | undefined {
-  return connection.sql<[number]>('SELECT number FROM varve_spaces WHERE id = ?').get(blob(space))?.[0]
+  return connection.value<number>('SELECT number FROM varve_spaces WHERE id = ?').get(blob(space))
 }
 
 export function readEntries(connection: Connection, ids: readonly Id[]): (LogEntry | undefined)[] {
-  const select = connection.sql<[Buffer, ...Sizes]>(BY_ID)
+  const select = connection.sql<[Buffer, ...Sizes]>(selectsFor(connection).byId)
   return ids.map((id) => {
     const row = select.get({ id: blob(id) })
     if (!row) return undefined
@@ -60,8 +74,8 @@ export function readLog(connection: Connection, space: Id, from: number, to: num
   const entries: LogEntry[] = []
   for (let next = Math.max(from, 0); number !== undefined && next < to; next = entries.at(-1)!.index + 1) {
     const [bytes, json] = connection
-      .sql<[Buffer, string]>(BY_RANGE)
-      .get(number, next, number, Math.min(to - 1, MAX_INDEX))!
+      .sql<[Buffer, string]>(selectsFor(connection).byRange)
+      .get(blob(space), number, next, number, Math.min(to - 1, MAX_INDEX))!
     const page = JSON.parse(json) as Sizes[]
     let start = 0
     for (const sizes of page) {
@@ -87,9 +101,14 @@ export function writeLog(connection: Connection, { discard, append, placements, 
   }
   for (const at of discard)
     connection.sql(`DELETE FROM varve_log WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
-  const insert = connection.sql(INSERT)
+  const signerOf = signerNumbers(connection)
   for (const entry of append) {
-    insert.run(numberOf(entry), entry.index, blob(entry.id), entry.time, entry.placement, entry.header, entry.payload)
+    const { index, id, time, placement, header, payload } = entry
+    if (canShorten(entry))
+      connection
+        .sql(INSERT_SHORT)
+        .run(numberOf(entry), index, blob(id), signerOf(header), placement, shortHeader(header), payload)
+    else connection.sql(INSERT).run(numberOf(entry), index, blob(id), time, placement, header, payload)
   }
   for (const at of placements) {
     connection

@@ -51,7 +51,7 @@ export function searchEntries(connection: Connection, hashes: readonly Id[]): (S
 
 export function searchHashes(connection: Connection, { after, limit }: { after?: Id; limit: number }): Id[] {
   return connection
-    .sql<[Buffer]>(`SELECT DISTINCT hash FROM varve_sections WHERE hash > ifnull(?, x'') ORDER BY hash LIMIT ?`)
+    .sql<[Buffer]>(`SELECT DISTINCT hash FROM varve_sections WHERE hash > ifnull(?, x'') ORDER BY hash LIMIT +?`)
     .all(after === undefined ? null : blob(after), limit)
     .map(([hash]) => toId(hash))
 }

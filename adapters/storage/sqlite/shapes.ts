@@ -9,6 +9,7 @@ import {
   type DocumentTable,
   type TemporalTable,
 } from '../../../core/ports/storage.js'
+import { GENERATED_DOC } from './compact.js'
 import { quote, type Connection } from './connection.js'
 
 export interface Shape {
@@ -39,12 +40,12 @@ function createIndex(table: string, name: string | number, columns: string): str
   return `CREATE INDEX ${quote(`varve_index ${table} ${name}`)} ON ${quote(table)} (${columns});`
 }
 
-export function documentShape({ name, indexes }: DocumentTable): Shape {
+export function documentShape({ name, indexes }: DocumentTable, compact: boolean): Shape {
   const keys = indexes.map((_, i) => `, varve_key_${i} BLOB NOT NULL`).join('')
   const all: DocumentIndex[] = ['createdAt', 'updatedAt', 'uid', 'parent', ...indexes.keys()]
   const sql = `CREATE TABLE ${quote(name)} (
-    hash BLOB PRIMARY KEY, doc TEXT NOT NULL, uid BLOB NOT NULL, parent BLOB,
-    createdAt INTEGER NOT NULL, updatedAt INTEGER NOT NULL, varve_tick INTEGER NOT NULL${keys}
+    hash BLOB PRIMARY KEY, doc TEXT ${compact ? GENERATED_DOC : 'NOT NULL'}, uid BLOB NOT NULL, parent BLOB,
+    createdAt INTEGER NOT NULL, updatedAt INTEGER NOT NULL, varve_tick INTEGER NOT NULL${compact ? ', varve_doc TEXT NOT NULL' : ''}${keys}
   );`
   const made = all.map((index) => createIndex(name, index, indexColumns(index).slice(0, -1).join(', '))).join('')
   return {

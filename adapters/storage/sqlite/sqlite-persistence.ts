@@ -1,7 +1,7 @@
 // Storage in one SQLite file, which several processes may share.
 
 import type Database from 'better-sqlite3'
-import { equalBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
+import type { Id, Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
 import { MemoryKeystore } from '../../../core/ports/memory-keystore.js'
@@ -24,14 +24,18 @@ import type { NativeDatabase } from '../../disk/built-in-sqlite.js'
 import { adoptDatabase, openDatabase } from '../../disk/sqlite-driver.js'
 import { FileKeystore } from '../keystore/file-keystore.js'
 import { addRecordIds, readAudit, writeAudit } from './audit.js'
-import { blob, codeOf, Connection, storageError } from './connection.js'
+import { CompactTables, isCompact } from './compact.js'
+import { codeOf, Connection, storageError } from './connection.js'
 import { Connections } from './connections.js'
 import { countDocuments, readDocuments, scanDocuments, writeDocuments } from './documents.js'
+import { Flusher } from './flusher.js'
 import type { SqliteOptions } from './handle.js'
 import { readEntries, readLog, writeLog } from './log.js'
 import { Notices } from './notices.js'
+import { holdsAll, readRecord, scanRecords, writeRecords } from './records.js'
 import { search, searchEntries, searchHashes, writeSearch } from './search.js'
 import { createTable, documentShape, dropTable, resetTable, storedShape, temporalShape } from './shapes.js'
+import { addSigners, dropUnusedSigners } from './signers.js'
 import { readTemporal, writeTemporal } from './temporal.js'
 
 // An app's own handle may serve one store after another.
@@ -43,6 +47,8 @@ export class SqlitePersistence implements Storage {
 
   private readonly connections: Connections
   private readonly notices: Notices
+  private readonly compactTables = new CompactTables()
+  private readonly flusher: Flusher | undefined
   private readonly owned: boolean
   private readonly durability: 'normal' | 'full'
   private closed = false
@@ -63,12 +69,14 @@ export class SqlitePersistence implements Storage {
       const connection = new Connection(db)
       connection.setUp(durability, this.owned)
       addRecordIds(connection)
+      addSigners(connection)
       this.connections = new Connections(connection, durability)
     } catch (error) {
       if (this.owned) db?.close()
       throw storageError(typeof source === 'string' ? source : (db?.name ?? 'the database'), error)
     }
     this.notices = new Notices(this.connections)
+    if (!this.db.memory && durability === 'normal') this.flusher = new Flusher(this.db.name)
   }
 
   async ready(): Promise<void> {
@@ -81,9 +89,12 @@ export class SqlitePersistence implements Storage {
     return memoryKeystores.get(this.db)!
   }
 
-  prepareTables(documents: DocumentTable[], temporal: TemporalTable[]): void {
+  prepareTables(documents: DocumentTable[], temporal: TemporalTable[], compact = false): void {
     this.run((connection) => {
-      for (const shape of [...documents.map(documentShape), ...temporal.map(temporalShape)]) {
+      for (const shape of [
+        ...documents.map((table) => documentShape(table, compact)),
+        ...temporal.map(temporalShape),
+      ]) {
         if (storedShape(connection, shape.name) !== undefined) continue
         connection.transaction(() => storedShape(connection, shape.name) ?? createTable(connection, shape))
       }
@@ -91,13 +102,11 @@ export class SqlitePersistence implements Storage {
   }
 
   async records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
-    return this.readMany(keys.length, (connection) => keys.map((key) => record(connection, key)))
+    return this.readMany(keys.length, (connection) => keys.map((key) => readRecord(connection, key)))
   }
 
-  async scanRecords({ from, to, limit, reverse }: KeyRange): Promise<[Key, Uint8Array][]> {
-    const sql = `SELECT key, value FROM varve_records WHERE key >= ? AND key < ? ORDER BY key ${reverse ? 'DESC' : ''} LIMIT ?`
-    const rows = this.run((connection) => connection.sql<[Buffer, Buffer]>(sql).all(blob(from), blob(to), limit))
-    return rows.map(([key, value]) => [toKey(key), value])
+  async scanRecords(range: KeyRange): Promise<[Key, Uint8Array][]> {
+    return this.run((connection) => scanRecords(connection, range))
   }
 
   async entries(ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
@@ -157,18 +166,20 @@ export class SqlitePersistence implements Storage {
       try {
         let notice: number | undefined
         const done = connection.transaction(() => {
-          if (!commit.expect.every(([key, value]) => holds(connection, key, value))) return false
+          if (!holdsAll(connection, commit)) return false
           writeAllButRows(connection, commit)
           notice = commit.notice && this.notices.write(connection, commit.notice)
           // The rows come last, so that what fails from here on, a deferred key at COMMIT too, is about them.
           atRows = true
-          writeDocuments(connection, commit)
+          writeDocuments(connection, commit, this.compactTables)
           writeTemporal(connection, commit)
           return true
         })
         if (notice !== undefined) this.notices.wrote(notice)
+        this.flusher?.committed()
         return done
       } catch (error) {
+        this.compactTables.forget()
         throw atRows && hasRows(commit) && isRefusal(error) ? new RowRefused(messageOf(error)) : error
       } finally {
         if (unkeyed) db.pragma('foreign_keys = on')
@@ -192,6 +203,7 @@ export class SqlitePersistence implements Storage {
       if (after === 'wipe') {
         db.exec(`UPDATE varve_notices SET notice = NULL;
           DELETE FROM varve_spaces WHERE NOT EXISTS (SELECT 1 FROM varve_log WHERE address = number << 32)`)
+        dropUnusedSigners(connection)
       }
       db.exec(`INSERT INTO varve_words (varve_words) VALUES ('optimize'); VACUUM`)
       const [isBusy] = connection.sql<[number]>('PRAGMA wal_checkpoint(TRUNCATE)').get()!
@@ -208,6 +220,7 @@ export class SqlitePersistence implements Storage {
     this.notices.stop()
     this.connections.close()
     if (this.owned) this.db.close()
+    await this.flusher?.idle()
   }
 
   private run<T>(work: (connection: Connection) => T): T {
@@ -232,22 +245,13 @@ function isRefusal(error: unknown): boolean {
   return !/^SQLITE_(?!CONSTRAINT|ERROR|MISMATCH|TOOBIG)/.test(codeOf(error))
 }
 
-function record(connection: Connection, key: Key): Uint8Array | undefined {
-  return connection.sql<[Buffer]>('SELECT value FROM varve_records WHERE key = ?').get(blob(key))?.[0]
-}
-
-function holds(connection: Connection, key: Key, expected: Uint8Array | undefined): boolean {
-  const value = record(connection, key)
-  return value && expected ? equalBytes(value, expected) : value === expected
-}
-
 function writeAllButRows(connection: Connection, commit: Commit): void {
-  for (const [key, value] of commit.records) {
-    if (value) connection.sql('INSERT OR REPLACE INTO varve_records VALUES (?, ?)').run(blob(key), value)
-    else connection.sql('DELETE FROM varve_records WHERE key = ?').run(blob(key))
-  }
+  writeRecords(connection, commit)
   for (const name of droppedTables(commit)) dropTable(connection, name)
-  for (const table of commit.resetDocuments) resetTable(connection, documentShape(table))
+  for (const table of commit.resetDocuments)
+    resetTable(connection, documentShape(table, isCompact(storedShape(connection, table.name))))
   for (const table of commit.resetTemporal) resetTable(connection, temporalShape(table))
-  for (const write of [writeLog, writeSearch, writeAudit]) write(connection, commit)
+  writeLog(connection, commit)
+  writeSearch(connection, commit)
+  writeAudit(connection, commit)
 }

@@ -2,6 +2,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import { encrypt } from '../../../crypto/cipher.js'
+import { saltsFrom } from '../../../crypto/random.js'
 import { VarveError } from '../../errors.js'
 import {
   MAX_CHANGE_BYTES,
@@ -54,7 +55,7 @@ function bodyFor(
   operation: Operation,
   cargo: Cargo | undefined,
 ): Uint8Array {
-  const salts = pen.engine.random(cargo ? 2 * SALT_BYTES : SALT_BYTES)
+  const salts = saltsFrom(pen.engine.random, cargo ? 2 * SALT_BYTES : SALT_BYTES)
   const terms = checked(encodeBody(salts.subarray(0, SALT_BYTES), operation), operation)
   if (format === 1) return terms
   if (!cargo) return encodeEnvelope(terms)

@@ -68,6 +68,7 @@ export class Types {
         storage.prepareTables?.(
           [rendering.table],
           rendering.temporal.map(({ table }) => table),
+          this.engine.format === 2,
         )
       definitions.set(name, definition)
     }
