@@ -1,7 +1,7 @@
 // The people, devices and relay of one simulation, and what it has recorded.
 
 import { builtInPath, sodiumPath } from '../../crypto/node.js'
-import { useFastPath } from '../../crypto/signature.js'
+import { useFastPath, type SignedMessage } from '../../crypto/signature.js'
 import { Dice } from './dice.js'
 import { Network } from './network.js'
 import { hex, Peer } from './peer.js'
@@ -14,6 +14,16 @@ const SKEWS = [0, 0, 0, 700, -700, 30_000, -30_000, 9e10, -9e10]
 export const WEEK_MS = 7 * 86_400_000
 const GRACES = [0, 3000, 15_000, WEEK_MS, WEEK_MS]
 const SIGNATURES = sodiumPath() ?? builtInPath()
+
+/** Every peer asks about each signature, and the same bytes have one answer. */
+function remembering() {
+  const answers = new Map<string, boolean>()
+  return (signed: SignedMessage) => {
+    const asked = Buffer.concat([signed.publicKey, signed.signature, signed.message]).toString('latin1')
+    if (!answers.has(asked)) answers.set(asked, SIGNATURES.verify(signed))
+    return answers.get(asked)
+  }
+}
 
 /** What the first room is. Beside one of format 2 there are spaces of both formats, and devices on the release. */
 export type Kind = 'format1' | 'plain' | 'sealed'
@@ -69,7 +79,7 @@ export class World {
     this.dice = new Dice(seed)
     this.clock.install()
     // A worker thread would answer in real time.
-    useFastPath({ ...SIGNATURES, verifyMany: undefined })
+    useFastPath({ ...SIGNATURES, verify: remembering(), verifyMany: undefined })
   }
 
   get format() {
