@@ -10,7 +10,7 @@ import { check } from './checks.js'
 import { sign, somePast, spread } from './forging.js'
 import { REFUSALS, remove, setRole, write, writes } from './honest.js'
 import { bytes, hex, id, type Peer } from './peer.js'
-import { membersOf } from './reference/rules.js'
+import { membersOf, tierOf } from './reference/rules.js'
 import { invitationSecret } from './reference/sealing.js'
 import { ROLES } from './schemas.js'
 import type { World } from './world.js'
@@ -82,6 +82,23 @@ async function signJoin(world: World, guest: Peer, host: Peer, { keys, key }) {
   return join
 }
 
+/**
+ * Whether a guest is out by a decision that counts: their removal, or a close that had not seen their join. A late join
+ * can bring such a decision forward, or make it count, but never one by someone who outranked it all along.
+ */
+function isDecidedOut({ log, root, rows, removals, invitations }, uid: string, late) {
+  const closes = log.changes
+    .filter(({ join, author }) => join && author === uid)
+    .flatMap(({ join, id }) => {
+      const { closedBy } = invitations.find((each) => each.id === join[0]) ?? {}
+      return closedBy && !log.past(closedBy).has(id) ? [closedBy] : []
+    })
+  const decisions = [...closes, ...[...removals].flatMap(([change, uids]) => (uids.includes(uid) ? [change] : []))]
+  const tier = tierOf(root, late.steps[0][2][0].role)
+  const wasNoHigher = (author) => rows.some((row) => row.userId === author && tierOf(root, row.role) >= tier)
+  return decisions.some(({ join, author }) => !join && author !== root.owner && wasNoHigher(author))
+}
+
 /** A guest offers a join. An outsider's is taken only while its invitation is open there, and pushes out no guest. */
 async function bring(world: World, guest: Peer, host: Peer, join) {
   const { room, network } = world
@@ -98,7 +115,10 @@ async function bring(world: World, guest: Peer, host: Peer, join) {
     assert.fail(`${host.name}: the join ${change.id.slice(0, 6)} ${what}\n${world.describe(after, room)}`)
   if (!mayBring) fail('is taken by an invitation that is not open')
   const earlier = guestsIn(before, room).filter((uid) => uid !== guest.uid)
-  if (earlier.some((uid) => !guestsIn(after, room).includes(uid))) fail('pushes out an earlier guest')
+  for (const uid of earlier.filter((each) => !guestsIn(after, room).includes(each))) {
+    if (!isDecidedOut(after.spaces.get(room), uid, change)) fail('pushes out an earlier guest')
+    world.reached('late joins that bring a decision forward')
+  }
   world.reached(earlier.length > 0 ? 'joins that leave earlier guests in' : 'first joins')
   await guest.store.replica.intake({ from: 'carrier' }).offer([join])
   return true
@@ -222,6 +242,22 @@ export const guestScenes = {
     await remove(world, guest, bytes(member.uid), true)
     await network.exchange(guest, member)
     await check(world, member)
+  },
+
+  /** A guest closes an invitation, unaware of a rival's join. Then their own join by an older one comes, and ranks first. */
+  async closeThenJoinLate(world) {
+    const { network, relay, devices } = world
+    const [[owner], [rival, guest]] = [devices, await someOutsiders(world)]
+    if (!guest) return
+    const [older, newer] = [await invite(world, owner, 'admin'), await invite(world, owner, 'admin')]
+    await network.exchange(owner, relay)
+    const late = await signJoin(world, guest, relay, older)
+    if (!late || !(await join(world, rival, relay, newer))) return
+    world.waited += 2000
+    if (!(await join(world, guest, owner, newer))) return
+    await close(world, guest, (all) => all.at(-1))
+    for (const peer of [guest, relay]) await network.exchange(owner, peer)
+    await bring(world, guest, relay, late)
   },
 
   /** An editor makes themselves an admin and closes an invitation, whose guest outranked them before that. */

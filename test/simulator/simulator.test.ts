@@ -64,6 +64,11 @@ describe('the simulator', { timeout: 600_000 }, () => {
     expect(await missedIn([62, 110, 118, 1004, 1008, 1015, 1027], FORMAT_2_SITUATIONS, { erases: false })).toEqual([])
   })
 
+  test('finds a guest put out by a close that a late join brings forward, and not by the join', async () => {
+    const options = { kind: 'plain', scene: 'closeThenJoinLate' }
+    expect(await missedIn([3], ['late joins that bring a decision forward'], options)).toEqual([])
+  })
+
   test('finds the gate, the quotas and honest sessions sound over the wire', async () => {
     expect(await missedIn([2, 3, 5, 11, 14], WIRE_SITUATIONS, { wire: true, erases: false })).toEqual([])
   })

@@ -37,6 +37,7 @@ export class Invitations {
     if (join) this.all.find((each) => each.id === join[0]).guests.push(author)
     for (const each of close ? this.listedIn(change) : []) {
       if (each.closed !== 'on purpose') each.closed = close.spent ? 'as spent' : 'on purpose'
+      each.closedBy ??= change
     }
     const roleIn = (doc, uid) => membersOf(doc).find(({ userId }) => userId === uid)?.role
     const isOut = (uid) => !readersOf(root).includes(uid) || (roleIn(before, uid) && !roleIn(root, uid))
@@ -45,7 +46,8 @@ export class Invitations {
     for (const each of this.all.filter(({ closed }) => !closed)) {
       for (const uid of readersOf(before).filter(isOut)) each.barred.add(uid)
       const isHit = [each.inviter, ...each.guests].some((uid) => lowered.includes(uid))
-      if (isHit || !mayAdmit(root, each.inviter, each.role)) each.closed = 'on purpose'
+      if (isHit || !mayAdmit(root, each.inviter, each.role))
+        Object.assign(each, { closed: 'on purpose', closedBy: change })
     }
   }
 
