@@ -9,7 +9,7 @@ import type { Trust } from './ring.js'
 /** What can open an entry, if this device has it. */
 export type Opener = (entry: KeyEntry) => Sealer | undefined | Promise<Sealer | undefined>
 
-/** In memory alone: no key is ever stored. What it holds is true for good, whatever becomes of a transaction. */
+/** In memory alone: no key is ever stored. */
 export class HeldKeys {
   readonly secrets = new Map<Id, Uint8Array>()
 

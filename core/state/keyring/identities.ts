@@ -53,6 +53,7 @@ export async function identityKeys(identity: Space, also?: ReadonlyMap<Id, Seale
   const memory = environment.service(KeyMemory)
   const { held } = memory.identities.of(identity.id)
   const { keys } = await identityRing(identity)
+  memory.identities.forgetIfUndone(identity.id, identity.transaction)
   await held.open(keys, ({ reader }) => also?.get(reader) ?? environment.keystore.sealer?.(reader), memory.onFalseWrap)
   return held
 }

@@ -7,10 +7,10 @@ import { IdentityRing } from '../../rules/keyring/identity-ring.js'
 import type { KeyEntry, KeyEvent, KeyLog } from '../../rules/keyring/key-log.js'
 import { Ring, type Recipient } from '../../rules/keyring/ring.js'
 import { shortId } from '../../values/ids.js'
-import type { Environment } from '../transactions/transaction.js'
+import type { Environment, Transaction } from '../transactions/transaction.js'
 
 /** Forgets the entry that was used longest ago. */
-class Recent<T> {
+class Recent<T extends { held: HeldKeys }> {
   private readonly entries = new Map<Id, T>()
 
   constructor(
@@ -23,6 +23,17 @@ class Recent<T> {
     this.entries.delete(id)
     if (this.entries.set(id, entry).size > this.most) this.entries.delete(this.entries.keys().next().value!)
     return entry
+  }
+
+  /** Call before opening keys. Those that came in changes which are then declined would be gone after a restart. */
+  forgetIfUndone(id: Id, { undos }: Transaction): void {
+    const count = this.of(id).held.secrets.size
+    undos.push(() => {
+      const secrets = [...(this.entries.get(id)?.held.secrets ?? [])]
+      if (secrets.length <= count) return
+      this.forget(id)
+      for (const [key, secret] of secrets.slice(0, count)) this.of(id).held.secrets.set(key, secret)
+    })
   }
 
   /** One entry, or all. */

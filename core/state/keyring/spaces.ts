@@ -83,6 +83,7 @@ export async function spaceKeys(space: Space): Promise<HeldKeys> {
     const secret = own.get(reader)!.secrets.get(named)
     return secret && sealerOf(secret)
   }
+  keys.spaces.forgetIfUndone(space.id, transaction)
   if (uids.size > 0) await memory.held.open((await loadKeyLog(space)).keys, opener, keys.onFalseWrap)
   memory.openedAt = stamp
   return memory.held

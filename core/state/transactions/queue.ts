@@ -173,6 +173,7 @@ export class WriteQueue {
       return true
     } finally {
       this.caches.keep(transaction, committed)
+      if (!committed) for (const undo of transaction.undos) undo()
     }
   }
 

@@ -122,6 +122,8 @@ export class Transaction {
   setRowsAside: (() => Promise<boolean>) | undefined
   /** Runs after the commit, outside the queue, before the work's caller is answered. */
   followUp: (() => Promise<void>) | undefined
+  /** Run if it was to write, and is not committed. */
+  readonly undos: (() => void)[] = []
 
   private readonly opening = new Map<Key, Promise<Scope>>()
   private readonly scopes: Scope[] = []

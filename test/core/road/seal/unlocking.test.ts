@@ -8,7 +8,7 @@ import { signFor } from '../../../../core/road/author/authoring.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
 import { logOf } from '../../../support/forging.js'
-import { readers } from '../../../support/sealed.js'
+import { kindsIn, reader, readers } from '../../../support/sealed.js'
 
 it('content stays locked under a key that was opened from a mint which was then declined', async () => {
   const [alice] = await readers('Alice')
@@ -40,4 +40,27 @@ it("a restore's row in the audit log is the same in whatever order content comes
   for (const change of [log[0], ...log.toReversed()]) await intake.offer([change])
   await bob.store.replica.healed({ now: true })
   expect((await bob.store.audit()).data).toMatchObject([{ record_id: 'M-1', reason: 'a slip' }])
+})
+
+it('content stays locked under a key that was opened from a share which was then declined', async () => {
+  const [alice, bob] = [await reader('Alice'), await reader('Bob')]
+  const hash = await alice.startSealed([bob])
+  await alice.post(hash, 'before the share')
+  await bob.leak(alice)
+  await alice.store.replica.healed({ now: true })
+  await alice.post(hash, 'after it')
+  const [identity, log] = await Promise.all([alice.uid, hash].map((id) => alice.store.replica.log(toId(id), 0, 10)))
+  expect(await kindsIn(alice, hash)).toEqual(['create', 'create', 'share', 'create'])
+  const offer = (changes, charge?) => bob.store.replica.intake({ from: 'carrier', charge }).offer(changes)
+  await offer(identity)
+  // A charge is asked for before changes are placed, and again afterwards.
+  let asked = 0
+  const { added } = await offer(log, async () => (++asked > 1 ? 'it is over the quota' : undefined))
+  expect(added).toEqual([])
+  await offer(log.slice(0, 2))
+  await bob.store.replica.healed({ now: true })
+  expect(await bob.texts()).toEqual([])
+  await offer(log)
+  await bob.store.replica.healed({ now: true })
+  expect(await bob.texts()).toEqual(['before the share', 'after it'])
 })
