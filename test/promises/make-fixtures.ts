@@ -1,67 +1,41 @@
-// Writes the fixtures of a format: run `node --import tsx` on this file when a new format is introduced, never to mend
-// a failing test. The fixtures stand for what users already hold. Their keys and phrase guard nothing.
+// `node --import tsx test/promises/make-fixtures.ts NAME` stores format 2's story in format-2/NAME, in today's layouts.
+// Add a set when a layout changes, and never make one again to mend a failing test: each stands for what users hold.
+// Its keys, phrase and code guard nothing.
 
+import assert from 'node:assert/strict'
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { fileURLToPath } from 'node:url'
 import { gzipSync } from 'node:zlib'
-import { FORMAT_VERSION } from '../../core/ports/storage.js'
-import { DocumentStore, SqlitePersistence } from '../../adapters/platform/node/index.js'
-import { account, ok, startDiscussion, withTypes } from '../adapters/platform/browser/chat.js'
 import { launchBrowser, serveEntry } from '../support/browser.js'
+import { account } from './format-2-account.js'
+import { tell } from './format-2-story.js'
 
-const folder = new URL(`format-${FORMAT_VERSION}/`, import.meta.url)
+const [, , name = ''] = process.argv
+assert.match(name, /^[\w-]+$/, 'name the new set')
+const folder = new URL(`format-2/${name}/`, import.meta.url)
 mkdirSync(folder)
+const write = (file, bytes) => writeFileSync(new URL(file, folder), bytes)
+const json = (value) => `${JSON.stringify(value, null, 1)}\n`
 const database = fileURLToPath(new URL('varve.db', folder))
 
-let now = Date.UTC(2026, 0, 1)
-const open = (path) =>
-  withTypes(new DocumentStore({ storage: new SqlitePersistence(path), clock: () => (now += 1000) }))
-const [alice, bob] = [open(database), open(':memory:')]
-const { uid: a, recoveryPhrase } = await alice.identity.create({ name: 'Alice' })
-const { uid: b } = await bob.identity.create({ name: 'Bob' })
-const parent = await startDiscussion(alice, a, [b])
-await ok(
-  alice.add('message', {
-    uid: a,
-    parent,
-    text: 'Grüße 🌍',
-    sent: new Date(0),
-    file: Uint8Array.of(0, 255),
-    size: 2 ** 40,
-    none: null,
-  }),
-)
-await bob.importBundle(await alice.exportBundle())
-const hello = await ok(bob.add('message', { uid: b, parent, text: 'Hello' }))
-await bob.identity.rotate(b)
-await alice.importBundle(await bob.exportBundle())
-// Enough edits for a checkpoint, and a restore for the audit log.
-for (let i = 0; i < 33; i++) await ok(alice.edit(a, { hash: parent }, { $set: { name: `Trip ${i}` } }))
-await ok(alice.restore(a, parent, { at: parent, reason: 'Back to the first name' }))
-await ok(alice.add('message', { uid: a, parent, text: 'Aside', share: { users: { [b.toString('hex')]: {} } } }))
-await ok(alice.edit(a, { hash: parent }, { $pull: { members: { userId: b } } }))
-await ok(bob.add('message', { uid: b, parent, text: 'Too late' }))
-await alice.importBundle(await bob.exportBundle(), { backup: true })
-const bundle = await alice.exportBundle()
+const { alice, hello, given } = await tell(database)
+const bundle = await alice.store.exportBundle({ files: true })
+write('story.bundle', bundle)
+write('hello.proof', await alice.store.exportProof(hello))
+write('given.json', json(given))
+write('account.json.gz', gzipSync(json(await account(alice.store))))
+await alice.store.close()
+write('varve.db.gz', gzipSync(readFileSync(database)))
+for (const path of [database, `${database}.keys.lock`]) rmSync(path)
 
-const [browser, site] = await Promise.all([
-  launchBrowser(),
-  serveEntry(new URL('../adapters/platform/browser/store-page.ts', import.meta.url)),
-])
+const [browser, site] = await Promise.all([launchBrowser(), serveEntry(new URL('format-2-page.ts', import.meta.url))])
 const page = await site.open(await browser.newContext())
 const dump = await page.evaluate(`(async () => {
-  const store = app.open()
+  const store = await app.open(${JSON.stringify(readFileSync(`${database}.keys`, 'utf8'))})
   await store.importBundle(Uint8Array.from(${JSON.stringify([...bundle])}), { backup: true })
   await app.account(store)
   await store.close()
   return app.dump('app')
 })()`)
-
-writeFileSync(new URL('story.bundle', folder), bundle)
-writeFileSync(new URL('indexeddb.dump', folder), `${dump}\n`)
-writeFileSync(new URL('account.json', folder), `${JSON.stringify(await account(alice), null, 2)}\n`)
-writeFileSync(new URL('hello.proof', folder), await alice.exportProof(hello))
-writeFileSync(new URL('phrase.txt', folder), `${recoveryPhrase}\n`)
-await Promise.all([browser.close(), site.close(), alice.close(), bob.close()])
-writeFileSync(`${database}.gz`, gzipSync(readFileSync(database)))
-for (const path of [database, `${database}.keys.lock`]) rmSync(path)
+write('indexeddb.dump.gz', gzipSync(dump))
+await Promise.all([browser.close(), site.close()])
