@@ -23,7 +23,7 @@ import {
   WELCOME,
   type Welcome,
 } from '../wire/files.js'
-import { violation, type Frame } from '../wire/frames.js'
+import { Kind, violation, type Frame } from '../wire/frames.js'
 import { Window } from './window.js'
 
 // With what waits to be sent, this bounds the memory that one stream can take.
@@ -53,11 +53,21 @@ class Customer {
     private readonly session: Session,
     link: StreamLink,
   ) {
-    this.channel = new Channel(link, session.policy, (frame) => this.answer(frame), fileFrameLimit)
+    this.channel = new Channel(
+      link,
+      session.policy,
+      (frame) => this.answer(frame),
+      (kind) => this.limitOf(kind),
+    )
+  }
+
+  /** Only a part is large, and only a uid has any to send. */
+  private limitOf(kind: number): number | undefined {
+    if (kind === Kind.close) return undefined
+    return kind === FileKind.put && !this.session.uid ? 0 : (fileFrameLimit(kind) ?? 0)
   }
 
   private async answer({ kind, body }: Frame): Promise<Uint8Array | void> {
-    await this.session.ready
     const keeper = await this.session.policy.replica.files.keeper()
     if (kind === FileKind.get) return this.reads.run(() => this.give(keeper, body))
     if (kind === FileKind.put) return this.take(keeper, body)
@@ -142,7 +152,8 @@ export class Desk {
         const isOn = ({ channel }: Session): boolean =>
           (channel.link as StreamLink).connection === connection && !channel.failure
         const session = [...this.hub.sessions].findLast(isOn)
-        if (!session) return stream.abort(new Error('there is no session on this connection'))
+        // An honest side waits for this one's summary, which follows its proof.
+        if (!session?.proven) return stream.abort(new Error('there is no proven session on this connection'))
         const link = linkOf(node, connection, stream)
         const { channel } = new Customer(this, session, link)
         const end = (why: VarveError): void => channel.close(why)

@@ -80,7 +80,10 @@ export class FrameReader {
   private frame: Frame | undefined
   private filled = 0
 
-  /** @param addedLimit The limit of a kind that is not in `Kind`, or `undefined` to refuse it. Without it, any is read. */
+  /**
+   * @param addedLimit The limit of a kind that is not in `Kind`, or `undefined` to refuse it. Without it, any is read.
+   * It may also lower the limit of one that is.
+   */
   constructor(private readonly addedLimit: (kind: number) => number | undefined = () => MAX_FRAME_BYTES - HEAD_BYTES) {}
 
   /** A frame has begun, and is not yet whole. */
@@ -114,7 +117,8 @@ export class FrameReader {
   private begin(): Frame {
     const view = new DataView(this.head.buffer, this.head.byteOffset)
     const [length, kind] = [view.getUint32(0), view.getUint8(4)]
-    const limit = MAX_BODY[kind] ?? this.addedLimit(kind)
+    const [usual, added] = [MAX_BODY[kind], this.addedLimit(kind)]
+    const limit = usual === undefined ? added : Math.min(usual, added ?? usual)
     if (limit === undefined) throw violation(`a frame of the unknown kind ${kind}`)
     if (length > limit) throw violation(`a frame of ${length} bytes, where the limit is ${limit}`)
     return { kind, request: view.getUint32(5), body: allocate(length) }
