@@ -66,6 +66,8 @@ export class Channel {
   failure: VarveError | undefined
   readonly ended: Promise<VarveError>
   readonly bytes = { sent: 0, received: 0 }
+  /** Set once the other side would answer a probe, as only a session does, after the hellos. */
+  mayNudge = false
 
   private end: (failure: VarveError) => void = () => {}
   private readonly awaited = new Map<number, Pending<Uint8Array>>()
@@ -77,8 +79,6 @@ export class Channel {
   private heardAt = 0
   private movedAt = 0
   private readonly nudges: Nudges
-  /** A summary has come, so the handshake is over and a probe is in turn. */
-  private mayNudge = false
   private timer: ReturnType<typeof setTimeout> | undefined
   private nextTurn = 0
 
@@ -207,7 +207,6 @@ export class Channel {
       if (!settle(this.awaited, request, body) && !this.nudges.unanswered.delete(request))
         throw violation('a reply to no request')
     } else if (kind === Kind.hello || kind === Kind.summary) {
-      this.mayNudge ||= kind === Kind.summary
       if (settle(this.expected, kind, body)) return
       const early = [...(this.early.get(kind) ?? []), body]
       if (early.length > 2) throw violation('a frame out of turn')

@@ -4,6 +4,7 @@ import { keyToBytes, toKey, type Id, type Key } from '../../crypto/bytes.js'
 import { randomBytes } from '../../crypto/random.js'
 import { verify } from '../../crypto/signature.js'
 import { VarveError } from '../../core/errors.js'
+import { IDENTITY_TYPE } from '../../core/format/changes/operation.js'
 import { shortId } from '../../core/values/ids.js'
 import { Kind, violation } from '../wire/frames.js'
 import { helloIn, PROOF, proofMessage, type Hello } from '../wire/messages.js'
@@ -43,6 +44,8 @@ export class Credentials {
     const hello = message.decode(await this.channel.expect(Kind.hello))
     await this.policy.welcome(hello.uid)
     this.hello = hello
+    // A relay is about to ask for the proof, which waits for this log. A failure reaches whoever waits.
+    if (!hello.uid) this.sendIdentities(this.identities).catch(() => {})
   }
 
   /** Resolves once the other side's uid, if it claims one, is proved by a key that counts now. */
@@ -63,7 +66,8 @@ export class Credentials {
     const { replica } = this.policy
     const uid = this.hello!.uid
     for (let proofs = 0; uid; proofs++) {
-      const length = (await replica.spaces([uid]))[0]?.length ?? 0
+      const [log] = await replica.spaces([uid])
+      const length = log?.length ?? 0
       if (length === this.checkedAt) return
       const standing = this.key && (await replica.keyStanding(uid, this.key))
       if (standing === 'current') return void (this.checkedAt = length)
@@ -72,7 +76,8 @@ export class Credentials {
         throw new VarveError('KEY_REVOKED', `a key of ${shortId(uid)} that was revoked cannot connect`)
       if (proofs === 2) throw new VarveError('PROOF_FAILED', `the key of the proof is no device key of ${shortId(uid)}`)
       // A device that was revoked, or restored from a backup, learns of it from its own identity's log.
-      await this.sendIdentities([uid])
+      // This side's log shares that offer, which saves its own proof a round trip.
+      await this.sendIdentities(log?.type === IDENTITY_TYPE ? this.identities : [uid])
       const { publicKey, signature } = PROOF.decode(await this.channel.request(Kind.prove))
       const { localPeer, remotePeer } = this.channel.link
       const message = proofMessage(uid, remotePeer, localPeer, this.nonce)

@@ -4,6 +4,7 @@ import type { Id } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 import { Pool, type Holder } from '../../core/ports/pool.js'
 import { NOBODY, type Access } from '../../core/ports/replica.js'
+import { within } from '../../core/values/within.js'
 import { Kind, type Frame } from '../wire/frames.js'
 import { Board } from './board.js'
 import { Channel, type Link } from './channel.js'
@@ -44,6 +45,8 @@ const ALL: Access = { kind: 'all' }
 
 // The memory that it takes to track one space.
 const TRACKED_BYTES = 600
+// A handshake may take this many times the limit on silence. What it stored stays, so the next has less to do.
+const PROOF_PATIENCE = 100
 
 export class Session implements Holder {
   readonly channel: Channel
@@ -163,8 +166,7 @@ export class Session implements Holder {
   }
 
   private async start(): Promise<void> {
-    await this.greeted
-    await this.credentials.confirm()
+    await this.awaitProof()
     this.uid = this.credentials.hello!.uid
     this.proven = true
     this.receiver.trust(this.uid, this.entrusted)
@@ -178,6 +180,16 @@ export class Session implements Holder {
     this.sender.release()
     await this.follows.send(await this.policy.follows())
     this.host.onProgress(this)
+  }
+
+  /** Any byte ends a silence, so without a deadline one who proves nothing could stay for ever by trickling them. */
+  private async awaitProof(): Promise<void> {
+    const ms = Math.min(PROOF_PATIENCE * this.policy.silenceMs, 2 ** 31 - 1)
+    const proving = this.greeted.then(() => {
+      this.channel.mayNudge = true
+      return this.credentials.confirm().then(() => true)
+    })
+    if (!(await within(ms, proving))) throw new VarveError('TIMED_OUT', `no proof came for ${ms / 1000} s`)
   }
 
   private async sendAll(): Promise<void> {

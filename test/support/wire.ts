@@ -11,7 +11,7 @@ import { Hub } from '../../sync/session/hub.js'
 import { encodeFrame, FrameReader, Kind, PROTOCOL_ID } from '../../sync/wire/frames.js'
 import { CLOSE, HELLO, PROOF, proofMessage } from '../../sync/wire/messages.js'
 
-function hubOf({ store, uid }) {
+export function hubOf({ store, uid }, silenceMs = 600_000) {
   const open = {
     follows: async () => [],
     entrusts: () => false,
@@ -19,7 +19,7 @@ function hubOf({ store, uid }) {
     shuns: () => false,
     accepts: () => true,
   }
-  return new Hub({ replica: store.replica, uid: toId(uid), silenceMs: 600_000, requestsPerSecond: Infinity, ...open })
+  return new Hub({ replica: store.replica, uid: toId(uid), silenceMs, requestsPerSecond: Infinity, ...open })
 }
 
 /**
@@ -27,7 +27,7 @@ function hubOf({ store, uid }) {
  * after the one before it arrived, that ends in it. Two of those make a round trip. The handshake is left out.
  */
 export async function wired(a, b, { protocol = undefined } = {}) {
-  const hubs = [a, b].map(hubOf)
+  const hubs = [a, b].map((who) => hubOf(who))
   const frames = []
   const sides = ['a', 'b'].map((name) => ({ name, depth: 0, counting: false, deliver: undefined }))
   const links = sides.map((side, i) => ({
