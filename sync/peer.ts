@@ -12,6 +12,7 @@ import { unlessAborted, within } from '../core/values/within.js'
 import { Choices } from './choices.js'
 import { Courier } from './files/courier.js'
 import type { UploadEvent } from './files/uploader.js'
+import { identifyOthers } from './network/identify.js'
 import type { StreamLink } from './network/link.js'
 import {
   acceptSessions,
@@ -160,10 +161,12 @@ export class Peer extends Visitor {
           addresses: { listen },
           transports: [...(platform.transports ?? []), circuitTransport()],
           connectionGater: platform.connectionGater,
+          logger: platform.logger,
           connectionManager: { inboundConnectionThreshold: 100 },
         },
         { silenceMs: timeoutMs, slots },
       ))
+    if (!options.libp2p) identifyOthers(node)
     const policy = peerPolicy(replica, { uid, choices, relayIds, accept, timeoutMs, maxWaitingBytes }, (error) =>
       peer.changed(error),
     )

@@ -6,7 +6,7 @@ import type { Link } from '../session/channel.js'
 import { FILES_PROTOCOL } from '../wire/files.js'
 import { PROTOCOLS } from '../wire/frames.js'
 import { cut, pulseOf } from './pulse.js'
-import { widen } from './yamux.js'
+import { confirmSeldom, widen } from './yamux.js'
 
 const CLOSE_MS = 2000
 
@@ -21,6 +21,7 @@ export function linkOf(node: Libp2p, connection: Connection, stream: Stream): St
   // A session bounds its own waits, and may rightly be silent for days.
   stream.inactivityTimeout = 2 ** 31 - 1
   if (stream.protocol === FILES_PROTOCOL) widen(stream)
+  if (PROTOCOLS.has(stream.protocol)) confirmSeldom(stream)
   const pulse = pulseOf(node, connection)
   let unwatch = (): void => {}
   const link: StreamLink = {

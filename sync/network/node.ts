@@ -1,10 +1,12 @@
 // What a peer's and a relay's libp2p nodes have in common. Neither knows any address that it was not given.
 
 import { noise, type ICryptoInterface } from '@chainsafe/libp2p-noise'
-import { generateKeyPairFromSeed } from '@libp2p/crypto/keys'
+import { privateKeyFromRaw } from '@libp2p/crypto/keys'
 import { identify } from '@libp2p/identify'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
+import { concat } from '../../crypto/bytes.js'
+import { keyPairFromSeed } from '../../crypto/signature.js'
 import { messageOf, VarveError } from '../../core/errors.js'
 import type { Hub } from '../session/hub.js'
 import { PROTOCOLS } from '../wire/frames.js'
@@ -43,7 +45,7 @@ export interface NodeLimits {
 
 let noiseCrypto: ICryptoInterface | undefined
 
-/** For a runtime that lacks what Noise would use by itself. */
+/** For a runtime that has better than what Noise would use by itself. */
 export function useNoiseCrypto(crypto: ICryptoInterface): void {
   noiseCrypto = crypto
 }
@@ -57,7 +59,8 @@ export async function createNode(
   const node = await createLibp2p({
     ...options,
     start: false,
-    privateKey: await generateKeyPairFromSeed('Ed25519', seed),
+    // libp2p would derive the public key in JavaScript, from tables that take 30 ms to make.
+    privateKey: privateKeyFromRaw(concat(seed, keyPairFromSeed(seed).publicKey)),
     connectionEncrypters: [noise({ crypto: noiseCrypto })],
     streamMuxers: [streamMuxer()],
     connectionGater: { ...options.connectionGater, ...(slots && { denyInboundConnection: slots.denies }) },
@@ -70,7 +73,7 @@ export async function createNode(
       ...options.connectionManager,
     },
     connectionMonitor: { enabled: false },
-    services: { identify: identify(), ...options.services },
+    services: { identify: identify({ runOnConnectionOpen: false }), ...options.services },
   })
   watchConnections(node, silenceMs)
   slots?.attach(node)
@@ -147,7 +150,7 @@ export async function endSessions(hub: Hub): Promise<void> {
 }
 
 /** What a platform gives a node. */
-export interface Platform extends Pick<Libp2pOptions, 'transports' | 'connectionGater'> {
+export interface Platform extends Pick<Libp2pOptions, 'transports' | 'connectionGater' | 'logger'> {
   /** Tells when connections may have died, and dials that failed may now work. It gives the function that stops that. */
   onNetworkChange?(listener: () => void): () => void
 }

@@ -3,7 +3,7 @@
 
 import type { Connection, Libp2p, MultiaddrConnection, Stream } from '@libp2p/interface'
 import type { Movement } from '../session/channel.js'
-import { bound, pace, yamuxOf } from './yamux.js'
+import { bound, pace, readWithoutThrowing, yamuxOf } from './yamux.js'
 
 // Pings and their like are smaller, and the packets of a transfer are larger.
 const BULK_BYTES = 512
@@ -114,6 +114,7 @@ export function watchConnections(node: Libp2p, silenceMs: number): void {
   node.addEventListener('connection:open', ({ detail: connection }) => {
     const muxer = yamuxOf(connection)
     if (muxer) bound(muxer)
+    if (muxer) readWithoutThrowing(muxer)
     // Of two closes at once, such as Varve's and the app's, one would reject.
     const close = connection.close.bind(connection)
     let closing: Promise<void> | undefined

@@ -18,17 +18,24 @@ const HEADER_BYTES = 12
 // With its header, the most that Noise encrypts at once.
 const BULK_FRAME_BYTES = 65_519 - HEADER_BYTES
 const BULK_WINDOW = { least: 64 << 10, most: 2 << 20, ms: 500, longestMs: 4000 }
+// A session's short frames are confirmed together, once they come to this much.
+const SHORT_FRAME_BYTES = 512
+const UNCONFIRMED_BYTES = 16 << 10
 const MAX_UNREAD_HEADERS = 50_000
 
 interface YamuxStream extends AbstractStream {
   recvWindow: number
   maxStreamWindowSize: number
   sendWindowCapacity: number
+  recvWindowCapacity: number
+  sendWindowUpdate(): void
   handleWindowUpdate(frame: { header: { length: number } }): void
 }
 
 interface Muxer {
   streams: YamuxStream[]
+  /** Noise's stream. */
+  maConn?: { decoder?: { lengthDecoder?(bytes: { byteLength: number }): number } }
   decoder?: { buffer?: { byteLength: number } }
   onCreateStream(options: unknown): YamuxStream
   onRemoteStream(stream: YamuxStream): void
@@ -129,6 +136,21 @@ function paced(stream: YamuxStream, onTaken: (stream: Stream, bytes: number) => 
   return stream
 }
 
+/** Yamux confirms each frame with one of its own, which doubles the packets of live changes and their replies. */
+export function confirmSeldom(given: Stream): void {
+  if (!('sendWindowUpdate' in given)) return
+  const stream = given as unknown as YamuxStream
+  const confirm = stream.sendWindowUpdate.bind(stream)
+  let owed = 0
+  stream.sendWindowUpdate = () => {
+    const before = owed
+    owed = stream.recvWindow - stream.recvWindowCapacity
+    if (owed > before && owed - before < SHORT_FRAME_BYTES && owed < UNCONFIRMED_BYTES) return
+    confirm()
+    owed = stream.recvWindow - stream.recvWindowCapacity
+  }
+}
+
 /** Yamux would keep a frame of any length until it is whole, and queue a pong for every ping of one who reads none. */
 export function bound(muxer: Muxer): void {
   const [receive, send] = [muxer.onData.bind(muxer), muxer.send.bind(muxer)]
@@ -146,4 +168,12 @@ export function bound(muxer: Muxer): void {
       throw new Error('the other side sent a frame that is larger than its window')
     if (unread > MAX_UNREAD_HEADERS) throw new Error('the other side does not read')
   }
+}
+
+/** Noise, under the muxer, finds that it has read all that came by throwing. The stack trace costs more than a decryption. */
+export function readWithoutThrowing({ maConn }: Muxer): void {
+  const decoder = maConn?.decoder
+  const lengthOf = decoder?.lengthDecoder?.bind(decoder)
+  // With a length of 0 it still waits for the two bytes of one.
+  if (lengthOf) decoder!.lengthDecoder = (bytes) => (bytes.byteLength < 2 ? 0 : lengthOf(bytes))
 }

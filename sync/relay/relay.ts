@@ -195,6 +195,7 @@ export async function startRelay(
       seed,
       {
         transports: platform.transports,
+        logger: platform.logger,
         addresses: { listen: listenOn, announce: announced },
         connectionManager: { inboundConnectionThreshold: limits.connectionsPerSecond },
         connectionGater: { denyInboundRelayReservation: isStranger, denyOutboundRelayedConnection: isStranger },

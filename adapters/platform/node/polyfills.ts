@@ -1,11 +1,6 @@
-// What libp2p expects, and Node 20 or Bun lacks.
+// What libp2p expects, and Node 20 lacks.
 
-import { getCiphers } from 'node:crypto'
-import { pureJsCrypto } from '@chainsafe/libp2p-noise'
 import { WebSocket } from 'ws'
-import { useNoiseCrypto } from '../../../sync/network/node.js'
-
-if (!getCiphers().includes('chacha20-poly1305')) useNoiseCrypto(pureJsCrypto)
 
 Promise.withResolvers ??= function withResolvers<T>(): PromiseWithResolvers<T> {
   const resolvers = {} as PromiseWithResolvers<T>

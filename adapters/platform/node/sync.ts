@@ -3,18 +3,20 @@
 import './polyfills.js'
 import { mkdirSync } from 'node:fs'
 import { join } from 'node:path'
-import { tcp } from '@libp2p/tcp'
+import type { Logger } from '@libp2p/interface'
 import { useNodeCrypto } from '../../../crypto/node.js'
 import { VarveError } from '../../../core/errors.js'
 import type { StoreOptions } from '../../../core/fronts/store/options.js'
 import type { Replica } from '../../../core/ports/replica.js'
-import type { Platform } from '../../../sync/network/node.js'
+import { useNoiseCrypto, type Platform } from '../../../sync/network/node.js'
 import { webSockets } from '../../../sync/network/websocket.js'
 import { Peer, type PeerOptions } from '../../../sync/peer.js'
 import { startRelay, type Relay, type RelaySettings } from '../../../sync/relay/relay.js'
 import { fileError } from '../../disk/text.js'
 import { DocumentStore, FileKeystore, SqlitePersistence } from './index.js'
 import { onNetworkChange } from './network-changes.js'
+import { nodeNoiseCrypto } from './noise.js'
+import { tcpSockets } from './tcp.js'
 import { nodeSockets } from './websockets.js'
 
 export type { Presence, Present } from '../../../sync/presence/handle.js'
@@ -24,11 +26,20 @@ export type { Approval, PendingLink } from '../../../sync/visits/visitor.js'
 export type { Relay, RelayLimits, RelayStats } from '../../../sync/relay/relay.js'
 
 useNodeCrypto()
+useNoiseCrypto(nodeNoiseCrypto())
+
+const nothing = (): void => {}
+const SILENT: Logger = Object.assign(() => {}, {
+  enabled: false,
+  error: nothing,
+  trace: nothing,
+  newScope: () => SILENT,
+})
 
 function platform(): Platform {
-  // Without `noDelay`, each small frame would wait for the acknowledgement of the one before it.
-  const sockets = tcp({ dialOpts: { noDelay: true }, listenOpts: { noDelay: true } })
-  return { transports: [sockets, webSockets(nodeSockets)], onNetworkChange }
+  // libp2p would make loggers for each connection and stream, though only DEBUG turns them on.
+  const logger = process.env.DEBUG ? undefined : { forComponent: () => SILENT }
+  return { transports: [tcpSockets(), webSockets(nodeSockets)], logger, onNetworkChange }
 }
 
 /**
