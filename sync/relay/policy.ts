@@ -6,6 +6,7 @@ import type { Replica } from '../../core/ports/replica.js'
 import type { Policy } from '../session/policy.js'
 import { Mailboxes } from '../visits/mailboxes.js'
 import type { HouseRules } from '../visits/reception.js'
+import { gathering } from './gathering.js'
 import { Stay, withGuests } from './guests.js'
 import { charge, type Tariff } from './quota.js'
 
@@ -19,14 +20,13 @@ export function relayPolicy(
   { allowed, guests, quota, limits }: Terms,
   onRefusal: (uid: Id | undefined, reason: string) => void,
 ): Policy {
-  let turn: Promise<void> | undefined
   const policy: Policy = {
     replica,
     uid: undefined,
     maxWaitingBytes: limits.waitingBytes,
     silenceMs: limits.timeoutMs,
     requestsPerSecond: limits.requestsPerSecond,
-    gather: () => (turn ??= new Promise<void>((resume) => setTimeout(resume)).then(() => (turn = undefined))),
+    gather: gathering(),
     follows: async () => [],
     entrusts: () => false,
     shuns: () => false,

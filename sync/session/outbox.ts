@@ -1,7 +1,7 @@
 // Sends batches within the credit, and hands on what their acknowledgements say.
 
 import { changeSize, type Change } from '../../core/format/changes/change.js'
-import type { Replica } from '../../core/ports/replica.js'
+import type { Replica, Voucher } from '../../core/ports/replica.js'
 import { encodeBatch } from '../wire/batch.js'
 import { Kind } from '../wire/frames.js'
 import { ACK, type Ack } from '../wire/messages.js'
@@ -29,6 +29,11 @@ export class Outbox {
     private readonly onAck: (ack: Ack) => void,
   ) {}
 
+  get hasCredit(): boolean {
+    const window = this.channel.link.limited ? LIMITED_BYTES : WINDOW_BYTES
+    return this.bytesInFlight < window && this.changesInFlight < WINDOW_CHANGES && this.inFlight.size < WINDOW_BATCHES
+  }
+
   /** How many of these changes make one batch. */
   fit(changes: readonly Change[]): number {
     let room = this.channel.link.limited ? LIMITED_BYTES : BATCH_BYTES
@@ -39,14 +44,12 @@ export class Outbox {
   /** Sends what `choose` gives once there is credit, so that the gate is asked as late as can be. */
   async send(changes: Change[], choose: (changes: Change[]) => Promise<Change[]>): Promise<void> {
     const vouchers = await this.replica.vouchers(changes)
-    const window = this.channel.link.limited ? LIMITED_BYTES : WINDOW_BYTES
-    while (
-      this.bytesInFlight >= window ||
-      this.changesInFlight >= WINDOW_CHANGES ||
-      this.inFlight.size >= WINDOW_BATCHES
-    )
-      await Promise.race(this.inFlight)
-    const chosen = await choose(changes)
+    while (!this.hasCredit) await Promise.race(this.inFlight)
+    this.post(await choose(changes), vouchers)
+  }
+
+  /** Sends at once. */
+  post(chosen: readonly Change[], vouchers: readonly Voucher[]): void {
     if (this.channel.failure) throw this.channel.failure
     if (chosen.length === 0) return
     const body = encodeBatch({

@@ -7,6 +7,7 @@ import type { Access, Replica, SpaceSummary } from '../../core/ports/replica.js'
 import { MAX_SPACES, type Ack } from '../wire/messages.js'
 import type { Channel } from './channel.js'
 import { Lane } from './lane.js'
+import { Live } from './live.js'
 import { negotiate, without, type Goal, type Runs } from './negotiation.js'
 import { Outbox } from './outbox.js'
 import { Pressing } from './pressing.js'
@@ -35,6 +36,7 @@ export class Sender {
   /** The other side may have some of a format 2 space that is held here. */
   sharesFormat2 = false
 
+  private readonly live: Live
   private readonly transfer: Transfer
   private readonly pressing: Pressing
   private readonly tracks = new Map<Id, Track>()
@@ -62,6 +64,7 @@ export class Sender {
       mark: (id, identity, ask) => this.mark(id, identity, ask),
       fail: (space, error) => this.fail(space, error),
     }
+    this.live = new Live(replica, this.outbox, own, (spaces) => host.gate(spaces))
     this.transfer = new Transfer(replica, this.outbox, own)
     this.pressing = new Pressing(channel, replica, this.outbox, this.transfer, own)
   }
@@ -115,7 +118,9 @@ export class Sender {
     const track = this.tracks.get(growth.news.space)
     if (!track) return
     noteGrowth(track, growth)
-    this.mark(growth.news.space, track.identity)
+    const { space, to, accessChanged } = growth.news
+    const isAllTheirs = growth.theirs.length > 0 && track.cursor === to && track.known && !track.identity
+    if (!isAllTheirs || accessChanged || this.failures.has(space)) this.mark(space, track.identity)
   }
 
   /** For when news was lost. */
@@ -190,8 +195,9 @@ export class Sender {
     const overQuota = [...dirty].filter((id) => this.failures.get(id)?.code === 'OVER_QUOTA')
     const leaves = (id: Id): boolean => dirty === this.dirty.spaces && this.firsts.has(id)
     dirty.clear()
-    for (let at = 0; at < ids.length && !this.channel.failure; at += MAX_SPACES) {
-      const spaces = (await this.replica.spaces(ids.slice(at, at + MAX_SPACES))).filter((space) => space !== undefined)
+    const rest = dirty === this.dirty.identities || this.channel.failure ? ids : await this.live.send(ids)
+    for (let at = 0; at < rest.length && !this.channel.failure; at += MAX_SPACES) {
+      const spaces = (await this.replica.spaces(rest.slice(at, at + MAX_SPACES))).filter((space) => space !== undefined)
       const onlyIdentities = dirty === this.dirty.identities
       await this.bringUp(
         spaces.filter(({ type }) => !onlyIdentities || type === IDENTITY_TYPE),

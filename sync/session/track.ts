@@ -13,6 +13,8 @@ export interface Track {
   identity: boolean
   /** It has, or has been sent, the log below this index. Absent if it must be asked. */
   cursor?: number | undefined
+  /** The length of the log, as far as news has told. */
+  heard?: number
   /** Later runs of the log that came from it. */
   theirs?: Runs
   /** The removal whose past it has been sent. */
@@ -46,6 +48,7 @@ export interface Growth {
 
 export function noteGrowth(track: Track, { news, theirs, offerFirst }: Growth): void {
   const { from, changes, newIdentities } = news
+  track.heard = Math.max(track.heard ?? 0, news.to)
   if (newIdentities.length > 0) track.known = false
   for (const run of theirs) {
     if (track.cursor === run.from) track.cursor = run.to
@@ -58,4 +61,11 @@ export function noteGrowth(track: Track, { news, theirs, offerFirst }: Growth): 
     const joins = fresh && fresh.from + fresh.changes.length === from && fresh.changes.length < MAX_FRESH
     track.fresh = joins ? { from: fresh.from, changes: [...fresh.changes, ...changes] } : { from, changes }
   }
+}
+
+/** These runs of the log, if they are all at hand. */
+export function freshIn({ fresh }: Track, runs: Runs): readonly Change[] | undefined {
+  if (!fresh || runs.some(([from, to]) => from < fresh.from || fresh.from + fresh.changes.length < to)) return undefined
+  if (runs.length === 1 && runs[0]![1] - runs[0]![0] === fresh.changes.length) return fresh.changes
+  return runs.flatMap(([from, to]) => fresh.changes.slice(from - fresh.from, to - fresh.from))
 }

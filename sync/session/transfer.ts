@@ -9,7 +9,7 @@ import type { Access, Replica, SpaceSummary } from '../../core/ports/replica.js'
 import type { Lane } from './lane.js'
 import type { Goal, Runs } from './negotiation.js'
 import type { Outbox } from './outbox.js'
-import type { Track } from './track.js'
+import { freshIn, type Track } from './track.js'
 
 /** The sender's state and calls, by the same names. */
 export interface TransferHost {
@@ -55,11 +55,9 @@ export class Transfer {
 
   /** A space that cannot be read is set aside, and the others go on. */
   private async *pages(space: Id, track: Track, runs: Runs): AsyncGenerator<readonly Change[]> {
-    const { fresh } = track
+    const fresh = freshIn(track, runs)
     track.fresh = undefined
-    if (fresh && runs.every(([from, to]) => fresh.from <= from && to <= fresh.from + fresh.changes.length)) {
-      return yield runs.flatMap(([from, to]) => fresh.changes.slice(from - fresh.from, to - fresh.from))
-    }
+    if (fresh) return yield fresh
     try {
       yield* logPages(this.replica, space, runs)
     } catch (error) {

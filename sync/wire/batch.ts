@@ -53,7 +53,13 @@ function send(layout: Layout, flag: number, id: Id): void {
   layout.ids.push(id)
 }
 
-export function encodeBatch({ changes, vouchers }: Batch): Uint8Array {
+export function encodeBatch({
+  changes,
+  vouchers,
+}: {
+  changes: readonly Change[]
+  vouchers: readonly Voucher[]
+}): Uint8Array {
   const layouts = changes.map((change, i) => layoutOf(change, changes[i - 1]))
   const size = layouts.reduce((sum, { ids }, i) => sum + FIXED_BYTES + 32 * ids.length + changes[i]!.payload.length, 0)
   const bytes = allocate(vouchers.reduce((sum, { path }) => sum + 34 + path.length, 2 + size))

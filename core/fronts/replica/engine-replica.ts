@@ -36,6 +36,7 @@ import { walkBetween } from '../../state/spaces/walk.js'
 import { withoutErased } from '../../state/spaces/withholding.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
 import { PREFIX, prefixEnd, type RecordKey } from '../../state/transactions/record-keys.js'
+import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
 import { EngineFiles } from '../files/engine-files.js'
 import { completeCuts } from '../identity/completing.js'
@@ -60,10 +61,18 @@ function changeOf({ id, header, payload }: LogEntry): Change {
   throw damaged(`the change ${shortId(id)} does not match its hash`)
 }
 
+// Sessions that ask for a record at once are given the same bytes.
+const summaries = new WeakMap<Uint8Array, SpaceSummary>()
+
+function summaryIn(id: Id, record: Uint8Array): SpaceSummary {
+  return summaries.get(record) ?? summaries.set(record, summaryOf(id, unpack(record) as SpaceRecord)).get(record)!
+}
+
 export class EngineReplica implements Replica {
   readonly invitations: Invitations
   readonly receipts: EngineReceipts | undefined
   readonly files: EngineFiles
+  private glancing: Promise<Transaction> | undefined
 
   constructor(
     private readonly engine: Engine,
@@ -76,7 +85,7 @@ export class EngineReplica implements Replica {
 
   async spaces(ids: readonly Id[]): Promise<(SpaceSummary | undefined)[]> {
     const records = await this.engine.records(ids.map(spaceKey))
-    return records.map((record, i) => record && summaryOf(ids[i]!, unpack(record) as SpaceRecord))
+    return records.map((record, i) => record && summaryIn(ids[i]!, record))
   }
 
   async listSpaces({ after, limit }: { after?: Id; limit: number }): Promise<SpaceSummary[]> {
@@ -88,7 +97,7 @@ export class EngineReplica implements Replica {
   }
 
   async access(uid: Id, spaces: readonly Id[]): Promise<Access[]> {
-    const transaction = this.engine.glance()
+    const transaction = await this.glanceTogether()
     return Promise.all(spaces.map((space) => accessOf(transaction, uid, space)))
   }
 
@@ -162,7 +171,7 @@ export class EngineReplica implements Replica {
   }
 
   async vouchers(changes: readonly Change[]): Promise<Voucher[]> {
-    const transaction = this.engine.glance()
+    const transaction = await this.glanceTogether()
     const writers = new Map<RecordKey<Writer>, Change>()
     for (const change of changes) writers.set(writerKey(change.space, change), change)
     const removed = new Set<Key>()
@@ -282,5 +291,13 @@ export class EngineReplica implements Replica {
 
   readLedger(prefix: Key): Promise<[name: Key, value: Uint8Array][]> {
     return readLedger(this.engine.storage, prefix)
+  }
+
+  /** Those who ask side by side share what is read, and its decoding. Nothing is read until they all have asked. */
+  private glanceTogether(): Promise<Transaction> {
+    return (this.glancing ??= Promise.resolve().then(() => {
+      this.glancing = undefined
+      return this.engine.glance()
+    }))
   }
 }
