@@ -92,7 +92,7 @@ async function measure(url) {
     const due = start + (1000 * i) / RATE
     if (due > performance.now() || i % 50 === 0) await sleep(Math.max(due - performance.now(), 0))
     sentAt.set(change.id, due)
-    peer.send(change)
+    void peer.send(change)
   }
   const expected = plan.length * (IN_SPACE - 1)
   for (const deadline = Date.now() + 60_000; latencies.length < expected && Date.now() < deadline;) await sleep(10)

@@ -26,7 +26,7 @@ const { terms, content } = divideCreate(MESSAGE, new Set())
 
 export class LoadPeer {
   #queue = []
-  #sending
+  #isSending = false
 
   constructor(uid, signer) {
     Object.assign(this, { uid, signer })
@@ -66,12 +66,12 @@ export class LoadPeer {
     this.channel = channel
   }
 
-  send(change) {
+  async send(change) {
     this.#queue.push(change)
-    this.#sending ??= (async () => {
-      while (this.#queue.length > 0)
-        await this.channel.request(Kind.batch, encodeBatch({ changes: this.#queue.splice(0), vouchers: [] }))
-      this.#sending = undefined
-    })()
+    if (this.#isSending) return
+    this.#isSending = true
+    while (this.#queue.length > 0)
+      await this.channel.request(Kind.batch, encodeBatch({ changes: this.#queue.splice(0), vouchers: [] }))
+    this.#isSending = false
   }
 }
