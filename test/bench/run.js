@@ -14,7 +14,7 @@ const BENCHMARKS = {
   relay: ['relay-load.js'],
   files: ['files/run.js'],
   starting: ['--import', 'tsx', 'starting.ts'],
-  browser: ['--import', 'tsx', 'browser-sync.ts'],
+  browser: ['--import', 'tsx', 'browser/run.js'],
 }
 
 const [name = 'compare', ...rest] = process.argv.slice(2)
