@@ -7,8 +7,7 @@ import * as ed from '@noble/ed25519'
 import { sha512 } from '@noble/hashes/sha2.js'
 import { concat, fromHex, platformBytes, toHex, toKey, type Key } from './bytes.js'
 import { passes, probes } from './probe.js'
-import { nextTurn } from './turn.js'
-import { webVerifyMany, type SignedMessage } from './web-verifier.js'
+import type { SignedMessage } from './web-verifier.js'
 
 export type { SignedMessage }
 
@@ -26,33 +25,26 @@ export interface FastPath {
   keyPair?(seed: Uint8Array): KeyPair
 }
 
-let fast: FastPath = { verifyMany: webVerifyMany }
-/** Whether each of its ways passed the probe, once it has been tried. */
-let trusted: { one?: boolean; many?: Promise<boolean> } = {}
+/** Where a platform sets none, `verifyMany` asks WebCrypto. */
+export let fast: FastPath | undefined
+/** The platform's yes, if it has passed the probe. */
+export let askOne = (_signed: SignedMessage): boolean => false
 
 export function useFastPath(path: FastPath): void {
-  fast = path
-  trusted = {}
-}
-
-function askOne(signed: SignedMessage): boolean {
-  return !!fast.verify && (trusted.one ??= passes(probes().map((each) => fast.verify!(each)))) && fast.verify(signed)
-}
-
-async function askMany(signed: readonly SignedMessage[]): Promise<boolean[]> {
-  const path = fast
-  const isTrusted = path.verifyMany && (await (trusted.many ??= path.verifyMany(probes()).then(passes, () => false)))
-  return isTrusted ? path.verifyMany!(signed) : signed.map(askOne)
+  let isTrusted: boolean | undefined
+  fast = { ...path }
+  askOne = (signed) =>
+    !!path.verify && (isTrusted ??= passes(probes().map((each) => path.verify!(each)))) && path.verify(signed)
 }
 
 /** A `short` key is valid, but has a coordinate under 2^192, on which WebKitGTK's verifier ends the page's process. */
-type KeyKind = 'invalid' | 'short' | 'usual'
+export type KeyKind = 'invalid' | 'short' | 'usual'
 
 // Decoding a point costs more than a native verification, and a batch has few keys.
 const checkedKeys = new Map<Key, KeyKind>()
 const CHECKED_KEYS = 4096
 
-function kindOf(bytes: Uint8Array): KeyKind {
+export function kindOf(bytes: Uint8Array): KeyKind {
   const key = toKey(bytes)
   let kind = checkedKeys.get(key)
   if (kind === undefined) {
@@ -88,7 +80,7 @@ export function reduced(signature: Uint8Array): Uint8Array {
   return concat(signature.subarray(0, 32), fromHex((s! % order!).toString(16).padStart(64, '0'))!.reverse())
 }
 
-function decide({ publicKey, message, signature }: SignedMessage): boolean {
+export function decide({ publicKey, message, signature }: SignedMessage): boolean {
   try {
     return ed.verify(signature, message, publicKey, { zip215: true })
   } catch {
@@ -101,32 +93,9 @@ export function verify(signed: SignedMessage): boolean {
   return kind !== 'invalid' && ((kind === 'usual' && askOne(signed)) || decide(signed))
 }
 
-// noble takes about a millisecond for each, and a page or a relay has other things to do.
-const DECISIONS_PER_TURN = 16
-
-/** With `strict`, once one is false, so is each later one that the platform does not accept. */
-export async function verifyMany(signed: readonly SignedMessage[], strict = false): Promise<boolean[]> {
-  let last: [Uint8Array, KeyKind] | undefined
-  const kinds = signed.map(({ publicKey, signature }) => {
-    if (!isReduced(signature)) return 'invalid'
-    if (last?.[0] !== publicKey) last = [publicKey, kindOf(publicKey)]
-    return last[1]
-  })
-  const hints = await askMany(signed.filter((_, i) => kinds[i] === 'usual'))
-  let next = 0
-  const valid = kinds.map((kind) => kind === 'usual' && hints[next++] === true)
-  for (let i = valid.indexOf(false), decisions = 0; i >= 0; i = valid.indexOf(false, i + 1)) {
-    if (kinds[i] === 'invalid') continue
-    if (++decisions % DECISIONS_PER_TURN === 0) await nextTurn()
-    valid[i] = decide(signed[i]!)
-    if (strict && !valid[i]) break
-  }
-  return valid
-}
-
 export function keyPairFromSeed(seed: Uint8Array): KeyPair {
   if (seed.length !== 32) throw new RangeError('an Ed25519 seed has 32 bytes')
-  if (fast.keyPair) return fast.keyPair(seed)
+  if (fast?.keyPair) return fast.keyPair(seed)
   const secret = Uint8Array.from(seed)
   return {
     publicKey: platformBytes(ed.getPublicKey(secret)),

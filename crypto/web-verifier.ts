@@ -1,6 +1,7 @@
-// WebCrypto as a fast path. A browser runs these calls side by side, off the page's thread.
+// WebCrypto as a fast path. Chromium verifies on the thread that asks, so a page gets a turn between slices.
 
 import { toKey, type Key } from './bytes.js'
+import { nextTurn } from './turn.js'
 
 export interface SignedMessage {
   publicKey: Uint8Array
@@ -10,8 +11,14 @@ export interface SignedMessage {
 
 type Source = Uint8Array<ArrayBuffer>
 
+const SLICE = 64
+
+let asked = 0
+/** Calls go in order, so that the first of many batches can be stored while the others are verified. */
+let queue: Promise<unknown> = Promise.resolve()
+
 /** `false` also where the platform has no Ed25519. */
-export function webVerifyMany(signed: readonly SignedMessage[]): Promise<boolean[]> {
+export async function webVerifyMany(signed: readonly SignedMessage[]): Promise<boolean[]> {
   const keys = new Map<Key, Promise<CryptoKey>>()
   const verify = async ({ publicKey, message, signature }: SignedMessage): Promise<boolean> => {
     let key = keys.get(toKey(publicKey))
@@ -22,5 +29,12 @@ export function webVerifyMany(signed: readonly SignedMessage[]): Promise<boolean
       )
     return crypto.subtle.verify('Ed25519', await key, signature as Source, message as Source)
   }
-  return Promise.all(signed.map((each) => verify(each).catch(() => false)))
+  const answers: Promise<boolean>[] = []
+  await (queue = queue.then(async () => {
+    for (const each of signed) {
+      answers.push(verify(each).catch(() => false))
+      if (++asked % SLICE === 0 && 'document' in globalThis) await nextTurn()
+    }
+  }))
+  return Promise.all(answers)
 }

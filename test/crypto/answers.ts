@@ -5,7 +5,8 @@ import { decode, encode, EncodingError } from '../../crypto/cbor.js'
 import { sha256 } from '../../crypto/hash.js'
 import { MerkleTree } from '../../crypto/merkle.js'
 import { seedFromPhrase } from '../../crypto/phrase.js'
-import { verify, verifyMany } from '../../crypto/signature.js'
+import { verify } from '../../crypto/signature.js'
+import { verifyMany } from '../../crypto/verify-many.js'
 import { fromJson } from '../../core/values/json.js'
 
 function isRefused(hex) {

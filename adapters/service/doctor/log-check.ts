@@ -1,7 +1,7 @@
 // Reads the whole log straight from storage, trusting nothing that was derived from it, and checks each change.
 
 import { concat, keyToBytes, type Bytes } from '../../../crypto/bytes.js'
-import { verifyMany } from '../../../crypto/signature.js'
+import { verifyMany } from '../../../crypto/verify-many.js'
 import { messageOf } from '../../../core/errors.js'
 import type { Change } from '../../../core/format/changes/change.js'
 import { parseChange, signedMessage } from '../../../core/format/changes/parse-change.js'

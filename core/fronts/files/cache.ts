@@ -1,7 +1,8 @@
 // Holds what can be fetched again to a size: the files that were read longest ago go first.
 
 import type { Key } from '../../../crypto/bytes.js'
-import { allHoldings, fileKey, holdingOf, putHolding, type Holding } from '../../state/files/holdings.js'
+import { fileKey, holdingOf, putHolding, type Holding } from '../../state/files/holdings.js'
+import { allHoldings } from '../../state/files/lookups.js'
 import { FileRoom } from '../../state/files/room.js'
 import { openSpace } from '../../state/spaces/space.js'
 import type { Host } from '../../state/transactions/transaction.js'

@@ -3,7 +3,8 @@
 import type { Id } from '../../../crypto/bytes.js'
 import type { FileKeeper, FileRef, Files, PartSource } from '../../ports/files.js'
 import type { Engine } from '../../state/engine.js'
-import { allHoldings, fileOf, OWN_FILE_NEWS } from '../../state/files/holdings.js'
+import { OWN_FILE_NEWS } from '../../state/files/holdings.js'
+import { allHoldings, fileOf } from '../../state/files/lookups.js'
 import { FileRoom } from '../../state/files/room.js'
 import { loadFileWork } from './loading.js'
 

@@ -7,15 +7,8 @@ import { blockHash, isPart } from '../../format/files/hashes.js'
 import { blockCount, storedBytes } from '../../format/files/parts.js'
 import type { FileKeeper, FileRef, KeepersWord } from '../../ports/files.js'
 import { noteSaved } from '../../road/seal/forgetting.js'
-import {
-  allHoldings,
-  holdingOf,
-  namingsKey,
-  putHolding,
-  readHolding,
-  type Holding,
-  type Namings,
-} from '../../state/files/holdings.js'
+import { holdingOf, namingsKey, putHolding, type Holding, type Namings } from '../../state/files/holdings.js'
+import { allHoldings, readHolding } from '../../state/files/lookups.js'
 import { namingKey } from '../../state/files/namings.js'
 import { FileRoom } from '../../state/files/room.js'
 import { savingKey } from '../../state/spaces/saving.js'

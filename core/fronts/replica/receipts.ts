@@ -5,9 +5,24 @@ import { pack } from '../../../crypto/cbor.js'
 import type { Receipt, Receipts } from '../../ports/replica.js'
 import { noteSaved } from '../../road/seal/forgetting.js'
 import type { Engine } from '../../state/engine.js'
-import { putSaving, savingKey, unsavedKey, withReceipt } from '../../state/spaces/saving.js'
-import { openSpace } from '../../state/spaces/space.js'
+import { countSigned, putSaving, savingKey, signedIn, unsavedKey, type Saving } from '../../state/spaces/saving.js'
+import { openSpace, type Space } from '../../state/spaces/space.js'
 import { TransactionLedger } from '../../state/transactions/ledger.js'
+
+const MAX_RECEIPTS = 8
+const MAX_RUNS = 64
+
+/** Gives the record with a keeper's new word in place of its last. */
+async function withReceipt(space: Space, saving: Saving, receipt: Receipt): Promise<Saving> {
+  const { keeper, length, lacking } = receipt
+  const saved =
+    (await signedIn(space, saving)) - (await countSigned(space, saving, [...lacking, [length, space.length]]))
+  // Past so many gaps, the rest is taken for one.
+  const runs: Receipt['lacking'] =
+    lacking.length > MAX_RUNS ? [...lacking.slice(0, MAX_RUNS), [lacking[MAX_RUNS]![0], length]] : lacking
+  const others = saving.receipts.filter((each) => each.keeper !== keeper)
+  return { ...saving, receipts: [{ ...receipt, lacking: runs, saved }, ...others].slice(0, MAX_RECEIPTS) }
+}
 
 export class EngineReceipts implements Receipts {
   constructor(private readonly engine: Engine) {}

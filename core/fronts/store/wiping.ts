@@ -2,7 +2,7 @@
 
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import type { Engine } from '../../state/engine.js'
-import { allHoldings } from '../../state/files/holdings.js'
+import { allHoldings } from '../../state/files/lookups.js'
 import { FileRoom } from '../../state/files/room.js'
 import { News } from '../../state/spaces/news.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'

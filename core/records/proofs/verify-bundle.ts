@@ -2,7 +2,7 @@
 
 import { equalBytes, keyToBytes, toId, toKey, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
 import { rootFromPath } from '../../../crypto/merkle.js'
-import { verifyMany } from '../../../crypto/signature.js'
+import { verifyMany } from '../../../crypto/verify-many.js'
 import { messageOf } from '../../errors.js'
 import { envelopeOf, inIdentity, isGenesis, parentsOf, type Change, type Header } from '../../format/changes/change.js'
 import { parseChange, signedMessage } from '../../format/changes/parse-change.js'

@@ -2,7 +2,7 @@
 
 import { equalBytes, keyToBytes, toId, type Bytes } from '../../../crypto/bytes.js'
 import { rootFromPath } from '../../../crypto/merkle.js'
-import { verifyMany } from '../../../crypto/signature.js'
+import { verifyMany } from '../../../crypto/verify-many.js'
 import { messageOf } from '../../errors.js'
 import {
   changeId,

@@ -1,7 +1,7 @@
 // A change from elsewhere, on its way in. Its body is read only once it is to be placed.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { verifyMany } from '../../../crypto/signature.js'
+import { verifyMany } from '../../../crypto/verify-many.js'
 import { messageOf } from '../../errors.js'
 import { parentsOf, type Change } from '../../format/changes/change.js'
 import { signedMessage } from '../../format/changes/parse-change.js'

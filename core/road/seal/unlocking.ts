@@ -1,11 +1,10 @@
-// Renders content whose key has come, or that has come itself, after its change was placed.
+// Renders content whose key has come after its change was placed.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { envelopeOf, type Change } from '../../format/changes/change.js'
+import type { Change } from '../../format/changes/change.js'
 import { decodedWeight, MAX_WEIGHT } from '../../format/changes/limits.js'
 import { sealingKeyOf } from '../../format/changes/sealing.js'
-import type { Held } from '../../rules/order/placement.js'
-import { lockedKey, missingKey } from '../../state/keyring/records.js'
+import { lockedKey } from '../../state/keyring/records.js'
 import { spaceKeys } from '../../state/keyring/spaces.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
 import { Space } from '../../state/spaces/space.js'
@@ -41,19 +40,4 @@ export async function unlockPage(space: Space): Promise<boolean> {
     opened.map((change) => space.keep(change)),
   )
   return true
-}
-
-/** Gives held changes the content that they lacked. Those that lack none are passed over. */
-export async function supply(space: Space, changes: readonly Change[]): Promise<void> {
-  const whole = changes.filter((change) => change.format === 2 && envelopeOf(change).content.length > 0)
-  const marks = await space.scope.getMany(whole.map(({ id }) => missingKey(space.id, id)))
-  const supplied: Held[] = []
-  for (const change of whole.filter((_, i) => marks[i])) {
-    const held = space.held(change.id)!
-    held.payload = change.payload
-    if (held.index < space.stored) space.supplied.add(held)
-    space.scope.put(missingKey(space.id, change.id), undefined)
-    supplied.push(held)
-  }
-  if (supplied.length > 0) await reopen(space, supplied)
 }

@@ -4,14 +4,13 @@ import type { Id, Key } from '../../../crypto/bytes.js'
 import { pack, unpack } from '../../../crypto/cbor.js'
 import { giveBack } from '../../ports/accounts.js'
 import type { FileRef } from '../../ports/files.js'
-import type { Storage } from '../../ports/storage.js'
 import { News, putChore } from '../spaces/news.js'
 import { putSaving, savingKey } from '../spaces/saving.js'
 import type { Space } from '../spaces/space.js'
 import { junkKey } from '../transactions/chores.js'
-import { readLedger, TransactionLedger } from '../transactions/ledger.js'
+import { TransactionLedger } from '../transactions/ledger.js'
 import { countKey, PREFIX, type RecordKey } from '../transactions/record-keys.js'
-import type { Environment, Transaction } from '../transactions/transaction.js'
+import type { Transaction } from '../transactions/transaction.js'
 
 export interface Holding {
   /** In the block store. It is never used twice. */
@@ -46,32 +45,14 @@ export interface Namings {
 /** Stands before a file's key, among a commit's types, when the file has become one to upload. */
 export const OWN_FILE_NEWS = '\0file'
 
-const HOLDING = 'file '
+export const HOLDING = 'file '
 
 export function fileKey({ id, size, space }: Omit<FileRef, 'space'> & { space: Id | '' }): Key {
   return id + countKey(size) + space
 }
 
-export function fileOf(key: Key): FileRef {
-  const size = [...key.slice(32, 36)].reduce((sum, byte) => sum * 256 + byte.charCodeAt(0), 0)
-  return { id: key.slice(0, 32) as Id, size, space: key.slice(36, 68) as Id }
-}
-
 export function namingsKey(file: Parameters<typeof fileKey>[0]): RecordKey<Namings> {
   return PREFIX.namings + fileKey(file)
-}
-
-export async function readHolding(
-  { records }: Pick<Environment, 'records'>,
-  file: FileRef,
-): Promise<Holding | undefined> {
-  const [stored] = await records([PREFIX.ledger + HOLDING + fileKey(file)])
-  return stored && (unpack(stored) as Holding)
-}
-
-export async function allHoldings(storage: Storage): Promise<[FileRef, Holding][]> {
-  const records = await readLedger(storage, HOLDING)
-  return records.map(([name, value]) => [fileOf(name.slice(HOLDING.length)), unpack(value) as Holding])
 }
 
 export async function holdingOf(transaction: Transaction, file: FileRef): Promise<Holding | undefined> {

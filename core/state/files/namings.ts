@@ -1,11 +1,9 @@
 // Which changes name each file. It is read from terms, so a relay knows it as well as a reader.
 
-import { equalBytes, toId, type Id } from '../../../crypto/bytes.js'
-import { FILE_KEY_BYTES } from '../../format/changes/content.js'
+import { toId, type Id } from '../../../crypto/bytes.js'
 import type { Create } from '../../format/changes/operation.js'
 import type { FileRef } from '../../ports/files.js'
-import { effectOf, type Held } from '../../rules/order/placement.js'
-import { loadContents } from '../keyring/contents.js'
+import type { Held } from '../../rules/order/placement.js'
 import type { Space } from '../spaces/space.js'
 import { countKey, PREFIX, type RecordKey } from '../transactions/record-keys.js'
 import { fileKey, holdingOf, namingsKey, putHolding } from './holdings.js'
@@ -41,17 +39,5 @@ export async function noteNaming(space: Space, change: Held, naming: Naming | un
     const isBack = was === 'hidden' && naming === 'live' && holding.isWhole && !holding.paid
     const next = isBack ? { ...holding, own: holding.own ?? 'brought', relays: [], isSpread: false } : holding
     await putHolding(space, file, kept > 0 ? next : undefined)
-  }
-}
-
-/** The key that each change gives for a file, where this device can open that. The oldest comes first. */
-export async function* keysOf(space: Space, file: FileRef): AsyncGenerator<Uint8Array> {
-  let last: Uint8Array | undefined
-  for (const [, [id]] of await space.transaction.scan(namingKey(file, undefined))) {
-    const [change] = (await space.load([id])) as [Held]
-    await loadContents(space, [change])
-    const at = FILE_KEY_BYTES * filesOf(change).findIndex((each) => each.id === file.id)
-    const key = (effectOf(change) as Create).fileKeys?.subarray(at, at + FILE_KEY_BYTES)
-    if (key && !(last && equalBytes(last, key))) yield (last = key)
   }
 }

@@ -28,9 +28,6 @@ export interface Saving {
 /** Stands among a commit's types when what is saved has changed; and again before the id of each such space, or `*`. */
 export const SAVING_NEWS = '\0saving'
 
-const MAX_RECEIPTS = 8
-const MAX_RUNS = 64
-
 export function savingKey(space: Id | ''): RecordKey<Saving> {
   return PREFIX.saving + space
 }
@@ -47,7 +44,7 @@ export function tellOfSaving({ transaction, id }: Space): void {
     .add(SAVING_NEWS + id)
 }
 
-async function countSigned(space: Space, { signers }: Saving, runs: Receipt['lacking']): Promise<number> {
+export async function countSigned(space: Space, { signers }: Saving, runs: Receipt['lacking']): Promise<number> {
   let count = 0
   for (const [start, end] of runs) {
     for (let from = start; from < end; from += 256)
@@ -59,7 +56,7 @@ async function countSigned(space: Space, { signers }: Saving, runs: Receipt['lac
 }
 
 /** The space's own record has the count, so that a write takes no other. A repair makes that record anew. */
-async function signedIn(space: Space, saving: Saving): Promise<number> {
+export async function signedIn(space: Space, saving: Saving): Promise<number> {
   return space.record!.signedHere ?? countSigned(space, saving, [[0, space.length]])
 }
 
@@ -96,16 +93,4 @@ export async function putSaving(space: Space, saving: Saving): Promise<void> {
   space.scope.put(savingKey(space.id), saving)
   space.scope.put(unsavedKey(space.id), (await unsavedIn(space, saving)) > 0 || undefined)
   tellOfSaving(space)
-}
-
-/** Gives the record with a keeper's new word in place of its last. */
-export async function withReceipt(space: Space, saving: Saving, receipt: Receipt): Promise<Saving> {
-  const { keeper, length, lacking } = receipt
-  const saved =
-    (await signedIn(space, saving)) - (await countSigned(space, saving, [...lacking, [length, space.length]]))
-  // Past so many gaps, the rest is taken for one.
-  const runs: Receipt['lacking'] =
-    lacking.length > MAX_RUNS ? [...lacking.slice(0, MAX_RUNS), [lacking[MAX_RUNS]![0], length]] : lacking
-  const others = saving.receipts.filter((each) => each.keeper !== keeper)
-  return { ...saving, receipts: [{ ...receipt, lacking: runs, saved }, ...others].slice(0, MAX_RECEIPTS) }
 }
