@@ -127,6 +127,11 @@ export interface Commit {
   records: [key: Key, value: Uint8Array | undefined][]
   /** New entries, each space's in rising order. An entry whose `space` and `index` are taken replaces that one. */
   append: LogEntry[]
+  /**
+   * The ids of those entries that are new to the store: their place in the log is free, and no row or search entry has
+   * one as its hash yet. An adapter need not look for what they would replace. It may also ignore this.
+   */
+  fresh?: Id[]
   /** New placements for entries that are already stored. */
   placements: (LogAddress & { placement: Uint8Array })[]
   /** Entries whose payload leaves the database. */

@@ -2,7 +2,8 @@
 
 import { openDB } from 'idb'
 import { toId } from '../../crypto/bytes.js'
-import { verify, verifyMany } from '../../crypto/signature.js'
+import { verify } from '../../crypto/signature.js'
+import { verifyMany } from '../../crypto/verify-many.js'
 import { parseChange } from '../../core/format/changes/parse-change.js'
 import {
   DocumentStore,
@@ -14,7 +15,9 @@ import {
 import { withTypes } from '../adapters/platform/browser/chat.js'
 
 export { keystoreContract, optionalStorageContract, storageContract } from '../../adapters/testing/index.js'
+export { LATER } from '../../adapters/storage/indexeddb/indexeddb-persistence.js'
 export * from '../adapters/platform/browser/chat.js'
+export { exercisePacks } from '../adapters/storage/indexeddb/exercise-packs.js'
 export { sealingAnswers } from '../crypto/sealing-answers.js'
 export { answers, signedOf } from '../crypto/answers.js'
 export { fromHex, IndexedDbPersistence, toHex, verifyMany }

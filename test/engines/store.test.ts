@@ -9,6 +9,7 @@ import { concat, fromHex, toHex, toId } from '../../crypto/bytes.js'
 import { bodyOf, changeBytes } from '../../core/format/changes/change.js'
 import { parseChange } from '../../core/format/changes/parse-change.js'
 import { ok, startDiscussion, texts, withTypes } from '../adapters/platform/browser/chat.js'
+import { exercisePacks } from '../adapters/storage/indexeddb/exercise-packs.js'
 import { expected, sealingExpected, sealingVectors, vectors } from '../crypto/vectors.js'
 import { ENGINES } from '../support/engines.js'
 import { forge, logOf, messageOf } from '../support/forging.js'
@@ -44,6 +45,31 @@ inEachEngine(new URL('store-page.ts', import.meta.url), ({ engine, sharedTab }) 
         i,
       ))
   }
+
+  it.each([
+    [1, 'as it is'],
+    [2, 'without getAllRecords'],
+  ])('runs and packs give the answers that SQLite gives (seed %i, in the engine %s)', async (seed) => {
+    const sqlite = new SqlitePersistence(':memory:')
+    onTestFinished(() => sqlite.close())
+    const { answers, kinds } = await run(async (seed) => {
+      const { getAllRecords } = IDBIndex.prototype
+      if (seed === 2) delete IDBIndex.prototype.getAllRecords
+      await app.LATER.load()
+      const storage = new app.IndexedDbPersistence(`packs ${seed}`, { persist: false })
+      const answers = await app.exercisePacks(storage, seed)
+      if (getAllRecords) IDBIndex.prototype.getAllRecords = getAllRecords
+      const { db } = storage
+      const kinds = [
+        db.count('runs'),
+        db.count('documents'),
+        ...['spans', 'sorts'].map((name) => db.countFromIndex('packs', name)),
+      ]
+      return { answers, kinds: await Promise.all(kinds) }
+    }, seed)
+    expect(answers).toEqual(await exercisePacks(sqlite, seed))
+    expect(kinds).not.toContain(0)
+  })
 
   it('the vectors give the answers that they give on Node', async () => {
     expect(await run((vectors) => app.answers(vectors), vectors)).toEqual(expected)

@@ -7,6 +7,7 @@ import { asId, parseId } from '../../../core/values/ids.js'
 import { webSockets } from '../../../sync/network/websocket.js'
 import { Peer, type PeerOptions as CommonOptions } from '../../../sync/peer.js'
 import { IndexedDbPersistence } from '../../storage/indexeddb/indexeddb-persistence.js'
+import { LAYOUT } from '../../storage/indexeddb/layout.js'
 import { DialList } from './dial-list.js'
 import type { DirectTransport } from './direct.js'
 import { TabPeer, type BrowserPeer } from './tab-peer.js'
@@ -47,7 +48,8 @@ export async function createPeer(options: PeerOptions): Promise<BrowserPeer> {
     )
   }
   const uid = 'uid' in options ? idToHex(parseId(options.uid, 'uid')) : ''
-  const peer = new TabPeer(`varve:peer:${uid}:${storage.name}`, start, options)
+  // A tab that knows only an earlier layout can no longer open the database, and must not lead those that can.
+  const peer = new TabPeer(`varve:peer:${LAYOUT.version}:${uid}:${storage.name}`, start, options)
   // While this tab leads, its own peer is the newer source, and is asked instead.
   const release = options.store.replica.files.useSource(
     asId(uid),

@@ -1,62 +1,87 @@
 // Writes one commit in one transaction.
 
-import { unwrap, wrap } from 'idb'
-import { concat, equalBytes } from '../../../crypto/bytes.js'
-import { droppedTables, type Commit, type LogAddress, type LogEntry } from '../../../core/ports/storage.js'
+import { wrap } from 'idb'
+import { equalBytes } from '../../../crypto/bytes.js'
+import { droppedTables, emptyCommit, type Commit, type LogAddress, type LogEntry } from '../../../core/ports/storage.js'
 import { cloneValue } from '../../../core/values/normalize.js'
 import type { Writing } from './connection.js'
-import { AUDIT_INDEX, auditSorts, sortKeys, startingWith, type StoredDocument } from './layout.js'
-import { addNotice } from './notices.js'
-import { getEach, SLICE } from './reads.js'
+import {
+  AUDIT_INDEX,
+  auditSorts,
+  exact,
+  sortKeys,
+  startingWith,
+  storedEntry,
+  storedRow,
+  type StoredDocument,
+} from './layout.js'
+import { addNotice, lastNotice } from './notices.js'
+import { getEach, SLICE, source } from './requests.js'
+import { unpack } from './unpacking.js'
 
 /** A transaction holds up the readers of each store that it names, so it names only those that it needs. */
 export function storesOf(commit: Commit): string[] {
   const audit = commit.audit.put.length + commit.audit.remove.length
   const dropped = droppedTables(commit).length
+  const log = commit.append.length + commit.placements.length + commit.evict.length + commit.discard.length
+  const packs = commit.resetDocuments.length + commit.documents.length + commit.search.length + dropped
   const needs = {
     records: 1,
-    log: commit.append.length + commit.placements.length + commit.evict.length + commit.discard.length,
-    documents: commit.resetDocuments.length + commit.documents.length + dropped + audit,
+    log,
+    runs: log,
+    documents: packs + audit,
+    search: packs,
+    packs,
     temporal: commit.resetTemporal.length + commit.temporal.length + dropped,
-    search: commit.search.length,
     audit,
     notices: commit.notice ? 1 : 0,
   }
   return Object.entries(needs).flatMap(([store, count]) => (count > 0 ? [store] : []))
 }
 
-/** Gives `false` if an expectation fails, and else the number of the commit's notice, if it has one. */
+/**
+ * Gives `false` if an expectation fails, and else the number of the commit's notice, if it has one.
+ *
+ * @param pack Without it, all is stored alone, which is only slower.
+ */
 export async function applyCommit(
   transaction: Writing,
   commit: Commit,
   writer: string,
+  pack: ((transaction: Writing, commit: Commit) => Promise<Commit>) | undefined,
 ): Promise<false | { notice?: number }> {
-  const raw = unwrap(transaction as never) as unknown as IDBTransaction
   const expected = commit.expect.map(([key]) => key)
-  const held = await getEach<Uint8Array>(raw.objectStore('records'), expected)
+  const [held, last] = await Promise.all([
+    getEach<Uint8Array>(source(transaction, 'records'), expected),
+    commit.notice ? lastNotice(transaction) : 0,
+  ])
   const holds = commit.expect.every(([, value], at) =>
     value && held[at] ? equalBytes(value, held[at]) : !value && !held[at],
   )
   if (!holds) return false
 
   let made = 0
-  // Waiting for one of its own requests keeps the transaction open, and lets the page draw.
-  for (const request of writes(raw, commit)) if (++made % SLICE === 0) await wrap(request)
-  await amend(raw, commit.placements, ({ placement }) => ({ placement: exact(placement) }))
-  await amend(raw, commit.evict, () => ({ payload: null }))
-  return commit.notice ? { notice: await addNotice(transaction, { writer, bytes: exact(commit.notice) }) } : {}
+  const write = async (parts: Partial<Commit>): Promise<void> => {
+    // Waiting for one of its own requests keeps the transaction open, and lets the page draw.
+    for (const request of writes(transaction, { ...emptyCommit(), ...parts }))
+      if (++made % SLICE === 0) await wrap(request)
+  }
+  await unpack(transaction, commit, write)
+  await write((await pack?.(transaction, commit)) ?? commit)
+  await amend(transaction, commit.placements, ({ placement }) => ({ placement: exact(placement) }))
+  await amend(transaction, commit.evict, () => ({ payload: null }))
+  if (!commit.notice) return {}
+  addNotice(transaction, last + 1, { writer, bytes: exact(commit.notice) })
+  return { notice: last + 1 }
 }
 
-function* writes(transaction: IDBTransaction, commit: Commit): Generator<IDBRequest> {
-  const store = (name: string): IDBObjectStore => transaction.objectStore(name)
+function* writes(transaction: Writing, commit: Commit): Generator<IDBRequest> {
+  const store = (name: string): IDBObjectStore => source(transaction, name)
   for (const [key, value] of commit.records) {
     yield value ? store('records').put(exact(value), key) : store('records').delete(key)
   }
   for (const { space, index } of commit.discard) yield store('log').delete([space, index])
-  for (const { id, space, index, time, header, payload, placement } of commit.append) {
-    const bytes = { header: exact(header), payload: payload && exact(payload), placement: exact(placement) }
-    yield store('log').put({ id, space, index, time, ...bytes } satisfies LogEntry)
-  }
+  for (const entry of commit.append) yield store('log').put(storedEntry(entry))
   for (const name of droppedTables(commit)) {
     for (const kind of ['documents', 'temporal']) yield store(kind).delete(startingWith(name))
   }
@@ -65,7 +90,7 @@ function* writes(transaction: IDBTransaction, commit: Commit): Generator<IDBRequ
   for (const { table, put, remove } of commit.documents) {
     for (const hash of remove) yield store('documents').delete([table.name, hash])
     for (const row of put) {
-      const stored: StoredDocument = { row: { ...row, doc: cloneValue(row.doc) }, sorts: sortKeys(table.name, row) }
+      const stored: StoredDocument = { row: storedRow(row), sorts: sortKeys(table.name, row) }
       yield store('documents').put(stored, [table.name, row.hash])
     }
   }
@@ -91,21 +116,16 @@ function* writes(transaction: IDBTransaction, commit: Commit): Generator<IDBRequ
 }
 
 async function amend<A extends LogAddress>(
-  transaction: IDBTransaction,
+  transaction: Writing,
   addresses: A[],
   change: (address: A) => Partial<LogEntry>,
 ): Promise<void> {
   for (let at = 0; at < addresses.length; at += SLICE) {
-    const log = transaction.objectStore('log')
+    const log = source(transaction, 'log')
     const slice = addresses.slice(at, at + SLICE)
     const keys = slice.map(({ space, index }) => [space, index])
     for (const [n, entry] of (await getEach<LogEntry>(log, keys)).entries()) {
       if (entry) log.put({ ...entry, ...change(slice[n]!) })
     }
   }
-}
-
-/** IndexedDB stores the whole buffer behind a view, which for a synced change is the frame that it came in. */
-function exact(bytes: Uint8Array): Uint8Array {
-  return bytes.byteLength === bytes.buffer.byteLength ? bytes : concat(bytes)
 }

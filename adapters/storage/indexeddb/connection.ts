@@ -2,11 +2,17 @@
 
 import { openDB, type IDBPDatabase, type IDBPTransaction } from 'idb'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import { FORMAT_VERSION } from '../../../core/ports/storage.js'
 import { away, undoOnLeaving, watchLeaving } from './leaving.js'
 
 export type Reading = IDBPTransaction<unknown, string[], 'readonly'>
 export type Writing = IDBPTransaction<unknown, string[], 'readwrite'>
+export type Upgrading = IDBPTransaction<unknown, string[], 'versionchange'>
+
+export interface Layout {
+  version: number
+  /** Brings a database up from an earlier version, or from 0 if it is new. If it throws, that stays as it was. */
+  upgrade(db: IDBPDatabase, from: number, transaction: Upgrading): void
+}
 
 const TURNS = 4
 
@@ -33,7 +39,7 @@ export class Connection {
 
   constructor(
     private readonly name: string,
-    private readonly create: (db: IDBPDatabase) => void,
+    private readonly layout: Layout,
     private readonly timeout = 30_000,
     private readonly inspector?: Inspector,
   ) {}
@@ -177,8 +183,18 @@ export class Connection {
     }
     watchLeaving()
     let db: IDBPDatabase | undefined
-    const opening = openDB(this.name, FORMAT_VERSION, {
-      upgrade: this.create,
+    let refusal: unknown
+    const opening = openDB(this.name, this.layout.version, {
+      upgrade: (db, from, _, transaction) => {
+        // If it fails, so does the opening.
+        transaction.done.catch(() => undefined)
+        try {
+          this.layout.upgrade(db, from, transaction)
+        } catch (error) {
+          refusal = error
+          transaction.abort()
+        }
+      },
       // Another tab is deleting or upgrading the database, and would wait for this one for ever.
       blocking: () => this.drop(db),
       terminated: () => {
@@ -195,7 +211,7 @@ export class Connection {
         (late) => late.close(),
         () => undefined,
       )
-      throw error
+      throw refusal ?? error
     }
   }
 
@@ -217,7 +233,7 @@ function explain(cause: unknown, name: string): VarveError {
     case 'QuotaExceededError':
       return error('STORAGE_FULL', "This site's storage quota is full, and nothing was written. Free some space.")
     case 'VersionError':
-      return error('UNKNOWN_FORMAT', `${database} has a format later than ${FORMAT_VERSION}. Reload, or upgrade varve.`)
+      return error('UNKNOWN_FORMAT', `${database} was written by a later release. Reload, or upgrade varve.`)
     case 'NotFoundError':
       return error('NOT_A_STORE', `${database} was not made by Varve. Give the store another name.`)
     case 'SecurityError':

@@ -53,7 +53,7 @@ export class IndexedDbKeystore implements Keystore {
 
   /** @param name The name of its IndexedDB database. */
   constructor(name: string) {
-    this.connection = new Connection(name, createStores)
+    this.connection = new Connection(name, { version: 1, upgrade: createStores })
   }
 
   async generate(role: StoredKey['role'], uid: Id | undefined): Promise<Id> {

@@ -1,6 +1,6 @@
 // A store in a browser's IndexedDB, which any number of tabs and workers may share.
 
-import { unwrap, type IDBPDatabase } from 'idb'
+import type { IDBPDatabase } from 'idb'
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { StorageHost } from '../../../core/fronts/store/hosting.js'
@@ -19,15 +19,26 @@ import type {
   TemporalRow,
   TemporalTable,
 } from '../../../core/ports/storage.js'
+import { Code } from '../../../core/values/code.js'
 import { answerTime } from '../connecting/deadline.js'
 import { applyCommit, storesOf } from './commit.js'
 import { Connection } from './connection.js'
 import { wipeDrafts } from './drafts.js'
 import { IndexedDbKeystore } from './indexeddb-keystore.js'
-import { between, createStores, sortRange, type StoredDocument } from './layout.js'
+import { between, LAYOUT } from './layout.js'
+import { entries, log } from './log.js'
 import { Lookout } from './lookout.js'
 import { forgetNotices, Notices } from './notices.js'
-import { auditRows, getEach, scan, search, searchEntries, searchHashes, temporalRows } from './reads.js'
+import { getEach, scan, source } from './requests.js'
+import { search } from './search.js'
+import { countDocuments, documents, scanDocuments, temporalRows } from './tables.js'
+
+export const LATER = /* @__PURE__ */ new Code('this call', () => import('./later.js'), 'pack')
+
+/** Nothing waits for this: until it has come, commits are not packed. */
+function fetchLater(): void {
+  if (!LATER.module) LATER.load().catch(() => undefined)
+}
 
 export interface IndexedDbOptions {
   /** `strict` flushes every commit to disk, so that it survives a power cut as well as a crash. */
@@ -64,8 +75,8 @@ export class IndexedDbPersistence implements Storage {
     if (![undefined, 'relaxed', 'strict'].includes(options.durability)) {
       throw new VarveError('INVALID_ARGUMENT', `"durability" is 'relaxed' or 'strict'`)
     }
-    this.lookout = new Lookout(name, () => this.connection.ready())
-    this.connection = new Connection(name, createStores, answerTime(options.timeout), this.lookout)
+    this.lookout = new Lookout(name, () => this.connection.ready(), fetchLater)
+    this.connection = new Connection(name, LAYOUT, answerTime(options.timeout), this.lookout)
     this.notices = new Notices(name, this.connection)
   }
 
@@ -108,34 +119,28 @@ export class IndexedDbPersistence implements Storage {
   }
 
   records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
-    return this.connection.read(['records'], (transaction) => getEach(unwrap(transaction.objectStore('records')), keys))
+    return this.connection.read(['records'], (transaction) => getEach(source(transaction, 'records'), keys))
   }
 
-  scanRecords({ from, to, limit, reverse = false }: KeyRange): Promise<[Key, Uint8Array][]> {
-    return this.connection.read(['records'], (transaction) =>
-      scan(transaction.objectStore('records'), between(from, to), limit, reverse),
-    )
+  scanRecords({ from, to, limit, reverse }: KeyRange): Promise<[Key, Uint8Array][]> {
+    return this.connection.read(['records'], async (transaction) => {
+      const page = <T>(method: 'getAll' | 'getAllKeys'): Promise<T[]> =>
+        scan(source(transaction, 'records'), method, between(from, to), limit, reverse)
+      const [keys, values] = await Promise.all([page<Key>('getAllKeys'), page<Uint8Array>('getAll')])
+      return keys.map((key, at) => [key, values[at]!])
+    })
   }
 
   entries(ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
-    return this.connection.read(['log'], (transaction) =>
-      getEach(unwrap(transaction.objectStore('log')).index('id'), ids),
-    )
+    return this.connection.read(['log', 'runs'], (transaction) => entries(transaction, ids))
   }
 
   log(space: Id, from: number, to: number): Promise<LogEntry[]> {
-    return this.connection.read(['log'], async (transaction) => {
-      const range = between([space, from], [space, to])
-      return range ? (transaction.objectStore('log').getAll(range) as Promise<LogEntry[]>) : []
-    })
+    return this.connection.read(['log', 'runs'], (transaction) => log(transaction, space, from, to))
   }
 
   documents(table: DocumentTable, hashes: readonly Id[]): Promise<(DocumentRow | undefined)[]> {
-    return this.connection.read(['documents'], async (transaction) => {
-      const keys = hashes.map((hash) => [table.name, hash])
-      const found = await getEach<StoredDocument>(unwrap(transaction.objectStore('documents')), keys)
-      return found.map((stored) => stored?.row)
-    })
+    return this.connection.read(['documents', 'packs'], (transaction) => documents(transaction, table.name, hashes))
   }
 
   scanDocuments(
@@ -143,18 +148,13 @@ export class IndexedDbPersistence implements Storage {
     range: IndexRange,
     page: { limit: number; reverse: boolean },
   ): Promise<DocumentRow[]> {
-    return this.connection.read(['documents'], async (transaction) => {
-      const sorts = transaction.objectStore('documents').index('sorts')
-      const found = await scan<unknown, StoredDocument>(sorts, sortRange(table.name, range), page.limit, page.reverse)
-      return found.map(([, stored]) => stored.row)
-    })
+    return this.connection.read(['documents', 'packs'], (transaction) =>
+      scanDocuments(transaction, table.name, range, page),
+    )
   }
 
   countDocuments(table: DocumentTable, range: IndexRange): Promise<number> {
-    return this.connection.read(['documents'], async (transaction) => {
-      const keys = sortRange(table.name, range)
-      return keys ? transaction.objectStore('documents').index('sorts').count(keys) : 0
-    })
+    return this.connection.read(['documents', 'packs'], (transaction) => countDocuments(transaction, table.name, range))
   }
 
   temporalRows(table: TemporalTable, filter: { docHash?: Id; at?: number }): Promise<TemporalRow[]> {
@@ -162,25 +162,30 @@ export class IndexedDbPersistence implements Storage {
   }
 
   search(prefixes: readonly string[], section: string | undefined): Promise<Id[]> {
-    return this.connection.read(['search'], (transaction) => search(transaction, prefixes, section))
+    return this.connection.read(['search', 'packs'], (transaction) => search(transaction, prefixes, section))
   }
 
-  searchEntries(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
-    return this.connection.read(['search'], (transaction) => searchEntries(transaction, hashes))
+  async searchEntries(hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+    const { searchEntries } = LATER.module ?? (await LATER.load())
+    return this.connection.read(['search', 'packs'], (transaction) => searchEntries(transaction, hashes))
   }
 
-  searchHashes(page: { after?: Id; limit: number }): Promise<Id[]> {
-    return this.connection.read(['search'], (transaction) => searchHashes(transaction, page))
+  async searchHashes(page: { after?: Id; limit: number }): Promise<Id[]> {
+    const { searchHashes } = LATER.module ?? (await LATER.load())
+    return this.connection.read(['search', 'packs'], (transaction) => searchHashes(transaction, page))
   }
 
-  audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }> {
+  async audit(filter: AuditFilter): Promise<{ rows: AuditRow[]; total: number }> {
+    const { auditRows } = LATER.module ?? (await LATER.load())
     return this.connection.read(['audit', 'documents'], (transaction) => auditRows(transaction, filter))
   }
 
   async commit(commit: Commit): Promise<boolean> {
+    // The page may have been offline when it opened the database.
+    if (commit.append.length > 1) fetchLater()
     const durable = commit.durable || this.options.durability === 'strict'
     const done = await this.connection.write(storesOf(commit), durable, (transaction) => {
-      return applyCommit(transaction, commit, this.notices.writer)
+      return applyCommit(transaction, commit, this.notices.writer, LATER.module?.pack)
     })
     if (!done) return false
     if (done.notice !== undefined) this.notices.announce(done.notice)

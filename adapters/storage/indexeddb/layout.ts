@@ -1,4 +1,4 @@
-// The object stores and their keys. They are fixed: a version upgrade would need every other tab to let go first.
+// The object stores and their keys. Types do not add to them: a version upgrade needs every other tab to let go first.
 //
 // | store     | key                      | value                                                   |
 // |-----------|--------------------------|---------------------------------------------------------|
@@ -9,30 +9,89 @@
 // | search    | hash                     | { words }: one [section, word] a word                   |
 // | audit     | id                       | an AuditRow                                             |
 // | notices   | a number from 1          | bytes; under 0, the last number used; below, marks.ts   |
+// | runs      | [space, last, first]     | a Run: log entries that one commit brought              |
+// | packs     | a number                 | a Pack: rows that one commit brought, with their words  |
+//
+// A request costs a browser far more than its bytes do, so what is new in a large commit goes into runs and packs.
+// They are never changed. A write to anything in one first moves all of it to `log`, or to `documents` and `search`,
+// so each entry, row and search entry is in one place only.
 //
 // The audit log's index by entity is in `documents`, as the table `varve_audit`: { row, sorts } for each row.
 //
 // A `Key` is a string whose code units are its bytes, so IndexedDB sorts it in byte order as it stands.
 
-import type { IDBPDatabase } from 'idb'
-import type { AuditRow, DocumentRow, IndexRange } from '../../../core/ports/storage.js'
+import { concat, type Id } from '../../../crypto/bytes.js'
+import type {
+  AuditRow,
+  DocumentIndex,
+  DocumentRow,
+  IndexRange,
+  LogEntry,
+  SearchEntry,
+} from '../../../core/ports/storage.js'
+import { cloneValue } from '../../../core/values/normalize.js'
+import type { Layout } from './connection.js'
 import { markAsNew } from './marks.js'
+
+/** A table, one of its indexes, and a row's columns there. */
+export type SortKey = (string | number)[]
 
 export interface StoredDocument {
   row: DocumentRow
-  sorts: IDBValidKey[]
+  sorts: SortKey[]
 }
 
-export function createStores(db: IDBPDatabase): void {
-  db.createObjectStore('records')
-  db.createObjectStore('log', { keyPath: ['space', 'index'] }).createIndex('id', 'id')
-  db.createObjectStore('documents').createIndex('sorts', 'sorts', { multiEntry: true })
-  db.createObjectStore('temporal')
-  db.createObjectStore('search').createIndex('words', 'words', { multiEntry: true })
-  const audit = db.createObjectStore('audit', { keyPath: 'id' })
-  audit.createIndex('time', 'timestamp')
-  audit.createIndex('operation', ['operation', 'timestamp'])
-  markAsNew(db.createObjectStore('notices'))
+/** Entries of one space, with indexes that follow each other. */
+export interface Run {
+  entries: LogEntry[]
+  ids: Id[]
+}
+
+export type RunKey = [space: Id, last: number, first: number]
+
+/** The most rows in a pack. Stored data depends on it. */
+export const PACK_ROWS = 16
+
+export interface Pack {
+  table: string
+  rows: DocumentRow[]
+  /** The search entries of those rows that have one. */
+  search: SearchEntry[]
+  /** The rows' hashes. */
+  ids: Id[]
+  /** The words of `search`, each once. */
+  words: string[]
+  /**
+   * The greatest key of the rows, in each index where they are a span: there are `PACK_ROWS` of them, and no other span
+   * reaches between the least and the greatest. One index entry then does for all.
+   */
+  spans: SortKey[]
+  /** The key of each row in the other indexes. */
+  sorts: SortKey[]
+}
+
+/** Version 2 adds two stores and moves nothing. Tabs that know only version 1 would miss what is in those. */
+export const LAYOUT: Layout = {
+  version: 2,
+  upgrade(db, from, transaction) {
+    const multiEntry = { multiEntry: true }
+    if (from === 0) {
+      db.createObjectStore('records')
+      db.createObjectStore('log', { keyPath: ['space', 'index'] }).createIndex('id', 'id')
+      db.createObjectStore('documents').createIndex('sorts', 'sorts', multiEntry)
+      db.createObjectStore('temporal')
+      db.createObjectStore('search').createIndex('words', 'words', multiEntry)
+      const audit = db.createObjectStore('audit', { keyPath: 'id' })
+      audit.createIndex('time', 'timestamp')
+      audit.createIndex('operation', ['operation', 'timestamp'])
+      markAsNew(db.createObjectStore('notices'))
+    }
+    // This throws in another program's database.
+    for (const name of ['records', 'notices']) transaction.objectStore(name)
+    db.createObjectStore('runs').createIndex('ids', 'ids', multiEntry)
+    const packs = db.createObjectStore('packs', { autoIncrement: true })
+    for (const name of ['table', 'ids', 'words', 'spans', 'sorts']) packs.createIndex(name, name, multiEntry)
+  },
 }
 
 /** An array sorts after every number and string, so this follows each key that starts with `columns`. */
@@ -49,18 +108,28 @@ export function between(from: IDBValidKey, to: IDBValidKey): IDBKeyRange | undef
   return indexedDB.cmp(from, to) < 0 ? IDBKeyRange.bound(from, to, false, true) : undefined
 }
 
-export function sortKeys(
-  table: string,
-  { uid, parent, createdAt, updatedAt, tick, keys, hash }: DocumentRow,
-): IDBValidKey[] {
-  const tail = [createdAt, tick, hash]
-  return [
-    [table, 'createdAt', ...tail],
-    [table, 'updatedAt', updatedAt, ...tail],
-    [table, 'uid', uid, ...tail],
-    ...(parent === undefined ? [] : [[table, 'parent', parent, ...tail]]),
-    ...keys.map((key, index) => [table, index, key, ...tail]),
-  ]
+/** `undefined` if the row is not in that index. */
+export function sortKey(table: string, index: DocumentIndex, row: DocumentRow): SortKey | undefined {
+  const tail = [row.createdAt, row.tick, row.hash]
+  if (index === 'createdAt') return [table, index, ...tail]
+  const first = typeof index === 'number' ? row.keys[index] : row[index]
+  return first === undefined ? undefined : [table, index, first, ...tail]
+}
+
+export function indexesOf(row: DocumentRow): DocumentIndex[] {
+  return ['createdAt', 'updatedAt', 'uid', 'parent', ...row.keys.keys()]
+}
+
+export function sortKeys(table: string, row: DocumentRow): SortKey[] {
+  return indexesOf(row)
+    .map((index) => sortKey(table, index, row)!)
+    .filter(Boolean)
+}
+
+/** Orders the keys of one index as IndexedDB does, and many times faster than `indexedDB.cmp`. */
+export function compareKeys(a: SortKey, b: SortKey): number {
+  const at = a.findIndex((column, n) => column !== b[n])
+  return at < 0 ? 0 : a[at]! < b[at]! ? -1 : 1
 }
 
 export function sortRange(table: string, { index, lower, upper }: IndexRange): IDBKeyRange | undefined {
@@ -80,4 +149,25 @@ export function auditSorts({ entity_id, record_id = entity_id, operation, timest
   return [entity_id, record_id].flatMap((entity) =>
     [undefined, operation].map((each) => [...auditPrefix(entity, each), timestamp]),
   )
+}
+
+/** IndexedDB stores the whole buffer behind a view, which for a synced change is the frame that it came in. */
+export function exact(bytes: Uint8Array): Uint8Array {
+  return bytes.byteLength === bytes.buffer.byteLength ? bytes : concat(bytes)
+}
+
+export function storedEntry({ id, space, index, time, header, payload, placement }: LogEntry): LogEntry {
+  return {
+    id,
+    space,
+    index,
+    time,
+    header: exact(header),
+    payload: payload && exact(payload),
+    placement: exact(placement),
+  }
+}
+
+export function storedRow(row: DocumentRow): DocumentRow {
+  return { ...row, doc: cloneValue(row.doc) }
 }

@@ -24,6 +24,7 @@ export class Lookout implements Inspector {
   constructor(
     private readonly name: string,
     private readonly reopen: () => Promise<void>,
+    private readonly onOpened: () => void,
   ) {}
 
   onCleared(listener: (error: VarveError) => void): () => void {
@@ -39,6 +40,7 @@ export class Lookout implements Inspector {
   async inspect(db: IDBPDatabase): Promise<void> {
     const before = this.found
     this.found = { ...(await readMarks(db)), db }
+    this.onOpened()
     if (!before || before.birth === this.found.birth || this.listeners.size === 0) return
     this.clearings++
     for (const { listener } of [...this.listeners]) {

@@ -3,7 +3,8 @@
 
 import { toHex } from '../../../crypto/bytes.js'
 import { Listeners } from '../connecting/listeners.js'
-import type { Connection, Writing } from './connection.js'
+import type { Connection, Reading, Writing } from './connection.js'
+import { source } from './requests.js'
 
 interface Notice {
   /** The handle that made the commit. */
@@ -16,11 +17,16 @@ const LAST = 0
 const KEPT = 256
 const POLL_MS = 5000
 
-export async function addNotice(transaction: Writing, notice: Notice): Promise<number> {
-  const store = transaction.objectStore('notices')
-  const number = (((await store.get(LAST)) as number | undefined) ?? 0) + 1
-  await Promise.all([store.put(number, LAST), store.put(notice, number), number > KEPT && store.delete(number - KEPT)])
-  return number
+export async function lastNotice(transaction: Reading | Writing): Promise<number> {
+  return ((await transaction.objectStore('notices').get(LAST)) as number | undefined) ?? 0
+}
+
+/** @param number One more than the last. */
+export function addNotice(transaction: Writing, number: number, notice: Notice): void {
+  const store = source(transaction, 'notices')
+  store.put(number, LAST)
+  store.put(notice, number)
+  if (number > KEPT) store.delete(number - KEPT)
 }
 
 export async function forgetNotices(transaction: Writing): Promise<void> {
@@ -96,7 +102,7 @@ export class Notices {
     const [last, fresh, missed] = await this.connection.read(['notices'], (transaction) => {
       const store = transaction.objectStore('notices')
       return Promise.all([
-        store.get(LAST).then((number?: number) => number ?? 0),
+        lastNotice(transaction),
         seen === undefined ? [] : (store.getAll(IDBKeyRange.lowerBound(seen, true)) as Promise<Notice[]>),
         early ? (store.get(announced) as Promise<Notice | undefined>) : undefined,
       ])

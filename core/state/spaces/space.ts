@@ -185,6 +185,7 @@ export class Space {
       const { id, space, index, time, header, payload } = change
       append.push({ id, space, index, time, header, payload, placement: encodePlacement(change) })
     }
+    for (const { id } of this.appended) (this.transaction.commit.fresh ??= []).push(id)
     for (const change of this.moved) {
       const { id, space, index } = change
       if (index < this.stored && !this.supplied.has(change))

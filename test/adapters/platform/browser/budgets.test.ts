@@ -22,9 +22,9 @@ function pageUsing(modules: Record<string, string>) {
 }
 
 test.each([
-  ['varve/app', 130, 245, 7, APP],
-  ['the store with IndexedDB', 122, 68, 3, STORE],
-  ['the store with sync', 305, 65, 4, { ...STORE, 'platform/browser/sync.ts': 'createPeer' }],
+  ['varve/app', 130, 245, 8, APP],
+  ['the store with IndexedDB', 122, 68, 4, STORE],
+  ['the store with sync', 305, 65, 5, { ...STORE, 'platform/browser/sync.ts': 'createPeer' }],
   ['varve/verify', 40, 0, 0, { 'verify.ts': Object.keys(verify).join() }],
 ])(
   '%s starts within %i kB gzipped, loads at most %i later in %i files, and needs nothing of Node',

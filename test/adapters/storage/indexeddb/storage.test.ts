@@ -168,14 +168,16 @@ test('a view is stored without the buffer behind it', async () => {
 test("a later format, and another program's database, are refused", async () => {
   const [page] = await tabs()
   const codes = await page.evaluate(async () => {
-    const make = (name, version) => new Promise((made) => (indexedDB.open(name, version).onsuccess = made))
-    await Promise.all([make('app', 2), make('other', 1)])
+    const make = (name, version) =>
+      new Promise((made) => (indexedDB.open(name, version).onsuccess = ({ target }) => made(target.result.close())))
+    await Promise.all([make('app', 3), make('other', 1)])
     return [
       await app.codeOf(storage.records(['a'])),
       await app.codeOf(new app.IndexedDbPersistence('other').records(['a'])),
+      (await indexedDB.databases()).find(({ name }) => name === 'other').version,
     ]
   })
-  expect(codes).toEqual(['UNKNOWN_FORMAT', 'NOT_A_STORE'])
+  expect(codes).toEqual(['UNKNOWN_FORMAT', 'NOT_A_STORE', 1])
 })
 
 test('persistent storage is asked for once, at the first change, unless the app declines', async () => {
