@@ -29,6 +29,10 @@ export class Outbox {
     private readonly onAck: (ack: Ack) => void,
   ) {}
 
+  get isIdle(): boolean {
+    return this.inFlight.size === 0
+  }
+
   get hasCredit(): boolean {
     const window = this.channel.link.limited ? LIMITED_BYTES : WINDOW_BYTES
     return this.bytesInFlight < window && this.changesInFlight < WINDOW_CHANGES && this.inFlight.size < WINDOW_BATCHES

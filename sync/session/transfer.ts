@@ -21,6 +21,9 @@ export interface TransferHost {
   fail(space: Id, error: VarveError): void
 }
 
+// With nothing on its way, so many leave at once, and the receiver works while the rest are read.
+const EARLY_CHANGES = 100
+
 export class Transfer {
   constructor(
     private readonly replica: Replica,
@@ -47,7 +50,7 @@ export class Transfer {
       for await (const changes of this.pages(space.id, track, runs ?? [])) {
         if (!goals.has(space.id) || leaves?.(space.id)) break
         pending = pending.concat(changes)
-        await send(false)
+        await send(this.outbox.isIdle && pending.length >= EARLY_CHANGES)
       }
     }
     await send(true)
