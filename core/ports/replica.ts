@@ -259,8 +259,8 @@ export interface Replica {
   vouchers(changes: readonly Change[]): Promise<Voucher[]>
 
   intake(source: Source): Intake
-  /** `undefined` means that news was lost: anything may have changed. */
-  onCommit(listener: (news: CommitNews | undefined) => void): () => void
+  /** `undefined` means that news was lost: anything may have changed. `follows` is as in `Storage.subscribe`. */
+  onCommit(listener: (news: CommitNews | undefined) => void, follows?: (space: Id) => boolean): () => void
 
   /** Resolves once listeners have heard of all that other processes had committed at the call. */
   catchUp(): Promise<void>

@@ -304,8 +304,15 @@ export interface Storage {
   /**
    * Calls `listener` with the notice of each commit made through any other handle on this store from now on, or with
    * `undefined` when some notices may have been lost. Listening does not keep a process alive by itself.
+   * A notice that only tells of more changes in spaces that `follows` turns down may come a second or so late.
    */
-  subscribe(listener: (notice: Uint8Array | undefined) => void): () => void
+  subscribe(listener: (notice: Uint8Array | undefined) => void, follows?: (space: Id) => boolean): () => void
+
+  /**
+   * For a database on a server: waits briefly until no other handle has reserved any of these spaces, and gives the
+   * function that frees them. It never rejects, and binds no commit. A handle has one reservation at a time.
+   */
+  reserve?(spaces: readonly Id[]): Promise<() => void>
 
   /** Resolves once subscribers have been given the notices of all that was committed before the call. */
   catchUp?(): Promise<void>

@@ -1,5 +1,6 @@
 // Joins storage, keys and the write queue, and tells listeners of every commit, this process's or another's.
 
+import type { Id } from '../../crypto/bytes.js'
 import { VarveError, type Warning } from '../errors.js'
 import type { Format } from '../format/changes/change.js'
 import type { PayloadArchive } from '../ports/archive.js'
@@ -30,6 +31,8 @@ export interface EngineOptions {
  */
 export interface Observer {
   prepare(report: Report | undefined, transaction: Transaction): (() => void) | Promise<() => void>
+  /** As in `Storage.subscribe`. Unless given, it follows every space. */
+  follows?: ((space: Id) => boolean) | undefined
   /** The store is closing. */
   close?(): void
 }
@@ -123,7 +126,11 @@ export class Engine implements Host {
 
   observe(observer: Observer): () => void {
     this.observers.add(observer)
-    if (!this.closed) this.unsubscribe ??= this.storage.subscribe((notice) => this.hear(notice))
+    if (!this.closed)
+      this.unsubscribe ??= this.storage.subscribe(
+        (notice) => this.hear(notice),
+        (space) => [...this.observers].some(({ follows }) => follows?.(space) ?? true),
+      )
     return () => void this.observers.delete(observer)
   }
 

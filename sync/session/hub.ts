@@ -36,6 +36,10 @@ class Index {
     if (!this.keys.get(session)?.push(key)) this.keys.set(session, [key])
   }
 
+  has(key: Id): boolean {
+    return this.sessions.has(key)
+  }
+
   get(key: Id): Iterable<Session> {
     return this.sessions.get(key) ?? []
   }
@@ -83,7 +87,10 @@ export class Hub {
     private readonly policy: Policy,
     private readonly events: HubEvents = {},
   ) {
-    this.stopListening = policy.replica.onCommit((news) => this.hear(news))
+    this.stopListening = policy.replica.onCommit(
+      (news) => this.hear(news),
+      (space) => this.bySpace.has(space),
+    )
     this.reminder = new Reminder(policy.replica, () => {
       for (const { content, channel } of this.sessions) content.ask().catch((error: unknown) => channel.close(error))
     })

@@ -1,4 +1,4 @@
-// `npm run bench -- relay [PEERS [RATE [SECONDS]]] [--postgres] [--relays N]`: the product's relays on loopback, each in
+// `npm run bench -- relay [PEERS [RATE [SECONDS]]] [--postgres] [--relays N] [--sealed]`: the product's relays on loopback, each in
 // a process, with five peers in each format 2 space. A space's peers are spread over all the relays.
 //
 // It is on SQLite; with `--postgres` on a server of its own; or on the empty database that VARVE_DATABASE names.
@@ -19,7 +19,7 @@ const IN_SPACE = 5
 const CONNECT_EVERY_MS = 6
 // A peer asks what the relay is 2 s after it has connected, and that is a cost of connecting.
 const SETTLE_MS = 2200
-const options = { postgres: { type: 'boolean' }, relays: { type: 'string', default: '1' } }
+const options = { postgres: { type: 'boolean' }, sealed: { type: 'boolean' }, relays: { type: 'string', default: '1' } }
 const { values, positionals } = parseArgs({ options, allowPositionals: true })
 const [PEERS = 500, RATE = 1000, SECONDS = 20] = positionals.map(Number)
 const RELAYS = Number(values.relays)
@@ -58,7 +58,7 @@ async function populate(address) {
   for (let at = 0; at < PEERS; at += IN_SPACE) {
     const group = peers.slice(at, at + IN_SPACE)
     const members = group.map(({ uid }) => Buffer.from(uid, 'latin1'))
-    const space = (await founder.start(members)).toString('latin1')
+    const space = (await founder.start(members, { sealed: values.sealed })).toString('latin1')
     for (const peer of group) peer.space = space
   }
   const online = await createPeer({ store, uid: founder.uid, relays: [address] })
@@ -75,7 +75,8 @@ async function measure(url) {
   const sum = (figures, name) => figures.reduce((total, each) => total + each[name], 0)
   const peers = await populate(relays[0].address)
   const plan = []
-  for (let i = 0; i < RATE * SECONDS; i++) plan.push([peers[(i * 37) % PEERS], await peers[(i * 37) % PEERS].sign()])
+  for (let i = 0; i < RATE * SECONDS; i++)
+    plan.push([peers[(i * 37) % PEERS], await peers[(i * 37) % PEERS].sign(values.sealed)])
 
   const [sentAt, latencies] = [new Map(), []]
   const onChange = ({ id }) => sentAt.has(id) && latencies.push(performance.now() - sentAt.get(id))

@@ -32,11 +32,12 @@ export class LoadPeer {
     Object.assign(this, { uid, signer })
   }
 
-  /** A message in its space, after its last. */
-  async sign() {
+  /** A message in its space, after its last. A relay cannot tell under which secret it is sealed. */
+  async sign(sealed) {
     const { uid, signer, space, head = space } = this
     const pen = { engine: { random: randomBytes }, uid, signer, time: Date.now() }
-    const change = await signFor(pen, { format: 2, space, control: false, deps: [head] }, terms, { content })
+    const key = sealed ? { id: space, secret: randomBytes(32) } : undefined
+    const change = await signFor(pen, { format: 2, space, control: false, deps: [head] }, terms, { content, key })
     this.head = change.id
     return change
   }

@@ -2,6 +2,7 @@
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { Commit, LogAddress, LogEntry } from '../../../core/ports/storage.js'
+import { wholeBelow } from '../columns/whole-bounds.js'
 import { partitionName } from './partitions.js'
 import type { PostgresQueryable } from './pool.js'
 import { bytea, keyOf, Statement, type Column } from './sql.js'
@@ -23,13 +24,8 @@ const ADDRESS: Column<LogAddress>[] = [
 ]
 
 /** Payloads take a query of their own: with the months known, PostgreSQL plans and locks those partitions alone. */
-export async function readLog(
-  db: PostgresQueryable,
-  schema: string,
-  where: string,
-  values: unknown[],
-): Promise<LogEntry[]> {
-  const { rows } = await db.query<LogRow>(`SELECT * FROM ${schema}.varve_log WHERE ${where}`, values)
+async function readLog(db: PostgresQueryable, schema: string, source: string, values: unknown[]): Promise<LogEntry[]> {
+  const { rows } = await db.query<LogRow>(`SELECT entry.* FROM ${source}`, values)
   const filed = rows.filter((row) => row.month !== null)
   const payloads = new Map<Id, Buffer>()
   if (filed.length > 0) {
@@ -48,6 +44,47 @@ export async function readLog(
     payload: payloads.get(keyOf(row.id)) ?? null,
     placement: row.placement,
   }))
+}
+
+export async function readEntries(
+  db: PostgresQueryable,
+  schema: string,
+  ids: readonly Id[],
+): Promise<(LogEntry | undefined)[]> {
+  const source = `${schema}.varve_log AS entry WHERE id = ANY ($1::bytea[])`
+  const found = new Map((await readLog(db, schema, source, [ids.map(bytea)])).map((entry) => [entry.id, entry]))
+  return ids.map((id) => found.get(id))
+}
+
+export interface Run {
+  space: Id
+  from: number
+  to: number
+}
+
+/** The entries of each run, in order. `OFFSET 0` keeps the planner to the index. */
+export async function readRuns(db: PostgresQueryable, schema: string, runs: readonly Run[]): Promise<LogEntry[][]> {
+  const statement = new Statement()
+  const distinct = new Map(runs.map((run) => [`${run.from} ${run.to} ${run.space}`, run]))
+  const given = statement.unnest(
+    [...distinct.values()],
+    [
+      ['space', 'bytea', (run) => bytea(run.space)],
+      ['first', 'bigint', (run) => wholeBelow(run.from)],
+      ['beyond', 'bigint', (run) => wholeBelow(run.to)],
+    ],
+  )
+  const source = `${given}, LATERAL (SELECT * FROM ${schema}.varve_log
+    WHERE space = given.space AND index >= given.first AND index < given.beyond OFFSET 0) AS entry`
+  const bySpace = new Map(runs.map(({ space }) => [space, new Map<number, LogEntry>()]))
+  for (const entry of await readLog(db, schema, source, statement.values))
+    bySpace.get(entry.space)!.set(entry.index, entry)
+  return runs.map(({ space, from, to }) =>
+    [...bySpace.get(space)!.values()]
+      .filter(({ index }) => Math.floor(from) <= index && index < Math.floor(to))
+      .sort((a, b) => a.index - b.index)
+      .map((entry) => ({ ...entry })),
+  )
 }
 
 /** A query for the payload addresses of the entries that are stored at `addresses`. */

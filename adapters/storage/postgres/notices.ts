@@ -3,8 +3,11 @@
 // A notice is a row of `varve_commits`. A handle reads the rows that its last snapshot of the database could not see,
 // so commits need no shared counter and may finish in any order. NOTIFY only says when to look. It is sent after the
 // commit, because PostgreSQL lets only one notifying transaction commit at a time; a timer covers one that is lost.
+// Where spaces have only grown it names them, and a handle that follows none of them leaves the looking to that timer.
 
 import type { Client } from 'pg'
+import type { Id } from '../../../crypto/bytes.js'
+import { decodeNotice } from '../../../core/state/spaces/news.js'
 import { Lane } from '../../../sync/session/lane.js'
 import { GOODBYE_MS, inTime } from '../connecting/deadline.js'
 import type { Listeners } from '../connecting/listeners.js'
@@ -15,6 +18,8 @@ import type { Place } from './schema.js'
 export const KEEP_COMMITS_MS = 10 * 60_000
 const LOOK_EVERY_MS = 1000
 const PRUNE_EVERY_MS = 60_000
+// A NOTIFY carries under 8,000 bytes.
+const MAX_NAMED = 160
 
 /** `pg` has these for its pool, and leaves them out of its types. */
 type Socketed = Client & { ref(): void; unref(): void }
@@ -24,11 +29,25 @@ function lane(task: () => Promise<unknown>): Lane {
   return new Lane(() => task().then(ignoreFailure, ignoreFailure))
 }
 
+/** The spaces that a commit added to, if that is all that it did. */
+function onlyGrown(notice: Uint8Array): Id[] | undefined {
+  try {
+    const { types, spaces } = decodeNotice(notice)
+    const isPlain = types.length === 0 && spaces.every((each) => !each.isIdentity && !each.accessChanged)
+    return isPlain && spaces.length > 0 ? spaces.map(({ space }) => space) : undefined
+  } catch {
+    // Anyone may commit through a storage, with a notice of their own.
+    return undefined
+  }
+}
+
 export class Notices {
   private readonly channel: string
   private readonly looking = lane(() => this.look())
   private readonly announcing: Lane
   private readonly pruning: Lane
+  /** What the next NOTIFY names, or `undefined` if it is for everyone. */
+  private named: Set<Id> | undefined = new Set()
   private announced: Promise<void> | undefined
   private pruned: Promise<void> | undefined
   private client: Socketed | undefined
@@ -48,7 +67,7 @@ export class Notices {
     this.channel = `varve_${place.id.replace(/\W/g, '')}`
     const run = (text: string, values: unknown[]): Promise<unknown> =>
       connection.once((client) => client.query(text, values))
-    this.announcing = lane(() => run('SELECT pg_notify($1, $2)', [this.channel, handle]))
+    this.announcing = lane(() => run('SELECT pg_notify($1, $2)', [this.channel, this.takePayload()]))
     const table = `${place.schema}.varve_commits`
     const old = `SELECT token FROM ${table} WHERE at < now() - $1::interval FOR UPDATE SKIP LOCKED`
     this.pruning = lane(() => run(`DELETE FROM ${table} WHERE token IN (${old})`, [`${KEEP_COMMITS_MS} ms`]))
@@ -64,9 +83,14 @@ export class Notices {
     return this.looking.run()
   }
 
-  committed(withNotice: boolean): void {
+  committed(notice: Uint8Array | undefined): void {
     if (this.stopped) return
-    if (withNotice) this.announced = this.announcing.run()
+    if (notice) {
+      const grown = onlyGrown(notice)
+      for (const space of grown ?? []) this.named?.add(space)
+      if (!grown || (this.named?.size ?? 0) > MAX_NAMED) this.named = undefined
+      this.announced = this.announcing.run()
+    }
     if (Date.now() - this.prunedAt < PRUNE_EVERY_MS) return
     this.prunedAt = Date.now()
     this.pruned = this.pruning.run()
@@ -81,13 +105,23 @@ export class Notices {
     ])
   }
 
+  private takePayload(): string {
+    const spaces = [...(this.named ?? [])].map((space) => Buffer.from(space, 'latin1').toString('base64'))
+    this.named = new Set()
+    return [this.handle, ...spaces].join(' ')
+  }
+
+  private hear(payload = ''): void {
+    const [handle, ...named] = payload.split(' ')
+    const spaces = named.map((text) => Buffer.from(text, 'base64').toString('latin1') as Id)
+    if (handle !== this.handle && (spaces.length === 0 || this.listeners.follow(spaces))) void this.looking.run()
+  }
+
   /** The connection is not one of the pool's: it would take one for good, and keep the app from ending the pool. */
   private async listen(): Promise<void> {
     const client = (this.client = this.newClient() as Socketed)
     client.on('error', () => void this.looking.run())
-    client.on('notification', ({ payload }) => {
-      if (payload !== this.handle) void this.looking.run()
-    })
+    client.on('notification', ({ payload }) => this.hear(payload))
     try {
       await client.connect()
       await client.query(`LISTEN ${this.channel}`)

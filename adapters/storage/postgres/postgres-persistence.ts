@@ -1,6 +1,7 @@
 // Storage on a PostgreSQL server, which any number of nodes may share.
 
 import { randomUUID } from 'node:crypto'
+import type { Client } from 'pg'
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { VarveError } from '../../../core/errors.js'
 import type { Keystore } from '../../../core/ports/keystore.js'
@@ -31,13 +32,15 @@ import { readAudit } from './audit.js'
 import { Committer } from './commit.js'
 import { Connection, cut, ignoreFailure, LONG } from './connection.js'
 import { countDocuments, documentsAt, readDocuments, scanDocuments } from './documents.js'
-import { readLog } from './log.js'
+import { readRuns } from './log.js'
 import { Notices } from './notices.js'
 import type { PostgresClient, PostgresPool } from './pool.js'
 import { openStore, type Place } from './schema.js'
 import { search, searchEntries, searchHashes } from './search.js'
+import { sharedReads, SHORT_RUN, type RecordRow, type SharedReads } from './shared-reads.js'
 import { bytea, keyOf } from './sql.js'
 import { readTemporal } from './temporal.js'
+import { Turns } from './turns.js'
 
 export type { PostgresPool } from './pool.js'
 
@@ -50,13 +53,12 @@ export interface PostgresOptions {
   timeout?: number
 }
 
-interface Open extends Place {
+interface Open extends Place, SharedReads {
+  turns: Turns
   db: Connection
   committer: Committer
   notices: Notices
 }
-
-type RecordRow = { key: Buffer; value: Buffer }
 
 const KEEP_ALIVE = { keepAlive: true, keepAliveInitialDelayMillis: 10_000 }
 const CONNECT_MS = 10_000
@@ -85,7 +87,8 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     this.#source = source
     this.#lifetime = new Lifetime(
       () => this.#open(retryFor, timeout),
-      async ({ db, notices }) => {
+      async ({ db, notices, turns }) => {
+        turns.drop()
         await notices.stop()
         await this.#release(db.pool)
       },
@@ -107,13 +110,7 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
   }
 
   records(keys: readonly Key[]): Promise<(Uint8Array | undefined)[]> {
-    return this.#lifetime.use(async ({ db, schema }) => {
-      if (keys.length === 0) return []
-      const text = `SELECT key, value FROM ${schema}.varve_records WHERE key = ANY ($1::bytea[]) AND value IS NOT NULL`
-      const { rows } = await db.query<RecordRow>(text, [keys.map(bytea)])
-      const found = new Map(rows.map(({ key, value }) => [keyOf(key), value]))
-      return keys.map((key) => found.get(key))
-    })
+    return this.#lifetime.use((open) => open.records(keys))
   }
 
   scanRecords({ from, to, limit, reverse }: KeyRange): Promise<[Key, Uint8Array][]> {
@@ -128,19 +125,14 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
   }
 
   entries(ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
-    return this.#lifetime.use(async ({ db, schema }) => {
-      if (ids.length === 0) return []
-      const entries = await readLog(db, schema, 'id = ANY ($1::bytea[])', [ids.map(bytea)])
-      const found = new Map(entries.map((entry) => [entry.id, entry]))
-      return ids.map((id) => found.get(id))
-    })
+    return this.#lifetime.use(async (open) => (await open.entries(ids)).map((entry) => entry && { ...entry }))
   }
 
   log(space: Id, from: number, to: number): Promise<LogEntry[]> {
-    const where = 'space = $1 AND index >= $2 AND index < $3 ORDER BY index'
-    return this.#lifetime.use(({ db, schema }) =>
-      readLog(db, schema, where, [bytea(space), wholeBelow(from), wholeBelow(to)]),
-    )
+    return this.#lifetime.use(async ({ db, schema, shortRuns }) => {
+      const runs = [{ space, from, to }]
+      return (await (to - from <= SHORT_RUN ? shortRuns(runs) : readRuns(db, schema, runs)))[0]!
+    })
   }
 
   documents(table: DocumentTable, hashes: readonly Id[]): Promise<(DocumentRow | undefined)[]> {
@@ -195,13 +187,17 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
   commit(commit: Commit): Promise<boolean> {
     return this.#lifetime.use(async ({ committer, notices }) => {
       const done = await committer.commit(commit)
-      if (done) notices.committed(commit.notice !== undefined)
+      if (done) notices.committed(commit.notice)
       return done
     })
   }
 
-  subscribe(listener: (notice: Uint8Array | undefined) => void): () => void {
-    return this.#listeners.add(listener)
+  subscribe(listener: (notice: Uint8Array | undefined) => void, follows?: (space: Id) => boolean): () => void {
+    return this.#listeners.add(listener, follows)
+  }
+
+  reserve(spaces: readonly Id[]): Promise<() => void> {
+    return this.#lifetime.use(({ turns }) => turns.take(spaces)).catch(() => ignoreFailure)
   }
 
   catchUp(): Promise<void> {
@@ -236,9 +232,11 @@ export class PostgresPersistence<Pool extends PostgresPool = PostgresPool> imple
     try {
       const place = await db.retry(() => db.once(openStore, LONG))
       const handle = randomUUID()
-      const notices = new Notices(db, () => new pg.Client(settings), place, handle, this.#listeners)
+      const newClient = (): Client => new pg.Client(settings)
+      const notices = new Notices(db, newClient, place, handle, this.#listeners)
       await db.retry(() => notices.start())
-      return { ...place, db, notices, committer: new Committer(db, place, handle) }
+      const [committer, turns] = [new Committer(db, place, handle), new Turns(newClient, place)]
+      return { ...place, ...sharedReads(db, place.schema), db, notices, committer, turns }
     } catch (error) {
       await this.#release(pool)
       throw error

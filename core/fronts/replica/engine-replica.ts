@@ -199,8 +199,8 @@ export class EngineReplica implements Replica {
     return new EngineIntake(this.engine, source)
   }
 
-  onCommit(listener: (news: CommitNews | undefined) => void): () => void {
-    return this.engine.observe({ prepare: (report) => () => report?.spaces.length !== 0 && listener(report) })
+  onCommit(listener: (news: CommitNews | undefined) => void, follows?: (space: Id) => boolean): () => void {
+    return this.engine.observe({ prepare: (report) => () => report?.spaces.length !== 0 && listener(report), follows })
   }
 
   catchUp(): Promise<void> {

@@ -79,6 +79,7 @@ export class Healer {
           (report, { mutations }) =>
           () =>
             mutations === 0 && report?.spaces.length !== 0 && this.wake(),
+        follows: () => false,
         close: () => this.dropTurns(),
       })
     this.isObserving = this.isStale = true

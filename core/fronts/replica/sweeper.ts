@@ -43,6 +43,7 @@ export class Sweeper {
   ) {
     engine.overhear({
       prepare: (report) => () => (report?.types.includes(CHORE_NEWS) ?? true) && this.wake(),
+      follows: () => false,
       close: () => clearTimeout(this.timer),
     })
   }

@@ -21,11 +21,25 @@ const ENTRY_BYTES = 200
 const RECORD_BYTES = 16
 const MAX_REMOVALS_TRIED = 64
 
+const STORED = Symbol()
+
+function sizeOf(key: Key, record: Uint8Array | undefined): number {
+  return record ? RECORD_BYTES + key.length + record.length : 0
+}
+
 /** Measures what a transaction's records add to the disk. */
 export class Footprint {
   private readonly measured = new Map<Key, { value: unknown; bytes: number }>()
 
   constructor(private readonly transaction: Transaction) {}
+
+  /** Reads the stored sizes of records, for those that may be about to change. */
+  async measure(keys: readonly Key[]): Promise<void> {
+    const { measured } = this
+    const unread = keys.filter((key) => !measured.has(key))
+    const stored = await this.transaction.records(unread)
+    unread.forEach((key, i) => measured.has(key) || measured.set(key, { value: STORED, bytes: sizeOf(key, stored[i]) }))
+  }
 
   /** Since it was last asked. */
   async growth(): Promise<number> {
@@ -33,15 +47,13 @@ export class Footprint {
     const changed = [...transaction.written].filter(
       ([key, value]) => !measured.has(key) || measured.get(key)!.value !== value,
     )
-    const stored = await transaction.records(changed.map(([key]) => key))
+    await this.measure(changed.map(([key]) => key))
     let growth = 0
-    changed.forEach(([key, value], i) => {
-      const sizeOf = (record: Uint8Array | undefined): number =>
-        record ? RECORD_BYTES + key.length + record.length : 0
-      const bytes = sizeOf(value === undefined ? undefined : pack(value))
-      growth += bytes - (measured.get(key)?.bytes ?? sizeOf(stored[i]))
+    for (const [key, value] of changed) {
+      const bytes = sizeOf(key, value === undefined ? undefined : pack(value))
+      growth += bytes - measured.get(key)!.bytes
       measured.set(key, { value, bytes })
-    })
+    }
     return Math.max(growth, 0)
   }
 }

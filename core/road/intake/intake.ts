@@ -5,6 +5,7 @@ import { nextTurn } from '../../../crypto/turn.js'
 import { headerOf, type Change } from '../../format/changes/change.js'
 import type { Intake, OfferResult, Source, Voucher, Waiting } from '../../ports/replica.js'
 import { Engine } from '../../state/engine.js'
+import { Convoy } from './convoy.js'
 import { byWeight, rejection, verified, type Offered } from './offered.js'
 import { Pledges } from './pledges.js'
 import { Trial, type Lessons } from './trial.js'
@@ -82,7 +83,9 @@ export class EngineIntake implements Intake {
     result: OfferResult,
   ): Promise<Offered[]> {
     const lessons: Lessons = { unwanted: new Set(), refused: new Map(), contested: new Set(), whole: new Set() }
-    const outcome = await this.engine.write((transaction) => new Trial(transaction, this, lessons).run(offered))
+    const outcome = await this.engine
+      .service(Convoy)
+      .write(this.source, offered, (transaction) => new Trial(transaction, this, lessons).run(offered))
     const { known, refused, rejected, unwanted, unexpected } = outcome
     for (const space of outcome.contested) this.contests.set(space, (this.contests.get(space) ?? 0) + 1)
     for (const [space, ids] of outcome.pledged) this.pledges.add(space, ids)

@@ -58,12 +58,12 @@ export function doubtsKey(space: Id): RecordKey<Doubt[]> {
   return PREFIX.doubts + space
 }
 
-function signedInKey({ author, signer }: Signing, space: Id | ''): RecordKey<true> {
+export function signedInKey({ author, signer }: Signing, space: Id | ''): RecordKey<true> {
   return PREFIX.signedIn + author + signer + space
 }
 
 /** Guards the lists of spaces that an identity's keys signed in, so that a removal cannot miss one being added. */
-function signedGuard(uid: Id): RecordKey<Guard> {
+export function signedGuard(uid: Id): RecordKey<Guard> {
   return PREFIX.signedGuard + uid
 }
 

@@ -3,13 +3,17 @@
 
 export type BatchedRead<K, V> = (keys: readonly K[]) => Promise<V[]>
 
-export function batched<K, V>(read: BatchedRead<K, V>): BatchedRead<K, V> {
+/** @param pause Ends the time in which reads join: unless given, a microtask. */
+export function batched<K, V>(
+  read: BatchedRead<K, V>,
+  pause = (): Promise<void> => Promise.resolve(),
+): BatchedRead<K, V> {
   let open: { places: Map<K, number>; values: Promise<V[]> } | undefined
   return async (keys) => {
     if (keys.length === 0) return []
     if (!open) {
       const places = new Map<K, number>()
-      const values = Promise.resolve().then(() => {
+      const values = pause().then(() => {
         open = undefined
         return read([...places.keys()])
       })

@@ -1,5 +1,5 @@
 import { afterEach, expect, it, vi } from 'vitest'
-import { pace } from '../../../sync/network/yamux.js'
+import { confirmSeldom, pace } from '../../../sync/network/yamux.js'
 import { FILES_PROTOCOL } from '../../../sync/wire/files.js'
 
 afterEach(() => vi.restoreAllMocks())
@@ -39,4 +39,22 @@ it.each([20, 300, 600, 1500])('a file fills a wide link with a round trip of %i 
 it('and leaves little for a change to wait behind on a narrow one', () => {
   expect(inFlight(20, 20)).toBe(64 << 10)
   expect(inFlight(600, 200)).toBeLessThan(400_000)
+})
+
+it("a session's short frames are confirmed together, and a long one at once", () => {
+  const updates = []
+  const stream = {
+    recvWindow: 256 << 10,
+    recvWindowCapacity: 256 << 10,
+    sendWindowUpdate() {
+      updates.push(stream.recvWindow - stream.recvWindowCapacity)
+      stream.recvWindowCapacity = stream.recvWindow
+    },
+  }
+  confirmSeldom(stream)
+  for (const length of [...Array(65).fill(256), 512]) {
+    stream.recvWindowCapacity -= length
+    stream.sendWindowUpdate()
+  }
+  expect(updates).toEqual([16 << 10, 768])
 })
