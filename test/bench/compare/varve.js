@@ -19,7 +19,7 @@ const textsIn = async (store) => (await store.query('message')).map(({ text }) =
 export async function write(folders, size) {
   const [alice, bob] = [await openIn(folders.writer), await openIn(folders.reader)]
   // A key can be wrapped only for an identity that is known.
-  if (kind === 'sealed') await bob.serve(alice)
+  if (kind === 'sealed') await alice.store.importBundle(await bob.store.exportBundle())
   const parent = await alice.start([bob.uid], kind === 'sealed' ? { sealed: true } : undefined)
   await bob.store.close()
   const { store, uid } = alice
