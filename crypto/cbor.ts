@@ -104,9 +104,10 @@ function write(value: unknown, room: number, sorted: boolean): void {
     if (prototype !== null && Object.getPrototypeOf(prototype) !== null)
       throw new EncodingError('an object that is not plain')
     const fields = value as Record<string, unknown>
-    const keys = Object.keys(fields).filter((each) => fields[each] !== undefined)
+    let keys = Object.keys(fields)
+    if (Object.values(fields).includes(undefined)) keys = keys.filter((each) => fields[each] !== undefined)
     head(5, keys.length)
-    for (key of sorted ? keys.sort(compareKeys) : keys) {
+    for (key of sorted && keys.length > 1 ? keys.sort(compareKeys) : keys) {
       if (key === '__proto__') throw new EncodingError('a key that is not allowed')
       writeText(key)
       write(fields[key], room - 1, sorted)

@@ -8,6 +8,7 @@ import type { Keystore } from '../ports/keystore.js'
 import type { Storage } from '../ports/storage.js'
 import type { TypeDefinition } from '../schema/definition.js'
 import type { SchemaValidator } from '../schema/validator.js'
+import { MAX_TIME } from '../values/time.js'
 import { decodeNotice, encodeNotice, News, type Report } from './spaces/news.js'
 import { batched } from './transactions/batched.js'
 import { WriteQueue, type Work } from './transactions/queue.js'
@@ -82,8 +83,7 @@ export class Engine implements Host {
 
   now(): number {
     const now = Math.floor(this.clock())
-    if (Number.isNaN(new Date(now).getTime()))
-      throw new VarveError('INVALID_ARGUMENT', 'the clock must give epoch milliseconds')
+    if (!(Math.abs(now) <= MAX_TIME)) throw new VarveError('INVALID_ARGUMENT', 'the clock must give epoch milliseconds')
     return now
   }
 
@@ -157,7 +157,7 @@ export class Engine implements Host {
     await this.storage.close()
   }
 
-  private async announce(transaction: Transaction): Promise<() => void> {
+  private announce(transaction: Transaction): Promise<() => void> {
     const report = transaction.part(News).report()
     if (report.spaces.length > 0 || report.types.length > 0) transaction.commit.notice = encodeNotice(report)
     return this.prepare(report, transaction)

@@ -1,33 +1,29 @@
 // A checkpoint makes the main thread wait until the write-ahead log is on the disk. This has a background thread send it
-// there as it grows, so that little is left to wait for.
+// there as it grows, so that little is left to wait for. Nothing depends on it: SQLite still syncs the file itself, and
+// then meets any fault of the disk.
 
-import { open } from 'node:fs/promises'
+import { closeSync, fdatasync, openSync } from 'node:fs'
 
-/** About 3 MB of single writes. */
-const COMMITS = 64
+/** About 5 MB of single writes, and a sixth of the way to a checkpoint. */
+const COMMITS = 128
 
 export class Flusher {
   private commits = 0
-  private flushing: Promise<void> | undefined
+  private pending = 0
+  private file = 0
 
   constructor(private readonly database: string) {}
 
+  /** Writes in a loop may give the event loop no turn, so it does not wait to hear of the last flush. */
   committed(): void {
-    if (++this.commits < COMMITS || this.flushing) return
-    this.commits = 0
-    // Nothing depends on it: SQLite syncs the file itself, and then meets any fault of the disk.
-    this.flushing = this.flush()
-      .catch(() => {})
-      .then(() => (this.flushing = undefined))
-  }
-
-  async idle(): Promise<void> {
-    await this.flushing
-  }
-
-  /** SQLite holds no lock on this file, so closing it takes none away. */
-  private async flush(): Promise<void> {
-    const file = await open(`${this.database}-wal`, 'r+')
-    await file.datasync().finally(() => file.close())
+    if (++this.commits % COMMITS > 0) return
+    try {
+      // SQLite holds no lock on this file, so closing it takes none away.
+      if (this.pending === 0) this.file = openSync(`${this.database}-wal`, 'r+')
+    } catch {
+      return
+    }
+    this.pending++
+    fdatasync(this.file, () => --this.pending === 0 && closeSync(this.file))
   }
 }

@@ -220,7 +220,6 @@ export class SqlitePersistence implements Storage {
     this.notices.stop()
     this.connections.close()
     if (this.owned) this.db.close()
-    await this.flusher?.idle()
   }
 
   private run<T>(work: (connection: Connection) => T): T {

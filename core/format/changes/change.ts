@@ -181,7 +181,7 @@ export function bodyOf(change: Pick<Change, 'payload'>): Uint8Array {
 /** The parts of a format 2 change's body. */
 export function envelopeOf(change: Pick<Change, 'payload'>): Envelope {
   try {
-    return new Envelope(bodyOf(change))
+    return new Envelope(change.payload, SIGNATURE_BYTES)
   } catch (error) {
     throw malformed(messageOf(error))
   }

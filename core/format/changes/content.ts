@@ -1,6 +1,5 @@
 // A format 2 change's content: all that no verdict reads. Whatever is wrong with it, it does nothing.
 
-import { weigh } from '../../../crypto/cbor-weight.js'
 import { decode, encode } from '../../../crypto/cbor.js'
 import { decrypt } from '../../../crypto/cipher.js'
 import { checkContent } from '../../values/normalize.js'
@@ -9,7 +8,7 @@ import { stepField, type Step } from '../edits/steps.js'
 import { parseContentSteps, type ContentStep } from '../sequences/steps.js'
 import { bytesOf, listOf, textOf } from '../shapes/foreign.js'
 import { envelopeOf, type Change } from './change.js'
-import { excessOfBody, MAX_WEIGHT } from './limits.js'
+import { excessOfBody, isTooHeavy } from './limits.js'
 import { SALT_BYTES, type Create, type Edit, type Operation } from './operation.js'
 import { contentCommitment } from './sealing.js'
 import { MAX_STEPS } from './terms.js'
@@ -39,7 +38,7 @@ export function encodeContent(salt: Uint8Array, content: Content): Uint8Array {
 export function joined(terms: Operation, content: Content): Operation {
   const whole =
     'fields' in content
-      ? { ...(terms as Create), content: { ...(terms as Create).content, ...content.fields } }
+      ? Object.assign({}, terms as Create, { content: Object.assign({}, (terms as Create).content, content.fields) })
       : { ...(terms as Edit), steps: [...(terms as Edit).steps, ...content.steps] }
   if (content.fileKeys) whole.fileKeys = content.fileKeys
   if ('fields' in content || content.reason === undefined) return whole
@@ -48,8 +47,9 @@ export function joined(terms: Operation, content: Content): Operation {
 }
 
 function parseContent(bytes: Uint8Array, terms: Create | Edit): Content {
-  const [salt, value, ...rest] = listOf(decode(bytes), 'the content')
-  bytesOf(salt, SALT_BYTES, 'the salt')
+  const parts = listOf(decode(bytes), 'the content')
+  const [value, rest] = [parts[1], parts.slice(2)]
+  bytesOf(parts[0], SALT_BYTES, 'the salt')
   const fileKeys = terms.files && bytesOf(rest.shift(), FILE_KEY_BYTES * terms.files.length, "the files' keys")
   if (rest.length > (terms.kind === 'edit' && (terms.restore ?? terms.erase) ? 1 : 0))
     throw new Error('it has the wrong parts')
@@ -83,7 +83,7 @@ export function openContent(
   if (missing > 0) return 'missing'
   if (seal && !key) return 'locked'
   const plain = !seal ? content : contentCommitment(key!) === seal.commitment ? decrypt(key!, content) : undefined
-  if (!plain || weigh(plain) > MAX_WEIGHT) return 'unreadable'
+  if (!plain || isTooHeavy(plain)) return 'unreadable'
   beforeDecoding?.(plain)
   try {
     return joined(terms, parseContent(plain, terms as Create | Edit))

@@ -24,48 +24,58 @@ function uint32(bytes: Uint8Array, at: number): number {
   return bytes[at]! * 2 ** 24 + ((bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!)
 }
 
+function putUint32(bytes: Uint8Array, at: number, value: number): void {
+  for (let i = 0; i < 4; i++) bytes[at + i] = value >>> (24 - 8 * i)
+}
+
 /** A view of a body. It checks only that the parts are there. */
 export class Envelope {
   readonly mode: number
   private readonly end: number
 
-  constructor(private readonly body: Uint8Array) {
-    this.mode = body[4]!
-    this.end = 4 + uint32(body, 0)
-    if (!(this.end > HEAD_BYTES[this.mode]! && this.end <= body.length)) throw new Error('its terms cannot be read')
+  /** @param start Where the body starts in `bytes`. */
+  constructor(
+    private readonly bytes: Uint8Array,
+    private readonly start = 0,
+  ) {
+    this.mode = bytes[start + 4]!
+    this.end = start + 4 + uint32(bytes, start)
+    if (!(this.end > start + HEAD_BYTES[this.mode]! && this.end <= bytes.length))
+      throw new Error('its terms cannot be read')
   }
 
   get terms(): Uint8Array {
-    return this.body.subarray(0, this.end)
+    return this.bytes.subarray(this.start, this.end)
   }
 
   get operation(): Uint8Array {
-    return this.body.subarray(HEAD_BYTES[this.mode], this.end)
+    return this.bytes.subarray(this.start + HEAD_BYTES[this.mode]!, this.end)
   }
 
   /** How many bytes of content the terms commit to. */
   get size(): number {
-    return this.mode === 0 ? 0 : uint32(this.body, 5)
+    return this.mode === 0 ? 0 : uint32(this.bytes, this.start + 5)
   }
 
   /** How many of those are not here: all, or none. */
   get missing(): number {
-    return this.end === this.body.length ? this.size : 0
+    return this.end === this.bytes.length ? this.size : 0
   }
 
   get content(): Uint8Array {
-    return this.body.subarray(this.end)
+    return this.bytes.subarray(this.end)
   }
 
   get seal(): Seal | undefined {
-    return this.mode === 2 ? { commitment: toId(this.body, 41), key: toId(this.body, 73) } : undefined
+    const { bytes, start } = this
+    return this.mode === 2 ? { commitment: toId(bytes, start + 41), key: toId(bytes, start + 73) } : undefined
   }
 
   /** Whether what follows the terms is the content that they commit to, or nothing. */
   get isWhole(): boolean {
     const { content, size, mode } = this
     if (mode > 0 && size === 0) return false
-    return content.length === 0 || (content.length === size && sha256Id(content) === toId(this.body, 9))
+    return content.length === 0 || (content.length === size && sha256Id(content) === toId(this.bytes, this.start + 9))
   }
 }
 
@@ -73,12 +83,11 @@ export function encodeEnvelope(operation: Uint8Array, content?: Uint8Array, seal
   const mode = !content ? 0 : seal ? 2 : 1
   const end = HEAD_BYTES[mode]! + operation.length
   const body = allocate(end + (content?.length ?? 0))
-  const view = new DataView(body.buffer, body.byteOffset)
-  view.setUint32(0, end - 4)
+  putUint32(body, 0, end - 4)
   body[4] = mode
   body.set(operation, HEAD_BYTES[mode])
   if (!content) return body
-  view.setUint32(5, content.length)
+  putUint32(body, 5, content.length)
   writeKey(body, 9, sha256Id(content) + (seal ? seal.commitment + seal.key : ''))
   body.set(content, end)
   return body

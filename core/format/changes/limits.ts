@@ -11,6 +11,8 @@ import { operationBytes, type Operation } from './operation.js'
 export const MAX_WEIGHT = 48 << 20
 export const MAX_PASSES = 128
 const HEAVIEST_BYTE = 212
+// No bytes weigh 10,000 times their length.
+const SURELY_LIGHT = 4096
 const MAX_SPELLING = 64
 
 /** About how many bytes of memory a change's body takes once it is decoded. Ask before decoding: any bytes will do. */
@@ -19,6 +21,10 @@ export function decodedWeight(change: Pick<Change, 'format' | 'payload'>): numbe
   if (change.format === 1 || weight > MAX_WEIGHT) return weight
   // Content may be sealed or missing, so it is taken at its worst. Past the limit it is never decoded.
   return Math.min(weight + HEAVIEST_BYTE * envelopeOf(change).size, MAX_WEIGHT)
+}
+
+export function isTooHeavy(cbor: Uint8Array): boolean {
+  return cbor.length > SURELY_LIGHT && weigh(cbor) > MAX_WEIGHT
 }
 
 /** In the operator form that listeners get, a within's path stands before each of its conditions and steps. */
@@ -32,7 +38,7 @@ function spelling(steps: readonly Step[]): number {
 
 /** As `excessOf`, for a change that is not signed yet. */
 export function excessOfBody(body: Uint8Array, operation: Operation): string | undefined {
-  if (weigh(body) > MAX_WEIGHT) return `its values would take more than ${MAX_WEIGHT >> 20} MiB of memory`
+  if (isTooHeavy(body)) return `its values would take more than ${MAX_WEIGHT >> 20} MiB of memory`
   if (operation.kind !== 'edit') return undefined
   const steps = operation.steps.filter((step): boolean => !isSequenceStep(step))
   const excess = steps.length < operation.steps.length && excessOfSequences(operation.steps, MAX_PASSES)

@@ -142,9 +142,12 @@ export function encodeBody(salt: Uint8Array, operation: Operation): Uint8Array {
   const number = LAYOUTS.findIndex((layout) => layout.kind === operation.kind)
   const { fixed, optional } = LAYOUTS[number]!
   const parts = operation as Parts
-  const present = optional.filter((name) => parts[name] !== undefined)
-  const body = [salt, number, ...fixed.map((name) => parts[name])]
-  return encode(present.length > 0 ? [...body, Object.fromEntries(present.map((name) => [name, parts[name]]))] : body)
+  const body: unknown[] = [salt, number]
+  for (const name of fixed) body.push(parts[name])
+  let present: Parts | undefined
+  for (const name of optional) if (parts[name] !== undefined) (present ??= {})[name] = parts[name]
+  if (present) body.push(present)
+  return encode(body)
 }
 
 export function toOperation(body: unknown[]): Operation {

@@ -294,9 +294,9 @@ export function applySteps(content: Fields, steps: readonly Step[], keys: Keys, 
 /** Keeps, in each keyed array, the first item with each key. An item with no key goes too. */
 export function dedupeKeyed(content: Fields, keys: Keys): Fields {
   let copy: Fields | undefined
-  for (const [field, keyField] of Object.entries(keys)) {
+  for (const field of Object.keys(keys)) {
     const items = own(content, field)
-    const kept = Array.isArray(items) ? distinct(items, keyField) : items
+    const kept = Array.isArray(items) ? distinct(items, keys[field]!) : items
     if (kept !== items) (copy ??= { ...content })[field] = kept!
   }
   return copy ?? content

@@ -32,6 +32,7 @@ function checkTerms(terms: Value, path: string): void {
 /** Throws a `Refusal` unless the value is a well-formed `share` field. */
 export function checkShare(share: Value): void {
   if (!isFields(share)) refuse('INVALID_SHARE', '"share" must be an object, such as { self: true }', 'share')
+  if (onlyInherits(share)) return
   for (const [policy, value] of Object.entries(share)) {
     const path = `share.${policy}`
     if (policy === 'public') {

@@ -31,7 +31,8 @@ import { checkFormat, hierarchyArgument, refuseAll, requireLive } from './writin
 
 /** A child's own `'^field'` can read only what is its parent's authority, which the parent's rules decide. */
 export function checkParentFields(authorities: Authorities, parent: Authority, content: Fields): void {
-  let named: Set<string> | undefined
+  if (!ownRules(content)) return
+  let named: ReadonlySet<string> | undefined
   for (const field of grantsIn(ownRules(content)).map(namedField)) {
     if (field === undefined || field === 'uid' || isAuthorityField(parent, field)) continue
     named ??= fieldsNamedIn(
@@ -144,9 +145,10 @@ export async function addDrafts(
   for (const [index, each] of drafts.entries()) {
     try {
       const { uid, parent, time, operation } = each
-      const last = planned.at(-1)?.pen
-      const signer = last?.uid === uid ? last.signer : await deviceSigner(transaction, engine.keystore, uid)
-      let place = parent && places.get(parent + uid)
+      const last = planned.at(-1)
+      const isSame = last?.pen.uid === uid
+      const signer = isSame ? last.pen.signer : await deviceSigner(transaction, engine.keystore, uid)
+      let place = parent && (isSame && last.within?.parent.id === parent ? last.within : places.get(parent + uid))
       if (parent && !place) places.set(parent + uid, (place = await placeOf(engine, transaction, each)))
       if (place) checkParentFields(place.authorities, place.parent, operation.content)
       const pen = { engine, uid, signer, time }

@@ -4,14 +4,15 @@ import type { Id } from '../../../crypto/bytes.js'
 import { Refusal, refuse, VarveError, type WriteError } from '../../errors.js'
 import { IDENTITY_TYPE, type Create } from '../../format/changes/operation.js'
 import { keyErrors } from '../../format/edits/match.js'
+import type { Keys } from '../../format/edits/steps.js'
 import { checkShare, shareOf } from '../../format/shapes/share.js'
 import { checkWriteRules } from '../../format/shapes/write-rules.js'
 import { checkTypeName } from '../../schema/definition.js'
 import { validateContent } from '../../schema/validate.js'
 import { Engine } from '../../state/engine.js'
-import { checkContent, normalizeFields } from '../../values/normalize.js'
+import { checkFieldName, normalizeFields } from '../../values/normalize.js'
 import { parseTime } from '../../values/time.js'
-import { isFields, own } from '../../values/value.js'
+import { isFields, own, type Fields } from '../../values/value.js'
 import type { TransferOptions } from '../files/options.js'
 import { argument, idArgument, refuseAll } from './writing.js'
 
@@ -43,7 +44,7 @@ export function draft(engine: Engine, type: string, input: unknown, options?: Ad
   const prototype: unknown = Object.getPrototypeOf(input)
   // Taking `input` apart would make an instance of any class look plain.
   const content = normalizeFields(prototype === Object.prototype || prototype === null ? fields : input)
-  checkContent(content)
+  Object.keys(content).forEach(checkFieldName)
   if (own(content, 'share') === undefined && definition?.share) content.share = definition.share
   if (own(content, 'write') !== undefined) checkWriteRules(content.write!, 2)
   if (own(content, 'share') !== undefined) checkShare(content.share!)
@@ -61,14 +62,13 @@ export function draft(engine: Engine, type: string, input: unknown, options?: Ad
   if (typeof (made.sealed ?? false) !== 'boolean') refuse('INVALID_ARGUMENT', '"sealed" must be true or false')
   if (!made.parent && shareOf(content).ref) refuse('INVALID_SHARE', `share: { ref: 'parent' } needs a parent`, 'parent')
   const invalid = validateContent(definition, engine.validator, type, content)
-  refuseAll([
-    ...invalid,
-    ...keyedArrayErrors(operation).filter(({ field }) => !invalid.some((each) => each.field === field)),
-  ])
+  const unkeyed = operation.keys ? keyedArrayErrors(content, operation.keys) : []
+  if (invalid.length + unkeyed.length > 0)
+    refuseAll([...invalid, ...unkeyed.filter(({ field }) => !invalid.some((each) => each.field === field))])
   return made
 }
 
-function keyedArrayErrors({ content, keys = {} }: Create): WriteError[] {
+function keyedArrayErrors(content: Fields, keys: Keys): WriteError[] {
   return Object.entries(keys).flatMap(([field, keyField]) => {
     const items = own(content, field)
     return Array.isArray(items) ? keyErrors(field, items, keyField) : []

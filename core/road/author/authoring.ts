@@ -21,7 +21,7 @@ import { contentCommitment, contentKey } from '../../format/changes/sealing.js'
 import type { Held } from '../../rules/order/placement.js'
 import type { Engine } from '../../state/engine.js'
 import { noteSigned } from '../../state/spaces/saving.js'
-import { openSpace, type Space } from '../../state/spaces/space.js'
+import { openSpace, Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { append } from '../settle/append.js'
 
@@ -84,10 +84,10 @@ async function signAndAppend(
   place: Place,
   operation: Operation,
   cargo: Cargo | undefined,
-  open: (id: Id) => Space | Promise<Space>,
+  within: Space | Transaction,
 ): Promise<Held> {
   const change = await signFor(pen, place, operation, cargo)
-  const space = await open(change.space)
+  const space = within instanceof Space ? within : await openSpace(within, change.id)
   const held = await append(space, change, operation)
   if (place.format === 2) held.opened = cargo ? joined(operation, cargo.content) : operation
   space.authored.add(held)
@@ -104,7 +104,7 @@ export async function writeGenesis(
   cargo?: Cargo,
 ): Promise<Space> {
   const place = { format, space: undefined, target: undefined, control: true, deps: [] }
-  const { id } = await signAndAppend(pen, place, operation, cargo, (id) => openSpace(transaction, id))
+  const { id } = await signAndAppend(pen, place, operation, cargo, transaction)
   return openSpace(transaction, id)
 }
 
@@ -135,11 +135,11 @@ export async function writeChange(
   const other = target === space.id ? undefined : target
   const parents = other ? [...deps, other] : deps
   if (!parents.every((id) => space.held(id))) await space.load(parents)
-  return signAndAppend(
+  return await signAndAppend(
     pen,
     { format: space.format, space: space.id, target: other, control, deps },
     operation,
     cargo,
-    () => space,
+    space,
   )
 }

@@ -56,6 +56,12 @@ export function decoded({ change, weight }: Offered, limited = true): Operation 
   }
 }
 
+export function bySpace(offered: readonly Offered[]): Map<Id, Offered[]> {
+  const groups = new Map<Id, Offered[]>()
+  for (const each of offered) if (!groups.get(each.change.space)?.push(each)) groups.set(each.change.space, [each])
+  return groups
+}
+
 /** Runs of changes that are few enough to be in memory together, decoded. There is always one, if only an empty one. */
 export function byWeight(offered: readonly Offered[]): Offered[][] {
   const runs: Offered[][] = [[]]

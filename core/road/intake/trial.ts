@@ -22,7 +22,7 @@ import { append } from '../settle/append.js'
 import { settle } from '../settle/settle.js'
 import { Footprint, lastRemoval, sharesOf } from './addition.js'
 import { Company, type Footing } from './company.js'
-import { decoded, inOrder, rejection, type Offered } from './offered.js'
+import { bySpace, decoded, inOrder, rejection, type Offered } from './offered.js'
 import { oneTurnOf } from './pacing.js'
 import { edgeOf, Pledges } from './pledges.js'
 import { Screen } from './screen.js'
@@ -92,10 +92,8 @@ export class Trial {
 
   private async tryAll(offered: readonly Offered[]): Promise<Outcome> {
     const { transaction, outcome } = this
-    const groups = new Map<Id, Offered[]>()
-    for (const each of offered) if (!groups.get(each.change.space)?.push(each)) groups.set(each.change.space, [each])
     const work = await Promise.all(
-      [...groups].map(async ([id, its]) => {
+      [...bySpace(offered)].map(async ([id, its]) => {
         const space = await openSpace(transaction, id)
         const isIdentity = space.isIdentity || its.some(({ change }) => isGenesis(change) && inIdentity(change))
         return { space, its, isIdentity }
@@ -305,10 +303,11 @@ async function loadHeld(space: Space, offered: readonly Offered[]): Promise<void
   const ids = new Set(offered.map(({ change }) => change.id))
   const earliest: Id[] = []
   const outside = new Set<Id>()
-  for (const { change } of offered) {
-    if (!change.deps.some((dep) => ids.has(dep))) earliest.push(change.id)
+  const isOffered = (id: Id): boolean => ids.has(id)
+  offered.forEach(({ change }) => {
+    if (!change.deps.some(isOffered)) earliest.push(change.id)
     for (const parent of parentsOf(change)) if (!ids.has(parent)) outside.add(parent)
-  }
+  })
   await space.load([...earliest, ...outside])
   if (earliest.some((id) => space.held(id))) await space.load([...ids])
 }

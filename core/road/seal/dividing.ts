@@ -22,8 +22,8 @@ function isUids(value: Value | undefined): boolean {
 }
 
 /** Has terms name the fields that their content touches. */
-export function withNames<T extends Create | Edit>(terms: T, names: Iterable<string>): T {
-  const fields = [...new Set(names)].sort(compareKeys)
+export function withNames<T extends Create | Edit>(terms: T, names: string[]): T {
+  const fields = names.length > 1 ? [...new Set(names)].sort(compareKeys) : names
   if (fields.length > 0) terms.fields = fields
   return terms
 }
@@ -36,7 +36,10 @@ export function divideCreate(operation: Create, named: ReadonlySet<string>): Div
     const value = operation.content[field]!
     ;(isGuardedField(guarded, field) || (named.has(field) && isUids(value)) ? plain : fields)[field] = value
   }
-  return { terms: withNames({ ...operation, content: plain }, Object.keys(fields)), content: { fields } }
+  return {
+    terms: withNames(Object.assign({}, operation, { content: plain }), Object.keys(fields)),
+    content: { fields },
+  }
 }
 
 /**

@@ -127,8 +127,12 @@ async function chooseKey(space: Space, pen: Pen): Promise<Id> {
 
 /** The newest safe key that has reached every reader who has a safe key. If there is none, it makes one so. */
 export async function keyForWriting(space: Space, pen: Pen): Promise<SpaceKey> {
-  const id = (await spaceKeyring(space)).chosen.get(pen.uid!) ?? (await chooseKey(space, pen))
+  const { chosen, held } = await spaceKeyring(space)
+  const known = chosen.get(pen.uid!)
+  const id = known ?? (await chooseKey(space, pen))
+  const locked = lockedKey(space.id, id)
+  if (known && (await space.scope.get(locked)) === undefined) return { id, secret: held.secrets.get(id)! }
   // The healer has not got round to this yet, and the new change would be rendered as locked with the rest.
-  while ((await space.scope.get(lockedKey(space.id, id))) !== undefined) await unlockPage(space)
+  while ((await space.scope.get(locked)) !== undefined) await unlockPage(space)
   return { id, secret: (await spaceKeyring(space)).held.secrets.get(id)! }
 }

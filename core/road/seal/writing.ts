@@ -37,20 +37,28 @@ export async function writeRoot(
  *
  * @param after The authority that it leaves, if it alters any.
  */
-export async function writeDivided(
+export function writeDivided(
   space: Space,
   pen: Pen,
   { terms, content }: Divided<Create | Edit>,
   { target, control = false, after }: { target: Id; control?: boolean; after?: Authority | undefined },
 ): Promise<Held> {
   if (!space.isSealed) return writeChange(space, pen, terms, { target, control, cargo: content && { content } })
-  if (after?.id !== space.id) {
-    return writeChange(space, pen, terms, {
-      target,
-      control,
-      cargo: content && { content, key: await keyForWriting(space, pen) },
-    })
-  }
+  if (after?.id === space.id) return writeSealedRoot(space, pen, { terms, content }, control, after)
+  if (!content) return writeChange(space, pen, terms, { target, control })
+  return keyForWriting(space, pen).then((key) =>
+    writeChange(space, pen, terms, { target, control, cargo: { content, key } }),
+  )
+}
+
+/** Adds a change that alters the authority of a sealed space's root. */
+async function writeSealedRoot(
+  space: Space,
+  pen: Pen,
+  { terms, content }: Divided<Create | Edit>,
+  control: boolean,
+  after: Authority,
+): Promise<Held> {
   const roots = [(await rootAuthority(space))!, after]
   const [was, now] = roots.map((root) => [...rosterOf(root).seats.keys()])
   const [wereOpen, areOpen] = roots.map(({ invitations }) => invitations?.filter(({ closed }) => !closed).length)
@@ -70,5 +78,5 @@ export async function writeDivided(
   const handovers =
     admitted.length > 0 ? await admissionKeys(space, pen, [...(await identityRings(space.transaction, admitted))]) : []
   const edit = handovers.length > 0 ? { ...terms, handovers } : terms
-  return writeChange(space, pen, edit, { target, control, cargo: content && { content, key } })
+  return writeChange(space, pen, edit, { control, cargo: content && { content, key } })
 }

@@ -6,7 +6,7 @@ import { saltOf, type Create, type KeyChange, type Operation } from '../../forma
 import { unplaced, type Held } from '../../rules/order/placement.js'
 import { missingKey } from '../../state/keyring/records.js'
 import { noteKeys } from '../../state/keys/keys.js'
-import { noteWriter } from '../../state/keys/writers.js'
+import { noteWriter, writerKey } from '../../state/keys/writers.js'
 import { Space } from '../../state/spaces/space.js'
 import { walkBetween } from '../../state/spaces/walk.js'
 
@@ -50,8 +50,10 @@ export async function append(space: Space, change: Change, operation: Operation)
   held.floor = followsAll ? length : await floorOf(space, held, parents)
   space.appended.push(space.keep(held))
   space.unsettled = Math.min(space.unsettled, length)
-  space.grow(held, wholeSize(change))
-  if (wholeSize(change) > changeSize(change)) space.scope.put(missingKey(space.id, change.id), true)
-  await (space.isIdentity ? noteKeys(space, held) : noteWriter(space, held))
+  const size = wholeSize(change)
+  space.grow(held, size)
+  if (size > changeSize(change)) space.scope.put(missingKey(space.id, change.id), true)
+  if (space.isIdentity) await noteKeys(space, held)
+  else if (space.scope.peek(writerKey(space.id, held))?.standing !== 'current') await noteWriter(space, held)
   return held
 }

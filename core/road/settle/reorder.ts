@@ -1,7 +1,7 @@
 // The ordering rule, made incremental: finds the part of a space that new facts can move, and places only that again.
 
 import type { Id } from '../../../crypto/bytes.js'
-import type { Authorities, Authority } from '../../rules/access/authority.js'
+import type { Authority } from '../../rules/access/authority.js'
 import { doubts, joinOf, keptBy, place } from '../../rules/order/place.js'
 import { counts, type Held, type Move } from '../../rules/order/placement.js'
 import { applyUndo, undoFor } from '../../rules/order/undo.js'
@@ -62,11 +62,11 @@ async function findRegion(space: Space): Promise<Held[]> {
   }
 }
 
-/** Takes back every epoch from `first` on. Gives the authority as it stood before them, and whom each had let in. */
-async function rewind(space: Space, region: readonly Held[], first: number): Promise<[Authorities, admitted: Id[][]]> {
+/** Takes back every epoch from `first` on. Gives whom each had let in. */
+async function rewind(space: Space, first: number): Promise<Id[][]> {
   const { scope } = space
   const keys = Array.from({ length: space.record!.epoch - first }, (_, i) => epochKey(space.id, first + i))
-  const epochs = keys.length > 0 ? await scope.getMany(keys) : []
+  const epochs = await scope.getMany(keys)
   for (const [i, epoch] of [...epochs.entries()].reverse()) {
     scope.put(keys[i]!, undefined)
     for (const [uid, was] of epoch!.readers) scope.put(readerKey(uid, space.id), was ?? undefined)
@@ -74,19 +74,25 @@ async function rewind(space: Space, region: readonly Held[], first: number): Pro
     const key = authorityKey(epoch!.altered[0])
     scope.put(key, applyUndo(await scope.get(key), epoch!.altered[1]) as Authority | undefined)
   }
-  const targets = region.map((change) => change.target)
-  const admitted = epochs.map((epoch) => epoch!.readers.flatMap(([uid, was]) => (was ? [] : uid)))
-  return [await loadAuthorities(space, targets, region[0]!.index), admitted]
+  return epochs.map((epoch) => epoch!.readers.flatMap(([uid, was]) => (was ? [] : uid)))
 }
 
 /** Places what is unsettled in a space, and updates its authority and tokens. Gives the changes that moved. */
 export async function reorder(space: Space): Promise<Move[]> {
   const { scope, placed } = space
-  const region = await findRegion(space)
+  const added = space.unsettled >= space.stored && space.appended.slice(space.unsettled - space.stored)
+  // Most often, nothing is unsettled but new data changes.
+  const region =
+    added && added.every(({ control, operation }) => operation && !control) ? added : await findRegion(space)
   const before = region.filter((change) => change.index < placed).map((change) => ({ ...change }))
   const open = space.record!.epoch
   const first = region.reduce((min, change) => (change.index < placed ? Math.min(min, change.epoch) : min), open)
-  const [authorities, admitted] = await rewind(space, region, first)
+  const admitted = first < open ? await rewind(space, first) : []
+  const authorities = await loadAuthorities(
+    space,
+    region.map((change) => change.target),
+    region[0]!.index,
+  )
   const hasControl = region.some((change) => change.control)
   const [precedence, record] = await resumeAt(space, hasControl ? first : 0)
 

@@ -17,10 +17,12 @@ export function inheritedRules(authorities: Authorities, parent: Authority, type
   const blocks: Rules[] = []
   const types = [type]
   for (let above: Authority | undefined = parent; above && types.length <= MAX_NESTING;) {
-    const block = types.reduceRight((rules, each) => own(blocksIn(rules), each), ownRules(above.fields))
+    let block = ownRules(above.fields)
+    for (let i = types.length - 1; i >= 0; i--) block = own(blocksIn(block), types[i]!)
     if (block) blocks.unshift(block)
+    if (above.format !== 2 || !above.parent) break
     types.push(above.type)
-    above = above.format === 2 && above.parent ? authorities.documents.get(above.parent) : undefined
+    above = authorities.documents.get(above.parent)
   }
   return blocks
 }
@@ -45,7 +47,15 @@ export function fieldsNamedIn(
   type: string,
   fields: Fields,
 ): Set<string> {
-  const blocks = [...(parent ? inheritedRules(authorities!, parent, type) : []), ownRules(fields)]
-  const grants = blocks.flatMap((block) => Object.values(blocksIn(block) ?? {}).flatMap(grantsIn))
-  return new Set(grants.flatMap((grant) => (grant === '^uid' ? [] : (namedField(grant) ?? []))))
+  const named = new Set(namedIn(ownRules(fields)))
+  for (const block of parent ? inheritedRules(authorities!, parent, type) : [])
+    for (const field of namedIn(block)) named.add(field)
+  return named
+}
+
+function namedIn(block: Rules | undefined): string[] {
+  const children = blocksIn(block)
+  if (!children) return []
+  const grants = Object.values(children).flatMap(grantsIn)
+  return grants.flatMap((grant) => (grant === '^uid' ? [] : (namedField(grant) ?? [])))
 }

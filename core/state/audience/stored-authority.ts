@@ -22,9 +22,19 @@ export function rootAuthority(space: Space): Promise<Authority | undefined> {
  * higher one is left out, as one that is about to be placed again.
  */
 export async function loadAuthorities(space: Space, documents: Iterable<Id>, before = Infinity): Promise<Authorities> {
-  const loaded = new Map([[space.id, await rootAuthority(space)]])
+  const loaded = new Map<Id, Authority | undefined>().set(space.id, await rootAuthority(space))
+  const children = [...documents].filter((id) => id !== space.id)
+  if (children.length > 0) await loadChildren(space, [...new Set(children)], before, loaded)
+  return { space: space.id, documents: loaded }
+}
+
+async function loadChildren(
+  space: Space,
+  wanted: Id[],
+  before: number,
+  loaded: Authorities['documents'],
+): Promise<void> {
   const generations = space.format === 2 ? MAX_NESTING + 1 : 2
-  let wanted = [...new Set(documents)].filter((id) => id !== space.id)
   for (let generation = 0; generation < generations && wanted.length > 0; generation++) {
     const geneses = (await space.load(wanted)).filter(
       (change): change is Held => change !== undefined && change.index < before && counts(change),
@@ -43,5 +53,4 @@ export async function loadAuthorities(space: Space, documents: Iterable<Id>, bef
     })
     wanted = [...new Set(geneses.map(({ target }) => target))].filter((id) => !loaded.has(id))
   }
-  return { space: space.id, documents: loaded }
 }

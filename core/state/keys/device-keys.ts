@@ -12,8 +12,8 @@ import { openSpace, type Space } from '../spaces/space.js'
 import type { Transaction } from '../transactions/transaction.js'
 import { namedRoles } from './keys.js'
 
-export async function identityAuthority(identity: Space): Promise<Authority | undefined> {
-  return identity.isIdentity ? rootAuthority(identity) : undefined
+export function identityAuthority(identity: Space): Promise<Authority | undefined> {
+  return identity.isIdentity ? rootAuthority(identity) : Promise.resolve(undefined)
 }
 
 export interface HeldIdentity {
@@ -65,7 +65,9 @@ const signers = new WeakMap<Authority, Signer>()
 export async function deviceSigner(transaction: Transaction, keystore: Keystore, uid: Id): Promise<Signer> {
   const identity = await openSpace(transaction, uid)
   const authority = await identityAuthority(identity)
-  const signer = (authority && signers.get(authority)) ?? (await heldSigner(keystore, authority, 'device'))
+  const known = authority && signers.get(authority)
+  if (known) return known
+  const signer = await heldSigner(keystore, authority, 'device')
   if (!signer) return refuseSigning(keystore, identity)
   signers.set(authority!, signer)
   return signer

@@ -146,7 +146,7 @@ async function fromIdentity(space: Space, { author, signer }: Signing, first: nu
 /** Gives a change that has just joined the log its signer's fault, if it has one. */
 export async function noteWriter(space: Space, change: Held): Promise<void> {
   const key = writerKey(space.id, change)
-  const known = space.scope.peek(key) ?? (await space.scope.get(key))
+  const known = await space.scope.get(key)
   if (known?.standing === 'current') return
   let writer = known ?? (await fromIdentity(space, change, change.index))
   if (!known) {

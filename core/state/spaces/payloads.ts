@@ -33,12 +33,10 @@ export function isFromArchive(change: Held): boolean {
 }
 
 /** Fills in each change's `operation`. */
-export async function loadOperations(
-  environment: Pick<Environment, 'archive'>,
-  changes: readonly Held[],
-): Promise<void> {
+export function loadOperations(environment: Pick<Environment, 'archive'>, changes: readonly Held[]): Promise<void> {
   const unread = changes.filter((change) => change.operation === undefined)
-  if (unread.length === 0) return
-  await loadPayloads(environment, unread)
-  for (const change of unread) change.operation = readOperation(change as Change)
+  if (unread.length === 0) return Promise.resolve()
+  return loadPayloads(environment, unread).then(() => {
+    for (const change of unread) change.operation = readOperation(change as Change)
+  })
 }

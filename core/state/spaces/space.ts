@@ -191,19 +191,20 @@ export class Space {
       if (index < this.stored && !this.supplied.has(change))
         placements.push({ id, space, index, placement: encodePlacement(change) })
     }
-    const heads = this.record?.heads.slice(0, MAX_KEPT_HEADS).flatMap((id) => this.known.get(id) ?? []) ?? []
-    // A head's bytes may be large, or a view of a whole frame: such a one is read again instead.
-    const small = heads.filter((head) => (head.payload ?? head.header).buffer.byteLength <= MAX_KEPT_BYTES)
-    lastHeads.set(
-      this.scope.cache,
-      small.map((head) => ({ ...head, operation: undefined, opened: undefined })),
-    )
+    const heads: Held[] = []
+    for (const id of this.record?.heads.slice(0, MAX_KEPT_HEADS) ?? []) {
+      const head = this.known.get(id)
+      // A head's bytes may be large, or a view of a whole frame: such a one is read again instead.
+      if (!head || (head.payload ?? head.header).buffer.byteLength > MAX_KEPT_BYTES) continue
+      heads.push((head.operation ?? head.opened) ? { ...head, operation: undefined, opened: undefined } : head)
+    }
+    lastHeads.set(this.scope.cache, heads)
   }
 }
 
 /** The spaces that a transaction has opened. */
 class Spaces implements Part {
-  readonly opened: Space[] = []
+  readonly opened = new Map<Id, Space>()
   private readonly opening = new Map<Id, Promise<Space>>()
 
   constructor(private readonly transaction: Transaction) {}
@@ -212,8 +213,9 @@ class Spaces implements Part {
     let space = this.opening.get(id)
     if (!space) {
       space = this.transaction.scope(spaceKey(id)).then((scope) => {
-        this.opened.push(new Space(this.transaction, id, scope))
-        return this.opened.at(-1)!
+        const opened = new Space(this.transaction, id, scope)
+        this.opened.set(id, opened)
+        return opened
       })
       this.opening.set(id, space)
     }
@@ -226,19 +228,23 @@ class Spaces implements Part {
       const space = await this.open(id)
       if (space.record) return space
     }
-    const space = this.opened.find((each) => each.held(id))
-    if (space) return space
+    for (const space of this.opened.values()) if (space.held(id)) return space
     const [entry] = await this.transaction.entries([id])
     return entry && this.open(entry.space)
   }
 
   flush(): void {
-    for (const space of this.opened) space.flush()
+    for (const space of this.opened.values()) space.flush()
   }
 }
 
 export function openSpace(transaction: Transaction, id: Id): Promise<Space> {
   return transaction.part(Spaces).open(id)
+}
+
+/** One that `openSpace` has given already. */
+export function openedSpace(transaction: Transaction, id: Id): Space | undefined {
+  return transaction.part(Spaces).opened.get(id)
 }
 
 export function spaceHolding(transaction: Transaction, id: Id): Promise<Space | undefined> {

@@ -10,6 +10,8 @@ const MAX_BYTES = 32 << 20
 // A space keeps its heads with its scope if they are small, and a payload may grow this much when it is decoded.
 const MAX_HEAD_BYTES = 65_536
 const HEAD_GROWTH = 64
+const GUARD_GROWTH = 8
+const POOL_BYTES = 8192
 
 /** About what a decoded value holds in memory. A view holds the whole buffer behind it. */
 function weigh(value: unknown, buffers: Set<unknown>): number {
@@ -27,7 +29,6 @@ function weigh(value: unknown, buffers: Set<unknown>): number {
 export class ScopeCaches {
   /** The longest unused comes first. */
   readonly all = new Map<Key, ScopeCache>()
-  private readonly sizes = new Map<Key, number>()
   // A record does not change once it is put, so it is weighed once.
   private readonly weights = new WeakMap<object, number>()
   private bytes = 0
@@ -38,26 +39,28 @@ export class ScopeCaches {
 
   /** Keeps the scopes of a transaction that committed, and forgets those of one that did not. */
   keep(transaction: Transaction, committed: boolean): void {
-    const heads = new Map<Key, number>()
-    for (const { space, payload } of transaction.commit.append) {
-      heads.set(PREFIX.space + space, payload && payload.length <= MAX_HEAD_BYTES ? payload.length * HEAD_GROWTH : 0)
-    }
-    for (const { key, cache } of transaction.used()) {
+    const heads = new Map<Key, Uint8Array | null>()
+    for (const { space, payload } of transaction.commit.append) heads.set(space, payload)
+    for (const { key, cache, changed } of transaction.used()) {
       this.drop(key)
       if (!committed) continue
       if (cache.values.size > MAX_RECORDS) cache.values = new Map([[key, cache.values.get(key)]])
-      cache.headBytes = heads.get(key) ?? cache.headBytes
-      let size = cache.headBytes ?? 0
-      for (const value of cache.values.values()) size += 128 + this.weightOf(value)
-      if (size > MAX_BYTES) continue
+      const head = changed && key[0] === PREFIX.space ? heads.get(key.slice(1)) : undefined
+      if (head !== undefined) cache.headBytes = head && head.length <= MAX_HEAD_BYTES ? head.length * HEAD_GROWTH : 0
+      if (changed || cache.weighed?.[1] !== cache.values.size)
+        cache.weighed = [this.sizeOf(key, cache), cache.values.size]
+      if (cache.weighed[0] > MAX_BYTES) continue
       this.all.set(key, cache)
-      this.sizes.set(key, size)
-      this.bytes += size
+      this.bytes += cache.weighed[0]
     }
-    for (const key of this.all.keys()) {
-      if (this.all.size <= MAX_SCOPES && this.bytes <= MAX_BYTES) break
-      this.drop(key)
-    }
+    while (this.all.size > MAX_SCOPES || this.bytes > MAX_BYTES) this.drop(this.all.keys().next().value!)
+  }
+
+  /** A guard is new after each commit, so it is judged by its length. It may hold a view of a shared buffer. */
+  private sizeOf(key: Key, { values, guardBytes, headBytes = 0 }: ScopeCache): number {
+    let size = headBytes + POOL_BYTES + GUARD_GROWTH * (guardBytes?.length ?? 0)
+    values.forEach((value, each) => (size += 128 + (each === key ? 0 : this.weightOf(value))))
+    return size
   }
 
   private weightOf(value: unknown): number {
@@ -68,8 +71,7 @@ export class ScopeCaches {
   }
 
   private drop(key: Key): void {
-    this.bytes -= this.sizes.get(key) ?? 0
-    this.sizes.delete(key)
+    this.bytes -= this.all.get(key)?.weighed![0] ?? 0
     this.all.delete(key)
   }
 }

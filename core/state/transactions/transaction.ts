@@ -54,6 +54,8 @@ export interface ScopeCache {
   values: Map<Key, unknown>
   /** The most memory that a space's last change takes, where it is kept with the scope. */
   headBytes?: number | undefined
+  /** About what it held in memory when it was last kept, and how many values that was. */
+  weighed?: [bytes: number, count: number]
 }
 
 const SCAN_PAGE = 2000
@@ -83,9 +85,8 @@ export class Scope<G extends Guard = Guard> {
     return this.cache.values.get(key) as T | undefined
   }
 
-  async get<T>(key: RecordKey<T>): Promise<T | undefined> {
-    const { values } = this.cache
-    return (values.has(key) ? values.get(key) : (await this.getMany([key]))[0]) as T | undefined
+  get<T>(key: RecordKey<T>): Promise<T | undefined> {
+    return this.cache.values.has(key) ? Promise.resolve(this.peek(key)) : this.getMany([key]).then(([value]) => value)
   }
 
   async getMany<T>(keys: readonly RecordKey<T>[]): Promise<(T | undefined)[]> {
@@ -139,7 +140,10 @@ export class Transaction {
 
   scope<G extends Guard>(key: RecordKey<G>): Promise<Scope<G>> {
     let scope = this.opening.get(key)
-    if (!scope) this.opening.set(key, (scope = this.openScope(key)))
+    if (!scope) {
+      const cache = this.cached.get(key)
+      this.opening.set(key, (scope = cache ? Promise.resolve(this.openScope(key, cache)) : this.readScope(key)))
+    }
     return scope as Promise<Scope<G>>
   }
 
@@ -148,12 +152,12 @@ export class Transaction {
     return this.opening.has(key) || this.cached.has(key)
   }
 
-  private async openScope(key: Key): Promise<Scope> {
-    let cache = this.cached.get(key)
-    if (!cache) {
-      const [guardBytes] = await this.records([key])
-      cache = { guardBytes, values: new Map([[key, guardBytes && unpack(guardBytes)]]) }
-    }
+  private async readScope(key: Key): Promise<Scope> {
+    const [guardBytes] = await this.records([key])
+    return this.openScope(key, { guardBytes, values: new Map([[key, guardBytes && unpack(guardBytes)]]) })
+  }
+
+  private openScope(key: Key, cache: ScopeCache): Scope {
     const scope = new Scope(this, key, cache)
     this.scopes.push(scope)
     this.commit.expect.push([key, cache.guardBytes])
@@ -190,12 +194,19 @@ export class Transaction {
   /** Completes the commit. */
   async flush(): Promise<void> {
     if (this.mutations === 0) return
-    for (const part of this.parts.values()) await (part as Part).flush?.()
+    for (const part of this.parts.values()) {
+      const flushing = (part as Part).flush?.()
+      if (flushing) await flushing
+    }
+    this.packRecords()
+  }
+
+  private packRecords(): void {
     const { records } = this.commit
     for (const [key, value] of this.written) records.push([key, value === undefined ? undefined : pack(value)])
     for (const scope of this.scopes) {
       if (!scope.changed) continue
-      const guard = { ...scope.guard, revision: (scope.guard?.revision ?? 0) + 1 }
+      const guard = Object.assign({}, scope.guard, { revision: (scope.guard?.revision ?? 0) + 1 })
       scope.touch(guard)
       records.push([scope.key, (scope.cache.guardBytes = pack(guard))])
     }

@@ -188,12 +188,15 @@ export type Timestamps = Pick<Rendering, 'createdAt' | 'updatedAt' | 'defaults'>
 const DEFAULT_TIMESTAMPS: Timestamps = { createdAt: 'createdAt', updatedAt: 'updatedAt' }
 
 /** The document as an app sees it. It shares its values with `frame`: clone it before handing it out. */
-export function renderDocument(info: DocumentInfo, frame: Frame, names: Timestamps = DEFAULT_TIMESTAMPS): Fields {
-  const doc: Fields = {
-    hash: keyToBytes(info.id),
-    uid: keyToBytes(info.owner),
-    ...(info.type === IDENTITY_TYPE ? withoutKeyring(frame.content) : withDefaults(frame.content, names.defaults)),
-  }
+export function renderDocument(
+  info: DocumentInfo,
+  frame: Pick<Frame, 'content' | 'updatedAt'>,
+  names: Timestamps = DEFAULT_TIMESTAMPS,
+): Fields {
+  const doc: Fields = Object.assign(
+    { hash: keyToBytes(info.id), uid: keyToBytes(info.owner) },
+    info.type === IDENTITY_TYPE ? withoutKeyring(frame.content) : withDefaults(frame.content, names.defaults),
+  )
   if (info.parent !== undefined) doc.parent = keyToBytes(info.parent)
   if (names.createdAt !== false) doc[names.createdAt] = info.createdAt
   if (names.updatedAt !== false) doc[names.updatedAt] = frame.updatedAt

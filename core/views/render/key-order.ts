@@ -18,12 +18,13 @@ export function inKeyOrder<T extends Value>(value: T): T {
     return (copy ?? value) as T
   }
   if (!isFields(value)) return value
-  let same = true
-  const entries = Object.entries(value as Fields)
-  entries.forEach((entry, i) => {
-    const item = entry[1]
-    if (typeof item === 'object') entry[1] = inKeyOrder(item)
-    same &&= entry[1] === item && (i === 0 || compare(entries[i - 1]![0], entry[0]) < 0)
-  })
-  return same ? value : (Object.fromEntries(entries.sort(([a], [b]) => compare(a, b))) as T)
+  const keys = Object.keys(value)
+  const isSorted = keys.every((key, i) => i === 0 || compare(keys[i - 1]!, key) < 0)
+  let copy: Fields | undefined = isSorted ? undefined : {}
+  for (const key of isSorted ? keys : keys.sort(compare)) {
+    const item = (value as Fields)[key]!
+    const ordered = typeof item === 'object' ? inKeyOrder(item) : item
+    if (copy || ordered !== item) (copy ??= { ...(value as Fields) })[key] = ordered
+  }
+  return (copy ?? value) as T
 }

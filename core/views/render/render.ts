@@ -49,11 +49,15 @@ async function isAnchoring(space: Space, change: Held): Promise<boolean> {
   return leavesAnchors(change) && (await loadDocument(space, change.target)) !== undefined
 }
 
+function isFolded({ change, was }: Move): boolean {
+  return counts(change) || (was ? was.counted : change.operation!.kind === 'edit')
+}
+
 export async function render(space: Space, moves: readonly Move[]): Promise<void> {
   const news = space.transaction.part(News).of(space)
   const catalog = await catalogOf(space.transaction)
   const edits = new Map<Id, Move[]>()
-  const voided = new Set<Id>()
+  const voided: Id[] = []
   const links: [Held, Link][] = []
   const revived: Id[] = []
   let notedType: string | undefined
@@ -62,9 +66,7 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
   if (space.format === 2)
     await loadContents(
       space,
-      moves.flatMap(({ change, was }) =>
-        counts(change) || was?.counted || (!was && change.operation!.kind === 'edit') ? change : [],
-      ),
+      moves.filter(isFolded).map(({ change }) => change),
     )
   // In log order, so a genesis comes before its document's edits.
   for (const move of moves) {
@@ -91,7 +93,7 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
         )
       } else if (turned) {
         await unrender(space, change)
-        voided.add(change.id)
+        voided.push(change.id)
       }
     } else if (document && (counts(change) || was?.counted)) {
       if (turned) noteInAudit(space, change)
@@ -108,8 +110,8 @@ export async function render(space: Space, moves: readonly Move[]): Promise<void
     for (const change of unseen.filter(leavesAnchors)) note(document, unmoved(change))
   }
 
-  const edited = [...edits].filter(([id]) => !voided.has(id))
-  await Promise.all(edited.map(([id, its]) => refold(space, id, its)))
+  for (const id of voided) edits.delete(id)
+  if (edits.size > 0) await Promise.all([...edits].map(([id, its]) => refold(space, id, its)))
   if (moves.some(({ change }) => change.control)) await reviewLinkedRoot(space)
   for (const [change, link] of links) await renderLink(space, change, link)
 }

@@ -1,7 +1,7 @@
 // Gathers a transaction's writes to the rendered tables, so that each row is written once, in its last state.
 
 import type { Id, Key } from '../../../crypto/bytes.js'
-import type { AuditRow, DocumentRow, TemporalRow, TemporalTable } from '../../ports/storage.js'
+import type { AuditRow, Commit, DocumentRow, TemporalRow, TemporalTable } from '../../ports/storage.js'
 import { withDefaults } from '../../schema/defaults.js'
 import type { Rendering } from '../../schema/definition.js'
 import { News } from '../../state/spaces/news.js'
@@ -20,7 +20,7 @@ import { Mender, setRowsAside } from './unwritten.js'
 function documentRow({ info, frame }: DocumentState, rendering: Rendering): DocumentRow {
   const doc = renderDocument(
     info,
-    { ...frame, content: inKeyOrder(withDefaults(frame.content, rendering.defaults)) },
+    { content: inKeyOrder(withDefaults(frame.content, rendering.defaults)), updatedAt: frame.updatedAt },
     rendering,
   )
   const { id: hash, owner: uid, parent, createdAt, tick } = info
@@ -89,16 +89,11 @@ export class Tables implements Part {
         )
     }
     for (const { entry, states } of this.documents.values()) {
-      const put: DocumentRow[] = []
-      const remove: Id[] = []
-      for (const [id, state] of states) {
-        const row = state && !state.hidden && !state.frame.deleted ? documentRow(state, entry.rendering) : undefined
-        if (row) put.push(row)
-        else remove.push(id)
-        if (entry.search !== undefined) await indexDocument(this.transaction, entry, id, row?.doc)
-        await noteDeleted(this.transaction, entry, id, state)
-      }
-      commit.documents.push({ table: entry.rendering.table, put, remove })
+      const rows = this.documentRows(entry, states)
+      commit.documents.push(rows)
+      if (entry.search === undefined) continue
+      for (const { hash, doc } of rows.put) await indexDocument(this.transaction, entry, hash, doc)
+      for (const hash of rows.remove) await indexDocument(this.transaction, entry, hash, undefined)
     }
     for (const { table, rows } of this.temporal.values()) {
       const gone = [...rows].flatMap(([key, row]) =>
@@ -116,6 +111,17 @@ export class Tables implements Part {
       if (row) commit.audit.put.push(await withRecordId(this.transaction, row))
       else commit.audit.remove.push(id)
     }
+  }
+
+  private documentRows(entry: CatalogEntry, states: Map<Id, DocumentState | undefined>): Commit['documents'][0] {
+    const put: DocumentRow[] = []
+    const remove: Id[] = []
+    states.forEach((state, id) => {
+      if (state && !state.hidden && !state.frame.deleted) put.push(documentRow(state, entry.rendering))
+      else remove.push(id)
+      noteDeleted(this.transaction, entry, id, state)
+    })
+    return { table: entry.rendering.table, put, remove }
   }
 
   private rowsOf(table: TemporalTable): Map<Key, TemporalRow | undefined> {
