@@ -3,7 +3,7 @@
 import { toId, type Id } from '../../../crypto/bytes.js'
 import type { Commit, LogAddress, LogEntry } from '../../../core/ports/storage.js'
 import { blob, type Connection } from './connection.js'
-import { canShorten, joinSigners, shortHeader, signerNumbers, timeIn, WHOLE } from './signers.js'
+import { complete, IS_SHORT, joinSigners, shortHeader, signerNumbers, WHOLE } from './short-headers.js'
 
 /** An entry's numbers, and the lengths of its blobs. */
 type Sizes = [index: number, time: number | null, placement: number, header: number, payload: number | null]
@@ -44,15 +44,16 @@ function lengthOf(sizes: Sizes): number {
 function entryOf(id: Id, space: Id, sizes: Sizes, bytes: Buffer, start: number): LogEntry {
   const headerStart = start + sizes[2]
   const payloadStart = headerStart + sizes[3]
-  return {
+  const entry = {
     id,
     space,
     index: sizes[0],
-    time: sizes[1] ?? timeIn(bytes, headerStart),
+    time: sizes[1]!,
     header: bytes.subarray(headerStart, payloadStart),
     payload: sizes[4] === null ? null : bytes.subarray(payloadStart, payloadStart + sizes[4]),
     placement: bytes.subarray(start, headerStart),
   }
+  return sizes[1] === null ? complete(entry) : entry
 }
 
 function spaceNumber(connection: Connection, space: Id): number | undefined {
@@ -102,19 +103,24 @@ export function writeLog(connection: Connection, { discard, append, placements, 
   for (const at of discard)
     connection.sql(`DELETE FROM varve_log WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
   const signerOf = signerNumbers(connection)
-  for (const entry of append) {
+  const insert = (entry: LogEntry): void => {
     const { index, id, time, placement, header, payload } = entry
-    if (canShorten(entry))
-      connection
-        .sql(INSERT_SHORT)
-        .run(numberOf(entry), index, blob(id), signerOf(header), placement, shortHeader(header), payload)
-    else connection.sql(INSERT).run(numberOf(entry), index, blob(id), time, placement, header, payload)
+    const short = shortHeader(entry)
+    connection
+      .sql(short ? INSERT_SHORT : INSERT)
+      .run(numberOf(entry), index, blob(id), short ? signerOf(header) : time, placement, short ?? header, payload)
   }
+  append.forEach(insert)
   for (const at of placements) {
     connection
       .sql(`UPDATE varve_log SET placement = ? WHERE address = ${ADDRESS}`)
       .run(at.placement, numberOf(at), at.index)
   }
-  for (const at of evict)
-    connection.sql(`UPDATE varve_log SET payload = NULL WHERE address = ${ADDRESS}`).run(numberOf(at), at.index)
+  for (const at of evict) {
+    const evictWhole = connection.sql(
+      `UPDATE varve_log SET payload = NULL WHERE address = ${ADDRESS} AND NOT ${IS_SHORT}`,
+    )
+    if (evictWhole.run(numberOf(at), at.index).changes > 0) continue
+    for (const entry of readLog(connection, at.space, at.index, at.index + 1)) insert({ ...entry, payload: null })
+  }
 }

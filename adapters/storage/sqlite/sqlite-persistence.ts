@@ -35,7 +35,7 @@ import { Notices } from './notices.js'
 import { holdsAll, readRecord, scanRecords, writeRecords } from './records.js'
 import { search, searchEntries, searchHashes, writeSearch } from './search.js'
 import { createTable, documentShape, dropTable, resetTable, storedShape, temporalShape } from './shapes.js'
-import { addSigners, dropUnusedSigners } from './signers.js'
+import { addSigners, dropUnusedSigners } from './short-headers.js'
 import { readTemporal, writeTemporal } from './temporal.js'
 
 // An app's own handle may serve one store after another.

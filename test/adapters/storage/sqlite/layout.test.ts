@@ -5,10 +5,12 @@ import { describe, expect, it, onTestFinished } from 'vitest'
 import { SqlitePersistence } from 'varve'
 import { examine } from '../../../../adapters/service/doctor/examine.js'
 import { encodeHeader } from '../../../../core/format/changes/change.js'
+import { encodeEnvelope } from '../../../../core/format/changes/envelope.js'
 import { emptyCommit } from '../../../../core/ports/storage.js'
 import { toJson } from '../../../../core/values/json.js'
 import { MAX_TIME } from '../../../../core/values/time.js'
 import { keyToBytes, toId } from '../../../../crypto/bytes.js'
+import { sha256Id } from '../../../../crypto/hash.js'
 import { postMany } from '../../../support/network.js'
 import { actingAs, ok, openStore, person, scratchFolder } from '../../../support/people.js'
 
@@ -108,6 +110,8 @@ describe('the log', () => {
   it('gives back each header and time, and keeps a signer of format 2 once', async () => {
     const [space, signer, author] = [id(), id(), id()]
     const fields = { format: 2, space, signer, author, target: undefined, control: false, deps: [id()] }
+    const terms = encodeEnvelope(randomBytes(20))
+    const sound = Buffer.concat([randomBytes(64), terms])
     const entries = [
       ...[0, -1, MAX_TIME, -MAX_TIME].map((time) => ({ time })),
       { target: id(), deps: [id(), id()] },
@@ -116,17 +120,27 @@ describe('the log', () => {
       { space: id() },
       { space: undefined, deps: [] },
       { claims: 7 },
-    ].map(({ time = 5, claims = time, ...more }, index) => {
-      const header = encodeHeader({ ...fields, time, ...more }, id())
-      return { id: id(), space, index, time: claims, header, payload: randomBytes(9), placement: randomBytes(3) }
+      { payload: randomBytes(99) },
+      { payload: null },
+    ].map(({ time = 5, claims = time, payload = sound, ...more }, index) => {
+      const header = encodeHeader({ ...fields, time, ...more }, sha256Id(terms))
+      return { id: id(), space, index, time: claims, header, payload, placement: randomBytes(3) }
     })
     const storage = open()
     await storage.commit({ ...emptyCommit(), append: entries })
     expect(await storage.log(space, 0, 99)).toEqual(entries)
     expect(await storage.entries(entries.map((entry) => entry.id))).toEqual(entries)
     const stored = storage.db.prepare('SELECT length(header) FROM varve_log').pluck().all()
-    expect(stored.map((length, i) => entries[i].header.length - length)).toEqual([96, 96, 96, 96, 96, 96, 0, 0, 0, 0])
+    expect(stored.map((length, i) => entries[i].header.length - length)).toEqual([
+      ...Array(6).fill(128),
+      ...Array(6).fill(0),
+    ])
     expect(count(storage.db, 'varve_signers')).toBe(2)
+
+    const evicted = [1, 6]
+    await storage.commit({ ...emptyCommit(), evict: evicted.map((i) => entries[i]) })
+    for (const i of evicted) entries[i].payload = null
+    expect(await storage.log(space, 0, 99)).toEqual(entries)
 
     await storage.commit({ ...emptyCommit(), discard: entries.slice(5) })
     await storage.scrub('wipe')
@@ -156,8 +170,8 @@ describe('the log', () => {
 it('keeps a short message of format 2 in under 1,000 bytes', async () => {
   const alice = await person('Alice', { format: 2 })
   const hash = await alice.start()
-  const pages = () => alice.store.storage.db.pragma('page_count', { simple: true })
-  const before = pages()
+  const pragma = (name) => alice.store.storage.db.pragma(name, { simple: true })
+  const before = pragma('page_count')
   await postMany(alice, hash, 1000)
-  expect(((pages() - before) * 4096) / 1000).toBeLessThan(1000)
+  expect(((pragma('page_count') - before) * pragma('page_size')) / 1000).toBeLessThan(1000)
 })

@@ -1,45 +1,62 @@
-// A header of format 2 is stored without its space, its signer and its author. The table `varve_signers` has each such pair once.
+// A header of format 2 is stored without what is known anyway: its space; its signer and author, which `varve_signers` has
+// once; and the hash of its terms, which are in the payload beside it.
 //
 // An earlier release may share a file of format 1, and inserts exactly six values, so the log can have no new column. A
 // short header has its time within it, and `time` holds the number of its signer instead, as a blob.
 
-import { toId, toKey } from '../../../crypto/bytes.js'
+import { toId, toKey, writeKey, type Id } from '../../../crypto/bytes.js'
+import { sha256Id } from '../../../crypto/hash.js'
+import { envelopeOf } from '../../../core/format/changes/change.js'
 import type { LogEntry } from '../../../core/ports/storage.js'
 import type { Connection } from './connection.js'
 
 const [TIME, SIGNER, BODY, SPACE, AUTHOR, REST] = [3, 11, 43, 75, 107, 139]
-const NUMBER = "iif(typeof(time) = 'blob', CAST(time AS INTEGER), NULL)"
+export const IS_SHORT = "typeof(time) = 'blob'"
+const NUMBER = `iif(${IS_SHORT}, CAST(time AS INTEGER), NULL)`
 
-export function shortHeader(header: Uint8Array): Buffer {
-  const short = Buffer.allocUnsafe(header.length - 96)
-  for (let i = 0; i < SIGNER; i++) short[i] = header[i]!
-  for (let i = BODY; i < SPACE; i++) short[i - 32] = header[i]!
-  for (let i = REST; i < header.length; i++) short[i - 96] = header[i]!
+function timeIn(header: Uint8Array): number {
+  let time = (header[TIME]! << 24) >> 24
+  for (let i = TIME + 1; i < SIGNER; i++) time = 256 * time + header[i]!
+  return time
+}
+
+function termsHash({ payload }: LogEntry): Id | undefined {
+  try {
+    return payload ? sha256Id(envelopeOf({ payload }).terms) : undefined
+  } catch {
+    return undefined
+  }
+}
+
+/** `undefined` if the entry must be stored whole. */
+export function shortHeader(entry: LogEntry): Buffer | undefined {
+  const { header, space, time } = entry
+  const fits = header[0] === 2 && header.length >= REST && toId(header, SPACE) === space && timeIn(header) === time
+  if (!fits || termsHash(entry) !== toId(header, BODY)) return undefined
+  const short = Buffer.allocUnsafe(header.length - REST + SIGNER)
+  for (let i = 0; i < short.length; i++) short[i] = header[i < SIGNER ? i : i + REST - SIGNER]!
   return short
 }
 
-/** SQL for an entry's parts as they were given, after `joinSigners`. The time of a short header is `NULL`: see `timeIn`. */
+/** SQL for an entry's parts, after `joinSigners`. Where the time is `NULL`, `complete` has the rest to do. */
 export const WHOLE = {
   header: (space: string): string =>
-    `ifnull(substr(header, 1, ${SIGNER}) || signer || substr(header, ${SIGNER + 1}, 32) || ${space} || author || substr(header, ${BODY + 1}), header)`,
-  headerLength: 'octet_length(header) + ifnull(octet_length(signer) + octet_length(author) + 32, 0)',
-  time: "iif(typeof(time) = 'blob', NULL, time)",
+    `ifnull(substr(header, 1, ${SIGNER}) || signer || zeroblob(32) || ${space} || author || substr(header, ${SIGNER + 1}), header)`,
+  headerLength: 'octet_length(header) + ifnull(octet_length(signer) + octet_length(author) + 64, 0)',
+  time: `iif(${IS_SHORT}, NULL, time)`,
+}
+
+/** A damaged entry comes out as one that does not match its id. */
+export function complete(entry: LogEntry): LogEntry {
+  entry.time = timeIn(entry.header)
+  writeKey(entry.header, BODY, termsHash(entry) ?? '')
+  return entry
 }
 
 /** A file that is opened read-only may not have the table yet. */
 export function joinSigners(hasTable: boolean): string {
   const table = hasTable ? 'varve_signers' : '(SELECT NULL AS number, NULL AS signer, NULL AS author)'
   return `LEFT JOIN ${table} AS signers ON signers.number = ${NUMBER}`
-}
-
-export function timeIn(bytes: Uint8Array, header = 0): number {
-  let time = (bytes[header + TIME]! << 24) >> 24
-  for (let i = TIME + 1; i < SIGNER; i++) time = 256 * time + bytes[header + i]!
-  return time
-}
-
-export function canShorten({ header, space, time }: LogEntry): boolean {
-  return header[0] === 2 && header.length >= REST && toId(header, SPACE) === space && timeIn(header) === time
 }
 
 /** Gives the number of each header's signer and author, within one transaction. */
