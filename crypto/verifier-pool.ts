@@ -69,14 +69,15 @@ export class VerifierPool {
     const [idlest] = this.verifiers.toSorted((a, b) => a.waiting.length - b.waiting.length)
     if (idlest?.waiting.length === 0 || this.verifiers.length >= this.size) return idlest
     try {
-      return this.start()
+      this.start()
     } catch {
       this.size = 0
-      return idlest
     }
+    // A worker takes longer to start than a batch does to verify, so this one does not wait for it.
+    return idlest
   }
 
-  private start(): Verifier {
+  private start(): void {
     const worker = new Worker(WORKER, { eval: true, workerData: this.sodiumLocation, execArgv: [] })
     const verifier: Verifier = { worker, waiting: [] }
     worker.on('message', (results: boolean[]) => {
@@ -92,6 +93,5 @@ export class VerifierPool {
     // Only a batch in flight keeps the process alive.
     worker.unref()
     this.verifiers.push(verifier)
-    return verifier
   }
 }

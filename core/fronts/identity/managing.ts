@@ -16,7 +16,8 @@ import { roleOfKey } from '../../rules/verdicts/signers.js'
 import type { Engine } from '../../state/engine.js'
 import { identityRing } from '../../state/keyring/identities.js'
 import { lockedKey, markDue, restamp } from '../../state/keyring/records.js'
-import { heldSigner, ownUids, refuseSigning, requireIdentity, type HeldIdentity } from '../../state/keys/device-keys.js'
+import { heldSigner, ownUids, refuseSigning } from '../../state/keys/device-keys.js'
+import { requireIdentity, type HeldIdentity } from '../../state/keys/held-identity.js'
 import { vouchFor, type Extent, type Vouching } from '../../state/keys/vouching.js'
 import { spacesSignedBy, type Signing } from '../../state/keys/writers.js'
 import { openSpace, requireChange, type Space } from '../../state/spaces/space.js'
@@ -24,7 +25,7 @@ import { prefixEnd } from '../../state/transactions/record-keys.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { shortId } from '../../values/ids.js'
 import type { Moment } from '../../values/moment.js'
-import { reviewUnshared } from '../../views/render/links.js'
+import { reviewUnshared } from '../../views/render/orphans.js'
 
 // About 55 kB a change, unless that would take more changes than one can have deps.
 const ENTRIES_PER_CHANGE = 500

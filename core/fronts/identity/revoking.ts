@@ -4,7 +4,7 @@ import { equalBytes, keyToBytes, toId, type Bytes, type Id } from '../../../cryp
 import { refuse } from '../../errors.js'
 import { signerIdOf, type SignerItem } from '../../format/changes/operation.js'
 import { currentSigners } from '../../rules/verdicts/signers.js'
-import type { HeldIdentity } from '../../state/keys/device-keys.js'
+import type { HeldIdentity } from '../../state/keys/held-identity.js'
 import type { Vouching } from '../../state/keys/vouching.js'
 import { Space } from '../../state/spaces/space.js'
 import { parseId, shortId, type IdInput } from '../../values/ids.js'

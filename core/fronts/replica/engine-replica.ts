@@ -3,8 +3,8 @@
 import type { Id, Key } from '../../../crypto/bytes.js'
 import { unpack } from '../../../crypto/cbor.js'
 import { changeId, parentsOf, readChange, signatureOf, type Change, type Header } from '../../format/changes/change.js'
-import { matchesBodyHash } from '../../format/changes/parse-change.js'
 import { InvitationKeys } from '../../format/changes/invitation-keys.js'
+import { matchesBodyHash } from '../../format/changes/parse-change.js'
 import type {
   Access,
   CommitNews,
@@ -25,7 +25,7 @@ import { accessOf, audienceOf, dependentsOf, sharedWith } from '../../state/audi
 import { identityOfKey } from '../../state/audience/tokens.js'
 import { Engine } from '../../state/engine.js'
 import { forgottenKey, missingKey } from '../../state/keyring/records.js'
-import { connectionSigner } from '../../state/keys/device-keys.js'
+import { connectionSigner } from '../../state/keys/connection-signer.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'

@@ -6,7 +6,7 @@ import { cutTag, entriesIn, entriesTree, entryDigest } from '../../format/change
 import { contentCommitment } from '../../format/changes/sealing.js'
 import { byClock, type Held } from '../../rules/order/placement.js'
 import { contentKeyFor } from '../../state/keyring/contents.js'
-import { requireIdentity } from '../../state/keys/device-keys.js'
+import { requireIdentity } from '../../state/keys/held-identity.js'
 import { depOperations } from '../../state/keys/keys.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'

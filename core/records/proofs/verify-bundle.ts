@@ -1,13 +1,13 @@
 // Checks a whole bundle, with no store and no network.
 
 import { equalBytes, keyToBytes, toId, toKey, type Bytes, type Id, type Key } from '../../../crypto/bytes.js'
-import { rootFromPath } from '../../../crypto/merkle.js'
+import { rootFromPath } from '../../../crypto/merkle-path.js'
 import { verifyMany } from '../../../crypto/verify-many.js'
 import { messageOf } from '../../errors.js'
 import { envelopeOf, inIdentity, isGenesis, parentsOf, type Change, type Header } from '../../format/changes/change.js'
-import { parseChange, signedMessage } from '../../format/changes/parse-change.js'
 import { cutName, cutTag, entriesIn, entriesTree } from '../../format/changes/cuts.js'
 import { saltOf, type Operation } from '../../format/changes/operation.js'
+import { parseChange, signedMessage } from '../../format/changes/parse-change.js'
 import { parseOperation } from '../../format/changes/parse-operation.js'
 import { blockHash, isPart } from '../../format/files/hashes.js'
 import { blockCount } from '../../format/files/parts.js'

@@ -1,7 +1,7 @@
 // Checks a proof, with no store and no network.
 
 import { equalBytes, keyToBytes, toId, type Bytes } from '../../../crypto/bytes.js'
-import { rootFromPath } from '../../../crypto/merkle.js'
+import { rootFromPath } from '../../../crypto/merkle-path.js'
 import { verifyMany } from '../../../crypto/verify-many.js'
 import { messageOf } from '../../errors.js'
 import {
@@ -13,12 +13,12 @@ import {
   SIGNATURE_BYTES,
   type Change,
 } from '../../format/changes/change.js'
-import { parseChange, signedMessage } from '../../format/changes/parse-change.js'
 import { openContent, type Absence } from '../../format/changes/content.js'
 import { entryLeaf } from '../../format/changes/cuts.js'
 import { contentOf } from '../../format/changes/describe.js'
 import { KEYRING_FIELD, withoutKeyring } from '../../format/changes/identity-keyring.js'
 import { signerIdOf, type Operation } from '../../format/changes/operation.js'
+import { parseChange, signedMessage } from '../../format/changes/parse-change.js'
 import { parseOperation } from '../../format/changes/parse-operation.js'
 import { contentCommitment } from '../../format/changes/sealing.js'
 import { stepField } from '../../format/edits/steps.js'

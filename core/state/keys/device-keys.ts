@@ -16,21 +16,6 @@ export function identityAuthority(identity: Space): Promise<Authority | undefine
   return identity.isIdentity ? rootAuthority(identity) : Promise.resolve(undefined)
 }
 
-export interface HeldIdentity {
-  space: Space
-  authority: Authority
-}
-
-export async function requireIdentity(transaction: Transaction, uid: Id): Promise<HeldIdentity> {
-  const space = await openSpace(transaction, uid)
-  const authority = await identityAuthority(space)
-  if (authority) return { space, authority }
-  return refuse(
-    'UNKNOWN_IDENTITY',
-    `the log of the identity ${shortId(uid)} is not held here: sync it or import it first`,
-  )
-}
-
 /** The newest key in a keystore that holds a role in an identity now. */
 export async function heldSigner(
   keystore: Keystore,
@@ -71,18 +56,6 @@ export async function deviceSigner(transaction: Transaction, keystore: Keystore,
   if (!signer) return refuseSigning(keystore, identity)
   signers.set(authority!, signer)
   return signer
-}
-
-/** As `deviceSigner`, but a key that the held log does not name yet will do: the database may be older than the keys. */
-export async function connectionSigner(transaction: Transaction, keystore: Keystore, uid: Id): Promise<Signer> {
-  const identity = await openSpace(transaction, uid)
-  const authority = await identityAuthority(identity)
-  const keys = (await keystore.list()).filter((key) => key.role === 'device').reverse()
-  let key = keys.find(({ publicKey }) => authority && roleOfKey(authority, publicKey) === 'device')
-  for (const each of keys) {
-    if (!key && each.uid === uid && (await namedRoles(identity, each.publicKey)).length === 0) key = each
-  }
-  return (key && (await keystore.signer(key.publicKey))) ?? refuseSigning(keystore, identity)
 }
 
 class OwnUids {

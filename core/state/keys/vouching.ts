@@ -1,7 +1,8 @@
 // Makes the entries of a cut from what is held, and finds the Merkle path that puts a change in one.
 
 import { equalBytes, keyToBytes, toKey, type Id, type Key } from '../../../crypto/bytes.js'
-import { rootFromPath, type MerkleTree } from '../../../crypto/merkle.js'
+import { rootFromPath } from '../../../crypto/merkle-path.js'
+import type { MerkleTree } from '../../../crypto/merkle.js'
 import { parentsOf, type Header } from '../../format/changes/change.js'
 import { changesTree, cutName, cutTag } from '../../format/changes/cuts.js'
 import type { CutEntry } from '../../format/changes/operation.js'

@@ -22,16 +22,16 @@ function linksKey(space: Id, child: Id): RecordKey<[link: Id, claim: Key][]> {
 }
 
 /** The shown children of a parent that is not held. */
-function orphansKey(parent: Id): RecordKey<Id[]> {
+export function orphansKey(parent: Id): RecordKey<Id[]> {
   return PREFIX.orphans + parent
 }
 
 /** Marks a child that was never shared beyond its owner. */
-function unsharedKey(owner: Id, child: Id | ''): RecordKey<true> {
+export function unsharedKey(owner: Id, child: Id | ''): RecordKey<true> {
   return PREFIX.unshared + owner + child
 }
 
-const ORPHAN_GUARD: RecordKey<Guard> = PREFIX.orphanGuard
+export const ORPHAN_GUARD: RecordKey<Guard> = PREFIX.orphanGuard
 
 function claimOf(author: Id, parent: Id, { type, rules }: Pick<Link, 'type' | 'rules'>): Key {
   return toKey(sha256(encode([keyToBytes(author + parent), type, rules])))
@@ -70,13 +70,6 @@ export async function reviewLinkedRoot(space: Space): Promise<void> {
   if (space.stored > 0) space.transaction.part(News).of(space).turned.push(space.id)
 }
 
-/** Call once this device has keys for a uid: its unshared children may have come before them. */
-export async function reviewUnshared(transaction: Transaction, owner: Id): Promise<void> {
-  for (const [child] of await transaction.scan(unsharedKey(owner, ''))) {
-    await reviewLinkedRoot(await openSpace(transaction, child as Id))
-  }
-}
-
 /** Follows a link's verdict. */
 export async function renderLink(space: Space, change: Held, link: Link): Promise<void> {
   const key = linksKey(space.id, toId(link.child))
@@ -84,16 +77,4 @@ export async function renderLink(space: Space, change: Held, link: Link): Promis
   if (counts(change)) links.push([change.id, claimOf(change.author, change.target, link)])
   space.scope.put(key, links.length > 0 ? links : undefined)
   await reviewLinkedRoot(await openSpace(space.transaction, toId(link.child)))
-}
-
-/** Reviews the children that were shown because these changes, which have just arrived, were not held. */
-export async function reviewOrphans(transaction: Transaction, arrived: readonly Id[]): Promise<void> {
-  const scope = await transaction.scope(ORPHAN_GUARD)
-  if (!scope.guard && !scope.changed) return
-  const found = await scope.getMany(arrived.map(orphansKey))
-  for (const [i, orphans] of found.entries()) {
-    if (!orphans) continue
-    scope.put(orphansKey(arrived[i]!), undefined)
-    for (const child of orphans) await reviewLinkedRoot(await openSpace(transaction, child))
-  }
 }
