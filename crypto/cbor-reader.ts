@@ -40,21 +40,6 @@ function fail(problem: string): never {
 // Keys and ids are short, and have no character past two bytes. Reading those here spares a call to the decoder.
 const SHORT_TEXT = 64
 
-// The same names come again and again, and a string that has been a key once is quicker to be one again.
-const NAME_BYTES = 16
-const names = new Array<string>(256).fill('')
-
-function nameAt(bytes: Uint8Array, start: number, end: number): string | undefined {
-  const slot = (31 * bytes[start]! + 7 * bytes[end - 1]! + end - start) & 255
-  const known = names[slot]!
-  let at = start
-  while (at < end && at - start < known.length && bytes[at]! < 128 && bytes[at] === known.charCodeAt(at - start)) at++
-  if (at === end && known.length === end - start) return known
-  const name = shortText(bytes, start, end)
-  names[slot] = name ?? ''
-  return name
-}
-
 function shortText(bytes: Uint8Array, start: number, end: number): string | undefined {
   const codes: number[] = []
   for (let i = start; i < end; i++) {
@@ -119,9 +104,7 @@ class Reader {
   }
 
   private text(start: number): string {
-    const length = this.at - start
-    const short =
-      length > SHORT_TEXT ? undefined : (length > NAME_BYTES ? shortText : nameAt)(this.bytes, start, this.at)
+    const short = this.at - start <= SHORT_TEXT ? shortText(this.bytes, start, this.at) : undefined
     if (short !== undefined) return short
     try {
       return fromUtf8.decode(this.bytes.subarray(start, this.at))

@@ -24,10 +24,11 @@ export function signedOf({ publicKey, message, signature }) {
 
 export async function answers({ ed25519, encoding }) {
   const signed = () => ed25519.map(signedOf)
+  // Enough for a worker thread to be used. The first such batch only starts it.
+  const many = () => verifyMany(Array.from({ length: 8 }, signed).flat())
   return {
     one: signed().map(verify),
-    // Enough for the worker threads to be used.
-    many: await verifyMany(Array.from({ length: 8 }, signed).flat()),
+    many: (await Promise.all([many(), many()]))[1],
     sha256: encoding.sha256.map(([message]) => toHex(sha256(fromHex(message)))),
     encoded: encoding.cbor.map(([json]) => toHex(encode(fromJson(json)))),
     decoded: encoding.cbor.map(([, hex]) => toHex(encode(decode(fromHex(hex))))),

@@ -10,12 +10,21 @@ import { MAX_TIME } from '../../values/time.js'
 import { own } from '../../values/value.js'
 import { isCount } from '../edits/steps.js'
 import { bytesOf, listOf, recordOf, textOf } from '../shapes/foreign.js'
-import { checkHandovers, checkMint } from '../shapes/keyring.js'
+import { checkEntries, checkMint, MAX_ENTRIES, MAX_LINKS, tupleOf } from '../shapes/keyring.js'
 import { envelopeOf, isGenesis, type Change, type Header } from './change.js'
 import { OWN_KEY } from './envelope.js'
 import { joinMessage, MAX_CLOSED, MAX_LABEL_BYTES } from './invitation.js'
 import type { Create, Edit, KeyChange, Operation } from './operation.js'
 import { audienceFault, checkHierarchy, MAX_FILE_BYTES, MAX_FILES, MAX_STEPS } from './terms.js'
+
+function checkHandovers(handovers: unknown): void {
+  let count = 0
+  for (const handover of tupleOf(handovers, 1, MAX_LINKS, 'a list of handovers')) {
+    const [key, entries] = tupleOf(handover, 2, 2, 'a handover')
+    bytesOf(key, 32, 'a key id')
+    if ((count += checkEntries(entries)) > MAX_ENTRIES) throw new Error(`it has more than ${MAX_ENTRIES} entries`)
+  }
+}
 
 function checkInvite(value: unknown): void {
   const { key, sealing, role, uses, expires, label } = recordOf(

@@ -21,13 +21,13 @@ export const MAX_READERS = 5000
 export const MAX_ENTRIES = 6000
 export const MAX_LINKS = 1024
 
-function tupleOf(value: unknown, least: number, most: number, what: string): unknown[] {
+export function tupleOf(value: unknown, least: number, most: number, what: string): unknown[] {
   const parts = listOf(value, what)
   if (parts.length < least || parts.length > most) throw new Error(`${what} must have ${least} to ${most} parts`)
   return parts
 }
 
-function checkEntries(entries: unknown): number {
+export function checkEntries(entries: unknown): number {
   const list = tupleOf(entries, 0, MAX_ENTRIES, 'a list of entries')
   for (const entry of list) {
     const parts = tupleOf(entry, 2, 3, 'an entry')
@@ -42,15 +42,6 @@ export function checkMint(mint: unknown): asserts mint is Mint {
   checkEntries(entries)
   for (const link of tupleOf(links, 0, MAX_LINKS, 'a list of links')) {
     tupleOf(link, 2, 2, 'a link').forEach((part, i) => bytesOf(part, i === 0 ? 32 : 48, 'a part of a link'))
-  }
-}
-
-export function checkHandovers(handovers: unknown): void {
-  let count = 0
-  for (const handover of tupleOf(handovers, 1, MAX_LINKS, 'a list of handovers')) {
-    const [key, entries] = tupleOf(handover, 2, 2, 'a handover')
-    bytesOf(key, 32, 'a key id')
-    if ((count += checkEntries(entries)) > MAX_ENTRIES) throw new Error(`it has more than ${MAX_ENTRIES} entries`)
   }
 }
 

@@ -1,7 +1,7 @@
 // One space as a transaction sees it: its record, its log, and what the transaction has added to them.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { refuse, VarveError } from '../../errors.js'
+import { VarveError } from '../../errors.js'
 import type { Change, Format } from '../../format/changes/change.js'
 import { operationBytes } from '../../format/changes/operation.js'
 import type { Group } from '../../format/shapes/share.js'
@@ -249,12 +249,6 @@ export function openedSpace(transaction: Transaction, id: Id): Space | undefined
 
 export function spaceHolding(transaction: Transaction, id: Id): Promise<Space | undefined> {
   return transaction.part(Spaces).holding(id)
-}
-
-export async function requireChange(transaction: Transaction, id: Id): Promise<{ space: Space; change: Held }> {
-  const space = await spaceHolding(transaction, id)
-  const [change] = space ? await space.load([id]) : []
-  return space && change ? { space, change } : refuse('NOT_FOUND', `no change has the hash ${shortId(id)}`)
 }
 
 export function damaged(what: string): VarveError {
