@@ -3,11 +3,13 @@
 import { noise, type ICryptoInterface } from '@chainsafe/libp2p-noise'
 import { privateKeyFromRaw } from '@libp2p/crypto/keys'
 import { identify } from '@libp2p/identify'
+import type { Connection, PeerId, PrivateKey } from '@libp2p/interface'
 import { multiaddr, type Multiaddr } from '@multiformats/multiaddr'
 import { createLibp2p, type Libp2p, type Libp2pOptions } from 'libp2p'
 import { concat } from '../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
 import { messageOf, VarveError } from '../../core/errors.js'
+import type { Channel } from '../session/channel.js'
 import type { Hub } from '../session/hub.js'
 import { PROTOCOLS } from '../wire/frames.js'
 import { DIAL_MS } from './dial.js'
@@ -43,11 +45,37 @@ export interface NodeLimits {
   slots?: Slots
 }
 
+interface ConnectionLists {
+  getConnections(peer?: PeerId): Connection[]
+  getConnectionsMap(): { values(): Iterable<Connection[]> }
+}
+
 let noiseCrypto: ICryptoInterface | undefined
 
 /** For a runtime that has better than what Noise would use by itself. */
 export function useNoiseCrypto(crypto: ICryptoInterface): void {
   noiseCrypto = crypto
+}
+
+/** libp2p lists all its connections twice for each new one, in a time that grows with the square of their number. */
+function listLinearly(node: Libp2p): void {
+  const manager = (node as unknown as { components: { connectionManager: ConnectionLists } }).components
+    .connectionManager
+  const list = manager.getConnections.bind(manager)
+  manager.getConnections = (peer) => {
+    if (peer) return list(peer)
+    const all: Connection[] = []
+    for (const ofPeer of manager.getConnectionsMap().values()) for (const each of ofPeer) all.push(each)
+    return all
+  }
+}
+
+/** libp2p would derive the public key in JavaScript, and import the private one anew for each signature. */
+function keyOf(seed: Uint8Array): PrivateKey {
+  const pair = keyPairFromSeed(seed)
+  const key = privateKeyFromRaw(concat(seed, pair.publicKey))
+  key.sign = (message) => pair.sign(message.subarray())
+  return key
 }
 
 /** Not yet started, so that its handler can be in place before it listens. */
@@ -59,8 +87,7 @@ export async function createNode(
   const node = await createLibp2p({
     ...options,
     start: false,
-    // libp2p would derive the public key in JavaScript, from tables that take 30 ms to make.
-    privateKey: privateKeyFromRaw(concat(seed, keyPairFromSeed(seed).publicKey)),
+    privateKey: keyOf(seed),
     connectionEncrypters: [noise({ crypto: noiseCrypto })],
     streamMuxers: [streamMuxer()],
     connectionGater: { ...options.connectionGater, ...(slots && { denyInboundConnection: slots.denies }) },
@@ -75,6 +102,7 @@ export async function createNode(
     connectionMonitor: { enabled: false },
     services: { identify: identify({ runOnConnectionOpen: false }), ...options.services },
   })
+  listLinearly(node)
   watchConnections(node, silenceMs)
   slots?.attach(node)
   // libp2p would keep a record of every peer id that ever called.
@@ -106,16 +134,17 @@ export function acceptSessions(
   hub: Hub,
   isBarred: (peer: string) => boolean = () => false,
 ): Promise<void> {
+  const callers = new Map<string, Channel>()
   return node.handle(
     [...PROTOCOLS.keys()],
     (stream, connection) => {
       const link = linkOf(node, connection, stream)
       if (isBarred(link.remotePeer)) return cut(connection, new Error('it broke the protocol'))
-      for (const { channel } of hub.sessions) {
-        const old = channel.link as StreamLink
-        if (old.inbound && old.remotePeer === link.remotePeer) channel.close(new VarveError('STOPPED', REPLACED))
-      }
-      hub.open(link)
+      const { remotePeer } = link
+      callers.get(remotePeer)?.close(new VarveError('STOPPED', REPLACED))
+      const { channel } = hub.open(link)
+      callers.set(remotePeer, channel)
+      void channel.ended.then(() => callers.get(remotePeer) === channel && callers.delete(remotePeer))
     },
     { runOnLimitedConnection: true, maxInboundStreams: 4 },
   )

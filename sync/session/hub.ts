@@ -183,9 +183,9 @@ export class Hub {
     }
     const concerning = lost ? undefined : new Set([...spaces, ...grown])
     if (concerning?.size === 0) return
-    const retries = [...this.sessions].map((session) =>
-      session.receiver.retry(concerning).catch((error: unknown) => session.channel.close(error)),
-    )
+    const retries = [...this.sessions]
+      .filter(({ receiver }) => receiver.mayRetry)
+      .map((session) => session.receiver.retry(concerning).catch((error: unknown) => session.channel.close(error)))
     await Promise.all(retries)
   }
 }

@@ -55,6 +55,8 @@ export class Receiver {
   private readonly early = new Set<Id>()
   private proven: { uid: Id | undefined } | undefined
   private unprovenBytes = 0
+  /** Batches that are being taken, or of which something was not stored. */
+  private unsettled = 0
   private last: Promise<unknown> = Promise.resolve()
   private pause: Promise<unknown> | undefined
   private recalling: Promise<unknown> = Promise.resolve()
@@ -69,6 +71,11 @@ export class Receiver {
   /** How many spaces it keeps something about. */
   get noted(): number {
     return this.accepted.size
+  }
+
+  /** Whether `retry` could have anything to do. */
+  get mayRetry(): boolean {
+    return this.unsettled > 0
   }
 
   /** From now on the other side is `uid`, or a configured relay. */
@@ -136,7 +143,9 @@ export class Receiver {
     const offer = (): Promise<OfferResult> => intake.offer(changes, vouchers)
     const taking = this.policy.gather?.().then(offer) ?? offer()
     this.last = taking.catch(() => {})
-    const { added, rejected, lacking } = await taking
+    this.unsettled++
+    const { added, known, rejected, lacking } = await taking
+    if (added.length + known === changes.length) this.unsettled--
     this.added += added.length
     const bad = rejected.find(({ kind }) => kind === 'invalid')
     if (bad) throw violation(`it sent a change that cannot be taken: ${bad.reason}`)

@@ -2,7 +2,7 @@
 //
 // A frame is at most 2 MiB, and its length is checked before any of it is kept.
 
-import { allocate, concat } from '../../crypto/bytes.js'
+import { allocate } from '../../crypto/bytes.js'
 import { VarveError } from '../../core/errors.js'
 
 export type Protocol = 1 | 2
@@ -76,7 +76,8 @@ export function encodeFrame({ kind, request, body }: Frame): Uint8Array {
 }
 
 export class FrameReader {
-  private head: Uint8Array = new Uint8Array()
+  private readonly head = new Uint8Array(HEAD_BYTES)
+  private readonly view = new DataView(this.head.buffer)
   private frame: Frame | undefined
   private filled = 0
 
@@ -94,28 +95,24 @@ export class FrameReader {
   /** The frames that a chunk completes. */
   push(chunk: Uint8Array): Frame[] {
     const frames: Frame[] = []
-    const take = (length: number): Uint8Array => {
-      const taken = chunk.subarray(0, length)
-      chunk = chunk.subarray(taken.length)
-      return taken
-    }
-    while (chunk.length > 0) {
-      if (!this.frame) {
-        this.head = concat(this.head, take(HEAD_BYTES - this.head.length))
-        if (this.head.length < HEAD_BYTES) break
-        this.frame = this.begin()
-      }
-      const part = take(this.frame.body.length - this.filled)
-      this.frame.body.set(part, this.filled)
-      if ((this.filled += part.length) < this.frame.body.length) break
+    for (let at = 0; at < chunk.length;) {
+      const room = this.frame?.body ?? this.head
+      const part = chunk.subarray(at, at + room.length - this.filled)
+      room.set(part, this.filled)
+      at += part.length
+      if ((this.filled += part.length) < room.length) break
+      this.filled = 0
+      const isHead = !this.frame
+      this.frame ??= this.begin()
+      if (isHead && this.frame.body.length > 0) continue
       frames.push(this.frame)
-      ;[this.frame, this.filled, this.head] = [undefined, 0, new Uint8Array()]
+      this.frame = undefined
     }
     return frames
   }
 
   private begin(): Frame {
-    const view = new DataView(this.head.buffer, this.head.byteOffset)
+    const { view } = this
     const [length, kind] = [view.getUint32(0), view.getUint8(4)]
     const [usual, added] = [MAX_BODY[kind], this.addedLimit(kind)]
     const limit = usual === undefined ? added : Math.min(usual, added ?? usual)

@@ -16,7 +16,8 @@ import { open } from './setting.js'
 
 const IN_SPACE = 5
 // Under the 200 a second that a relay takes from one address.
-const CONNECT_EVERY_MS = 6
+const CONNECT_EVERY_MS = 7
+const CONNECT_AT_ONCE = 4
 // A peer asks what the relay is 2 s after it has connected, and that is a cost of connecting.
 const SETTLE_MS = 2200
 const options = { postgres: { type: 'boolean' }, sealed: { type: 'boolean' }, relays: { type: 'string', default: '1' } }
@@ -81,8 +82,12 @@ async function measure(url) {
   const [sentAt, latencies] = [new Map(), []]
   const onChange = ({ id }) => sentAt.has(id) && latencies.push(performance.now() - sentAt.get(id))
   const empty = await stats()
-  for (const [i, peer] of peers.entries())
-    await Promise.all([peer.connect(relays[i % RELAYS].address, peer.log, onChange), sleep(CONNECT_EVERY_MS)])
+  const connecting = []
+  for (const [i, peer] of peers.entries()) {
+    connecting.push(peer.connect(relays[i % RELAYS].address, peer.log, onChange))
+    await Promise.all([connecting[i - CONNECT_AT_ONCE + 1], sleep(CONNECT_EVERY_MS)])
+  }
+  await Promise.all(connecting)
   await sleep(SETTLE_MS)
   const connected = await stats()
   const databaseBefore = values.postgres && (await databaseCpuMs(url))
