@@ -1,14 +1,27 @@
 // Follows the manual where Varve is installed: the demo, the first examples, their types, and a page built by Vite.
 
 import assert from 'node:assert/strict'
-import { existsSync, readFileSync, rmSync } from 'node:fs'
+import { existsSync, readdirSync, readFileSync, rmSync } from 'node:fs'
+import { dirname, join } from 'node:path'
 import ts from 'typescript'
 import { examplesOf } from './project.js'
 
 const stripped = (code) =>
   ts.transpileModule(code, { compilerOptions: { target: 'esnext', module: 'esnext' } }).outputText
 
+/** The manual's links that lead nowhere in an installed package. Those to source files are for a clone. */
+export function deadLinksIn(folder) {
+  const pages = readdirSync(join(folder, 'docs')).flatMap((name) => (name.endsWith('.md') ? `docs/${name}` : []))
+  return ['README.md', ...pages].flatMap((page) =>
+    [...readFileSync(join(folder, page), 'utf8').matchAll(/\]\((?!https?:)([^#)\s]+)/g)]
+      .map(([, path]) => join(dirname(page), path))
+      .filter((path) => !path.endsWith('.ts') && !existsSync(join(folder, path))),
+  )
+}
+
 export async function tryManual(app) {
+  assert.deepEqual(deadLinksIn(app.path('node_modules/varve')), [])
+
   const { peerDependencies } = JSON.parse(readFileSync(app.path('node_modules/varve/package.json')))
   const pulledIn = Object.keys(peerDependencies).filter((name) => existsSync(app.path(`node_modules/${name}`)))
   assert.deepEqual(pulledIn, [])
