@@ -68,7 +68,7 @@ it.each(PLAIN)('the examples of %s run', async (page) => {
     expect((await launch(process.execPath, ['example.js'], { cwd }).ended).stdout).toBe('Core 7: done\n')
   }
   for (const { code } of blocksOf(page, 'sql')) {
-    const db = new Database(join(cwd, 'app.db'))
+    const db = new Database(join(cwd, 'surveys/varve.db'))
     onTestFinished(() => void db.close())
     const hash = db.prepare('SELECT hash FROM survey').pluck().get()
     expect(db.prepare(code).all(hash, 2000, 2000)).toMatchObject([{ name: 'Ann' }])
