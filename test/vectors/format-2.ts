@@ -100,6 +100,8 @@ export async function makeVectors() {
     'an erase in format 1': await sign({ ...after, format: 1 }, encodeBody(salt, erase)),
     'a mint in format 1': await sign({ ...after, format: 1 }, encodeBody(salt, { kind: 'keys', mint: secondMint })),
   }
+  const handovers = [[keyToBytes(mint.id), [entry]]]
+  const child = await write(later, { ...create, content: { share: { ref: 'parent' } }, files: [file] }, { ...fields, fileKeys: fileKey }, [mint.id, second])
   const shown = { share: { self: true }, text: 'héllo' }
   return {
     about: 'Bytes are in hex. A change gives what it writes, or why its content does nothing, under the key in "secret".',
@@ -118,6 +120,10 @@ export async function makeVectors() {
       'an erase': vector(await write(later, erase), undefined, { $erase: {} }),
       'a sealed erase with a reason': vector(await write(later, erase, { steps: [], reason: 'why' }, [mint.id, second]), second, { $erase: { reason: 'why' } }),
       'content with no salt': vector(await write(later, edit, encode([steps.steps])), undefined, 'unreadable'),
+      'a share': vector(await keys({ handovers }, later), undefined, {}),
+      'an admission with a key': vector(await write({ ...later, control: true }, { kind: 'edit', steps: [setStep('share', { users: { [hex(author)]: {} } })], handovers }), undefined, { $set: { share: { users: { [hex(author)]: {} } } } }),
+      'a sealed child that names a file': vector(child, second, { share: { ref: 'parent' }, text: 'héllo' }),
+      'a sealed edit of a child': vector(await write({ ...later, target: child.id, deps: [child.id] }, edit, steps, [mint.id, second]), second, { $set: { text: 'bye' } }),
     },
     mint: hexes({ change: changeBytes(mint), secret: second, commitment }),
     wrap: hexes({ recipientSecret: identitySecret, reader: author, named: identityMint, commitment, ephemeral, secret: second, wrap: entry[2] }),

@@ -1,6 +1,10 @@
-// `node --import tsx test/vectors/write.ts` renews format-2.json. Once the format is released, that file only grows.
+// `node --import tsx test/vectors/write.ts` writes format 2's vectors. The format is frozen, so those files only grow.
 
 import { writeFileSync } from 'node:fs'
+import { makeLog } from './format-2-log.js'
 import { makeVectors } from './format-2.js'
 
-writeFileSync(new URL('format-2.json', import.meta.url), `${JSON.stringify(await makeVectors(), null, 2)}\n`)
+const write = (name, vectors) => writeFileSync(new URL(name, import.meta.url), `${JSON.stringify(vectors, null, 2)}\n`)
+
+write('format-2.json', await makeVectors())
+write('format-2-log.json', await makeLog())

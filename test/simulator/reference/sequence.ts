@@ -2,7 +2,7 @@
 
 import { createHash } from 'node:crypto'
 import { same } from './log.js'
-import { applySteps, INC, SET, UNSET } from './steps.js'
+import { applySteps, INC, SET, UNSET, WITHIN } from './steps.js'
 
 export const [INSERT, REMOVE, REVIVE, MOVE, INCLUDE, REACH, FILL, CLEAR] = [12, 13, 14, 15, 16, 17, 18, 19]
 
@@ -107,6 +107,7 @@ export class Fabric {
       if (op !== INC || typeof value === 'number') this.sequences.delete(field)
       return this.put(field, value)
     }
+    if (id.length === 1) return this.plainly([[WITHIN, [field], [[[this.keys[field]], id[0]]], [[op, [key], argument]]]])
     const item = this.sequenceAt(field)?.isText === false && this.sequenceAt(field).item(own, id)
     if (item && !key) item.value = op === UNSET ? null : acted(item.value)
     else if (item && item.value?.constructor === Object) item.value = applySteps(item.value, [[op, [key], argument]])
