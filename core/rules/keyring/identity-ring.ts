@@ -1,7 +1,7 @@
 // An identity's keyring, as its log gives it: its devices' sealing keys, its own keys, and which of those is safe.
 
 import { isSealingKey, montgomeryKey } from '../../../crypto/agreement.js'
-import { toId, type Id } from '../../../crypto/bytes.js'
+import { keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
 import { isGenuine, readKeyringEdit } from '../../format/changes/identity-keyring.js'
 import type { SignerItem, Signers } from '../../format/changes/operation.js'
 import type { Announcement } from '../../format/shapes/keyring.js'
@@ -21,12 +21,14 @@ export class IdentityRing implements Recipient {
   /** It holds a keyring edit. */
   readonly isStarted: boolean
 
-  private readonly parents = new Map<Id, readonly Id[]>()
+  /** Every index below a change's floor is in its past. */
+  private readonly places = new Map<Id, { index: number; floor: number; deps: readonly Id[] }>()
   private readonly publicKeys = new Map<Id, Uint8Array>()
   private readonly announced = new Map<Id, Announcement[]>()
   private readonly endings: Id[] = []
   private readonly pasts = new Map<Id, Set<Id>>()
   private readonly sealingKeys = new Map<Id, Uint8Array | undefined>()
+  private readonly montgomery = new Map<Id, Uint8Array | undefined>()
   private seen: Ring | undefined
 
   /** @param log With their operations, in the order of the log. Empty for an identity that is not held. */
@@ -35,9 +37,13 @@ export class IdentityRing implements Recipient {
     private readonly authority: Authority | undefined,
   ) {
     const events: [KeyEvent, boolean][] = []
-    for (const change of log) {
+    const heads = new Set<Id>()
+    for (const [index, change] of log.entries()) {
+      const { id, deps } = change
       const operation = change.operation!
-      this.parents.set(change.id, change.deps)
+      for (const dep of deps) heads.delete(dep)
+      const floor = heads.add(id).size === 1 ? index + 1 : Math.max(...deps.map((dep) => this.places.get(dep)!.floor))
+      this.places.set(id, { index, floor, deps })
       if (operation.kind === 'signers') this.noteSigners(change, operation)
       const edit = readKeyringEdit(operation)
       for (const each of edit?.announced ?? []) {
@@ -49,7 +55,7 @@ export class IdentityRing implements Recipient {
     }
     this.keys = keyLog(events)
     this.isStarted = this.keys.size + this.announced.size > 0
-    const covered = this.closure(this.removals.flatMap((id) => this.parents.get(id)!))
+    const covered = this.closure(this.removals.flatMap((id) => this.places.get(id)!.deps))
     this.removals = this.removals.filter((id) => !covered.has(id))
   }
 
@@ -68,7 +74,7 @@ export class IdentityRing implements Recipient {
       const key = toId(pubkey)
       const given = more.find(([device]) => toId(device) === key)?.[1]
       const publicKey =
-        role === 'recovery' ? montgomeryKey(pubkey) : role === 'device' ? (this.sealingKeyOf(key) ?? given) : undefined
+        role === 'recovery' ? this.montgomeryOf(key) : role === 'device' ? (this.sealingKeyOf(key) ?? given) : undefined
       return { target: publicKey && { named: toId(publicKey), publicKey }, isSafe: () => role !== 'manager' }
     })
   }
@@ -88,7 +94,7 @@ export class IdentityRing implements Recipient {
   }
 
   holds(id: Id): boolean {
-    return this.parents.has(id)
+    return this.places.has(id)
   }
 
   isCurrent(signer: Id): boolean {
@@ -96,10 +102,13 @@ export class IdentityRing implements Recipient {
   }
 
   hasSeen(named: Id, other: Id): boolean {
+    const [later, earlier] = [this.places.get(named), this.places.get(other)]
+    if (!later || !earlier || earlier.index >= later.index) return named === other
+    if (earlier.index < later.floor) return true
     let past = this.pasts.get(named)
     if (!past) {
       if (this.pasts.size === CACHED_PASTS) this.pasts.clear()
-      this.pasts.set(named, (past = this.closure([named])))
+      this.pasts.set(named, (past = this.closure([named], later.floor)))
     }
     return past.has(other)
   }
@@ -108,6 +117,11 @@ export class IdentityRing implements Recipient {
   sealingKeyOf(device: Id): Uint8Array | undefined {
     if (!this.sealingKeys.has(device)) this.sealingKeys.set(device, this.announced.get(device)?.find(isGenuine)?.[1])
     return this.sealingKeys.get(device)
+  }
+
+  private montgomeryOf(recovery: Id): Uint8Array | undefined {
+    if (!this.montgomery.has(recovery)) this.montgomery.set(recovery, montgomeryKey(keyToBytes(recovery)))
+    return this.montgomery.get(recovery)
   }
 
   private ringTo(recipientOf: (item: SignerItem) => Pick<Recipient, 'target' | 'isSafe'>): Ring {
@@ -130,9 +144,12 @@ export class IdentityRing implements Recipient {
       this.removedAt.set(key, Math.min(change.time, this.removedAt.get(key) ?? Infinity))
   }
 
-  private closure(tips: readonly Id[]): Set<Id> {
+  private closure(tips: readonly Id[], floor = 0): Set<Id> {
     const found = new Set(tips)
-    for (const id of found) for (const parent of this.parents.get(id) ?? []) found.add(parent)
+    for (const id of found) {
+      const { index, deps } = this.places.get(id)!
+      if (index > floor) for (const dep of deps) found.add(dep)
+    }
     return found
   }
 }

@@ -27,11 +27,9 @@ export function remedyFor(ring: Ring, held: HeldKeys, needed: readonly MintedKey
     if (readers.length > 0) given.set(key, new Set(readers))
   }
   if (given.size > 0) return { kind: 'share', keys: [...given].map(([key, readers]) => [key, [...readers]]) }
-  if (mine.some((key) => ring.isAskedFor(key, held.verified))) return { kind: 'answer' }
+  if (mine.some(ring.askedFor(held.verified))) return { kind: 'answer' }
   const closed = needed.filter(({ id }) => !held.secrets.has(id))
   if (closed.length === 0 || !ring.setting.readers.get(reader)?.target) return undefined
-  const claimed = ring.lacking(held.claimed)
-  return closed.some((key) => !claimed.get(key)!.has(reader) && !ring.isAskedFor(key, held.claimed))
-    ? { kind: 'ask' }
-    : undefined
+  const [claimed, isAsked] = [ring.lacking(held.claimed), ring.askedFor(held.claimed)]
+  return closed.some((key) => !claimed.get(key)!.has(reader) && !isAsked(key)) ? { kind: 'ask' } : undefined
 }

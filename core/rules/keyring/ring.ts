@@ -76,16 +76,22 @@ export class Ring {
     return lacking
   }
 
-  /** Whether a mint that has a key in its past does not reach it, and none that does reach it has followed that. */
-  isAskedFor(key: MintedKey, trust: Trust): boolean {
+  /** Tells of a key whether a mint that has it in its past does not reach it, and none that does reach it has followed that. */
+  askedFor(trust: Trust): (key: MintedKey) => boolean {
     const { follows } = this.setting
-    const reaching = this.reaching(key, trust)
-    const answers = [...reaching].filter(({ counts }) => counts).reverse()
-    return this.newestFirst.some((ask) => {
-      return (
-        ask.counts && !reaching.has(ask) && follows(ask, key.id) && !answers.some((answer) => follows(answer, ask.id))
-      )
-    })
+    const mints = this.newestFirst.filter(({ counts }) => counts)
+    // For each key that the newest mint reaches, it answers all that it follows. That leaves little to look at.
+    const reached = new Set(mints.slice(0, 1))
+    for (const key of this.newestFirst)
+      if (key.above.some((upper) => reached.has(upper) && trust(upper, key))) reached.add(key)
+    const beside = mints.slice(1).filter(({ id }) => !follows(mints[0]!, id))
+    return (key) => {
+      const asks = (reached.has(key) ? beside : mints).filter((ask) => follows(ask, key.id))
+      if (asks.length === 0) return false
+      const reaching = this.reaching(key, trust)
+      const answers = mints.filter((mint) => reaching.has(mint))
+      return asks.some((ask) => !reaching.has(ask) && !answers.some((answer) => follows(answer, ask.id)))
+    }
   }
 
   private hasLeaked(key: MintedKey): boolean {
