@@ -5,6 +5,7 @@ import { check, checkHistories, tablesOf } from './checks.js'
 import { outwait } from './erasing.js'
 import { checkRecovered } from './erasure-checks.js'
 import { keep, withoutContent } from './forging.js'
+import { Network } from './network.js'
 import type { Peer } from './peer.js'
 import { checkReadable, checkRelayBlind, checkSecrecy } from './secrecy.js'
 import { WEEK_MS, type World } from './world.js'
@@ -19,11 +20,18 @@ async function spreadAll(world: World) {
     const missing = await Promise.all(peers.map(({ store }) => store.replica.missingContent({ limit: 1000 })))
     return `${lengths.reduce((a, b) => a + b)} ${missing.flat().length}`
   }
+  // Two who had nothing for each other have nothing until either commits. Real sessions are worth running all the same.
+  const met = new Set<string>()
+  const exchange = async (a: Peer, b: Peer) => {
+    const state = `${a.name} ${a.commits.length} ${b.name} ${b.commits.length}`
+    if (!(network instanceof Network && met.has(state))) await network.exchange(a, b)
+    met.add(state)
+  }
   for (let before, rounds = 0; before !== (before = await held()); rounds++) {
     assert.ok(rounds < 2 * MAX_ROUNDS, 'P9: healing does not end')
-    for (const peer of world.dice.shuffled(devices)) await network.exchange(peer, relay)
+    for (const peer of world.dice.shuffled(devices)) await exchange(peer, relay)
     if (before !== (await held())) continue
-    for (const [i, a] of devices.entries()) for (const b of devices.slice(0, i)) await network.exchange(a, b)
+    for (const [i, a] of devices.entries()) for (const b of devices.slice(0, i)) await exchange(a, b)
   }
 }
 

@@ -107,7 +107,8 @@ export class Fabric {
       if (op !== INC || typeof value === 'number') this.sequences.delete(field)
       return this.put(field, value)
     }
-    if (id.length === 1) return this.plainly([[WITHIN, [field], [[[this.keys[field]], id[0]]], [[op, [key], argument]]]])
+    if (id.length === 1)
+      return this.plainly([[WITHIN, [field], [[[this.keys[field]], id[0]]], [[op, [key], argument]]]])
     const item = this.sequenceAt(field)?.isText === false && this.sequenceAt(field).item(own, id)
     if (item && !key) item.value = op === UNSET ? null : acted(item.value)
     else if (item && item.value?.constructor === Object) item.value = applySteps(item.value, [[op, [key], argument]])
