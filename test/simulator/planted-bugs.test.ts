@@ -80,7 +80,7 @@ const FORMAT_2_BUGS = {
     'falseWrap',
     2,
     /P9: after healing/,
-    ['core/rules/keyring/remedies.ts', 'ring.askedFor(held.verified)', '() => false'],
+    ['core/rules/keyring/remedies.ts', 'askedFor(ring, held.verified)', '() => false'],
   ],
   'letting a late join use up an invitation': [
     'race',

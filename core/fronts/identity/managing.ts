@@ -9,7 +9,8 @@ import { MAX_DEPS, type Signer } from '../../format/changes/change.js'
 import { entriesTree } from '../../format/changes/cuts.js'
 import type { CutEntry, SignerItem, Signers } from '../../format/changes/operation.js'
 import { presentDeps, writeChange, type Pen } from '../../road/author/authoring.js'
-import { identityNeeds, meetNeeds, type Occasion } from '../../road/seal/identity-keys.js'
+import { meetNeeds, type Occasion } from '../../road/seal/identity-keys.js'
+import { allNeeds } from '../../road/seal/identity-remedies.js'
 import { settle } from '../../road/settle/settle.js'
 import { counts } from '../../rules/order/placement.js'
 import { roleOfKey } from '../../rules/verdicts/signers.js'
@@ -128,7 +129,7 @@ export async function renewKeyring(
 ): Promise<void> {
   if (engine.format === 1 && !(await identityRing(space)).isStarted) return
   const sealers = recovery && new Map([[recovery.publicKey, await recovery.sealer()]])
-  await meetNeeds(space, pen, await identityNeeds(space, { ...occasion, sealers }))
+  await meetNeeds(space, pen, await allNeeds(space, { ...occasion, sealers }))
 }
 
 /** Call once this device has keys for a uid: what is meant for it may have come before them. */

@@ -18,6 +18,7 @@ import { Transaction } from '../../state/transactions/transaction.js'
 import type { Pen } from '../author/authoring.js'
 import { forgetSome } from './forgetting.js'
 import { identityNeeds, meetNeeds } from './identity-keys.js'
+import { allNeeds } from './identity-remedies.js'
 import { finishedInvitations, writeClose } from './inviting.js'
 import { warnOfBehind, writeMint, writeShare } from './space-keys.js'
 import { unlockPage } from './unlocking.js'
@@ -64,7 +65,7 @@ async function healIdentity(engine: Engine, identity: Space, isTurn: boolean): P
   const pen =
     (await ownUids(transaction)).has(id) && (await identityRing(identity)).isStarted && (await penOf(engine, identity))
   if (!pen) return 'done'
-  const needs = await identityNeeds(identity)
+  const needs = await allNeeds(identity)
   if (!isTurn && needs.mint && needs.announced.length === 0) return { wait: turnOf(needs.ring, needs.device!) }
   return (await meetNeeds(identity, pen, needs)) ? 'wrote' : 'done'
 }

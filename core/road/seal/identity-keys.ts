@@ -7,7 +7,6 @@ import { announcedMessage, keyringOperation, type KeyringEdit } from '../../form
 import type { Announcement } from '../../format/shapes/keyring.js'
 import type { Keystore } from '../../ports/keystore.js'
 import { HeldKeys } from '../../rules/keyring/held-keys.js'
-import { remedyFor } from '../../rules/keyring/remedies.js'
 import { Ring, type Recipient } from '../../rules/keyring/ring.js'
 import { identityKeys, identityRing } from '../../state/keyring/identities.js'
 import { restamp } from '../../state/keyring/records.js'
@@ -30,6 +29,7 @@ export interface IdentityNeeds {
   held: HeldKeys
   /** This device's key, if it has a current one. */
   device: Id | undefined
+  hasSafeKey: boolean
   /** `now`: this device can neither write nor be written to without a mint. `in turn`: any device may make it. */
   mint: 'now' | 'in turn' | undefined
 }
@@ -44,6 +44,7 @@ export interface Occasion {
   last?: boolean
 }
 
+/** What cannot wait. `allNeeds` adds the mints that can. */
 export async function identityNeeds(identity: Space, occasion: Occasion = {}): Promise<IdentityNeeds> {
   const { keystore } = identity.transaction.environment
   const known = await identityRing(identity)
@@ -58,11 +59,8 @@ export async function identityNeeds(identity: Space, occasion: Occasion = {}): P
   const device = mine.at(-1)?.publicKey
   const canSeal = device !== undefined && ring.setting.readers.get(device)!.target !== undefined
   const hasSafeKey = [...ring.safeKeys()].some(({ id }) => held.secrets.has(id))
-  if (!hasSafeKey && (canSeal || occasion.announced || occasion.sealers || occasion.last))
-    return { announced, ring, held, device, mint: 'now' }
-  // Without a sealer it could not open the mint that answers its own, and would mint again for ever.
-  const remedy = hasSafeKey && keystore.sealer && remedyFor(ring, held, [...ring.keys.values()], device ?? identity.id)
-  return { announced, ring, held, device, mint: remedy ? 'in turn' : undefined }
+  const isUrgent = !hasSafeKey && (canSeal || occasion.announced || occasion.sealers || occasion.last)
+  return { announced, ring, held, device, hasSafeKey, mint: isUrgent ? 'now' : undefined }
 }
 
 /** Writes one edit with the sealing keys that are not announced yet, and a mint if one is needed. Gives whether it did. */

@@ -30,7 +30,7 @@ export type Trust = (upper: MintedKey, lower: MintedKey) => boolean
 export class Ring {
   private readonly leaks = new Map<MintedKey, boolean>()
   private readonly safety = new Map<MintedKey, boolean>()
-  private readonly newestFirst: MintedKey[]
+  readonly newestFirst: MintedKey[]
 
   constructor(
     readonly keys: KeyLog,
@@ -74,24 +74,6 @@ export class Ring {
       lacking.set(key, left)
     }
     return lacking
-  }
-
-  /** Tells of a key whether a mint that has it in its past does not reach it, and none that does reach it has followed that. */
-  askedFor(trust: Trust): (key: MintedKey) => boolean {
-    const { follows } = this.setting
-    const mints = this.newestFirst.filter(({ counts }) => counts)
-    // For each key that the newest mint reaches, it answers all that it follows. That leaves little to look at.
-    const reached = new Set(mints.slice(0, 1))
-    for (const key of this.newestFirst)
-      if (key.above.some((upper) => reached.has(upper) && trust(upper, key))) reached.add(key)
-    const beside = mints.slice(1).filter(({ id }) => !follows(mints[0]!, id))
-    return (key) => {
-      const asks = (reached.has(key) ? beside : mints).filter((ask) => follows(ask, key.id))
-      if (asks.length === 0) return false
-      const reaching = this.reaching(key, trust)
-      const answers = mints.filter((mint) => reaching.has(mint))
-      return asks.some((ask) => !reaching.has(ask) && !answers.some((answer) => follows(answer, ask.id)))
-    }
   }
 
   private hasLeaked(key: MintedKey): boolean {

@@ -3,6 +3,7 @@
 import { expect, it } from 'vitest'
 import { IdentityRing } from '../../../../core/rules/keyring/identity-ring.js'
 import { keyLog } from '../../../../core/rules/keyring/key-log.js'
+import { askedFor } from '../../../../core/rules/keyring/remedies.js'
 import { Ring } from '../../../../core/rules/keyring/ring.js'
 import { Dice } from '../../../simulator/dice.js'
 
@@ -53,7 +54,7 @@ it('a key is asked for exactly when a mint that follows it neither reaches it no
       const isAnswered = (ask) => mints.some((mint) => reaching.has(mint) && follows(mint, ask.id))
       return mints.some((ask) => follows(ask, key.id) && !reaching.has(ask) && !isAnswered(ask))
     })
-    expect(keys.map(ring.askedFor(trust))).toEqual(due)
+    expect(keys.map(askedFor(ring, trust))).toEqual(due)
     for (const answer of due) answers.add(answer)
   }
   expect(answers.size).toBe(2)
@@ -63,6 +64,6 @@ it('a thousand keys in a row are found answered in one pass', () => {
   let steps = 0
   const mints = Array.from({ length: 1000 }, (_, i) => ({ id: `${i}`, links: i ? [`${i - 1}`] : [], counts: true }))
   const ring = ringOf(mints, (key, id) => (steps++, Number(key.id) > Number(id)))
-  expect([...ring.keys.values()].some(ring.askedFor(() => ++steps > 0))).toBe(false)
+  expect([...ring.keys.values()].some(askedFor(ring, () => ++steps > 0))).toBe(false)
   expect(steps).toBeLessThan(2000)
 })
