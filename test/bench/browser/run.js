@@ -6,7 +6,7 @@
 //   ready(ref)          if it has one, does what is not to be timed.
 //   receive(ref, how)   syncs. Gives the time, and the long tasks.
 //   stored(how)         gives the texts that it finds in its database.
-//   afterwards()        if it has one, times reopening, a write and a search.
+//   afterwards()        if it has one, times what a user does next. Only in the plain rows.
 
 import assert from 'node:assert/strict'
 import { mkdtempSync } from 'node:fs'
@@ -86,7 +86,7 @@ async function measure({ name, engine, checkout, how }) {
       disk,
       long: tasks.length,
       longest: Math.max(0, ...tasks),
-      ...(await call('afterwards')),
+      afterwards: how ? undefined : await call('afterwards'),
     }
   } finally {
     await profile.close()
@@ -105,9 +105,6 @@ const columns = {
   long: 'Tasks over 50 ms',
   longest: 'The longest, ms',
   disk: 'Disk, MB',
-  reopen: 'Reopen, ms',
-  write: 'A write, ms',
-  find: 'A search, ms',
 }
 const middle = (figures, key) =>
   percentile(
@@ -118,5 +115,15 @@ printTable(
   [`${texts.length.toLocaleString('en')} messages`, ...Object.values(columns)],
   rows.map(({ name }, at) => [name, ...Object.keys(columns).map((key) => middle(runs[at], key))]),
 )
+const used = rows.flatMap(({ name }, at) =>
+  runs[at][0].afterwards ? [[name, runs[at].map((run) => run.afterwards)]] : [],
+)
+if (used.length > 0) {
+  console.log()
+  printTable(
+    ['Afterwards, ms', ...used.map(([name]) => name)],
+    Object.keys(used[0][1][0]).map((what) => [what, ...used.map(([, figures]) => middle(figures, what))]),
+  )
+}
 // The other engines' hosts keep timers running.
 process.exit()

@@ -2,7 +2,7 @@
 
 import { DocumentStore, IndexedDbPersistence } from 'varve'
 import { createPeer } from 'varve/sync'
-import { withTypes } from '../../adapters/platform/browser/chat.js'
+import { ok, withTypes } from '../../adapters/platform/browser/chat.js'
 import { watched } from './stopwatch.js'
 
 const open = () => withTypes(new DocumentStore({ storage: new IndexedDbPersistence('app'), format: 2 }))
@@ -44,12 +44,26 @@ export async function afterwards() {
     }
     return times.sort((a, b) => a - b)[count >> 1]
   }
-  const latest = () =>
-    (store = open()).query('message', { where: { parent }, orderBy: { createdAt: 'desc' }, limit: 50 })
-  const write = async (n) => {
-    const [errors] = await store.add('message', { uid, parent, text: `Reply ${n}` })
-    if (errors) throw new Error(errors[0].message)
+  const latest = { where: { parent }, orderBy: { createdAt: 'desc' }, limit: 50 }
+  const messages = await store.query('message')
+  // Far apart, so that no two were stored together.
+  const edited = (n) => ({ hash: messages[Math.floor((n * messages.length) / 25)].hash })
+  const edit = (n) => ok(store.edit(uid, edited(n), { $set: { text: `Edited at ${performance.now()}` } }))
+  return {
+    'reopen, and read the latest 50': await median(
+      15,
+      () => (store = open()).query('message', latest),
+      () => store.close(),
+    ),
+    'read the latest 50 again': await median(25, () => store.query('message', latest)),
+    'read 50 in the order of their text': await median(25, (n) =>
+      store.query('message', { where: { text: { $gte: messages[n].text } }, orderBy: { text: 'asc' }, limit: 50 }),
+    ),
+    'read all': await median(3, () => store.query('message')),
+    'find a rare word': await median(25, (n) => store.find(`${1000 + n}`)),
+    'find a common word': await median(3, () => store.find(messages[0].text.match(/[a-z]+/i)[0])),
+    'add a message': await median(99, (n) => ok(store.add('message', { uid, parent, text: `Reply ${n}` }))),
+    'edit one that was synced': await median(25, edit),
+    'edit it again': await median(25, edit),
   }
-  const reopen = await median(9, latest, () => store.close())
-  return { reopen, write: await median(99, write), find: await median(9, (n) => store.find(`${100 + n}`)) }
 }

@@ -1,14 +1,18 @@
 // Varve's host: a relay that holds the chat, in a space of format 2.
 
+import { mkdtempSync } from 'node:fs'
+import { join } from 'node:path'
 import { DocumentStore, SqlitePersistence } from 'varve'
 import { createPeer, createRelay } from 'varve/sync'
 import { ok, withTypes } from '../../adapters/platform/browser/chat.js'
 import { scratch } from '../clock.js'
 
-const write = { $child: { message: { $create: { role: 'member' } } } }
+const write = { $child: { message: { $create: { role: 'member' }, '*': { role: 'member' } } } }
+
+const relays = scratch()
 
 export async function host(texts, reader, { sealed = false } = {}) {
-  const relay = await createRelay({ dir: scratch(), listen: ['/ip4/127.0.0.1/tcp/0/ws'] })
+  const relay = await createRelay({ dir: mkdtempSync(join(relays, 'relay-')), listen: ['/ip4/127.0.0.1/tcp/0/ws'] })
   const store = withTypes(new DocumentStore({ storage: new SqlitePersistence(':memory:'), format: 2 }))
   const { uid } = await store.identity.create({ name: 'Alice' })
   await store.importBundle(Buffer.from(reader.bundle))
