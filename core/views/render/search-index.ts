@@ -17,6 +17,9 @@ export const CURRENT_WORDS = `words ${WORDS_VERSION} `
 /** Starts a word that no search can ask for. */
 export const CHECK_MARK = 'ªª'
 
+/** How many searches a check makes side by side. Opening a store waits for such checks. */
+const AT_ONCE = 8
+
 const prints = new WeakMap<TypeDefinition, Key>()
 
 function digest(text: string): string {
@@ -64,9 +67,14 @@ export async function firstMisindexed(
   rows: DocumentRow[],
 ): Promise<Id | undefined> {
   const waiting = await storage.records(rows.map(({ hash }) => unsearchedKey(definition.name, hash)))
-  for (const { hash, doc } of rows.filter((_, i) => !waiting[i])) {
+  const isMisindexed = async ({ hash, doc }: DocumentRow): Promise<boolean> => {
     const word = checkWord(searchPrint(definition)!, await entryOf(definition, hash, doc))
-    if (!(await storage.search([word], undefined)).includes(hash)) return hash
+    return !(await storage.search([word], undefined)).includes(hash)
+  }
+  for (const left = rows.filter((_, i) => !waiting[i]); left.length > 0;) {
+    const some = left.splice(0, AT_ONCE)
+    const wrong = some[(await Promise.all(some.map(isMisindexed))).indexOf(true)]
+    if (wrong) return wrong.hash
   }
   return undefined
 }
