@@ -1,23 +1,14 @@
 // Writes one commit in one transaction.
 
 import { wrap } from 'idb'
-import { equalBytes } from '../../../crypto/bytes.js'
+import { concat, equalBytes } from '../../../crypto/bytes.js'
 import { droppedTables, emptyCommit, type Commit, type LogAddress, type LogEntry } from '../../../core/ports/storage.js'
 import { cloneValue } from '../../../core/values/normalize.js'
 import type { Writing } from './connection.js'
-import {
-  AUDIT_INDEX,
-  auditSorts,
-  exact,
-  sortKeys,
-  startingWith,
-  storedEntry,
-  storedRow,
-  type StoredDocument,
-} from './layout.js'
+import { AUDIT_INDEX, auditSorts, sortKeys, startingWith, type StoredDocument } from './layout.js'
 import { addNotice, lastNotice } from './notices.js'
 import { getEach, SLICE, source } from './requests.js'
-import { unpack } from './unpacking.js'
+import { touchedBy, unpack } from './unpacking.js'
 
 /** A transaction holds up the readers of each store that it names, so it names only those that it needs. */
 export function storesOf(commit: Commit): string[] {
@@ -51,9 +42,10 @@ export async function applyCommit(
   pack: ((transaction: Writing, commit: Commit) => Promise<Commit>) | undefined,
 ): Promise<false | { notice?: number }> {
   const expected = commit.expect.map(([key]) => key)
-  const [held, last] = await Promise.all([
+  const [held, last, touched] = await Promise.all([
     getEach<Uint8Array>(source(transaction, 'records'), expected),
     commit.notice ? lastNotice(transaction) : 0,
+    touchedBy(transaction, commit),
   ])
   const holds = commit.expect.every(([, value], at) =>
     value && held[at] ? equalBytes(value, held[at]) : !value && !held[at],
@@ -66,7 +58,7 @@ export async function applyCommit(
     for (const request of writes(transaction, { ...emptyCommit(), ...parts }))
       if (++made % SLICE === 0) await wrap(request)
   }
-  await unpack(transaction, commit, write)
+  await unpack(transaction, commit, touched, write)
   await write((await pack?.(transaction, commit)) ?? commit)
   await amend(transaction, commit.placements, ({ placement }) => ({ placement: exact(placement) }))
   await amend(transaction, commit.evict, () => ({ payload: null }))
@@ -81,7 +73,10 @@ function* writes(transaction: Writing, commit: Commit): Generator<IDBRequest> {
     yield value ? store('records').put(exact(value), key) : store('records').delete(key)
   }
   for (const { space, index } of commit.discard) yield store('log').delete([space, index])
-  for (const entry of commit.append) yield store('log').put(storedEntry(entry))
+  for (const { id, space, index, time, header, payload, placement } of commit.append) {
+    const bytes = { header: exact(header), payload: payload && exact(payload), placement: exact(placement) }
+    yield store('log').put({ id, space, index, time, ...bytes } satisfies LogEntry)
+  }
   for (const name of droppedTables(commit)) {
     for (const kind of ['documents', 'temporal']) yield store(kind).delete(startingWith(name))
   }
@@ -90,7 +85,7 @@ function* writes(transaction: Writing, commit: Commit): Generator<IDBRequest> {
   for (const { table, put, remove } of commit.documents) {
     for (const hash of remove) yield store('documents').delete([table.name, hash])
     for (const row of put) {
-      const stored: StoredDocument = { row: storedRow(row), sorts: sortKeys(table.name, row) }
+      const stored: StoredDocument = { row: { ...row, doc: cloneValue(row.doc) }, sorts: sortKeys(table.name, row) }
       yield store('documents').put(stored, [table.name, row.hash])
     }
   }
@@ -128,4 +123,9 @@ async function amend<A extends LogAddress>(
       if (entry) log.put({ ...entry, ...change(slice[n]!) })
     }
   }
+}
+
+/** IndexedDB stores the whole buffer behind a view, which for a synced change is the frame that it came in. */
+function exact(bytes: Uint8Array): Uint8Array {
+  return bytes.byteLength === bytes.buffer.byteLength ? bytes : concat(bytes)
 }

@@ -20,7 +20,8 @@
 //
 // A `Key` is a string whose code units are its bytes, so IndexedDB sorts it in byte order as it stands.
 
-import { concat, type Id } from '../../../crypto/bytes.js'
+import type { Id } from '../../../crypto/bytes.js'
+import { unpack } from '../../../crypto/cbor.js'
 import type {
   AuditRow,
   DocumentIndex,
@@ -29,7 +30,7 @@ import type {
   LogEntry,
   SearchEntry,
 } from '../../../core/ports/storage.js'
-import { cloneValue } from '../../../core/values/normalize.js'
+import type { Fields } from '../../../core/values/value.js'
 import type { Layout } from './connection.js'
 import { markAsNew } from './marks.js'
 
@@ -41,10 +42,16 @@ export interface StoredDocument {
   sorts: SortKey[]
 }
 
-/** Entries of one space, with indexes that follow each other. */
+/** Entries of one space, whose indexes follow each other. Many byte strings would cost far more to store than one. */
 export interface Run {
-  entries: LogEntry[]
+  space: Id
+  first: number
   ids: Id[]
+  times: number[]
+  /** Each entry's header, payload and placement, end to end. */
+  bytes: Uint8Array
+  /** Where each of those starts, and where the last ends. */
+  offsets: number[]
 }
 
 export type RunKey = [space: Id, last: number, first: number]
@@ -52,9 +59,15 @@ export type RunKey = [space: Id, last: number, first: number]
 /** The most rows in a pack. Stored data depends on it. */
 export const PACK_ROWS = 16
 
+export type BareRow = Omit<DocumentRow, 'doc'>
+
 export interface Pack {
   table: string
-  rows: DocumentRow[]
+  rows: BareRow[]
+  /** The rows' documents in CBOR, end to end. A read decodes only those that it gives. */
+  bytes: Uint8Array
+  /** Where each of those starts, and where the last ends. */
+  offsets: number[]
   /** The search entries of those rows that have one. */
   search: SearchEntry[]
   /** The rows' hashes. */
@@ -90,7 +103,7 @@ export const LAYOUT: Layout = {
     for (const name of ['records', 'notices']) transaction.objectStore(name)
     db.createObjectStore('runs').createIndex('ids', 'ids', multiEntry)
     const packs = db.createObjectStore('packs', { autoIncrement: true })
-    for (const name of ['table', 'ids', 'words', 'spans', 'sorts']) packs.createIndex(name, name, multiEntry)
+    for (const name of ['ids', 'words', 'spans', 'sorts']) packs.createIndex(name, name, multiEntry)
   },
 }
 
@@ -109,18 +122,18 @@ export function between(from: IDBValidKey, to: IDBValidKey): IDBKeyRange | undef
 }
 
 /** `undefined` if the row is not in that index. */
-export function sortKey(table: string, index: DocumentIndex, row: DocumentRow): SortKey | undefined {
+export function sortKey(table: string, index: DocumentIndex, row: BareRow): SortKey | undefined {
   const tail = [row.createdAt, row.tick, row.hash]
   if (index === 'createdAt') return [table, index, ...tail]
   const first = typeof index === 'number' ? row.keys[index] : row[index]
   return first === undefined ? undefined : [table, index, first, ...tail]
 }
 
-export function indexesOf(row: DocumentRow): DocumentIndex[] {
+export function indexesOf(row: BareRow): DocumentIndex[] {
   return ['createdAt', 'updatedAt', 'uid', 'parent', ...row.keys.keys()]
 }
 
-export function sortKeys(table: string, row: DocumentRow): SortKey[] {
+export function sortKeys(table: string, row: BareRow): SortKey[] {
   return indexesOf(row)
     .map((index) => sortKey(table, index, row)!)
     .filter(Boolean)
@@ -151,23 +164,19 @@ export function auditSorts({ entity_id, record_id = entity_id, operation, timest
   )
 }
 
-/** IndexedDB stores the whole buffer behind a view, which for a synced change is the frame that it came in. */
-export function exact(bytes: Uint8Array): Uint8Array {
-  return bytes.byteLength === bytes.buffer.byteLength ? bytes : concat(bytes)
+function partOf({ bytes, offsets }: Run | Pack, at: number): Uint8Array {
+  return bytes.subarray(offsets[at], offsets[at + 1])
 }
 
-export function storedEntry({ id, space, index, time, header, payload, placement }: LogEntry): LogEntry {
-  return {
-    id,
-    space,
-    index,
-    time,
-    header: exact(header),
-    payload: payload && exact(payload),
-    placement: exact(placement),
-  }
+export function entryIn(run: Run, at: number): LogEntry {
+  const [header, payload, placement] = [0, 1, 2].map((part) => partOf(run, 3 * at + part).slice()) as [
+    Uint8Array,
+    Uint8Array,
+    Uint8Array,
+  ]
+  return { id: run.ids[at]!, space: run.space, index: run.first + at, time: run.times[at]!, header, payload, placement }
 }
 
-export function storedRow(row: DocumentRow): DocumentRow {
-  return { ...row, doc: cloneValue(row.doc) }
+export function rowIn(pack: Pack, at: number): DocumentRow {
+  return { ...pack.rows[at]!, doc: unpack(partOf(pack, at)) as Fields }
 }

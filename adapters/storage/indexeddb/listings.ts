@@ -7,11 +7,12 @@ import type { Reading } from './connection.js'
 import { auditPrefix, startingWith, type Pack } from './layout.js'
 import { getEach, orWithin, scan, source } from './requests.js'
 
-export async function searchEntries(transaction: Reading, hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
-  const found = await getEach<{ words: [string, string][] }>(source(transaction, 'search'), hashes)
-  const alone = found.map((stored, at) => stored && gatherWords(hashes[at]!, stored.words))
-  return orWithin(source(transaction, 'packs'), hashes, alone, (pack: Pack) =>
-    pack.search.map((entry) => [entry.hash, entry]),
+export function searchEntries(transaction: Reading, hashes: readonly Id[]): Promise<(SearchEntry | undefined)[]> {
+  const alone = getEach<{ words: [string, string][] }>(source(transaction, 'search'), hashes).then((found) =>
+    found.map((stored, at) => stored && gatherWords(hashes[at]!, stored.words)),
+  )
+  return orWithin(source(transaction, 'packs'), hashes, alone, ({ search, ids }: Pack, at) =>
+    search.find(({ hash }) => hash === ids[at]),
   )
 }
 

@@ -3,7 +3,7 @@
 import type { Id } from '../../../crypto/bytes.js'
 import type { LogEntry } from '../../../core/ports/storage.js'
 import type { Reading, Writing } from './connection.js'
-import { after, between, type Run, type RunKey } from './layout.js'
+import { after, between, entryIn, type Run, type RunKey } from './layout.js'
 import { getDistinct, getEach, orWithin, scan, source } from './requests.js'
 
 /** The key of the run that holds each of these places, if one does. */
@@ -16,9 +16,8 @@ export async function runsAt(
   return next.map((key, at) => (key && key[2] <= places[at]!.index ? key : undefined))
 }
 
-export async function entries(transaction: Reading, ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
-  const alone = await getEach<LogEntry>(source(transaction, 'log', 'id'), ids)
-  return orWithin(source(transaction, 'runs'), ids, alone, (run: Run) => run.entries.map((entry) => [entry.id, entry]))
+export function entries(transaction: Reading, ids: readonly Id[]): Promise<(LogEntry | undefined)[]> {
+  return orWithin(source(transaction, 'runs'), ids, getEach<LogEntry>(source(transaction, 'log', 'id'), ids), entryIn)
 }
 
 export async function log(transaction: Reading, space: Id, from: number, to: number): Promise<LogEntry[]> {
@@ -30,7 +29,9 @@ export async function log(transaction: Reading, space: Id, from: number, to: num
     runsAt(transaction, [{ space, index: to }]),
   ])
   return [...ending, ...(await getDistinct<Run>(runs, [last]))]
-    .flatMap((run) => run.entries.filter(({ index }) => index >= from && index < to))
+    .flatMap((run) =>
+      run.ids.flatMap((_, at) => (run.first + at >= from && run.first + at < to ? entryIn(run, at) : [])),
+    )
     .concat(alone)
     .sort((a, b) => a.index - b.index)
 }

@@ -18,7 +18,8 @@ export function markAsNew(notices: IDBPObjectStore<unknown, ArrayLike<string>, '
 }
 
 export async function readMarks(db: IDBPDatabase): Promise<Marks> {
-  const [birth, checked] = await Promise.all([BIRTH, CHECKED].map((key) => db.get('notices', key)))
+  const { store, done } = db.transaction('notices')
+  const [birth, checked] = await Promise.all([store.get(BIRTH), store.get(CHECKED), done])
   return { birth, isChecked: checked !== undefined }
 }
 

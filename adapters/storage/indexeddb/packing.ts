@@ -1,7 +1,8 @@
 // Stores what is new in a large commit as runs and packs.
 
 import { wrap } from 'idb'
-import type { Id } from '../../../crypto/bytes.js'
+import { concatAll } from '../../../crypto/bytes.js'
+import { EncodingError, pack as toCbor } from '../../../crypto/cbor.js'
 import type { Commit, DocumentIndex, DocumentRow, LogEntry, SearchEntry } from '../../../core/ports/storage.js'
 import type { Writing } from './connection.js'
 import {
@@ -10,8 +11,6 @@ import {
   indexesOf,
   PACK_ROWS,
   sortKey,
-  storedEntry,
-  storedRow,
   type Pack,
   type Run,
   type RunKey,
@@ -35,25 +34,39 @@ export async function pack(transaction: Writing, commit: Commit): Promise<Commit
   const fresh = new Set(commit.fresh)
   // These are applied to what is stored alone, after the rest.
   for (const { id } of [...commit.placements, ...commit.evict]) fresh.delete(id)
-  const stored = new Set<LogEntry | DocumentRow | SearchEntry>()
+  const stored = new Set<LogEntry | DocumentRow | SearchEntry | undefined>()
   let made = 0
   for (const entries of runsOf(commit.append.filter((entry) => fresh.has(entry.id) && isSmall(entry)))) {
-    const run: Run = { entries: entries.map(storedEntry), ids: entries.map(({ id }) => id) }
-    const key: RunKey = [entries[0]!.space, entries.at(-1)!.index, entries[0]!.index]
-    const request = source(transaction, 'runs').put(run, key)
+    const { space, index: first } = entries[0]!
+    const parts = entries.flatMap(({ header, payload, placement }) => [header, payload!, placement])
+    const run: Run = {
+      space,
+      first,
+      ids: entries.map(({ id }) => id),
+      times: entries.map(({ time }) => time),
+      ...joined(parts),
+    }
+    const request = source(transaction, 'runs').put(run, [space, first + entries.length - 1, first] satisfies RunKey)
     for (const entry of entries) stored.add(entry)
     if (++made % SLICE === 0) await wrap(request)
   }
   const search = new Map(commit.search.map((entry) => [entry.hash, entry]))
   for (const { table, put } of commit.documents) {
-    // A hash is in one pack at most, whatever tables have it.
-    const rows = put.filter((row) => isSmall([row, search.get(row.hash)]) && fresh.delete(row.hash))
-    const packs = packsOf(table.name, rows, search)
-    await index(transaction, packs)
-    for (const each of packs) {
-      const request = source(transaction, 'packs').put({ ...each, rows: each.rows.map(storedRow) })
-      for (const part of [...each.rows, ...each.search]) stored.add(part)
-      if (++made % SLICE === 0) await wrap(request)
+    // A hash is in one pack at most, whatever tables have it. Rows that were created together go together, since most
+    // indexes then have them side by side.
+    const rows = put
+      .filter(({ hash }) => fresh.delete(hash))
+      .sort((a, b) => a.createdAt - b.createdAt || a.tick - b.tick)
+    for (let at = 0; at < rows.length; at += SLICE * PACK_ROWS) {
+      const items = rows.slice(at, at + SLICE * PACK_ROWS).flatMap((row) => itemOf(row, search.get(row.hash)) ?? [])
+      const packs: Pack[] = []
+      for (let from = 0; from + FEWEST <= items.length; from += PACK_ROWS) {
+        const its = items.slice(from, from + PACK_ROWS)
+        packs.push(packOf(table.name, its))
+        for (const { row, entry } of its) stored.add(row).add(entry)
+      }
+      await enterInIndexes(transaction, packs)
+      for (const each of packs) source(transaction, 'packs').put(each)
     }
   }
   const left = <T extends LogEntry | DocumentRow | SearchEntry>(parts: T[]): T[] =>
@@ -62,13 +75,13 @@ export async function pack(transaction: Writing, commit: Commit): Promise<Commit
   return { ...commit, append: left(commit.append), documents, search: left(commit.search) }
 }
 
-function isSmall(value: unknown): boolean {
-  let room = MAX_BYTES
-  const fits = (part: unknown): boolean => {
-    if (typeof part === 'string' || part instanceof Uint8Array) return (room -= part.length + 2) > 0
-    return (room -= 8) > 0 && (typeof part !== 'object' || !part || Object.values(part).every(fits))
-  }
-  return fits(value)
+function joined(parts: Uint8Array[]): { bytes: Uint8Array; offsets: number[] } {
+  let end = 0
+  return { bytes: concatAll(parts), offsets: [0, ...parts.map(({ length }) => (end += length))] }
+}
+
+function isSmall({ header, payload, placement }: LogEntry): boolean {
+  return !!payload && header.length + payload.length + placement.length <= MAX_BYTES
 }
 
 function runsOf(entries: LogEntry[]): LogEntry[][] {
@@ -82,20 +95,47 @@ function runsOf(entries: LogEntry[]): LogEntry[][] {
   return runs.filter((run) => run.length >= FEWEST)
 }
 
-/** Rows that were created together go together, since most indexes then have them side by side. */
-function packsOf(table: string, rows: DocumentRow[], entries: ReadonlyMap<Id, SearchEntry>): Pack[] {
-  const sorted = rows.toSorted((a, b) => a.createdAt - b.createdAt || a.tick - b.tick)
-  const packs: Pack[] = []
-  for (let at = 0; at + FEWEST <= sorted.length; at += PACK_ROWS) {
-    const rows = sorted.slice(at, at + PACK_ROWS)
-    const ids = rows.map(({ hash }) => hash)
-    const search = ids
-      .flatMap((id) => entries.get(id) ?? [])
-      .filter(({ sections }) => sections.some(({ words }) => words.length > 0))
-    const words = [...new Set(search.flatMap(({ sections }) => sections.flatMap(({ words }) => words)))]
-    packs.push({ table, rows, search, ids, words, spans: [], sorts: [] })
+interface Item {
+  row: DocumentRow
+  doc: Uint8Array
+  entry: SearchEntry | undefined
+  words: string[]
+}
+
+/** `undefined` for a row that must be stored alone. */
+function itemOf(row: DocumentRow, entry: SearchEntry | undefined): Item | undefined {
+  const words = entry?.sections.flatMap(({ words }) => words) ?? []
+  try {
+    const doc = toCbor(row.doc)
+    return words.reduce((size, word) => size + word.length, doc.length) > MAX_BYTES
+      ? undefined
+      : { row, doc, entry, words }
+  } catch (error) {
+    // A type's default may be a value that no change could hold.
+    if (error instanceof EncodingError) return undefined
+    throw error
   }
-  return packs
+}
+
+function packOf(table: string, items: Item[]): Pack {
+  return {
+    table,
+    rows: items.map(({ row: { hash, uid, parent, createdAt, updatedAt, tick, keys } }) => ({
+      hash,
+      uid,
+      parent,
+      createdAt,
+      updatedAt,
+      tick,
+      keys,
+    })),
+    ...joined(items.map(({ doc }) => doc)),
+    search: items.flatMap(({ entry, words }) => (words.length > 0 ? entry! : [])),
+    ids: items.map(({ row }) => row.hash),
+    words: [...new Set(items.flatMap(({ words }) => words))],
+    spans: [],
+    sorts: [],
+  }
 }
 
 function keysIn({ table, rows }: Pack, index: DocumentIndex): SortKey[] {
@@ -106,7 +146,7 @@ function keysIn({ table, rows }: Pack, index: DocumentIndex): SortKey[] {
 }
 
 /** Enters one table's new packs in each of its indexes: as a span where there is room for one, and else row by row. */
-async function index(transaction: Writing, packs: Pack[]): Promise<void> {
+async function enterInIndexes(transaction: Writing, packs: Pack[]): Promise<void> {
   if (packs.length === 0) return
   const enter = async (name: DocumentIndex): Promise<void> => {
     const entering = packs.map((each) => [each, keysIn(each, name)] as const).filter(([, keys]) => keys.length > 0)

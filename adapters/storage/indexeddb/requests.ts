@@ -69,15 +69,22 @@ export async function scan<T>(
   })
 }
 
-/** Gives each id's value from `alone`, and for those that have none there, what `open` finds for it in `store`. */
-export async function orWithin<T, Holder>(
+/** Up to this many, ids are looked for in both places at once, which spares a wait. */
+const FEW = 4
+
+/** Gives each id's value from `finding`, or else what `open` gives from the run or pack in `store` that has the id. */
+export async function orWithin<T, Holder extends { ids: Id[] }>(
   store: IDBObjectStore,
   ids: readonly Id[],
-  alone: (T | undefined)[],
-  open: (holder: Holder) => [Id, T][],
+  finding: Promise<(T | undefined)[]>,
+  open: (holder: Holder, at: number) => T | undefined,
 ): Promise<(T | undefined)[]> {
-  const missing = ids.filter((_, at) => !alone[at])
-  const holders = await getDistinct<Holder>(store, await getEach(store.index('ids'), missing, 'getKey'))
-  const within = new Map(holders.flatMap(open))
-  return ids.map((id, at) => alone[at] ?? within.get(id))
+  const sought = ids.length > FEW ? await finding.then((found) => ids.filter((_, at) => !found[at])) : ids
+  const [alone, keys] = await Promise.all([finding, getEach<IDBValidKey>(store.index('ids'), sought, 'getKey')])
+  const holders = new Map<Id, Holder>()
+  for (const holder of await getDistinct<Holder>(store, keys)) for (const id of holder.ids) holders.set(id, holder)
+  return ids.map((id, at) => {
+    const holder = holders.get(id)
+    return alone[at] ?? (holder && open(holder, holder.ids.indexOf(id)))
+  })
 }

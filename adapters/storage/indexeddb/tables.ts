@@ -6,25 +6,30 @@ import type { DocumentIndex, DocumentRow, IndexRange, TemporalRow } from '../../
 import type { Reading } from './connection.js'
 import {
   after,
+  between,
   compareKeys,
   PACK_ROWS,
+  rowIn,
   sortKey,
   sortRange,
   startingWith,
   type Pack,
+  type SortKey,
   type StoredDocument,
 } from './layout.js'
 import { getDistinct, getEach, orWithin, scan, source } from './requests.js'
 
-export async function documents(
+export function documents(
   transaction: Reading,
   table: string,
   hashes: readonly Id[],
 ): Promise<(DocumentRow | undefined)[]> {
   const keys = hashes.map((hash) => [table, hash])
-  const alone = (await getEach<StoredDocument>(source(transaction, 'documents'), keys)).map((stored) => stored?.row)
-  return orWithin(source(transaction, 'packs'), hashes, alone, (pack: Pack) =>
-    pack.table === table ? pack.rows.map((row) => [row.hash, row]) : [],
+  const alone = getEach<StoredDocument>(source(transaction, 'documents'), keys).then((all) =>
+    all.map((each) => each?.row),
+  )
+  return orWithin(source(transaction, 'packs'), hashes, alone, (pack: Pack, at) =>
+    pack.table === table ? rowIn(pack, at) : undefined,
   )
 }
 
@@ -40,25 +45,39 @@ export async function scanDocuments(
   bounds: IndexRange,
   { limit, reverse }: { limit: number; reverse: boolean },
 ): Promise<DocumentRow[]> {
-  const range = sortRange(table, bounds)
-  if (!range) return []
+  const whole = sortRange(table, bounds)
+  const rows = (
+    await scan<StoredDocument>(source(transaction, 'documents', 'sorts'), 'getAll', whole, limit, reverse)
+  ).map(({ row }) => row)
+  // Once those fill the page, nothing beyond the last of them matters.
+  const last = rows[limit - 1] && sortKey(table, bounds.index, rows.at(-1)!)
+  const range = !last
+    ? whole
+    : reverse
+      ? between(last, whole!.upper as SortKey)
+      : between(whole!.lower as SortKey, last)
+  if (!range) return rows
   const spans = source(transaction, 'packs', 'spans')
-  const [alone, ...keys] = await Promise.all([
-    scan<StoredDocument>(source(transaction, 'documents', 'sorts'), 'getAll', range, limit, reverse),
-    scan<number>(source(transaction, 'packs', 'sorts'), 'getAllKeys', range, limit, reverse),
-    scan<number>(spans, 'getAllKeys', range, Math.ceil(limit / PACK_ROWS) + 1, reverse),
-    scan<number>(spans, 'getAllKeys', onwards(table, bounds.index, range.upper as IDBValidKey), 1),
+  const [listed, ...spanning] = await Promise.all([
+    scan<number>(source(transaction, 'packs', 'sorts'), 'getAllKeys', range, limit, reverse).then((keys) =>
+      getDistinct<Pack>(source(transaction, 'packs'), keys),
+    ),
+    scan<Pack>(spans, 'getAll', range, Math.ceil(limit / PACK_ROWS) + 1, reverse),
+    scan<Pack>(spans, 'getAll', onwards(table, bounds.index, range.upper as SortKey), 1),
   ])
-  const rows = alone.map(({ row }) => row)
-  const packs = await getDistinct<Pack>(source(transaction, 'packs'), keys.flat())
+  const packs = listed.concat(...spanning)
   if (packs.length === 0) return rows
-  return rows
-    .concat(packs.flatMap((pack) => pack.rows))
-    .map((row) => [sortKey(table, bounds.index, row)!, row] as const)
-    .filter(([key]) => key && range.includes(key))
+  const candidates = rows.map((row): [SortKey, () => DocumentRow] => [sortKey(table, bounds.index, row)!, () => row])
+  for (const pack of packs) {
+    for (const [at, row] of pack.rows.entries()) {
+      const key = sortKey(table, bounds.index, row)
+      if (key && range.includes(key)) candidates.push([key, () => rowIn(pack, at)])
+    }
+  }
+  return candidates
     .sort(([a], [b]) => (reverse ? compareKeys(b, a) : compareKeys(a, b)))
     .slice(0, limit)
-    .map(([, row]) => row)
+    .map(([, row]) => row())
 }
 
 export async function countDocuments(transaction: Reading, table: string, bounds: IndexRange): Promise<number> {

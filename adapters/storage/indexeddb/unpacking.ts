@@ -3,21 +3,18 @@
 import { wrap } from 'idb'
 import { droppedTables, type Commit } from '../../../core/ports/storage.js'
 import type { Writing } from './connection.js'
-import type { Pack, Run } from './layout.js'
+import { entryIn, rowIn, startingWith, type Pack, type Run, type RunKey } from './layout.js'
 import { runsAt } from './log.js'
 import { distinct, getEach, scan, source } from './requests.js'
 
-/** @param store Stores alone what they held. What the commit takes away or replaces is mostly left out. */
-export async function unpack(
-  transaction: Writing,
-  commit: Commit,
-  store: (held: Partial<Commit>) => Promise<void>,
-): Promise<void> {
-  const take = <T>(name: string, key: IDBValidKey): Promise<T> => {
-    const held = wrap(source(transaction, name).get(key) as IDBRequest<T>)
-    source(transaction, name).delete(key)
-    return held
-  }
+export type Touched = [runs: RunKey[], packs: number[]]
+
+function emptiedBy(commit: Commit): string[] {
+  return [...droppedTables(commit), ...commit.resetDocuments.map(({ name }) => name)]
+}
+
+/** The keys of those that a commit would change. One that brings only what is new makes no request. */
+export async function touchedBy(transaction: Writing, commit: Commit): Promise<Touched> {
   const fresh = new Set(commit.fresh)
   const places = [
     ...commit.append.filter(({ id }) => !fresh.has(id)),
@@ -25,25 +22,47 @@ export async function unpack(
     ...commit.evict,
     ...commit.discard,
   ]
-  const discarded = new Set(commit.discard.map(({ space, index }) => space + index))
-  for (const key of places.length > 0 ? distinct(await runsAt(transaction, places)) : []) {
-    const { entries } = await take<Run>('runs', key)
-    await store({ append: entries.filter(({ space, index }) => !discarded.has(space + index)) })
-  }
-
-  const searched = new Set(commit.search.map(({ hash }) => hash))
-  const written = commit.documents.flatMap(({ put, remove }) => [...remove, ...put.map(({ hash }) => hash)])
-  const hashes = [...new Set([...searched, ...written])].filter((hash) => !fresh.has(hash))
-  const emptied = [...droppedTables(commit), ...commit.resetDocuments.map(({ name }) => name)]
-  const keys = await Promise.all([
-    hashes.length > 0 ? getEach<number>(source(transaction, 'packs', 'ids'), hashes, 'getKey') : [],
-    ...emptied.map((name) => scan<number>(source(transaction, 'packs', 'table'), 'getAllKeys', IDBKeyRange.only(name))),
+  const hashes = [...commit.search, ...commit.documents.flatMap(({ put }) => put)].map(({ hash }) => hash)
+  const old = [...new Set(hashes.concat(commit.documents.flatMap(({ remove }) => remove)))].filter(
+    (hash) => !fresh.has(hash),
+  )
+  const packs = (index: string): IDBIndex => source(transaction, 'packs', index)
+  const [runs, ...keys] = await Promise.all([
+    places.length > 0 ? runsAt(transaction, places) : [],
+    old.length > 0 ? getEach<number>(packs('ids'), old, 'getKey') : [],
+    ...emptiedBy(commit).flatMap((name) =>
+      ['spans', 'sorts'].map((index) => scan<number>(packs(index), 'getAllKeys', startingWith(name))),
+    ),
   ])
-  for (const key of distinct(keys.flat())) {
-    const { table: name, rows, search } = await take<Pack>('packs', key)
+  return [distinct(runs), distinct(keys.flat())]
+}
+
+/** @param store Stores alone what they held. What the commit takes away or replaces is mostly left out. */
+export async function unpack(
+  transaction: Writing,
+  commit: Commit,
+  [runs, packs]: Touched,
+  store: (held: Partial<Commit>) => Promise<void>,
+): Promise<void> {
+  const take = <T>(name: string, key: IDBValidKey): Promise<T> => {
+    const held = wrap(source(transaction, name).get(key) as IDBRequest<T>)
+    source(transaction, name).delete(key)
+    return held
+  }
+  const discarded = new Set(commit.discard.map(({ space, index }) => space + index))
+  for (const key of runs) {
+    const run = await take<Run>('runs', key)
     await store({
-      documents: emptied.includes(name) ? [] : [{ table: { name, indexes: [] }, put: rows, remove: [] }],
-      search: search.filter(({ hash }) => !searched.has(hash)),
+      append: run.ids.map((_, at) => entryIn(run, at)).filter(({ space, index }) => !discarded.has(space + index)),
+    })
+  }
+  const [searched, emptied] = [new Set(commit.search.map(({ hash }) => hash)), emptiedBy(commit)]
+  for (const key of packs) {
+    const pack = await take<Pack>('packs', key)
+    const put = emptied.includes(pack.table) ? [] : pack.ids.map((_, at) => rowIn(pack, at))
+    await store({
+      documents: [{ table: { name: pack.table, indexes: [] }, put, remove: [] }],
+      search: pack.search.filter(({ hash }) => !searched.has(hash)),
     })
   }
 }

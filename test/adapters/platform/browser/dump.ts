@@ -12,7 +12,8 @@ export async function dump(name: string) {
       return { name, keyPath, multiEntry, unique }
     })
     const [keys, values] = await Promise.all([source.getAllKeys(), source.getAll()])
-    stores.push({ name: store, keyPath: source.keyPath, indexes, rows: keys.map((key, at) => [key, values[at]]) })
+    const { keyPath, autoIncrement } = source
+    stores.push({ name: store, keyPath, autoIncrement, indexes, rows: keys.map((key, at) => [key, values[at]]) })
   }
   db.close()
   return JSON.stringify({ version: db.version, stores }, function (key, json) {
@@ -35,8 +36,8 @@ export async function restore(name: string, text: string) {
   })
   const db = await openDB(name, version, {
     upgrade(db) {
-      for (const { name, keyPath, indexes, rows } of stores) {
-        const store = db.createObjectStore(name, { keyPath })
+      for (const { name, keyPath, autoIncrement, indexes, rows } of stores) {
+        const store = db.createObjectStore(name, { keyPath, autoIncrement })
         for (const index of indexes) store.createIndex(index.name, index.keyPath, index)
         for (const [key, value] of rows) void store.put(value, keyPath ? undefined : key)
       }

@@ -9,6 +9,7 @@ import { webRTC } from '../../../../adapters/platform/webrtc/index.js'
 import { useSyncStatus, VarveProvider } from '../../../../adapters/ui/react/index.js'
 import { withTypes } from './chat.js'
 
+export { LATER } from '../../../../adapters/storage/indexeddb/indexeddb-persistence.js'
 export * from './chat.js'
 export { createPeer }
 

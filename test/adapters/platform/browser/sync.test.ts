@@ -124,3 +124,31 @@ test('an address that a browser cannot use is refused with the reason', async ()
     'cannot listen',
   )
 })
+
+test("a tab leads although one of the release holds that release's lock, and packs what it syncs", async () => {
+  const relay = await startRelay()
+  const [alice, profile] = [await join(relay), await browser.newContext()]
+  await (
+    await site.open(profile)
+  ).evaluate(async () => {
+    const name = `varve:peer:${await app.signIn()}:app`
+    await new Promise((held) => navigator.locks.request(name, () => new Promise(() => held())))
+  })
+  const bob = await join(relay, { profile })
+  expect(await bob.page.evaluate(() => app.LATER.load().then(() => peer.isLeader))).toBe(true)
+  const texts = Array.from({ length: 100 }, (_, n) => `Message ${n}`)
+  await alice.page.evaluate(
+    async ([bob, texts]) => {
+      const parent = await app.startDiscussion(app.store, uid, [app.bytes(bob)])
+      await app.ok(
+        app.store.addMany(
+          'message',
+          texts.map((text) => ({ uid, parent, text })),
+        ),
+      )
+    },
+    [bob.uid, texts],
+  )
+  await bob.texts().toEqual(texts)
+  expect(await bob.page.evaluate(() => app.store.storage.db.count('packs'))).toBeGreaterThan(0)
+})
