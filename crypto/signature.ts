@@ -5,7 +5,7 @@
 
 import * as ed from '@noble/ed25519'
 import { sha512 } from '@noble/hashes/sha2.js'
-import { concat, fromHex, platformBytes, toHex, toKey, type Key } from './bytes.js'
+import { fromHex, platformBytes, toKey, type Key } from './bytes.js'
 import { passes, probes } from './probe.js'
 import type { SignedMessage } from './web-verifier.js'
 
@@ -65,19 +65,13 @@ export function isValidPublicKey(bytes: Uint8Array): boolean {
 }
 
 // The order of the group, least byte first.
-const L = /* @__PURE__ */ fromHex('edd3f55c1a631258d69cf7a2def9de1400000000000000000000000000000010')!
+export const L = /* @__PURE__ */ fromHex('edd3f55c1a631258d69cf7a2def9de1400000000000000000000000000000010')!
 
 /** Whether a signature has 64 bytes and S < L. Anyone can add L to the S of another's, and some platforms accept that. */
 export function isReduced(signature: Uint8Array): boolean {
   let i = 31
   while (i > 0 && signature[32 + i] === L[i]) i--
   return signature.length === 64 && signature[32 + i]! < L[i]!
-}
-
-/** The signature that one with S + L was made from. */
-export function reduced(signature: Uint8Array): Uint8Array {
-  const [s, order] = [signature.subarray(32), L].map((bytes) => BigInt(`0x${toHex(bytes.toReversed())}`))
-  return concat(signature.subarray(0, 32), fromHex((s! % order!).toString(16).padStart(64, '0'))!.reverse())
 }
 
 export function decide({ publicKey, message, signature }: SignedMessage): boolean {

@@ -8,16 +8,6 @@ export function within<T>(ms: number, promise: Promise<T>): Promise<T | undefine
   })
 }
 
-/** Resolves after `ms`, or rejects with the signal's reason. */
-export function pause(ms: number, signal: AbortSignal): Promise<void> {
-  return new Promise((resolve, reject) => {
-    signal.throwIfAborted()
-    const abort = (): void => reject((clearTimeout(timer), signal.reason as Error))
-    const timer = setTimeout(() => resolve(signal.removeEventListener('abort', abort)), ms)
-    signal.addEventListener('abort', abort, { once: true })
-  })
-}
-
 /** What a promise gives, unless the signal comes first. */
 export function unlessAborted<T>(work: Promise<T>, signal: AbortSignal | undefined): Promise<T> {
   return new Promise((resolve, reject) => {

@@ -6,6 +6,7 @@ import { VarveError } from '../../../core/errors.js'
 import type { DocumentStore } from '../../../core/fronts/store/document-store.js'
 import type { BlockStore } from '../../../core/ports/blocks.js'
 import { emptyCommit } from '../../../core/ports/storage.js'
+import { amongRecords } from '../../../core/state/files/blocks.js'
 import { FileRoom } from '../../../core/state/files/room.js'
 import { PREFIX } from '../../../core/state/transactions/record-keys.js'
 import { closingSignal } from '../../service/archive/closing.js'
@@ -24,14 +25,13 @@ export function parseLocation(location: string): string {
 export function placeFiles(store: DocumentStore, given: string | undefined): void {
   const { storage } = store
   const room = store.internals.engine.service(FileRoom)
-  const amongRecords = room.blocks
   async function open(): Promise<BlockStore> {
     const [stored] = await storage.records([LOCATION])
     const remembered = stored && (unpack(stored) as string)
     if (given && given !== remembered) await storage.commit({ ...emptyCommit(), records: [[LOCATION, pack(given)]] })
     const beside = storage instanceof SqlitePersistence && !storage.db.memory ? `${storage.db.name}.files` : undefined
     const location = given ?? remembered ?? beside
-    if (location === undefined) return amongRecords()
+    if (location === undefined) return amongRecords(store)
     if (!/^s3:/i.test(location))
       return new (await import('../../disk/folder-blocks.js')).FolderBlocks(resolve(location))
     return new (await import('../../service/archive/bucket-blocks.js')).BucketBlocks(location, closingSignal(store))

@@ -8,9 +8,9 @@ import { Keeper } from '../../../core/fronts/files/keeper.js'
 import type { BlockStore } from '../../../core/ports/blocks.js'
 import type { FileRef } from '../../../core/ports/files.js'
 import type { Engine } from '../../../core/state/engine.js'
+import { blocksOf } from '../../../core/state/files/blocks.js'
 import type { Holding } from '../../../core/state/files/holdings.js'
 import { allHoldings } from '../../../core/state/files/lookups.js'
-import { FileRoom } from '../../../core/state/files/room.js'
 import type { Problem } from './log-check.js'
 
 /** A file that has not all come may lack any part. One of this device's own that no relay has may not. */
@@ -38,7 +38,7 @@ export async function checkFiles(engine: Engine, mends = false): Promise<{ files
     const tell = (what: string): unknown =>
       damaged.push({ kind: 'file', hash: keyToBytes(file.id), message: `the file ${idToHex(file.id)}: ${what}` })
     try {
-      const bad = await badParts(await engine.service(FileRoom).blocks(), file, holding)
+      const bad = await badParts(await blocksOf(engine), file, holding)
       const alone = holding.isDue ? ', and no relay has it: add it again, or restore a backup' : ''
       if (bad.length > 0) tell(`${bad.length} of its parts ${bad.length === 1 ? 'is' : 'are'} damaged or gone${alone}`)
       for (const part of mends ? bad : []) await engine.service(Keeper).part(file, part)

@@ -5,12 +5,13 @@ import { refuse, VarveError } from '../../errors.js'
 import { blockCount, partBytes, storedBytes } from '../../format/files/parts.js'
 import type { FileRef } from '../../ports/files.js'
 import type { Engine } from '../../state/engine.js'
+import { blocksOf } from '../../state/files/blocks.js'
 import { fileKey, holdingOf, namingsKey, putHolding, type Holding } from '../../state/files/holdings.js'
 import { keysOf, readHolding } from '../../state/files/lookups.js'
 import { FileRoom } from '../../state/files/room.js'
 import { openSpace } from '../../state/spaces/space.js'
 import { shortId } from '../../values/ids.js'
-import { pause } from '../../values/within.js'
+import { pause } from '../../values/pause.js'
 import { Cache } from './cache.js'
 import { Keeper } from './keeper.js'
 
@@ -132,7 +133,7 @@ export class Fetching {
       if (used - holding.used > USED_MS) await keeper.update(file, holding, { used })
       return 0
     }
-    const parts = await (await engine.service(FileRoom).blocks()).list(holding.name)
+    const parts = await (await blocksOf(engine)).list(holding.name)
     const bytes = parts.reduce((sum, part) => sum + partBytes(file.size, part), 0)
     await keeper.update(file, holding, { used, bytes, isWhole: parts.length > blockCount(file.size) })
     return Math.max(bytes - before.bytes, 0)

@@ -7,16 +7,16 @@ import { blockHash, isPart } from '../../format/files/hashes.js'
 import { blockCount, storedBytes } from '../../format/files/parts.js'
 import type { FileKeeper, FileRef, KeepersWord } from '../../ports/files.js'
 import { noteSaved } from '../../road/seal/forgetting.js'
+import type { Held } from '../../rules/order/placement.js'
+import { blocksOf } from '../../state/files/blocks.js'
 import { holdingOf, namingsKey, putHolding, type Holding, type Namings } from '../../state/files/holdings.js'
 import { allHoldings, readHolding } from '../../state/files/lookups.js'
 import { namingKey } from '../../state/files/namings.js'
-import { FileRoom } from '../../state/files/room.js'
 import { savingKey } from '../../state/spaces/saving.js'
 import { openSpace, type Space } from '../../state/spaces/space.js'
 import { pastOf } from '../../state/spaces/walk.js'
 import { TransactionLedger } from '../../state/transactions/ledger.js'
 import { Transaction, type Host } from '../../state/transactions/transaction.js'
-import type { Held } from '../../rules/order/placement.js'
 import { Cache } from './cache.js'
 
 const MAX_OUTLINES = 32
@@ -80,7 +80,7 @@ export class Keeper implements FileKeeper {
 
   async lacking(file: FileRef): Promise<number[]> {
     const holding = await readHolding(this.host, file)
-    const blocks = await this.host.service(FileRoom).blocks()
+    const blocks = await blocksOf(this.host)
     const held = new Set(holding && (await blocks.list(holding.name)))
     const lacking = [...Array(blockCount(file.size) + 1).keys()].filter((part) => !held.has(part))
     const isWhole = lacking.length === 0
@@ -115,7 +115,7 @@ export class Keeper implements FileKeeper {
 
   /** Stores a part that has been checked. If the file was given up meanwhile, nothing of it stays. */
   async store(file: FileRef, { name }: Holding, part: number, bytes: Uint8Array, durable: boolean): Promise<void> {
-    const blocks = await this.host.service(FileRoom).blocks()
+    const blocks = await blocksOf(this.host)
     await blocks.write(name, part, bytes, durable)
     if ((await readHolding(this.host, file))?.name !== name) await blocks.remove(name)
   }
@@ -130,7 +130,7 @@ export class Keeper implements FileKeeper {
 
   /** A part that is damaged goes, so that it can come again. */
   async checked(file: FileRef, holding: Holding, part: number, hash: Id): Promise<Uint8Array | undefined> {
-    const blocks = await this.host.service(FileRoom).blocks()
+    const blocks = await blocksOf(this.host)
     const bytes = await blocks.read(holding.name, part)
     if (bytes && (await isPart(file.size, part, hash, bytes))) return bytes
     if (bytes) await blocks.remove(holding.name, part)

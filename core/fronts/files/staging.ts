@@ -10,11 +10,12 @@ import { fileId } from '../../format/files/hashes.js'
 import { BLOCK_BYTES, BLOCK_CHUNKS, blockCount, partBytes, plainBytes } from '../../format/files/parts.js'
 import type { FileValue } from '../../schema/files.js'
 import type { Engine } from '../../state/engine.js'
+import { blocksOf } from '../../state/files/blocks.js'
 import { FileRoom } from '../../state/files/room.js'
 import { putChore } from '../../state/spaces/news.js'
 import { junkKey } from '../../state/transactions/chores.js'
-import { eachAtOnce } from '../../values/at-once.js'
 import { WIPING } from '../../state/transactions/record-keys.js'
+import { eachAtOnce } from '../../values/at-once.js'
 import type { TransferOptions } from './options.js'
 import { progressOf } from './progress.js'
 
@@ -47,7 +48,7 @@ async function stageOne(
     putChore(transaction, junkKey(name), Math.max(engine.now(), 0) + ABANDONED_MS),
   )
   const { size, type } = blob
-  const [blocks, key, count] = [await room.blocks(), engine.random(FILE_KEY_BYTES), blockCount(size)]
+  const [blocks, key, count] = [await blocksOf(engine), engine.random(FILE_KEY_BYTES), blockCount(size)]
   const cipher = await ChunkedCipher.from(key, engine.random(SALT_BYTES))
   const outline = allocate(partBytes(size, 0))
   outline.set(cipher.header)
@@ -76,7 +77,7 @@ async function stageOne(
 async function dropIfWiped(engine: Engine, name: string): Promise<void> {
   if (engine.isClosed) return
   const [mark, wiping] = await engine.storage.records([junkKey(name), WIPING])
-  if (!mark || wiping) await (await engine.service(FileRoom).blocks()).remove(name)
+  if (!mark || wiping) await (await blocksOf(engine)).remove(name)
 }
 
 /** Gives the value of each Blob. The names that it uses are added to `names`: call `unstage` with them, come what may. */

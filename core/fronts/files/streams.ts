@@ -1,4 +1,4 @@
-// A file's bytes in the forms that apps use: a stream, and a Blob.
+// A file's bytes as a stream, which is given before the code that reads them has come.
 
 import type { Id } from '../../../crypto/bytes.js'
 import type { Engine } from '../../state/engine.js'
@@ -37,13 +37,4 @@ export function fileStream(
     },
     { highWaterMark: 0 },
   )
-}
-
-export async function fileBlob(engine: Engine, value: unknown, options: FileOptions = {}): Promise<Blob> {
-  // A browser may keep a Blob on disk, so each block becomes one as it comes.
-  const pieces: Blob[] = []
-  for await (const bytes of (await loadFileWork()).readFile(engine, value, options))
-    pieces.push(new Blob([bytes as BlobPart]))
-  const { type } = value as { type?: unknown }
-  return new Blob(pieces, { type: typeof type === 'string' ? type : '' })
 }

@@ -8,6 +8,7 @@ import { emptyCommit } from '../../ports/storage.js'
 import { sweep } from '../../road/settle/erasing.js'
 import { purge } from '../../road/settle/purging.js'
 import type { Engine } from '../../state/engine.js'
+import { blocksOf } from '../../state/files/blocks.js'
 import { FileRoom } from '../../state/files/room.js'
 import { openSpace } from '../../state/spaces/space.js'
 import { CHORE_NEWS, junkKey, PURGES, REMNANTS, sweepKey } from '../../state/transactions/chores.js'
@@ -173,7 +174,7 @@ export class Sweeper {
     await this.forEach(junkKey(''), async (key, from) => {
       const name = key.slice(junkKey('').length)
       if (from > 0 && (room.staging.has(name) || this.isLater(from))) return
-      await (await room.blocks()).remove(name)
+      await (await blocksOf(this.engine)).remove(name)
       await this.engine.storage.commit({ ...emptyCommit(), records: [[key, undefined]] })
     })
   }

@@ -41,8 +41,9 @@ import { findDocument } from '../../views/render/lookup.js'
 import { TableMender } from '../../views/render/tables.js'
 import { Reader } from '../../views/types/reader.js'
 import { Types } from '../../views/types/types.js'
+import { loadFileWork } from '../files/loading.js'
 import type { FileOptions } from '../files/options.js'
-import { fileBlob, fileStream } from '../files/streams.js'
+import { fileStream } from '../files/streams.js'
 import type { Identities } from '../identity/identities.js'
 import type { Invitations } from '../identity/invitations.js'
 import { Later } from '../later.js'
@@ -214,7 +215,7 @@ export class DocumentStore<S extends Storage = Storage> {
 
   /** The bytes of a file that a document holds. What this device lacks is fetched through its peer, if it has one. */
   file(value: Pick<FileValue<IdInput>, 'id' | 'size'>, options?: FileOptions): Promise<Blob> {
-    return fileBlob(this.engine, value, options)
+    return loadFileWork().then(({ fileBlob }) => fileBlob(this.engine, value, options))
   }
 
   /** As `file`, in a few megabytes of memory whatever its size. */

@@ -3,7 +3,8 @@
 // and this device's later changes are signed again on top of that.
 
 import { concat, type Id, type Key } from '../../../crypto/bytes.js'
-import { isReduced, reduced } from '../../../crypto/signature.js'
+import { reduced } from '../../../crypto/reduce.js'
+import { isReduced } from '../../../crypto/signature.js'
 import type { Warning } from '../../errors.js'
 import {
   bodyOf,

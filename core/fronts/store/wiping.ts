@@ -2,8 +2,8 @@
 
 import { IDENTITY_TYPE } from '../../format/changes/operation.js'
 import type { Engine } from '../../state/engine.js'
+import { blocksOf } from '../../state/files/blocks.js'
 import { allHoldings } from '../../state/files/lookups.js'
-import { FileRoom } from '../../state/files/room.js'
 import { News } from '../../state/spaces/news.js'
 import { SAVING_NEWS } from '../../state/spaces/saving.js'
 import { junkKey } from '../../state/transactions/chores.js'
@@ -32,7 +32,7 @@ function tell(engine: Engine, types: readonly string[], isOver: boolean): Promis
 async function removeFiles(engine: Engine): Promise<void> {
   const junk = (await engine.glance().scan(junkKey(''))).map(([name]) => name)
   for (const name of [...junk, ...(await allHoldings(engine.storage)).map(([, holding]) => holding.name)])
-    await (await engine.service(FileRoom).blocks()).remove(name)
+    await (await blocksOf(engine)).remove(name)
 }
 
 /** From here on the store is wiped for certain: if need be, by whoever next finds it so. */

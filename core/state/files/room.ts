@@ -1,10 +1,8 @@
 // What a store knows of its files outside any transaction: where they lie, those being added, and who can fetch others.
 
 import type { Id } from '../../../crypto/bytes.js'
-import { blocksIn, type BlockStore } from '../../ports/blocks.js'
+import type { BlockStore } from '../../ports/blocks.js'
 import type { PartSource } from '../../ports/files.js'
-import { PREFIX } from '../transactions/record-keys.js'
-import type { Host } from '../transactions/transaction.js'
 
 /** A file whose parts are safe on this device, and that no change names yet. */
 export interface Staged {
@@ -17,14 +15,12 @@ export class FileRoom {
   isUsed = false
   /** The most that is kept of what can be fetched again. */
   cacheBytes = 512 << 20
-  /** A platform may put the parts elsewhere than among the records. */
-  blocks: () => Promise<BlockStore> = async () => blocksIn(this.host.storage, PREFIX.block)
+  /** A platform may put the parts elsewhere than among the records. `blocksOf` gives them either way. */
+  blocks: (() => Promise<BlockStore>) | undefined
   /** Awaited before a fetch, for an app whose network starts late. */
   beforeFetch: (() => Promise<unknown>) | undefined
   /** The names that this process is writing parts under, or has staged. */
   readonly staging = new Set<string>()
   readonly staged = new Map<Id, Staged>()
   readonly sources = new Set<[uid: Id | undefined, PartSource]>()
-
-  constructor(private readonly host: Host) {}
 }
