@@ -12,6 +12,9 @@ const CLOSE_MS = 2000
 
 export interface StreamLink extends Link {
   readonly connection: Connection
+  readonly stream: Stream
+  /** Hands bytes to whoever listens. */
+  deliver(bytes: Uint8Array): void
   readonly inbound: boolean
   /** Resolves once the last words have left, or will not. */
   closed: Promise<void>
@@ -26,6 +29,8 @@ export function linkOf(node: Libp2p, connection: Connection, stream: Stream): St
   let unwatch = (): void => {}
   const link: StreamLink = {
     connection,
+    stream,
+    deliver() {},
     inbound: stream.direction === 'inbound',
     closed: Promise.resolve(),
     localPeer: node.peerId.toString(),
@@ -37,6 +42,7 @@ export function linkOf(node: Libp2p, connection: Connection, stream: Stream): St
     },
     send: (bytes) => void stream.send(bytes),
     listen(onBytes, onEnd) {
+      link.deliver = onBytes
       stream.addEventListener('message', ({ data }) => {
         for (const part of data instanceof Uint8Array ? [data] : data) onBytes(part)
       })

@@ -51,16 +51,18 @@ class Pulse {
     const muxer = yamuxOf(connection)
     if (!muxer) return
     pace(muxer, (stream, bytes) => bytes >= BULK_BYTES && this.tell('taken', stream))
-    carrierOf(connection)?.addEventListener('message', ({ data }) => {
-      this.signs++
-      if (data.byteLength >= BULK_BYTES) this.tell('arriving')
-    })
+    carrierOf(connection)?.addEventListener('message', ({ data }) => this.arrived(data.byteLength))
     if (connection.direct) return
     // A circuit's bytes wait behind all else that goes to its relay, or comes from it.
     const relay = connection.remoteAddr.getComponents().find(({ name }) => name === 'p2p')?.value
     const outer = node.getConnections().findLast((each) => each.direct && String(each.remotePeer) === relay)
     const stop = outer && pulseOf(node, outer).watch(() => this.tell('busy'))
     if (stop) connection.addEventListener('close', stop)
+  }
+
+  arrived(bytes: number): void {
+    this.signs++
+    if (bytes >= BULK_BYTES) this.tell('arriving')
   }
 
   /** Gives the function that stops watching. */

@@ -14,7 +14,7 @@ import { PROTOCOLS } from '../wire/frames.js'
 const FRAME_BYTES = 16 << 10
 // The least that yamux allows. A ping waits 13 s behind it at 20 kB/s, and other versions of Varve wait 30 s for one.
 const WINDOW_BYTES = 256 << 10
-const HEADER_BYTES = 12
+export const HEADER_BYTES = 12
 // With its header, the most that Noise encrypts at once.
 const BULK_FRAME_BYTES = 65_519 - HEADER_BYTES
 const BULK_WINDOW = { least: 64 << 10, most: 2 << 20, ms: 500, longestMs: 4000 }
@@ -23,7 +23,10 @@ const SHORT_FRAME_BYTES = 512
 const UNCONFIRMED_BYTES = 16 << 10
 const MAX_UNREAD_HEADERS = 50_000
 
-interface YamuxStream extends AbstractStream {
+export interface YamuxStream extends AbstractStream {
+  streamId: number
+  /** Added by `pace`: notes a session's frame as on its way. */
+  countSent?(bytes: number): void
   recvWindow: number
   maxStreamWindowSize: number
   sendWindowCapacity: number
@@ -111,14 +114,15 @@ function paced(stream: YamuxStream, onTaken: (stream: Stream, bytes: number) => 
   const unconfirmed: number[] = []
   let inFlight = 0
   const allowance = new Allowance(stream)
+  stream.countSent = (bytes) => {
+    unconfirmed.push(bytes)
+    inFlight += bytes
+  }
   stream.sendData = (bytes) => {
     const frameBytes = stream.protocol === FILES_PROTOCOL ? allowance.frameBytes : FRAME_BYTES
     if (inFlight >= WINDOW_BYTES || !frameBytes) return { sentBytes: 0, canSendMore: false }
     const result = send(bytes.sublist(0, Math.min(bytes.byteLength, frameBytes)))
-    if (PROTOCOLS.has(stream.protocol) && result.sentBytes > 0) {
-      unconfirmed.push(result.sentBytes)
-      inFlight += result.sentBytes
-    }
+    if (PROTOCOLS.has(stream.protocol) && result.sentBytes > 0) stream.countSent!(result.sentBytes)
     return result
   }
   stream.handleWindowUpdate = (frame) => {

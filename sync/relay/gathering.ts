@@ -3,7 +3,7 @@
 const PERIOD_MS = 100
 // With so many batches in a period, a longer wait gathers enough to be worth it.
 const MANY = 25
-const BUSY_WAIT_MS = 10
+const BUSY_WAIT_MS = 20
 
 export function gathering(): () => Promise<void> {
   let turn: Promise<void> | undefined

@@ -26,6 +26,7 @@ import { acceptVisits } from '../visits/visited.js'
 import { Circuits } from './circuits.js'
 import { houseRules, relayPolicy } from './policy.js'
 import type { Quota } from './quota.js'
+import { takeShortcut } from './shortcut.js'
 
 export interface RelayLimits {
   /** At once. When they are used up, a newcomer takes the place of one that has proved nothing. */
@@ -164,6 +165,7 @@ export async function startRelay(
     new Hub(policy, {
       onProven(session) {
         proven.set((session.channel.link as StreamLink).connection, session)
+        takeShortcut(node!, session.channel.link as StreamLink)
         log('connected', about(session))
         slots.review()
       },

@@ -17,7 +17,7 @@ function gathering(carrier: MultiaddrConnection): MultiaddrConnection {
   const [close, reset] = [connection.sendClose.bind(connection), connection.sendReset.bind(connection)]
   let [parts, bytes]: [Uint8Array[], number] = [[], 0]
   const flush = (): void => {
-    if (bytes > 0 && socket.writable) socket.write(Buffer.concat(parts, bytes))
+    if (bytes > 0 && socket.writable) socket.write(parts.length === 1 ? parts[0]! : Buffer.concat(parts, bytes))
     parts = []
     bytes = 0
   }
