@@ -19,9 +19,10 @@ let asked = 0
 /** Calls go in order, so that the first of many batches can be stored while the others are verified. */
 let queue: Promise<unknown> = Promise.resolve()
 
-/** A worker without a scheduler has only timers, which would cost more than the slices. */
+/** A hidden page may hold scheduled tasks back. A worker without a scheduler has only timers, which cost more than a slice. */
 function turn(): Promise<void> | undefined {
-  return scheduler?.postTask(() => {}) ?? ('document' in globalThis ? nextTurn() : undefined)
+  const page = globalThis.document as Document | undefined
+  return scheduler && !page?.hidden ? scheduler.postTask(() => {}) : page && nextTurn()
 }
 
 async function importKey(bytes: Uint8Array): Promise<CryptoKey> {

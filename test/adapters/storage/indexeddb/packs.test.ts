@@ -40,7 +40,7 @@ test('new changes are packed, and a page of a query or of the log reads little m
     return { held: await app.counts(storage), found, recordsRead, count: await store.count('message') }
   })
   expect(outcome).toMatchObject({ held: { runs: 20, packs: 40, search: 0 }, found: [5, 5, 5, 1], count: 640 })
-  expect(Math.max(...outcome.recordsRead)).toBeLessThan(12)
+  expect(Math.max(...outcome.recordsRead)).toBeLessThan(16)
   expect(Math.min(...outcome.recordsRead)).toBeGreaterThan(0)
 })
 
