@@ -24,18 +24,10 @@ export async function searchHashes(
   const alone = await scan<Id>(source(transaction, 'search'), 'getAllKeys', IDBKeyRange.lowerBound(after, true), limit)
   const range =
     alone.length < limit ? IDBKeyRange.lowerBound(after, true) : IDBKeyRange.bound(after, alone.at(-1), true)
-  const packs = transaction.objectStore('packs')
-  const searched = new Map<unknown, Id[]>()
   const packed: Id[] = []
-  let cursor = await packs.index('ids').openKeyCursor(range)
+  let cursor = await transaction.objectStore('packs').index('ids').openCursor(range)
   for (; cursor && packed.length < limit; cursor = await cursor.continue()) {
-    const { key, primaryKey } = cursor
-    if (!searched.has(primaryKey))
-      searched.set(
-        primaryKey,
-        ((await packs.get(primaryKey)) as Pack).search.map(({ hash }) => hash),
-      )
-    if (searched.get(primaryKey)!.includes(key as Id)) packed.push(key as Id)
+    for (const { hash } of (cursor.value as Pack).search) if (hash === cursor.key) packed.push(hash)
   }
   return [...alone, ...packed].sort().slice(0, limit)
 }

@@ -120,15 +120,7 @@ function itemOf(row: DocumentRow, entry: SearchEntry | undefined): Item | undefi
 function packOf(table: string, items: Item[]): Pack {
   return {
     table,
-    rows: items.map(({ row: { hash, uid, parent, createdAt, updatedAt, tick, keys } }) => ({
-      hash,
-      uid,
-      parent,
-      createdAt,
-      updatedAt,
-      tick,
-      keys,
-    })),
+    rows: items.map(({ row }) => ({ ...row, doc: undefined })),
     ...joined(items.map(({ doc }) => doc)),
     search: items.flatMap(({ entry, words }) => (words.length > 0 ? entry! : [])),
     ids: items.map(({ row }) => row.hash),
@@ -147,7 +139,7 @@ function keysIn({ table, rows }: Pack, index: DocumentIndex): SortKey[] {
 
 /** Enters one table's new packs in each of its indexes: as a span where there is room for one, and else row by row. */
 async function enterInIndexes(transaction: Writing, packs: Pack[]): Promise<void> {
-  if (packs.length === 0) return
+  if (!packs[0]) return
   const enter = async (name: DocumentIndex): Promise<void> => {
     const entering = packs.map((each) => [each, keysIn(each, name)] as const).filter(([, keys]) => keys.length > 0)
     if (entering.length === 0) return
