@@ -15,7 +15,7 @@ export function deadLinksIn(folder) {
   return ['README.md', ...pages].flatMap((page) =>
     [...readFileSync(join(folder, page), 'utf8').matchAll(/\]\((?!https?:)([^#)\s]+)/g)]
       .map(([, path]) => join(dirname(page), path))
-      .filter((path) => !path.endsWith('.ts') && !existsSync(join(folder, path))),
+      .filter((path) => !existsSync(join(folder, path))),
   )
 }
 
