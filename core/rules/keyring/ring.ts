@@ -94,9 +94,9 @@ export class Ring {
       [...this.setting.readers].flatMap(([id, { removals }]) => (removals.length > 0 ? [[id, removals] as const] : [])),
     )
     for (const each of unseen.size > 0 ? this.reaching(key) : []) {
-      for (const { reader, named, wrap } of each.entries) {
-        // What a later mint had seen says nothing of this key, unless it hands it on.
-        if (!unseen.has(reader) || (!wrap && each !== key)) continue
+      for (const { reader, named, wrap, by } of each.entries) {
+        // Whoever shares this key has seen its mint and the reader's admission. A share or a later mint they may not have.
+        if (!unseen.has(reader) || (by.id !== key.id && !(by.control && (wrap || each === key)))) continue
         const left = unseen.get(reader)!.filter((removal) => !this.setting.readers.get(reader)!.hasSeen(named, removal))
         if (left.length > 0) unseen.set(reader, left)
         else unseen.delete(reader)

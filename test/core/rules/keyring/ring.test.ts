@@ -67,3 +67,21 @@ it('a thousand keys in a row are found answered in one pass', () => {
   expect([...ring.keys.values()].some(askedFor(ring, () => ++steps > 0))).toBe(false)
   expect(steps).toBeLessThan(2000)
 })
+
+it.each([
+  ['its mint', { id: 'key' }, 'key', true],
+  ['an admission', { id: 'edit', control: true }, 'key', true],
+  ['an admission, for a key above it', { id: 'edit', control: true }, 'above', true],
+  ['a share', { id: 'share' }, 'key', false],
+  ['the mint of a key above it', { id: 'above' }, 'above', false],
+])(
+  "an entry that has seen a reader's revocation makes a key safe only where every sharer sees it: %s",
+  (_, by, key, isSafe) => {
+    const mint = (id, links) => [{ by: { id }, mint: { links }, entries: [] }, true]
+    const entry = { reader: 'bob', named: 'after', wrap: new Uint8Array(80), by }
+    const keys = keyLog([mint('key', []), mint('above', [{ key: 'key' }]), [{ by, entries: [[key, [entry]]] }, true]])
+    const bob = { removals: ['revocation'], isSafe: () => true, hasSeen: (named) => named === 'after' }
+    const ring = new Ring(keys, { readers: new Map([['bob', bob]]), endings: [], isCurrent: () => true })
+    expect(ring.isSafe(keys.get('key'))).toBe(isSafe)
+  },
+)
