@@ -5,6 +5,7 @@ import { fromHex, toId } from '../../crypto/bytes.js'
 import { END, withTypes } from './format-2-account.js'
 
 export * from '../adapters/platform/browser/dump.js'
+export { LATER } from '../../adapters/storage/indexeddb/indexeddb-persistence.js'
 export { account } from './format-2-account.js'
 
 /** A browser's own keys cannot be exported, so no dump can hold them. */

@@ -32,6 +32,8 @@ const [browser, site] = await Promise.all([launchBrowser(), serveEntry(new URL('
 const page = await site.open(await browser.newContext())
 const dump = await page.evaluate(`(async () => {
   const store = await app.open(${JSON.stringify(readFileSync(`${database}.keys`, 'utf8'))})
+  // Only with this loaded is a large commit packed.
+  await app.LATER.load()
   await store.importBundle(Uint8Array.from(${JSON.stringify([...bundle])}), { backup: true })
   await app.account(store)
   await store.close()
