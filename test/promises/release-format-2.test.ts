@@ -164,6 +164,22 @@ it("a released device's revocation leaves format 2 work unconfirmed, until it ha
   expect(await bob.texts()).toEqual(['before'])
 })
 
+it("a released device's revocation is completed though its manager holds nothing that the key signed", async () => {
+  const [laptop, bob, relay] = [await releasedPerson('Alice'), await reader('Bob'), await relayIn()]
+  const phone = await link(laptop, { store: openStore() })
+  const hash = await bob.start([[laptop, 'member']])
+  for (const who of [bob, phone]) await visit(sync, who, relay)
+  await laptop.store.identity.revoke(laptop.uid, phone.signerId, { force: true })
+  await visit(released, laptop, relay)
+  const stolen = await phone.post(hash, 'by a thief')
+  await phone.leak(bob)
+  await online(bob, { relays: relay.relays })
+  await eventually(() => bob.status(stolen)).toBe('unconfirmed')
+
+  await online(await upgraded(laptop), { relays: relay.relays })
+  await eventually(() => bob.status(stolen)).toBe('void')
+})
+
 describe('link codes', () => {
   it('of a released device are approved by ours, and it reads sealed spaces after upgrading', async () => {
     const [alice, { relays }] = [await reader('Alice'), await relayIn()]

@@ -18,9 +18,10 @@ async function completeFor(engine: Engine, transaction: Transaction, uid: Id): P
   let wrote = false
   for (const signer of authority?.retired ?? []) {
     if ((await standingOf(space, signer)) !== 'removed' || !(await isUnmarked(space, signer))) continue
+    if (!(await heldSigner(engine.keystore, authority, 'manager'))) break
+    // Also if there are none: what a thief has signed with the key elsewhere counts there until the cut is complete.
     const signing = { author: uid, signer }
     const spaces = (await spacesSignedBy(transaction, signing)).filter(({ format }) => format === 2)
-    if (spaces.length === 0 || !(await heldSigner(engine.keystore, authority, 'manager'))) continue
     const until = (await identityRing(space)).removedAt.get(signer)! - 1
     const entries = [markerEntry(signer)]
     for (const each of spaces) {
