@@ -134,8 +134,6 @@ export class Connection {
       throw new VarveError('NOT_A_STORE', `${db.name} is not a Varve database, and was left as it is: ${next}`)
     }
     if (db.readonly && exists) return
-    // A small commit touches a dozen pages, and each is written whole.
-    if (owned && !hasTables) db.pragma('page_size = 2048')
     this.useWal()
     this.setDurability(durability)
     if (owned)

@@ -4,7 +4,7 @@
 
 import { closeSync, fdatasync, openSync } from 'node:fs'
 
-/** About 3 MB of single writes, and a sixth of the way to a checkpoint. */
+/** About 5 MB of single writes, and a sixth of the way to a checkpoint. */
 const COMMITS = 128
 
 export class Flusher {

@@ -20,13 +20,29 @@ export function scanRecords(connection: Connection, { from, to, limit, reverse }
     .map(([key, value]) => [toKey(key), value])
 }
 
-export function holdsAll(connection: Connection, { expect }: Commit): boolean {
-  for (let at = 0; at < expect.length; at += HOLDS.length) {
+/** By handle: what its last commit left in the records that it expected, and the file's version of others' commits then. */
+const left = new WeakMap<object, { version: number; values: Map<Key, Uint8Array | undefined> }>()
+
+/**
+ * Call within the commit's transaction. If all that it expects holds, gives what to call once it is committed. While no other
+ * connection writes, the next commit then need not read those records, of which the list of types may take kilobytes.
+ */
+export function checkExpected(connection: Connection, { expect, records }: Commit): (() => void) | undefined {
+  const version = connection.value<number>('PRAGMA data_version').get()!
+  const last = left.get(connection.db)
+  left.delete(connection.db)
+  const unsure =
+    last?.version === version ? expect.filter(([key, value]) => !value || last.values.get(key) !== value) : expect
+  for (let at = 0; at < unsure.length; at += HOLDS.length) {
     const values: (Uint8Array | null)[] = []
-    for (const [key, value] of expect.slice(at, at + HOLDS.length)) values.push(blob(key), value ?? null)
-    if (!connection.value<number>(HOLDS[values.length / 2 - 1]!).get(...values)) return false
+    for (const [key, value] of unsure.slice(at, at + HOLDS.length)) values.push(blob(key), value ?? null)
+    if (!connection.value<number>(HOLDS[values.length / 2 - 1]!).get(...values)) return undefined
   }
-  return true
+  return () => {
+    const values = new Map(expect)
+    for (const [key, value] of records) if (values.has(key)) values.set(key, value)
+    left.set(connection.db, { version, values })
+  }
 }
 
 export function writeRecords(connection: Connection, { records }: Commit): void {

@@ -32,7 +32,7 @@ import { Flusher } from './flusher.js'
 import type { SqliteOptions } from './handle.js'
 import { readEntries, readLog, writeLog } from './log.js'
 import { Notices } from './notices.js'
-import { holdsAll, readRecord, scanRecords, writeRecords } from './records.js'
+import { checkExpected, readRecord, scanRecords, writeRecords } from './records.js'
 import { search, searchEntries, searchHashes, writeSearch } from './search.js'
 import { createTable, documentShape, dropTable, resetTable, storedShape, temporalShape } from './shapes.js'
 import { addSigners, dropUnusedSigners } from './short-headers.js'
@@ -165,19 +165,21 @@ export class SqlitePersistence implements Storage {
       if (unkeyed) db.pragma('foreign_keys = off')
       try {
         let notice: number | undefined
-        const done = connection.transaction(() => {
-          if (!holdsAll(connection, commit)) return false
+        const remember = connection.transaction(() => {
+          const held = checkExpected(connection, commit)
+          if (!held) return undefined
           writeAllButRows(connection, commit)
           notice = commit.notice && this.notices.write(connection, commit.notice)
           // The rows come last, so that what fails from here on, a deferred key at COMMIT too, is about them.
           atRows = true
           writeDocuments(connection, commit, this.compactTables)
           writeTemporal(connection, commit)
-          return true
+          return held
         })
+        remember?.()
         if (notice !== undefined) this.notices.wrote(notice)
         this.flusher?.committed()
-        return done
+        return remember !== undefined
       } catch (error) {
         this.compactTables.forget()
         throw atRows && hasRows(commit) && isRefusal(error) ? new RowRefused(messageOf(error)) : error

@@ -167,6 +167,20 @@ describe('the log', () => {
   })
 })
 
+it('sees that a record has moved, whoever moved it, though the same bytes were expected before', async () => {
+  const path = join(scratchFolder(), 'a.db')
+  const storage = open(path)
+  const [first, second] = [Buffer.from('first'), Buffer.from('second')]
+  const put = (who, value) => who.commit({ ...emptyCommit(), records: [['guard', value]] })
+  const expectsFirst = () => storage.commit({ ...emptyCommit(), expect: [['guard', first]] })
+  for (const mover of [storage, new SqlitePersistence(storage.db), open(path)]) {
+    await put(storage, first)
+    expect([await expectsFirst(), await expectsFirst()]).toEqual([true, true])
+    await put(mover, second)
+    expect([await expectsFirst(), await expectsFirst()]).toEqual([false, false])
+  }
+})
+
 it('keeps a short message of format 2 in under 1,000 bytes', async () => {
   const alice = await person('Alice', { format: 2 })
   const hash = await alice.start()
