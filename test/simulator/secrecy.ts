@@ -115,6 +115,11 @@ function limitFor(world: World, party, write, carrier) {
     return 'let in unseen'
   const together = { view: reference([...new Set([...writer.saw, ...saw])]), now: writer.now }
   if (!party.whyOut(together, space)) return 'let in unseen'
+  // What voids a removal lets them back in, even if it counts again once the writer's own changes have come.
+  if (view.spaces.has(space) && !party.whyOut({ view, now: writer.now }, space)) {
+    const common = { view: reference([...saw].filter((change) => writer.saw.has(change))), now: writer.now }
+    if (party.whyOut(common, space)) return 'let in unseen'
+  }
   // The key's own entries are a sign of each reader's revocations, unless whoever signed those has gone.
   const mint = view.spaces.get(space)?.log.byId.get(seal.key)
   const isHeeded = mint && isReader(view, space, mint.author) && isCurrent(view, mint.author, mint.signer)
