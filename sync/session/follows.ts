@@ -13,6 +13,8 @@ export class Follows {
   recalls = 0
 
   private readonly wanted = new Set<Id>()
+  /** Followed here, and not named, since the other side could not read them then. */
+  private readonly withheld = new Set<Id>()
   private readonly recalling = new Lane(() => this.sendRecalls())
 
   constructor(private readonly session: Session) {}
@@ -32,11 +34,22 @@ export class Follows {
   async send(ids: readonly Id[]): Promise<void> {
     if (ids.length === 0) return
     const { policy, gate, sender, channel, entrusted } = this.session
+    // Before the gate is asked, so that no change of access falls in between.
+    for (const id of ids.slice(0, MAX_FOLLOWS)) this.withheld.add(id)
     // One that turns out not to be public is named only to those who may read it.
     const [spaces, access] = [await policy.replica.spaces(ids), await gate.toKnow(ids)]
     const named = ids.filter((_, i) => !spaces[i] || access[i]!.kind === 'all').slice(0, MAX_FOLLOWS)
+    for (const id of named) this.withheld.delete(id)
     if (entrusted) for (const id of named) sender.mark(id, false)
     if (named.length > 0) await channel.request(Kind.follow, FOLLOW.encode(named))
+  }
+
+  /** Call when access to these spaces has changed, or to any. */
+  reconsider(changed: ReadonlySet<Id> | undefined): void {
+    if (this.withheld.size === 0) return
+    const { policy, channel } = this.session
+    const ids = [...this.withheld].filter((id) => (changed?.has(id) ?? true) && !policy.shuns(id))
+    this.send(ids).catch((error: unknown) => channel.close(error))
   }
 
   async recall(spaces: readonly Id[]): Promise<void> {

@@ -183,6 +183,7 @@ export class Hub {
     }
     const concerning = lost ? undefined : new Set([...spaces, ...grown])
     if (concerning?.size === 0) return
+    for (const { follows } of this.sessions) follows.reconsider(concerning)
     const retries = [...this.sessions]
       .filter(({ receiver }) => receiver.mayRetry)
       .map((session) => session.receiver.retry(concerning).catch((error: unknown) => session.channel.close(error)))

@@ -88,3 +88,18 @@ it.each([{ relays: 'address' }, { accept: true }, { timeoutMs: 0 }, { maxWaiting
     await expect(createPeer({ store, uid, ...bad })).rejects.toThrow(`"${Object.keys(bad)[0]}" must be`)
   },
 )
+
+it('a followed space is asked for once it turns out to be public, on the same connection', async () => {
+  const [[alice, follower], relay] = [await people('Alice', 'Follower'), await relayIn()]
+  const hash = await alice.start([], { share: { public: {} } })
+  // Without its owner's identity, the genesis does not count.
+  await follower.store.replica.intake({ from: 'backup' }).offer(await alice.store.replica.log(toId(hash), 0, 1))
+  await alice.post(hash, 'news')
+  await (await online(alice, { relays: relay.relays })).synced()
+  const peer = await online(follower, { relays: relay.relays })
+  await peer.follow(hash)
+  await peer.synced()
+  expect(await follower.texts()).toEqual([])
+  await peer.follow(alice.uid)
+  await eventually(follower.texts).toEqual(['news'])
+})
