@@ -6,7 +6,7 @@ import { outwait } from './erasing.js'
 import { checkRecovered } from './erasure-checks.js'
 import { keep, withoutContent } from './forging.js'
 import { Network } from './network.js'
-import type { Peer } from './peer.js'
+import { hex, type Peer } from './peer.js'
 import { checkReadable, checkRelayBlind, checkSecrecy } from './secrecy.js'
 import { WEEK_MS, type World } from './world.js'
 
@@ -54,6 +54,18 @@ export async function heal(world: World) {
   }
 }
 
+/** The uids for which one of these peers holds a current manager key. */
+async function managedBy(peers: Peer[]) {
+  const uids = new Set<string>()
+  for (const { uid, store, keystore } of peers) {
+    const held = (await keystore.list()).map(({ publicKey }) => hex(publicKey))
+    const signers = await store.identity.signers(uid)
+    if (signers.some(({ role, pubkey, removedAt }) => role === 'manager' && !removedAt && held.includes(hex(pubkey))))
+      uids.add(uid)
+  }
+  return uids
+}
+
 /** Each reader's device has the relay's verdicts on a space, and the same rows as any other that can read it. */
 async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   const { relay } = world
@@ -66,10 +78,11 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   checkRecovered(world, hash, [relay, ...readers])
   if (log.genesis.format === 2) checkReadable(world, hash, readers)
   const model = log.genesis.mint ? readers[0] : relay
-  // A device that retires with unsaved work names changes that never come. Over what they would confirm, peers may differ.
-  const inDoubt = log.changes.filter(
-    ({ id, author }) => world.signedOut.has(author) && relay.view.verdicts.get(id) === 'unconfirmed',
-  )
+  // A device that retires with unsaved work names changes that never come, and only a manager key completes a cut that
+  // lacks its marker. Over what those would confirm, peers may differ.
+  const unconfirmed = log.changes.filter(({ id }) => relay.view.verdicts.get(id) === 'unconfirmed')
+  const managed = await managedBy(peers.filter(({ uid }) => unconfirmed.some(({ author }) => author === uid)))
+  const inDoubt = unconfirmed.filter(({ author }) => world.signedOut.has(author) || !managed.has(author))
   if (inDoubt.some(({ id }) => readers.some(({ view }) => !view.verdicts.has(id))))
     return world.reached('spaces in doubt for good')
   for (const peer of readers) {
