@@ -1,6 +1,7 @@
 // The edges of P8's limits, in stories that are told step by step.
 
 import { expect, test } from 'vitest'
+import { check } from './checks.js'
 import { edit, openRoom, remove, setRole } from './honest.js'
 import { attacks } from './hostile.js'
 import { bytes } from './peer.js'
@@ -22,6 +23,7 @@ test('a member whose removal is void for a while is let in, unseen by the owner 
     await owner.store.replica.healed({ now: true })
     for (const peer of devices) await network.exchange(peer, relay)
 
+    await check(world, relay)
     await remove(world, admin, bytes(member.uid), true)
     await network.exchange(admin, minter)
     await write(minter)
