@@ -240,11 +240,14 @@ class Placing {
   }
 
   private apply(change: Held): Closing['altered'] {
+    // Out of `unplaced`, a change is not found in the past of one that is kept. Format 1's verdicts are frozen so.
+    if (change.format === 1) this.unplaced.delete(change.id)
+    const signerCounts = this.signerCounts(change)
     this.unplaced.delete(change.id)
     change.epoch = this.epoch
     change.role = this.roleOf(change)
     change.status = 'void'
-    if (!this.signerCounts(change)) {
+    if (!signerCounts) {
       change.reason = FAULT_REASONS[change.fault!]
       return undefined
     }
