@@ -25,12 +25,24 @@ function mintedSecrets(world: World, mints) {
 /** The keys that a device should have opened among the changes that it holds. */
 export function keysOf(world: World, peer: Peer, held) {
   if (world.kind !== 'sealed' || peer.isReleased) return new Map()
-  const keys = openKeys(peer.keystore.secrets.values(), held)
+  const signers = held.flatMap(({ space, add, content }) =>
+    (add ?? content?.signers ?? []).flatMap(({ pubkey, role }) => (role === 'device' ? space + pubkey : [])),
+  )
+  const unlisted = new Set(
+    held.flatMap(({ id, mint, format, author, signer }) =>
+      mint && format === 2 && !signers.includes(author + signer) ? id : [],
+    ),
+  )
+  // It opens no wrap of a key whose signer is unlisted. A link may still lead there.
+  const carriers = held.map(({ handed }) => ({
+    handed: handed.filter(({ key, reader }) => !reader || !unlisted.has(key)),
+  }))
+  const keys = openKeys(peer.keystore.secrets.values(), held, carriers)
   // One who leaves a space keeps their last key there. One who signs out of an identity does not.
   const unwrapped = held.filter(
     ({ id, mint, format }) => mint && format === 2 && !keys.has(id) && world.origins.get(id)?.peer === peer,
   )
-  return unwrapped.length > 0 ? openKeys([...keys, ...mintedSecrets(world, unwrapped)], held) : keys
+  return unwrapped.length > 0 ? openKeys([...keys, ...mintedSecrets(world, unwrapped)], held, carriers) : keys
 }
 
 /** What an honest change's author held when they wrote it, and what the reference makes of that. */

@@ -7,7 +7,7 @@ import type { Carrier, KeyEntry, KeyLog, MintedKey } from './key-log.js'
 import type { Trust } from './ring.js'
 
 /** What can open an entry, if this device has it. */
-export type Opener = (entry: KeyEntry) => Sealer | undefined | Promise<Sealer | undefined>
+export type Opener = (entry: KeyEntry, key: MintedKey) => Sealer | undefined | Promise<Sealer | undefined>
 
 /** In memory alone: no key is ever stored. */
 export class HeldKeys {
@@ -25,7 +25,8 @@ export class HeldKeys {
   async open(keys: KeyLog, opener: Opener, onFalse: (by: Pick<Carrier, 'id' | 'author'>) => void): Promise<void> {
     for (const key of [...keys.values()].reverse()) {
       for (const entry of this.secrets.has(key.id) ? [] : key.entries) {
-        const sealer = entry.wrap && !this.falseWraps.has(entry.by.id + key.id + entry.reader) && (await opener(entry))
+        const sealer =
+          entry.wrap && !this.falseWraps.has(entry.by.id + key.id + entry.reader) && (await opener(entry, key))
         if (!sealer) continue
         if (this.take(key, await unwrapKey(entry.wrap!, sealer, { ...entry, commitment: key.commitment }))) break
         this.falseWraps.add(entry.by.id + key.id + entry.reader)

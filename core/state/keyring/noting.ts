@@ -76,7 +76,8 @@ export async function noteKeyring(space: Space, moves: readonly Move[]): Promise
     if (isEvent || was) scope.put(keyEventKey(id, change.index), isEvent ? [change.id, counts(change)] : undefined)
     if (!was) await noteSought(space, [...(mint?.[1] ?? []), ...(handovers ?? []).flatMap(([, entries]) => entries)])
   }
-  if (!news) return
+  // If nothing has moved, a signer has been judged anew, and its void mints may open now.
+  if (!news && moves[0]) return
   scope.put(ringStampKey(id), nextStamp(await scope.get(ringStampKey(id)), news))
   await startAndMark(space)
 }

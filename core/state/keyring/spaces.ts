@@ -22,6 +22,7 @@ import { invitationState, keysLapseAt } from '../audience/invitations.js'
 import { rootAuthority } from '../audience/stored-authority.js'
 import { identityOfKey, readerKey } from '../audience/tokens.js'
 import { ownUids } from '../keys/device-keys.js'
+import { standingOf } from '../keys/keys.js'
 import { loadOperations } from '../spaces/payloads.js'
 import { openSpace, Space } from '../spaces/space.js'
 import { pastOf } from '../spaces/walk.js'
@@ -77,8 +78,10 @@ export async function spaceKeys(space: Space): Promise<HeldKeys> {
   if (!stamp || memory.openedAt === stamp) return memory.held
   const uids = await ownUids(transaction)
   const own = new Map<Id, HeldKeys>()
-  const opener: Opener = async ({ reader, named }) => {
+  const opener: Opener = async ({ reader, named }, { counts, author, signer }) => {
     if (!uids.has(reader)) return undefined
+    // A relay may be hiding that signer, and so voiding a removal by it. What is not opened is not handed to the removed.
+    if (!counts && (await standingOf(await openSpace(transaction, author), signer)) === 'unlisted') return undefined
     if (!own.has(reader)) own.set(reader, await identityKeys(await openSpace(transaction, reader)))
     const secret = own.get(reader)!.secrets.get(named)
     return secret && sealerOf(secret)

@@ -8,7 +8,8 @@ import { signFor } from '../../../../core/road/author/authoring.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
 import { logOf } from '../../../support/forging.js'
-import { kindsIn, reader, readers } from '../../../support/sealed.js'
+import { ok } from '../../../support/people.js'
+import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
 
 it('content stays locked under a key that was opened from a mint which was then declined', async () => {
   const [alice] = await readers('Alice')
@@ -63,4 +64,36 @@ it('content stays locked under a key that was opened from a share which was then
   await offer(log)
   await bob.store.replica.healed({ now: true })
   expect(await bob.texts()).toEqual(['before the share', 'after it'])
+})
+
+it('a key is not handed to a removed member while the device that removed them and minted it is hidden', async () => {
+  const [alice, bob, carol] = await readers('Alice', 'Bob', 'Carol')
+  const hash = await alice.startSealed([bob, carol])
+  const settle = async (from, to) => {
+    await from.leak(to)
+    await to.store.replica.healed({ now: true })
+  }
+  for (const other of [bob, carol]) {
+    await settle(alice, other)
+    await settle(other, alice)
+  }
+  await alice.post(hash, 'for all')
+  for (const other of [bob, carol]) await settle(alice, other)
+
+  const phone = await linkedTo(alice)
+  await settle(alice, phone)
+  await ok(phone.store.edit(alice.uid, { hash }, { $pull: { members: { userId: carol.uid } } }))
+  await phone.post(hash, 'not for Carol')
+  const log = await phone.store.replica.log(toId(hash), 0, 100)
+  const { added } = await bob.store.replica.intake({ from: 'carrier' }).offer(log)
+  expect(added).toHaveLength(3)
+  await bob.store.replica.healed({ now: true })
+  await bob.post(hash, 'Carol is still in here')
+
+  await settle(phone, carol)
+  await carol.store.replica.intake({ from: 'backup' }).offer(await bob.store.replica.log(toId(hash), 0, 100))
+  await carol.store.replica.healed({ now: true })
+  expect(await carol.texts()).toEqual(['for all', 'Carol is still in here'])
+  await settle(phone, bob)
+  expect(await bob.texts()).toContain('not for Carol')
 })
