@@ -57,7 +57,8 @@ const guestsIn = (view, room) => {
 
 /** Whether the reference finds an invitation open on a peer. */
 function isOpenOn({ view, clock }: Peer, room: string, key: string) {
-  const found = view.spaces.get(room)?.invitations.find((each) => each.key === key)
+  const space = view.spaces.get(room)
+  const found = !space?.root?.isErased && space?.invitations.find((each) => each.key === key)
   if (!found || found.closed || found.guests.length >= found.uses || clock() >= found.expires) return false
   return view.identities.get(found.inviter)?.roleOf(found.signer) === 'device'
 }

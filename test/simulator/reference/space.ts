@@ -6,7 +6,7 @@ import { standingOf } from './identity.js'
 import { Invitations } from './invitations.js'
 import { same, type Log } from './log.js'
 import { placeAll } from './place.js'
-import { linkMatches, mayCreate, mayDo, mayErase, membersOf, namedFields, tierOf } from './rules.js'
+import { linkMatches, mayCreate, mayDo, mayErase, membersOf, namedFields, tierOf, readersOf } from './rules.js'
 import { applySteps, DROP, PULL, setsWhole } from './steps.js'
 
 const isOpen = ({ groups, ref, public: open } = {}) => Boolean(open || ref) || Object.keys(groups ?? {}).length > 0
@@ -22,6 +22,9 @@ export function judgeSpace(log: Log, identities, contentOf) {
   const rows = []
   /** For each change that took members out, who they were. */
   const removals = new Map()
+  /** The same, with those whom it took out of `share.users`. */
+  const exclusions = new Map()
+  let readers = []
   /** `a>b` for each pair of uids of which the first ever ranked above the second. */
   const outranked = new Set()
   /** The same, but only while the second had a rank, or a join of theirs had. */
@@ -119,6 +122,9 @@ export function judgeSpace(log: Log, identities, contentOf) {
     seniority = [...kept, ...members.filter(({ userId }) => !kept.some((old) => old.userId === userId))]
     const removed = followRows(rows, root, members, change)
     if (removed.length > 0) removals.set(change, removed)
+    const excluded = [...removed, ...readers.filter((uid) => !readersOf(root).includes(uid))]
+    if (excluded.length > 0) exclusions.set(change, excluded)
+    readers = readersOf(root)
     for (const b of everyone) {
       const inside = Math.min(rankOf(b), ...joins.filter(({ author }) => author === b).map(rankFor))
       for (const a of everyone) {
@@ -196,6 +202,7 @@ export function judgeSpace(log: Log, identities, contentOf) {
     links,
     rows,
     removals,
+    exclusions,
     outranked,
     outrankedInside,
     invitations: invitations.all,

@@ -52,7 +52,7 @@ function mayKnow(view, uid, keys, change) {
       ? each.author
       : [],
   )
-  return [...space.removals].some(
+  return [...space.exclusions].some(
     ([removal, uids]) =>
       [reader, ...admitters].some((each) => uids.includes(each)) &&
       (removal === change || space.log.past(removal).has(change.id)),
