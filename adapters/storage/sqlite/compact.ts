@@ -48,14 +48,17 @@ export function compactDoc({ hash, uid, parent, createdAt, updatedAt, doc }: Doc
   return members
 }
 
+const COMMENTS = /--.*|\/\*[^]*?\*\//g
 const NAMED = /\bUPDATE\s+OF\b([^]*?)\bON\b/i
 
 /** SQLite never fires a trigger for a generated column, and does not say so. */
 function deadTrigger(connection: Connection, table: string): string | undefined {
   const triggers = connection.sql<[string, string]>(
-    `SELECT name, sql FROM sqlite_schema WHERE type = 'trigger' AND tbl_name = ? COLLATE NOCASE`,
+    `SELECT name, sql FROM (SELECT * FROM sqlite_schema UNION ALL SELECT * FROM sqlite_temp_schema) WHERE type = 'trigger' AND tbl_name = ? COLLATE NOCASE`,
   )
-  return triggers.all(table).find(([, sql]) => /^\W*doc\W*$/i.test(NAMED.exec(sql)?.[1] ?? ''))?.[0]
+  return triggers
+    .all(table)
+    .find(([, sql]) => /^\W*doc\W*$/i.test(NAMED.exec(sql.replace(COMMENTS, ' '))?.[1] ?? ''))?.[0]
 }
 
 /** Knows which tables are compact, for as long as the database's schema stands. */

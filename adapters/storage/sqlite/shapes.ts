@@ -123,7 +123,8 @@ export function resetTable(connection: Connection, shape: Shape): void {
   if (stored === undefined || isTemporal(stored) !== isTemporal(shape.sql)) return createTable(connection, shape)
   const table = quote(shape.name)
   db.exec(`DELETE FROM ${table}`)
-  if (stored === shape.sql) return
+  // Someone may have dropped one.
+  if (stored === shape.sql) return void db.exec(shape.indexes.replace(/(?<=^|\);)CREATE INDEX/g, '$& IF NOT EXISTS'))
   const indexes = connection.sql<[string]>(
     `SELECT name FROM sqlite_schema WHERE type = 'index' AND tbl_name = ? COLLATE NOCASE AND name GLOB 'varve_index *'`,
   )

@@ -207,6 +207,11 @@ export class SqlitePersistence implements Storage {
           DELETE FROM varve_spaces WHERE NOT EXISTS (SELECT 1 FROM varve_log WHERE address = number << 32)`)
         dropUnusedSigners(connection)
       }
+      // ANALYZE keeps samples of each index.
+      if (connection.has('sqlite_stat4'))
+        db.exec(
+          `DELETE FROM sqlite_stat4 WHERE tbl IN (SELECT name FROM varve_tables) OR tbl GLOB 'varve_*' OR tbl = 'audit_log'`,
+        )
       db.exec(`INSERT INTO varve_words (varve_words) VALUES ('optimize'); VACUUM`)
       const [isBusy] = connection.sql<[number]>('PRAGMA wal_checkpoint(TRUNCATE)').get()!
       if (isBusy && after === 'erase')

@@ -5,9 +5,9 @@ import { barePayload, envelopeOf, type Change } from '../../format/changes/chang
 import type { Held } from '../../rules/order/placement.js'
 import { noteNaming } from '../../state/files/namings.js'
 import { erasedKey } from '../../state/spaces/erasures.js'
-import { putChore } from '../../state/spaces/news.js'
+import { noteRemnant } from '../../state/spaces/news.js'
 import type { Space } from '../../state/spaces/space.js'
-import { purgeKey, remnantKey } from '../../state/transactions/chores.js'
+import { purgeKey } from '../../state/transactions/chores.js'
 import { changesOf, refund } from './erasing.js'
 
 /** Takes a change's content out of the log, and has its traces scrubbed later. Gives whether it had any. */
@@ -15,7 +15,7 @@ export function dropContent(space: Space, change: Held): boolean {
   if (envelopeOf(change as Change).content.length === 0) return false
   Object.assign(change, { payload: barePayload(change as Change), opened: undefined })
   if (change.index < space.stored) space.supplied.add(change)
-  putChore(space.transaction, remnantKey(space.id, change.time), [change.time, space.record!.revision])
+  noteRemnant(space, change.time)
   return true
 }
 

@@ -5,7 +5,7 @@ import { pack, unpack } from '../../../crypto/cbor.js'
 import type { Change } from '../../format/changes/change.js'
 import type { CommitNews } from '../../ports/replica.js'
 import type { Held } from '../../rules/order/placement.js'
-import { CHORE_NEWS } from '../transactions/chores.js'
+import { CHORE_NEWS, remnantKey } from '../transactions/chores.js'
 import type { RecordKey } from '../transactions/record-keys.js'
 import type { Transaction } from '../transactions/transaction.js'
 import { bare } from './erasures.js'
@@ -63,6 +63,11 @@ export function putChore<T>(transaction: Transaction, key: RecordKey<T>, value: 
   transaction.written.set(key, value)
   transaction.part(News).types.add(CHORE_NEWS)
   transaction.mutations++
+}
+
+/** Has the traces scrubbed of content that claims this time. */
+export function noteRemnant({ transaction, id, record }: Space, time: number): void {
+  putChore(transaction, remnantKey(id, time), [time, record!.revision])
 }
 
 // An earlier release neither sends nor reads a space's last part.

@@ -4,6 +4,7 @@
 import { idToHex, keyToBytes, type Id, type Key } from '../../../crypto/bytes.js'
 import { pack } from '../../../crypto/cbor.js'
 import { isRowRefused } from '../../ports/storage.js'
+import { noteRemnant } from '../../state/spaces/news.js'
 import { openSpace, spaceHolding } from '../../state/spaces/space.js'
 import { PREFIX, textKey } from '../../state/transactions/record-keys.js'
 import { scanPages, type Host, type Transaction } from '../../state/transactions/transaction.js'
@@ -81,6 +82,8 @@ async function rewrite(transaction: Transaction, rows: Rows, keys: Key[]): Promi
       while (!(await fold.next()).done);
     }
     rows.putDocument(entry, id, state)
+    // An erased row that could not go until now has outlasted the scrub of its purge.
+    if (state?.hidden && space!.record!.erasing) noteRemnant(space!, state.info.createdAt)
   }
 }
 

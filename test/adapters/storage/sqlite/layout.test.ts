@@ -84,6 +84,14 @@ describe('a compact table', () => {
     }
   })
 
+  it('gets back an index that was dropped, when it is filled again', async () => {
+    const storage = open()
+    storage.prepareTables([table], [], true)
+    storage.db.exec('DROP INDEX "varve_index note parent"')
+    await storage.commit({ ...emptyCommit(), resetDocuments: [table] })
+    expect(await storage.scanDocuments(table, { index: 'parent' }, { limit: 1, reverse: false })).toEqual([])
+  })
+
   it("serves the app's indexes and triggers, and refuses to write while one of those could never fire", async () => {
     const alice = await person('Alice', { format: 2 })
     const { db } = alice.store.storage
@@ -97,7 +105,7 @@ describe('a compact table', () => {
     expect(db.prepare('SELECT doc FROM seen').all()).toEqual(db.prepare('SELECT doc FROM message').all())
 
     const edit = () => alice.store.edit(alice.uid, { hash: message }, { $set: { text: 'two' } })
-    trigger('edited', 'AFTER UPDATE OF "doc"')
+    trigger('edited', 'AFTER UPDATE OF /* all of it */ "doc"')
     await expect(edit()).rejects.toThrow(/trigger "edited" would never fire.*"UPDATE" in place of/)
     db.exec('DROP TRIGGER edited; DROP TRIGGER adding; DELETE FROM seen')
     trigger('edited', 'AFTER UPDATE')
