@@ -29,7 +29,7 @@ function noteCode(world: World, keys: InvitationKeys) {
   return world.codes.at(-1)
 }
 
-async function invite(world: World, peer: Peer, role = world.dice.pick(ROLES)) {
+export async function invite(world: World, peer: Peer, role = world.dice.pick(ROLES)) {
   const { dice } = world
   const terms = {
     role,

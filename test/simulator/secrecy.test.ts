@@ -1,42 +1,68 @@
 // The edges of P8's limits, in stories that are told step by step.
 
-import { expect, test } from 'vitest'
+import { expect, onTestFinished, test } from 'vitest'
 import { check } from './checks.js'
+import { smuggle } from './forging.js'
+import { invite } from './guests.js'
 import { edit, openRoom, remove, setRole } from './honest.js'
 import { attacks } from './hostile.js'
 import { bytes } from './peer.js'
 import { checkSecrecy } from './secrecy.js'
 import { World } from './world.js'
 
-test('a member whose removal is void for a while is let in, unseen by the owner who pins it', async () => {
+/** A sealed room of an owner, two admins and a member, who all have its key. */
+async function story() {
   const world = new World(2, 'sealed', false, () => {})
-  try {
-    await world.populate(false)
-    const { devices, network, relay } = world
-    const [owner, admin, minter, member] = devices
-    const write = (peer) => edit(world, peer, world.room, { $push: { trail: 1 } })
-    await openRoom(world, owner, 1)
-    await setRole(world, owner, bytes(admin.uid), 'admin')
-    await setRole(world, owner, bytes(minter.uid), 'admin')
-    await setRole(world, owner, bytes(member.uid), 'member')
-    for (const peer of [...devices, owner]) await network.exchange(peer, relay)
-    await owner.store.replica.healed({ now: true })
-    for (const peer of devices) await network.exchange(peer, relay)
-
-    await check(world, relay)
-    await remove(world, admin, bytes(member.uid), true)
-    await network.exchange(admin, minter)
-    await write(minter)
-    for (const peer of [owner, admin]) await network.exchange(minter, peer)
-    await setRole(world, owner, bytes(minter.uid), 'editor')
+  onTestFinished(() => world.close())
+  await world.populate(false)
+  const { devices, network, relay } = world
+  const [owner, admin, minter, member] = devices
+  await openRoom(world, owner, 1)
+  await setRole(world, owner, bytes(admin.uid), 'admin')
+  await setRole(world, owner, bytes(minter.uid), 'admin')
+  await setRole(world, owner, bytes(member.uid), 'member')
+  for (const peer of [...devices, owner]) await network.exchange(peer, relay)
+  await owner.store.replica.healed({ now: true })
+  for (const peer of devices) await network.exchange(peer, relay)
+  await check(world, relay)
+  const write = (peer) => edit(world, peer, world.room, { $push: { trail: 1 } })
+  /** Checks P8, and counts the writes that are opened by someone who was let in unseen. */
+  const opened = () => {
     checkSecrecy(world)
-    expect(world.counts['P8: within the limit "let in unseen"']).toBeUndefined()
-
-    await attacks.cutOwnPast(world, admin)
-    await write(admin)
-    checkSecrecy(world)
-    expect(world.counts['P8: within the limit "let in unseen"']).toBe(2)
-  } finally {
-    await world.close()
+    return world.counts['P8: within the limit "let in unseen"'] ?? 0
   }
+  return { world, network, owner, admin, minter, member, write, opened }
+}
+
+test('a member whose removal is void for a while is let in, unseen by the owner who pins it', async () => {
+  const { world, network, owner, admin, minter, member, write, opened } = await story()
+  await remove(world, admin, bytes(member.uid), true)
+  await network.exchange(admin, minter)
+  await write(minter)
+  for (const peer of [owner, admin]) await network.exchange(minter, peer)
+  await setRole(world, owner, bytes(minter.uid), 'editor')
+  expect(opened()).toBe(0)
+
+  await attacks.cutOwnPast(world, admin)
+  await write(admin)
+  expect(opened()).toBe(2)
+})
+
+test("a code whose inviter the writer has not seen is let in, though it has expired by the writer's clock", async () => {
+  const { world, network, owner, admin, write, opened } = await story()
+  const phone = Object.assign(await world.newPeer('phone'), { uid: admin.uid })
+  world.devices.push(phone)
+  const grant = await admin.store.identity.approveLink(admin.uid, await phone.store.identity.requestLink())
+  await phone.store.identity.acceptLink(grant)
+  await network.exchange(admin, phone)
+  expect(await invite(world, phone, 'member')).toBeDefined()
+  await smuggle(phone, owner, world.room)
+  world.waited = 4e11
+  await write(owner)
+  world.waited = 0
+  const before = opened()
+
+  await smuggle(owner, phone, world.room)
+  await phone.store.replica.healed({ now: true })
+  expect(opened()).toBe(before + 1)
 })

@@ -121,17 +121,16 @@ function limitFor(world: World, party, write, carrier) {
   const isOwnMint = carrier.mint && carrier.signer === party.key
   if (world.forgedAt.has(carrier.id) && (isOwnMint || !writer.saw.has(carrier))) return 'a reader leaks'
   if (writer.saw.has(carrier)) return undefined
-  if (party.whyOut(writer, space) === 'expired invitation') return 'let in unseen'
+  // A code that is out only by the writer's clock is still in by another's.
+  const isOut = (view) => ![false, undefined, 'expired invitation'].includes(party.whyOut({ ...writer, view }, space))
+  if (!isOut(writer.view)) return 'let in unseen'
   const { saw, view } = mindOf(world, carrier)
   if ([...saw].some((change) => change.space === space && party.admits(change) && !writer.saw.has(change)))
     return 'let in unseen'
-  const together = { view: reference([...new Set([...writer.saw, ...saw])]), now: writer.now }
-  if (!party.whyOut(together, space)) return 'let in unseen'
+  if (!isOut(reference([...new Set([...writer.saw, ...saw])]))) return 'let in unseen'
   // What voids a removal lets them back in, even if it counts again once the writer's own changes have come.
-  if (view.spaces.has(space) && !party.whyOut({ view, now: writer.now }, space)) {
-    const common = { view: reference([...saw].filter((change) => writer.saw.has(change))), now: writer.now }
-    if (party.whyOut(common, space)) return 'let in unseen'
-  }
+  if (view.spaces.has(space) && !isOut(view) && isOut(reference([...saw].filter((change) => writer.saw.has(change)))))
+    return 'let in unseen'
   // The key's own entries are a sign of each reader's revocations, unless whoever signed those has gone.
   const mint = view.spaces.get(space)?.log.byId.get(seal.key)
   const isHeeded = mint && isReader(view, space, mint.author) && isCurrent(view, mint.author, mint.signer)
