@@ -29,7 +29,6 @@ export interface IdentityNeeds {
   held: HeldKeys
   /** This device's key, if it has a current one. */
   device: Id | undefined
-  hasSafeKey: boolean
   /** `now`: this device can neither write nor be written to without a mint. `in turn`: any device may make it. */
   mint: 'now' | 'in turn' | undefined
 }
@@ -60,7 +59,7 @@ export async function identityNeeds(identity: Space, occasion: Occasion = {}): P
   const canSeal = device !== undefined && ring.setting.readers.get(device)!.target !== undefined
   const hasSafeKey = [...ring.safeKeys()].some(({ id }) => held.secrets.has(id))
   const isUrgent = !hasSafeKey && (canSeal || occasion.announced || occasion.sealers || occasion.last)
-  return { announced, ring, held, device, hasSafeKey, mint: isUrgent ? 'now' : undefined }
+  return { announced, ring, held, device, mint: isUrgent ? 'now' : undefined }
 }
 
 /** Writes one edit with the sealing keys that are not announced yet, and a mint if one is needed. Gives whether it did. */

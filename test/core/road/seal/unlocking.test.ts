@@ -97,3 +97,23 @@ it('a key is not handed to a removed member while the device that removed them a
   await settle(phone, bob)
   expect(await bob.texts()).toContain('not for Carol')
 })
+
+it('a device reads on though the newest key of its identity passed it by, and all who have that are gone', async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  await bob.startSealed()
+  const laptop = await linkedTo(bob, { manager: true })
+  const phone = await linkedTo(bob)
+  await linkedTo(laptop)
+  for (const [from, to] of [
+    [phone, alice],
+    [laptop, alice],
+    [laptop, phone],
+  ])
+    await from.leak(to)
+  await phone.store.replica.healed({ now: true })
+  await phone.leak(alice)
+
+  await alice.post(await alice.startSealed([bob]), 'for Bob')
+  await alice.leak(phone)
+  expect(await phone.texts()).toEqual(['for Bob'])
+})
