@@ -80,10 +80,13 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   const model = log.genesis.mint ? readers[0] : relay
   // A device that retires with unsaved work names changes that never come, and only a manager key completes a cut that
   // lacks its marker. Over what those would confirm, peers may differ.
-  const unconfirmed = log.changes.filter(({ id }) => relay.view.verdicts.get(id) === 'unconfirmed')
+  const holders = [relay, ...readers]
+  const unconfirmed = holders.flatMap(({ view }) =>
+    (view.spaces.get(hash)?.log.changes ?? []).filter(({ id }) => view.verdicts.get(id) === 'unconfirmed'),
+  )
   const managed = await managedBy(peers.filter(({ uid }) => unconfirmed.some(({ author }) => author === uid)))
   const inDoubt = unconfirmed.filter(({ author }) => world.signedOut.has(author) || !managed.has(author))
-  if (inDoubt.some(({ id }) => readers.some(({ view }) => !view.verdicts.has(id))))
+  if (inDoubt.some(({ id }) => holders.some(({ view }) => !view.verdicts.has(id))))
     return world.reached('spaces in doubt for good')
   for (const peer of readers) {
     const fail = (what) => {
