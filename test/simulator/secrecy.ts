@@ -37,12 +37,7 @@ export function keysOf(world: World, peer: Peer, held) {
   const carriers = held.map(({ handed }) => ({
     handed: handed.filter(({ key, reader }) => !reader || !unlisted.has(key)),
   }))
-  const keys = openKeys(peer.keystore.secrets.values(), held, carriers)
-  // One who leaves a space keeps their last key there. One who signs out of an identity does not.
-  const unwrapped = held.filter(
-    ({ id, mint, format }) => mint && format === 2 && !keys.has(id) && world.origins.get(id)?.peer === peer,
-  )
-  return unwrapped.length > 0 ? openKeys([...keys, ...mintedSecrets(world, unwrapped)], held, carriers) : keys
+  return openKeys(peer.keystore.secrets.values(), held, carriers)
 }
 
 /** What an honest change's author held when they wrote it, and what the reference makes of that. */

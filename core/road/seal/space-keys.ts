@@ -58,7 +58,8 @@ export async function writeMint(space: Space, pen: Pen, only?: Iterable<Id>): Pr
   const deps = await presentDeps(space, pen)
   const { mint, secret } = await mintFor(pen, deps, readers, behind ? [] : linksFrom(held, ring.keys))
   const { id } = await writeChange(space, pen, { kind: 'keys', mint }, { deps })
-  held.secrets.set(id, secret)
+  // The writer may not be among those few, and must hold no key that would be gone after a restart.
+  if (!only) held.secrets.set(id, secret)
   await settle(space)
   return { id, secret }
 }

@@ -78,5 +78,8 @@ async function writeSealedRoot(
   const handovers =
     admitted.length > 0 ? await admissionKeys(space, pen, [...(await identityRings(space.transaction, admitted))]) : []
   const edit = handovers.length > 0 ? { ...terms, handovers } : terms
-  return writeChange(space, pen, edit, { control, cargo: content && { content, key } })
+  const change = await writeChange(space, pen, edit, { control, cargo: content && { content, key } })
+  // One who leaves has no wrap of that key, so their own content is locked to them.
+  if (!staying.has(pen.uid!)) change.opened = undefined
+  return change
 }

@@ -5,8 +5,11 @@ import { expect, it } from 'vitest'
 import { keyToBytes, toId } from '../../../../crypto/bytes.js'
 import { setStep } from '../../../../core/format/edits/steps.js'
 import { signFor } from '../../../../core/road/author/authoring.js'
+import { penOf } from '../../../../core/road/seal/healing.js'
+import { identityNeeds, meetNeeds } from '../../../../core/road/seal/identity-keys.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
+import { openSpace } from '../../../../core/state/spaces/space.js'
 import { logOf } from '../../../support/forging.js'
 import { ok } from '../../../support/people.js'
 import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
@@ -101,9 +104,13 @@ it('a key is not handed to a removed member while the device that removed them a
 it('a device reads on though the newest key of its identity passed it by, and all who have that are gone', async () => {
   const [alice, bob] = await readers('Alice', 'Bob')
   await bob.startSealed()
-  const laptop = await linkedTo(bob, { manager: true })
-  const phone = await linkedTo(bob)
-  await linkedTo(laptop)
+  const [laptop, phone] = [await linkedTo(bob), await linkedTo(bob)]
+  // The laptop mints before it has heard of the phone.
+  const { engine } = laptop.store.internals
+  await engine.write(async (transaction) => {
+    const identity = await openSpace(transaction, toId(bob.uid))
+    await meetNeeds(identity, await penOf(engine, identity), { ...(await identityNeeds(identity)), mint: 'now' })
+  })
   for (const [from, to] of [
     [phone, alice],
     [laptop, alice],
@@ -116,4 +123,23 @@ it('a device reads on though the newest key of its identity passed it by, and al
   await alice.post(await alice.startSealed([bob]), 'for Bob')
   await alice.leak(phone)
   expect(await phone.texts()).toEqual(['for Bob'])
+})
+
+it('what someone writes as they leave is locked to them at once, as it would be after a restart', async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  const hash = await alice.startSealed()
+  await alice.admit(hash, bob, 'admin')
+  await alice.leak(bob)
+  await bob.store.replica.healed({ now: true })
+  await bob.leak(alice)
+  await alice.store.replica.healed({ now: true })
+  await alice.leak(bob)
+  await bob.store.replica.healed({ now: true })
+
+  const leaving = await bob.edit(hash, { $pull: { members: { userId: bob.uid } }, $set: { name: 'Farewell' } })
+  await bob.store.replica.healed({ now: true })
+  expect(await bob.store.explain(leaving)).toMatchObject({ status: 'valid', content: 'locked' })
+  expect((await bob.store.get(hash)).name).toBe('Trip')
+  await bob.leak(alice)
+  expect((await alice.store.get(hash)).name).toBe('Farewell')
 })
