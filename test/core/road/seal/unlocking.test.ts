@@ -2,11 +2,14 @@
 
 import { randomBytes } from 'node:crypto'
 import { expect, it } from 'vitest'
+import { sealerOf } from '../../../../crypto/agreement.js'
 import { keyToBytes, toId } from '../../../../crypto/bytes.js'
+import { keyringOperation } from '../../../../core/format/changes/identity-keyring.js'
 import { setStep } from '../../../../core/format/edits/steps.js'
-import { signFor } from '../../../../core/road/author/authoring.js'
+import { signFor, writeChange } from '../../../../core/road/author/authoring.js'
 import { penOf } from '../../../../core/road/seal/healing.js'
-import { identityNeeds, meetNeeds } from '../../../../core/road/seal/identity-keys.js'
+import { mintFor } from '../../../../core/road/seal/minting.js'
+import { settle } from '../../../../core/road/settle/settle.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../../core/state/spaces/space.js'
@@ -72,19 +75,19 @@ it('content stays locked under a key that was opened from a share which was then
 it('a key is not handed to a removed member while the device that removed them and minted it is hidden', async () => {
   const [alice, bob, carol] = await readers('Alice', 'Bob', 'Carol')
   const hash = await alice.startSealed([bob, carol])
-  const settle = async (from, to) => {
+  const hand = async (from, to) => {
     await from.leak(to)
     await to.store.replica.healed({ now: true })
   }
   for (const other of [bob, carol]) {
-    await settle(alice, other)
-    await settle(other, alice)
+    await hand(alice, other)
+    await hand(other, alice)
   }
   await alice.post(hash, 'for all')
-  for (const other of [bob, carol]) await settle(alice, other)
+  for (const other of [bob, carol]) await hand(alice, other)
 
   const phone = await linkedTo(alice)
-  await settle(alice, phone)
+  await hand(alice, phone)
   await ok(phone.store.edit(alice.uid, { hash }, { $pull: { members: { userId: carol.uid } } }))
   await phone.post(hash, 'not for Carol')
   const log = await phone.store.replica.log(toId(hash), 0, 100)
@@ -93,36 +96,33 @@ it('a key is not handed to a removed member while the device that removed them a
   await bob.store.replica.healed({ now: true })
   await bob.post(hash, 'Carol is still in here')
 
-  await settle(phone, carol)
+  await hand(phone, carol)
   await carol.store.replica.intake({ from: 'backup' }).offer(await bob.store.replica.log(toId(hash), 0, 100))
   await carol.store.replica.healed({ now: true })
   expect(await carol.texts()).toEqual(['for all', 'Carol is still in here'])
-  await settle(phone, bob)
+  await hand(phone, bob)
   expect(await bob.texts()).toContain('not for Carol')
 })
 
-it('a device reads on though the newest key of its identity passed it by, and all who have that are gone', async () => {
+it('a device reads on though a key of its identity passed it by, and nobody hands that over', async () => {
   const [alice, bob] = await readers('Alice', 'Bob')
   await bob.startSealed()
-  const [laptop, phone] = [await linkedTo(bob), await linkedTo(bob)]
-  // The laptop mints before it has heard of the phone.
-  const { engine } = laptop.store.internals
+  const { engine } = bob.store.internals
+  // Beside the device's own first key, and wrapped to nobody.
   await engine.write(async (transaction) => {
     const identity = await openSpace(transaction, toId(bob.uid))
-    await meetNeeds(identity, await penOf(engine, identity), { ...(await identityNeeds(identity)), mint: 'now' })
+    const [pen, deps] = [await penOf(engine, identity), [identity.id]]
+    const { mint, secret } = await mintFor(pen, deps, [], [])
+    const minted = [(await sealerOf(secret)).publicKey, mint]
+    await writeChange(identity, pen, keyringOperation({ announced: [], minted }), { deps })
+    await settle(identity)
   })
-  for (const [from, to] of [
-    [phone, alice],
-    [laptop, alice],
-    [laptop, phone],
-  ])
-    await from.leak(to)
-  await phone.store.replica.healed({ now: true })
-  await phone.leak(alice)
+  await bob.store.replica.healed({ now: true })
+  await bob.leak(alice)
 
   await alice.post(await alice.startSealed([bob]), 'for Bob')
-  await alice.leak(phone)
-  expect(await phone.texts()).toEqual(['for Bob'])
+  await alice.leak(bob)
+  expect(await bob.texts()).toEqual(['for Bob'])
 })
 
 it('what someone writes as they leave is locked to them at once, as it would be after a restart', async () => {
