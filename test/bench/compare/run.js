@@ -126,4 +126,9 @@ if (names.includes('varve')) {
     shares.map(([title, limit, reached]) => [title, limit, reached, Math.round((100 * reached) / limit)]),
   )
 }
-if (flags.chart) writeFileSync(resolve(process.env.INIT_CWD ?? '.', flags.chart), chartOf(engines, table.slice(0, 6)))
+if (flags.chart) {
+  const drawn = (cells) =>
+    cells.filter((_, i) => names[i] === 'varve' || ENGINES[names[i]].module !== ENGINES.varve.module)
+  const measures = table.slice(0, 6).map(([title, values]) => [title, drawn(values)])
+  writeFileSync(resolve(process.env.INIT_CWD ?? '.', flags.chart), chartOf(drawn(engines), measures))
+}
