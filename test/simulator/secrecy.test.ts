@@ -4,9 +4,9 @@ import { expect, onTestFinished, test } from 'vitest'
 import { check } from './checks.js'
 import { smuggle } from './forging.js'
 import { invite } from './guests.js'
-import { edit, openRoom, remove, setRole } from './honest.js'
+import { edit, openRoom, remove, revoke, setRole } from './honest.js'
 import { attacks } from './hostile.js'
-import { bytes } from './peer.js'
+import { bytes, hex } from './peer.js'
 import { checkSecrecy } from './secrecy.js'
 import { World } from './world.js'
 
@@ -34,6 +34,15 @@ async function story() {
   return { world, network, owner, admin, minter, member, write, opened }
 }
 
+async function linkedTo(world: World, peer) {
+  const phone = Object.assign(await world.newPeer('phone'), { uid: peer.uid })
+  world.devices.push(phone)
+  const grant = await peer.store.identity.approveLink(peer.uid, await phone.store.identity.requestLink())
+  await phone.store.identity.acceptLink(grant)
+  await world.network.exchange(peer, phone)
+  return phone
+}
+
 test('a member whose removal is void for a while is let in, unseen by the owner who pins it', async () => {
   const { world, network, owner, admin, minter, member, write, opened } = await story()
   await remove(world, admin, bytes(member.uid), true)
@@ -49,12 +58,8 @@ test('a member whose removal is void for a while is let in, unseen by the owner 
 })
 
 test("a code whose inviter the writer has not seen is let in, though it has expired by the writer's clock", async () => {
-  const { world, network, owner, admin, write, opened } = await story()
-  const phone = Object.assign(await world.newPeer('phone'), { uid: admin.uid })
-  world.devices.push(phone)
-  const grant = await admin.store.identity.approveLink(admin.uid, await phone.store.identity.requestLink())
-  await phone.store.identity.acceptLink(grant)
-  await network.exchange(admin, phone)
+  const { world, owner, admin, write, opened } = await story()
+  const phone = await linkedTo(world, admin)
   expect(await invite(world, phone, 'member')).toBeDefined()
   await smuggle(phone, owner, world.room)
   world.waited = 4e11
@@ -65,4 +70,21 @@ test("a code whose inviter the writer has not seen is let in, though it has expi
   await smuggle(owner, phone, world.room)
   await phone.store.replica.healed({ now: true })
   expect(opened()).toBe(before + 1)
+})
+
+test('a device whose revocation turns void is let in, though its identity has been removed by then', async () => {
+  const { world, network, owner, admin, write, opened } = await story()
+  const phone = await linkedTo(world, admin)
+  await revoke(world, admin, hex((await phone.signer('device')).publicKey))
+  await network.exchange(admin, owner)
+  await write(owner)
+  await remove(world, owner, bytes(admin.uid), true)
+  await smuggle(owner, admin, world.room)
+  expect(opened()).toBe(0)
+
+  const { recoveryPhrase } = world.personOf(admin)
+  await revoke(world, phone, hex((await admin.signer('manager')).publicKey), { recoveryPhrase })
+  await smuggle(phone, admin, admin.uid)
+  await admin.store.replica.healed({ now: true })
+  expect(opened()).toBe(1)
 })

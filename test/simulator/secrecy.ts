@@ -50,6 +50,7 @@ function mindOf(world: World, change) {
 
 const isReader = (view, space, uid) => readersOf(view.spaces.get(space).root ?? { terms: {} }).includes(uid)
 const isCurrent = (view, uid, key) => view.identities.get(uid)?.roleOf(key) === 'device'
+const isRevoked = (view, uid, key) => view.identities.get(uid)?.wasDevice(key) && !view.identities.get(uid).roleOf(key)
 
 /** Each device key, phrase and invitation's code: its secrets, whether it is out of a space, and what would let it in. */
 function partiesOf(world: World) {
@@ -71,6 +72,7 @@ function partiesOf(world: World) {
   ]
   const devices = keys.map(([uid, key, secret]) => ({
     name: `the key ${key.slice(0, 6)} of ${world.personOf({ uid }).name}`,
+    uid,
     key,
     secrets: [
       ...(secret ? [secret] : []),
@@ -83,9 +85,7 @@ function partiesOf(world: World) {
     ],
     admits: admits(uid),
     whyOut({ view }, space) {
-      if (!isReader(view, space, uid)) return 'removed member'
-      const identity = view.identities.get(uid)
-      return identity?.wasDevice(key) && !identity.roleOf(key) && 'revoked device'
+      return isReader(view, space, uid) ? isRevoked(view, uid, key) && 'revoked device' : 'removed member'
     },
   }))
   const phrases = world.people.map(({ name, uid, recoveryPhrase }) => ({
@@ -116,8 +116,13 @@ function limitFor(world: World, party, write, carrier) {
   const isOwnMint = carrier.mint && carrier.signer === party.key
   if (world.forgedAt.has(carrier.id) && (isOwnMint || !writer.saw.has(carrier))) return 'a reader leaks'
   if (writer.saw.has(carrier)) return undefined
+  // An identity lets a device back in whether or not it is still a reader by then.
+  const isUpToIdentity = carrier.space === party.uid && party.whyOut(writer, space) === 'revoked device'
   // A code that is out only by the writer's clock is still in by another's.
-  const isOut = (view) => ![false, undefined, 'expired invitation'].includes(party.whyOut({ ...writer, view }, space))
+  const isOut = (view) =>
+    isUpToIdentity
+      ? isRevoked(view, party.uid, party.key)
+      : ![false, undefined, 'expired invitation'].includes(party.whyOut({ ...writer, view }, space))
   if (!isOut(writer.view)) return 'let in unseen'
   const { saw, view } = mindOf(world, carrier)
   if ([...saw].some((change) => change.space === space && party.admits(change) && !writer.saw.has(change)))
