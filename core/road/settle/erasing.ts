@@ -47,10 +47,18 @@ function mark(space: Space, document: Id, erased: Erased): Erased {
   return erased
 }
 
+/** The revision at which each document that a transaction shows had been hidden. Hidden again, it was never seen. */
+class Shown {
+  readonly revisions = new Map<Id, number>()
+}
+
 async function hide(space: Space, document: Id, since: number): Promise<void> {
   const changes = await changesOf(space, document)
   const shown = await loadDocument(space, document)
-  mark(space, document, { since, revision: space.record!.revision })
+  mark(space, document, {
+    since,
+    revision: space.transaction.part(Shown).revisions.get(document) ?? space.record!.revision,
+  })
   for (const change of changes) {
     change.opened = 'erased'
     if (wholeSize(change as Change) > changeSize(change as Change))
@@ -66,6 +74,7 @@ async function hide(space: Space, document: Id, since: number): Promise<void> {
 
 async function show(space: Space, document: Id, { since, revision, purged = 0 }: Erased): Promise<void> {
   const changes = await changesOf(space, document)
+  space.transaction.part(Shown).revisions.set(document, revision)
   space.scope.put(erasedKey(document), undefined)
   space.transaction.written.set(purgeKey(since, space.id, document), undefined)
   for (const change of changes) {

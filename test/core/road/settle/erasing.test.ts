@@ -307,6 +307,31 @@ describe('the grace period', () => {
     expect([told(), await problems(carol)]).toEqual([['$erase', 'told at once', 'told late'], []])
   })
 
+  it('the app hears of those too if one erase gave way to another in a single commit', async () => {
+    const [alice, bob, carol, courier] = await people(['Alice', 'Bob', 'Carol', 'Courier'])
+    const cutAfter = async ({ store, uid }, keepUntil) =>
+      store.identity.revoke(uid, (await store.identity.list())[0].signerId, { keepUntil })
+    const hash = await start(alice, [bob, carol])
+    await alice.serve(bob)
+    const message = await bob.post(hash, 'mine')
+    for (const who of [alice, carol]) await bob.serve(who)
+    await carol.post(message, 'told late')
+    await ok(bob.store.erase(bob.uid, message))
+    await bob.serve(carol)
+    const removal = await alice.remove(hash, carol)
+    await alice.leak(carol)
+
+    await cutAfter(bob, message)
+    await ok(alice.store.erase(alice.uid, message))
+    for (const who of [alice, bob]) await who.leak(courier)
+    await courier.leak(carol)
+    const told = () => carol.voids.flatMap(({ content }) => content.text ?? [])
+    expect(told()).toEqual([])
+    await cutAfter(alice, removal)
+    await alice.leak(carol)
+    expect(told()).toEqual(['told late'])
+  })
+
   it('gives the quota back', async () => {
     const [alice] = await people(['Alice'])
     const relay = await relayIn(undefined, { eraseAfter: 0, quota: { bytes: 500_000 } })
