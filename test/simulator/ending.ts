@@ -7,6 +7,7 @@ import { checkRecovered } from './erasure-checks.js'
 import { keep, withoutContent } from './forging.js'
 import { Network } from './network.js'
 import { hex, type Peer } from './peer.js'
+import { readersOf } from './reference/rules.js'
 import { checkReadable, checkRelayBlind, checkSecrecy } from './secrecy.js'
 import { WEEK_MS, type World } from './world.js'
 
@@ -69,12 +70,17 @@ async function managedBy(peers: Peer[]) {
 /** Each reader's device has the relay's verdicts on a space, and the same rows as any other that can read it. */
 async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   const { relay } = world
-  const { log } = relay.view.spaces.get(hash)
+  const { log, root } = relay.view.spaces.get(hash)
   // Only a peer that holds a linked child's parent can tell whether to show it.
   const above = log.genesis.lineage?.space
-  const readers = peers.filter(({ uid }) =>
-    [hash, above ?? hash].every((each) => relay.view.spaces.has(each) && relay.view.mayRead(uid, each)),
-  )
+  // Over the wire, a space that a forger has made public goes to no outsider, since none follows it.
+  const isSentTo = ({ uid, follows }: Peer) =>
+    world.network instanceof Network || !root?.terms.share?.public || follows.has(hash) || readersOf(root).includes(uid)
+  const readers = peers
+    .filter(isSentTo)
+    .filter(({ uid }) =>
+      [hash, above ?? hash].every((each) => relay.view.spaces.has(each) && relay.view.mayRead(uid, each)),
+    )
   checkRecovered(world, hash, [relay, ...readers])
   if (log.genesis.format === 2) checkReadable(world, hash, readers)
   const model = log.genesis.mint ? readers[0] : relay
@@ -82,7 +88,9 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   // lacks its marker. Over what those would confirm, peers may differ.
   const holders = [relay, ...readers]
   const unconfirmed = holders.flatMap(({ view }) =>
-    (view.spaces.get(hash)?.log.changes ?? []).filter(({ id }) => view.verdicts.get(id) === 'unconfirmed'),
+    [hash, above]
+      .flatMap((each) => view.spaces.get(each)?.log.changes ?? [])
+      .filter(({ id }) => view.verdicts.get(id) === 'unconfirmed'),
   )
   const managed = await managedBy(peers.filter(({ uid }) => unconfirmed.some(({ author }) => author === uid)))
   const inDoubt = unconfirmed.filter(({ author }) => world.signedOut.has(author) || !managed.has(author))
