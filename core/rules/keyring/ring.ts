@@ -77,11 +77,14 @@ export class Ring {
   }
 
   private hasLeaked(key: MintedKey): boolean {
-    const { readers } = this.setting
+    const { readers, follows } = this.setting
     return [...this.reaching(key)].some((each) => {
       let leaked = this.leaks.get(each)
       if (leaked === undefined) {
-        leaked = each.entries.some(({ reader, named, wrap }) => wrap && !readers.get(reader)?.isSafe(named))
+        // Whoever hands on a key that links outside its past may not know whom the linked key must be kept from.
+        leaked =
+          each.links.some((link) => !follows(each, link.key)) ||
+          each.entries.some(({ reader, named, wrap }) => wrap && !readers.get(reader)?.isSafe(named))
         this.leaks.set(each, leaked)
       }
       return leaked

@@ -81,7 +81,20 @@ it.each([
     const entry = { reader: 'bob', named: 'after', wrap: new Uint8Array(80), by }
     const keys = keyLog([mint('key', []), mint('above', [{ key: 'key' }]), [{ by, entries: [[key, [entry]]] }, true]])
     const bob = { removals: ['revocation'], isSafe: () => true, hasSeen: (named) => named === 'after' }
-    const ring = new Ring(keys, { readers: new Map([['bob', bob]]), endings: [], isCurrent: () => true })
+    const ring = new Ring(keys, {
+      readers: new Map([['bob', bob]]),
+      endings: [],
+      isCurrent: () => true,
+      follows: () => true,
+    })
     expect(ring.isSafe(keys.get('key'))).toBe(isSafe)
   },
 )
+
+it.each([true, false])('a key is safe only if each that links to it has it in its past: %s', (isInPast) => {
+  const mint = (id, links) => [{ by: { id }, mint: { links }, entries: [] }, true]
+  const keys = keyLog([mint('key', []), mint('above', [{ key: 'key' }]), mint('top', [{ key: 'above' }])])
+  const follows = ({ id }) => id === 'top' || isInPast
+  const ring = new Ring(keys, { readers: new Map(), endings: [], isCurrent: () => true, follows })
+  expect([...ring.safeKeys()].map(({ id }) => id)).toEqual(isInPast ? ['top', 'above', 'key'] : ['top'])
+})
