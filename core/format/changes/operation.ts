@@ -173,11 +173,6 @@ export function withMode(change: Pick<Change, 'format' | 'payload'>, operation: 
   return operation
 }
 
-/** Whether a change says that it is an edit. It decodes nothing, so any bytes will do. */
-export function isEdit(change: Pick<Change, 'format' | 'payload'>): boolean {
-  return LAYOUTS[operationBytes(change)[2 + SALT_BYTES]!]?.kind === 'edit'
-}
-
 export function saltOf(change: Pick<Change, 'format' | 'payload'>): Uint8Array {
   // It follows the one-byte heads of the array and of the byte string.
   return operationBytes(change).subarray(2, 2 + SALT_BYTES)

@@ -31,7 +31,7 @@ import { findInvitation } from '../../state/keys/open-invitations.js'
 import { findPath } from '../../state/keys/vouching.js'
 import { writerKey, type Writer } from '../../state/keys/writers.js'
 import { loadPayloads } from '../../state/spaces/payloads.js'
-import { damaged, openSpace, spaceKey, summaryOf, type SpaceRecord } from '../../state/spaces/space.js'
+import { damaged, openSpace, spaceKey, type SpaceRecord } from '../../state/spaces/space.js'
 import { walkBetween } from '../../state/spaces/walk.js'
 import { withoutErased } from '../../state/spaces/withholding.js'
 import { readLedger, TransactionLedger } from '../../state/transactions/ledger.js'
@@ -66,6 +66,10 @@ const summaries = new WeakMap<Uint8Array, SpaceSummary>()
 
 function summaryIn(id: Id, record: Uint8Array): SpaceSummary {
   return summaries.get(record) ?? summaries.set(record, summaryOf(id, unpack(record) as SpaceRecord)).get(record)!
+}
+
+function summaryOf(id: Id, { format, type, owner, heads, length, bytes, exposure }: SpaceRecord): SpaceSummary {
+  return { id, format: format ?? 1, type, owner, heads, length, bytes, exposure }
 }
 
 export class EngineReplica implements Replica {

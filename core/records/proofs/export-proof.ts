@@ -5,7 +5,7 @@ import { envelopeOf, inIdentity, signatureOf, type Change } from '../../format/c
 import { cutTag, entriesIn, entriesTree, entryDigest } from '../../format/changes/cuts.js'
 import { contentCommitment } from '../../format/changes/sealing.js'
 import { byClock, type Held } from '../../rules/order/placement.js'
-import { contentKeyFor } from '../../state/keyring/contents.js'
+import { contentKeyFor } from '../../state/keyring/content-keys.js'
 import { requireIdentity } from '../../state/keys/held-identity.js'
 import { depOperations } from '../../state/keys/keys.js'
 import { findPath } from '../../state/keys/vouching.js'

@@ -5,7 +5,7 @@ import { nextTurn } from '../../../crypto/turn.js'
 import { headerOf, type Change } from '../../format/changes/change.js'
 import type { Intake, OfferResult, Source, Voucher, Waiting } from '../../ports/replica.js'
 import { Engine } from '../../state/engine.js'
-import { Convoy } from './convoy.js'
+import type { Work } from '../../state/transactions/queue.js'
 import { byWeight, rejection, verified, type Offered } from './offered.js'
 import { Pledges } from './pledges.js'
 import { Trial, type Lessons } from './trial.js'
@@ -15,6 +15,12 @@ const DEFAULT_WAITING_BYTES = 16 << 20
 // How often a source may have a space placed again for nothing, until its access next changes.
 const MAX_CONTESTS = 8
 const MAX_CONTESTED_SPACES = 1024
+
+/** How an offer's work reaches the write queue. A server puts `Convoy` here, which no page needs. */
+export const OFFERS = {
+  write: <T>(engine: Engine, _source: Source, _offered: readonly Offered[], work: Work<T>): Promise<T> =>
+    engine.write(work),
+}
 
 export class EngineIntake implements Intake {
   readonly dropped: Set<Id>
@@ -83,9 +89,9 @@ export class EngineIntake implements Intake {
     result: OfferResult,
   ): Promise<Offered[]> {
     const lessons: Lessons = { unwanted: new Set(), refused: new Map(), contested: new Set(), whole: new Set() }
-    const outcome = await this.engine
-      .service(Convoy)
-      .write(this.source, offered, (transaction) => new Trial(transaction, this, lessons).run(offered))
+    const outcome = await OFFERS.write(this.engine, this.source, offered, (transaction) =>
+      new Trial(transaction, this, lessons).run(offered),
+    )
     const { known, refused, rejected, unwanted, unexpected } = outcome
     for (const space of outcome.contested) this.contests.set(space, (this.contests.get(space) ?? 0) + 1)
     for (const [space, ids] of outcome.pledged) this.pledges.add(space, ids)

@@ -4,7 +4,7 @@
 import { weigh } from '../../../crypto/cbor-weight.js'
 import { changeSize, type Change } from '../../format/changes/change.js'
 import { decodedWeight } from '../../format/changes/limits.js'
-import { isEdit } from '../../format/changes/operation.js'
+import { LAYOUTS, operationBytes, SALT_BYTES } from '../../format/changes/operation.js'
 import type { Held } from '../../rules/order/placement.js'
 import { Space } from '../../state/spaces/space.js'
 import { documentKey } from '../../views/render/timeline.js'
@@ -32,6 +32,11 @@ export async function oneTurnOf(space: Space, chosen: readonly Offered[]): Promi
     return edits.has(each) && (work += weight) > MAX_WORK
   })
   return over < 0 ? chosen : chosen.slice(0, Math.max(over, 1))
+}
+
+/** Whether a change says that it is an edit. It decodes nothing, so any bytes will do. */
+function isEdit(change: Pick<Change, 'format' | 'payload'>): boolean {
+  return LAYOUTS[operationBytes(change)[2 + SALT_BYTES]!]?.kind === 'edit'
 }
 
 function ownWeight(genesis: Held | undefined): number {

@@ -53,10 +53,3 @@ export async function loadContents(space: Space, changes: readonly Held[]): Prom
     )
   }
 }
-
-/** The key that opens one change's sealed content, and nothing else; `undefined` if this device lacks it. */
-export async function contentKeyFor(space: Space, change: Change): Promise<Uint8Array | undefined> {
-  const key = sealingKeyOf(change)
-  const secret = key && (await spaceKeys(space)).secrets.get(key)
-  return secret && contentKeyOf(change, secret)
-}

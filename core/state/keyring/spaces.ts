@@ -14,7 +14,6 @@ import {
   type Carrier,
   type KeyEntry,
   type KeyLog,
-  type MintedKey,
 } from '../../rules/keyring/key-log.js'
 import { Ring, type Recipient } from '../../rules/keyring/ring.js'
 import { byClock, type Held } from '../../rules/order/placement.js'
@@ -30,7 +29,7 @@ import { countKey } from '../transactions/record-keys.js'
 import { Transaction } from '../transactions/transaction.js'
 import { identityKeys, identityRings } from './identities.js'
 import { KeyMemory, type KnownEvent, type SpaceKeyring } from './memory.js'
-import { keyEventKey, ringStampKey, sealedUnderKey, sealingStamp } from './records.js'
+import { keyEventKey, ringStampKey, sealingStamp } from './records.js'
 
 export async function loadKeyLog(
   space: Space,
@@ -189,10 +188,4 @@ export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
   const keyring = { ring, identities, invited, until, behind, held: await spaceKeys(space), chosen: new Map() }
   if (stamp) memory.keyring = [stamp, keyring]
   return keyring
-}
-
-/** The keys that content is sealed under, oldest first. */
-export async function neededKeys({ transaction, id }: Space, keys: KeyLog): Promise<MintedKey[]> {
-  const sealedUnder = new Set((await transaction.scan(sealedUnderKey(id, ''))).map(([key]) => key))
-  return [...keys.values()].filter((key) => sealedUnder.has(key.id))
 }

@@ -34,10 +34,6 @@ export function spaceKey(id: Id): RecordKey<SpaceRecord> {
   return PREFIX.space + id
 }
 
-export function summaryOf(id: Id, { format, type, owner, heads, length, bytes, exposure }: SpaceRecord): SpaceSummary {
-  return { id, format: format ?? 1, type, owner, heads, length, bytes, exposure }
-}
-
 // The next write will name the heads, and should not have to read them back.
 const lastHeads = new WeakMap<ScopeCache, Held[]>()
 const MAX_KEPT_BYTES = 16_384
