@@ -71,8 +71,3 @@ export function montgomeryKey(publicKey: Uint8Array): Uint8Array | undefined {
   const u = ed.etc.mod((1n + y) * ed.etc.invert(ed.etc.mod(1n - y), P))
   return fromHex(u.toString(16).padStart(64, '0'))!.reverse()
 }
-
-/** The X25519 secret that goes with the Montgomery form of a seed's Ed25519 key. */
-export function montgomerySecret(seed: Uint8Array): Uint8Array {
-  return ed.utils.getExtendedPublicKey(seed).head
-}

@@ -3,6 +3,7 @@
 // Only the word list comes from @scure/bip39. Its code pins a version of @noble/hashes, and so would put a second copy
 // of that in a page. The tests hold this file to its answers.
 
+import * as ed from '@noble/ed25519'
 import { wordlist } from '@scure/bip39/wordlists/english.js'
 import { concat } from './bytes.js'
 import { sha256 } from './hash.js'
@@ -41,4 +42,9 @@ export function seedFromPhrase(text: string): Uint8Array {
   const entropy = Uint8Array.from(fromBits(toBits(indexes, 11), 8).slice(0, 32))
   if (newPhrase(entropy) === words.join(' ')) return sha256(concat(TAG, entropy))
   throw new Error("the recovery phrase's checksum is wrong: a word is mistaken, or out of order")
+}
+
+/** The X25519 secret that goes with the Montgomery form of a seed's Ed25519 key. */
+export function montgomerySecret(seed: Uint8Array): Uint8Array {
+  return ed.utils.getExtendedPublicKey(seed).head
 }

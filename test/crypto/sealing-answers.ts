@@ -1,13 +1,14 @@
 // What this platform makes of the vectors of HPKE and of format 2.
 
-import { montgomeryKey, montgomerySecret, sealerOf } from '../../crypto/agreement.js'
+import { montgomeryKey, sealerOf } from '../../crypto/agreement.js'
 import { fromHex, idToHex, toHex, toId } from '../../crypto/bytes.js'
 import { hpkeOpen, hpkeSeal } from '../../crypto/hpke.js'
+import { montgomerySecret } from '../../crypto/phrase.js'
 import { verify } from '../../crypto/signature.js'
-import { parseChange, signedMessage } from '../../core/format/changes/parse-change.js'
 import { openContent } from '../../core/format/changes/content.js'
 import { contentOf } from '../../core/format/changes/describe.js'
 import { isGenuine, readKeyringEdit } from '../../core/format/changes/identity-keyring.js'
+import { parseChange, signedMessage } from '../../core/format/changes/parse-change.js'
 import { parseOperation } from '../../core/format/changes/parse-operation.js'
 import {
   contentKeyOf,

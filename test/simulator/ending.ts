@@ -82,7 +82,6 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
       [hash, above ?? hash].every((each) => relay.view.spaces.has(each) && relay.view.mayRead(uid, each)),
     )
   checkRecovered(world, hash, [relay, ...readers])
-  if (log.genesis.format === 2) checkReadable(world, hash, readers)
   const model = log.genesis.mint ? readers[0] : relay
   // A device that retires with unsaved work names changes that never come, and only a manager key completes a cut that
   // lacks its marker. Over what those would confirm, peers may differ.
@@ -94,11 +93,12 @@ async function checkSpace(world: World, hash: string, peers: Peer[], tables) {
   )
   const managed = await managedBy(peers.filter(({ uid }) => unconfirmed.some(({ author }) => author === uid)))
   const inDoubt = unconfirmed.filter(({ author }) => world.signedOut.has(author) || !managed.has(author))
-  if (inDoubt.some(({ id }) => holders.some(({ view }) => !view.verdicts.has(id))))
-    return world.reached('spaces in doubt for good')
+  const holdsAll = ({ view }: Peer) => inDoubt.every(({ id }) => view.verdicts.has(id))
+  if (log.genesis.format === 2) checkReadable(world, hash, readers.filter(holdsAll))
+  if (!holders.every(holdsAll)) return world.reached('spaces in doubt for good')
   for (const peer of readers) {
     const fail = (what) => {
-      const logs = [relay, peer].map(({ view }) => (view.spaces.has(hash) ? world.describe(view, hash) : 'nothing'))
+      const logs = [relay, peer].map(({ view }) => world.describe(view, hash))
       assert.fail(`after healing, ${what} and ${peer.name} differ\n${logs.join('\n\n')}`)
     }
     const isWithin = (row) =>

@@ -8,7 +8,7 @@ import { entriesTo } from '../../core/road/seal/minting.js'
 import { identityRings } from '../../core/state/keyring/identities.js'
 import { check } from './checks.js'
 import { divided, keep, sign, smuggle, somePast, spread } from './forging.js'
-import { edit, keyChanges, remove, revoke, writes } from './honest.js'
+import { edit, keyChanges, remove, revoke, setRole, writes } from './honest.js'
 import { bytes, hex, id, type Peer } from './peer.js'
 import { readersOf } from './reference/rules.js'
 import { named } from './reference/sealing.js'
@@ -229,5 +229,24 @@ export const keyScenes = {
     world.liars.add(forger.uid)
     const mint = await forgeMint(world, forger, log, key, readers, { linked: 1 })
     await keep(forger, [mint, await sealUnder(world, log, key, mint)])
+  }),
+
+  /** A new device removes someone, and leaves. The owner writes. Another is sent all that, and nothing of the device. */
+  hideRemover: withCast(async (world, { owner, member, forger: removed, other }) => {
+    const { network, relay, devices, room } = world
+    await setRole(world, owner, bytes(member.uid), 'admin')
+    await setRole(world, owner, bytes(removed.uid), 'member')
+    for (const peer of [owner, member]) await network.exchange(peer, relay)
+    const { length } = devices
+    await keyChanges.link(world, member)
+    const device = devices[length]
+    if (!device || device.isReleased) return
+    for (const { uid } of [removed, member]) await remove(world, device, bytes(uid), true)
+    for (const space of [member.uid, room]) await smuggle(device, owner, space)
+    await write(world, owner)
+    network.withheld?.add(member.uid)
+    await smuggle(owner, other, room)
+    await other.store.replica.healed({ now: true })
+    await write(world, other)
   }),
 }

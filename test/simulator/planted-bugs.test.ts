@@ -76,6 +76,12 @@ const FORMAT_2_BUGS = {
     opens('revoked device'),
     ['core/state/keyring/spaces.ts', 'await findBehind(transaction, keys, identities)', 'undefined'],
   ],
+  'opening a key while the device that made a removal is hidden': [
+    'hideRemover',
+    1,
+    opens('removed member'),
+    ['core/state/keyring/grounds.ts', '[key.id, ...key.grounds]', '[key.id]'],
+  ],
   'answering no ask': [
     'falseWrap',
     2,

@@ -1,13 +1,12 @@
 // P8 and P9. The attacker holds every change that was ever made, and all the keys of whoever is out.
 
 import assert from 'node:assert/strict'
-import { montgomerySecret } from '../../crypto/agreement.js'
-import { seedFromPhrase } from '../../crypto/phrase.js'
+import { montgomerySecret, seedFromPhrase } from '../../crypto/phrase.js'
+import { ADD, PUSH, PUT, SET } from '../../core/format/edits/steps.js'
 import type { Peer } from './peer.js'
 import { reference } from './reference/reference.js'
 import { readersOf } from './reference/rules.js'
 import { named, openContent, openKeys } from './reference/sealing.js'
-import { ADD, PUSH, PUT, SET } from './reference/steps.js'
 import { TEXT } from './schemas.js'
 import type { World } from './world.js'
 
@@ -28,12 +27,17 @@ export function keysOf(world: World, peer: Peer, held) {
   const signers = held.flatMap(({ space, add, content }) =>
     (add ?? content?.signers ?? []).flatMap(({ pubkey, role }) => (role === 'device' ? space + pubkey : [])),
   )
-  const unlisted = new Set(
-    held.flatMap(({ id, mint, format, author, signer }) =>
-      mint && format === 2 && !signers.includes(author + signer) ? id : [],
-    ),
+  const isListed = ({ author, signer }) => signers.includes(author + signer)
+  const isGround = (id, space) =>
+    held.some((each) => each.id === id && each.space === space && each.control && isListed(each))
+  const closed = held.filter(
+    (each) =>
+      each.mint &&
+      each.format === 2 &&
+      !(isListed(each) && (each.mint[3] ?? []).every((id) => isGround(id, each.space))),
   )
-  // It opens no wrap of a key whose signer is unlisted. A link may still lead there.
+  const unlisted = new Set(closed.map(({ id }) => id))
+  // It opens no wrap of a key whose signer, or that of a ground, is unlisted. A link may still lead there.
   const carriers = held.map(({ handed }) => ({
     handed: handed.filter(({ key, reader }) => !reader || !unlisted.has(key)),
   }))
@@ -117,12 +121,16 @@ function limitFor(world: World, party, write, carrier) {
   if (world.forgedAt.has(carrier.id) && (isOwnMint || !writer.saw.has(carrier))) return 'a reader leaks'
   if (writer.saw.has(carrier)) return undefined
   // An identity lets a device back in whether or not it is still a reader by then.
-  const isUpToIdentity = carrier.space === party.uid && party.whyOut(writer, space) === 'revoked device'
+  const why = party.whyOut(writer, space)
+  const isUpToIdentity = carrier.space === party.uid && why === 'revoked device'
+  // And a space lets a member back in whichever of their devices are revoked by then.
+  const isUpToSpace = carrier.space === space && why === 'removed member'
   // A code that is out only by the writer's clock is still in by another's.
-  const isOut = (view) =>
-    isUpToIdentity
-      ? isRevoked(view, party.uid, party.key)
-      : ![false, undefined, 'expired invitation'].includes(party.whyOut({ ...writer, view }, space))
+  const isOut = (view) => {
+    if (isUpToIdentity) return isRevoked(view, party.uid, party.key)
+    const there = party.whyOut({ ...writer, view }, space)
+    return isUpToSpace ? there === why : ![false, undefined, 'expired invitation'].includes(there)
+  }
   if (!isOut(writer.view)) return 'let in unseen'
   const { saw, view } = mindOf(world, carrier)
   if ([...saw].some((change) => change.space === space && party.admits(change) && !writer.saw.has(change)))

@@ -100,7 +100,7 @@ const SEALING = {
   share: 3,
   mintAsThief: 3,
   ...Object.fromEntries(Object.keys(keyScenes).map((name) => [name, 1])),
-  withhold: 2,
+  withhold: 1,
 }
 const GUESTS = {
   invite: 8,

@@ -158,6 +158,7 @@ export class World {
   /** A space's changes in the reference's order, for the report of a failure. */
   describe(view, hash: string) {
     const space = view.spaces.get(hash) ?? view.identities.get(hash)
+    if (!space) return 'nothing'
     const lines = (space.order ?? space.log.changes).map((change) => {
       const { id, control, author, signer, kind, target, deps, steps, doubted, add, remove, invite, join, close } =
         change

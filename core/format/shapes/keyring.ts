@@ -11,7 +11,8 @@ export type Entry = [reader: Uint8Array, named: Uint8Array, wrap?: Uint8Array]
 /** An older key, wrapped under a new one. */
 export type KeyLink = [key: Uint8Array, wrap: Uint8Array]
 
-export type Mint = [commitment: Uint8Array, entries: Entry[], links: KeyLink[]]
+/** `grounds` are control changes whose signers a device must know before it opens the key. */
+export type Mint = [commitment: Uint8Array, entries: Entry[], links: KeyLink[], grounds?: Uint8Array[]]
 
 /** Entries for a key that an earlier change minted. */
 export type Handover = [key: Uint8Array, entries: Entry[]]
@@ -20,6 +21,7 @@ export const MAX_READERS = 5000
 /** In one change. A reader whose managers removed keys at the same time takes more than one. */
 export const MAX_ENTRIES = 6000
 export const MAX_LINKS = 1024
+export const MAX_GROUNDS = 1024
 
 export function tupleOf(value: unknown, least: number, most: number, what: string): unknown[] {
   const parts = listOf(value, what)
@@ -37,7 +39,9 @@ export function checkEntries(entries: unknown): number {
 }
 
 export function checkMint(mint: unknown): asserts mint is Mint {
-  const [commitment, entries, links] = tupleOf(mint, 3, 3, 'a mint')
+  const [commitment, entries, links, ...last] = tupleOf(mint, 3, 4, 'a mint')
+  for (const grounds of last)
+    for (const id of tupleOf(grounds, 1, MAX_GROUNDS, 'its grounds')) bytesOf(id, 32, 'a ground')
   bytesOf(commitment, 32, 'a commitment')
   checkEntries(entries)
   for (const link of tupleOf(links, 0, MAX_LINKS, 'a list of links')) {

@@ -1,8 +1,8 @@
 // Writes changes of an identity's signers, with the cuts that removals carry.
 
-import { montgomerySecret, sealerOf, type Sealer } from '../../../crypto/agreement.js'
+import { sealerOf, type Sealer } from '../../../crypto/agreement.js'
 import { keyToBytes, toId, type Id } from '../../../crypto/bytes.js'
-import { seedFromPhrase } from '../../../crypto/phrase.js'
+import { montgomerySecret, seedFromPhrase } from '../../../crypto/phrase.js'
 import { keyPairFromSeed } from '../../../crypto/signature.js'
 import { messageOf, refuse } from '../../errors.js'
 import { MAX_DEPS, type Signer } from '../../format/changes/change.js'

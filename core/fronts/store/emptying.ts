@@ -13,7 +13,7 @@ const PAGE = 1000
 /** The records that a rebuild makes again from the log. */
 export const DERIVED = [
   ...Object.values(PREFIX).filter((letter) => letter === letter.toUpperCase()),
-  ...[PREFIX.ringStamp, PREFIX.sealedUnder, PREFIX.locked, PREFIX.missing, PREFIX.sought, PREFIX.due],
+  ...[PREFIX.ringStamp, PREFIX.ground, PREFIX.sealedUnder, PREFIX.locked, PREFIX.missing, PREFIX.sought, PREFIX.due],
   ...[PREFIX.erases, PREFIX.erased, PREFIX.child, PREFIX.naming, PREFIX.namings, sweepKey('', ''), PURGES],
 ]
 

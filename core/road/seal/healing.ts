@@ -52,7 +52,6 @@ export async function penOf(engine: Engine, identity: Space): Promise<Pen | unde
   return signer && { engine, uid: identity.id, signer, time: engine.now() }
 }
 
-/** Not while the identity waits for its turn: each mark wakes the healer, which would never rest. */
 async function markSpacesOf({ transaction, id }: Space): Promise<void> {
   const spaces = (await transaction.scan(readerKey(id, ''))).map(([space]) => space as Id)
   const records = await transaction.records(spaces.map(spaceKey))
@@ -126,7 +125,12 @@ export async function heal(engine: Engine, transaction: Transaction, id: Id, isT
   let healing: Healing = 'done'
   if (space.isIdentity) healing = await healIdentity(engine, space, isTurn)
   else if (space.format === 2) healing = await healSpace(engine, space, isTurn)
-  if (space.isIdentity && typeof healing !== 'object') await markSpacesOf(space)
+  const isWaiting = typeof healing === 'object'
+  // Each mark wakes the healer, which would never rest if an identity marked its spaces all the while that it waits.
+  if (space.isIdentity && !(isWaiting && (await space.scope.get(dueKey(id))) === 'waiting')) {
+    await markSpacesOf(space)
+    if (isWaiting) space.scope.put(dueKey(id), 'waiting')
+  }
   if (healing === 'done') space.scope.put(dueKey(id), undefined)
   return healing
 }

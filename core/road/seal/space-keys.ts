@@ -5,10 +5,11 @@ import { MAX_ENTRIES, MAX_LINKS, type Handover, type Mint } from '../../format/s
 import type { Authority } from '../../rules/access/authority.js'
 import { rosterOf } from '../../rules/access/roster.js'
 import { HeldKeys } from '../../rules/keyring/held-keys.js'
-import type { KeyEntry, MintedKey } from '../../rules/keyring/key-log.js'
+import type { MintedKey } from '../../rules/keyring/key-log.js'
 import type { Recipient } from '../../rules/keyring/ring.js'
+import { presentGrounds } from '../../state/keyring/grounds.js'
 import { identityRings } from '../../state/keyring/identities.js'
-import { KeyMemory } from '../../state/keyring/memory.js'
+import { KeyMemory, type Behind } from '../../state/keyring/memory.js'
 import { lockedKey } from '../../state/keyring/records.js'
 import { spaceKeyring } from '../../state/keyring/spaces.js'
 import { Space } from '../../state/spaces/space.js'
@@ -32,7 +33,7 @@ async function recipients(
   return [...(await identityRings(transaction, uids))].map(([uid, ring]) => [uid, uid === pen.uid ? own : ring])
 }
 
-export function warnOfBehind({ transaction, id }: Space, { by, reader }: KeyEntry): void {
+export function warnOfBehind({ transaction, id }: Space, { by, reader }: Behind): void {
   const cause = `${idToHex(by.author)} has seen a change of the identity ${shortId(reader)} that has not come here`
   const effect = `this device hands on no key of ${shortId(id)} until it does, since it may be a revocation`
   transaction.environment
@@ -57,6 +58,8 @@ export async function writeMint(space: Space, pen: Pen, only?: Iterable<Id>): Pr
   if (behind) warnOfBehind(space, behind)
   const deps = await presentDeps(space, pen)
   const { mint, secret } = await mintFor(pen, deps, readers, behind ? [] : linksFrom(held, ring.keys))
+  const grounds = await presentGrounds(space)
+  if (grounds.length > 0) mint[3] = grounds.map(keyToBytes)
   const { id } = await writeChange(space, pen, { kind: 'keys', mint }, { deps })
   // The writer may not be among those few, and must hold no key that would be gone after a restart.
   if (!only) held.secrets.set(id, secret)

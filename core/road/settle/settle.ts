@@ -9,10 +9,10 @@ import { followErases, noteSubjects } from './erasing.js'
 import { reorder } from './reorder.js'
 
 /** Places and renders what is unsettled in a space. In an identity's, that reaches every space its keys signed in. */
-export async function settle(space: Space): Promise<void> {
+export async function settle(space: Space, isReviewed = false): Promise<void> {
   if (space.unsettled === Infinity) return
   const moves = await reorder(space)
-  await noteKeyring(space, moves)
+  await noteKeyring(space, moves, isReviewed)
   if (space.format === 2) await noteSubjects(space, moves)
   await render(space, moves)
   if (space.scope.guard!.erasing) await followErases(space, moves)
@@ -21,6 +21,6 @@ export async function settle(space: Space): Promise<void> {
     const signing = { author: space.id, signer }
     const signed = await spacesSignedBy(space.transaction, signing)
     await Promise.all(signed.map((each) => reviewWriter(each, signing)))
-    for (const each of signed) await settle(each)
+    for (const each of signed) await settle(each, true)
   }
 }

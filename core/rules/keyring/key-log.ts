@@ -16,6 +16,7 @@ export interface MintedKey {
   commitment: Id
   entries: KeyEntry[]
   links: { key: Id; wrap: Uint8Array }[]
+  grounds: Id[]
   /** The keys that say that they link to it. */
   above: MintedKey[]
 }
@@ -33,7 +34,7 @@ export type Carrier = Position & Pick<Held, 'index' | 'author' | 'signer' | 'dep
 /** What one change brings to a keyring, read once. */
 export interface KeyEvent {
   by: Carrier
-  mint: Pick<MintedKey, 'commitment' | 'links'> | undefined
+  mint: Pick<MintedKey, 'commitment' | 'links' | 'grounds'> | undefined
   /** By key. */
   entries: [key: Id, entries: KeyEntry[]][]
 }
@@ -46,7 +47,8 @@ export function keyEvent(change: Held, mint: Mint | undefined, handovers: readon
   const entries = handovers.map(([key, its]): [Id, KeyEntry[]] => [toId(key), read(its)])
   if (!mint) return { by, mint, entries }
   const links = mint[2].map(([key, wrap]) => ({ key: toId(key), wrap }))
-  return { by, mint: { commitment: toId(mint[0]), links }, entries: [[id, read(mint[1])], ...entries] }
+  const grounds = (mint[3] ?? []).map((ground) => toId(ground))
+  return { by, mint: { commitment: toId(mint[0]), links, grounds }, entries: [[id, read(mint[1])], ...entries] }
 }
 
 /**
@@ -69,7 +71,7 @@ export function keyLog(events: readonly [KeyEvent, counts: boolean][]): KeyLog {
       stack.push(id, ...lower)
       continue
     }
-    const key = { ...by, counts, commitment: mint.commitment, links, entries: [], above: [] }
+    const key = { ...by, ...mint, counts, links, entries: [], above: [] }
     for (const each of lower) keys.get(each)!.above.push(key)
     keys.set(id, key)
   }

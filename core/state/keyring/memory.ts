@@ -4,7 +4,7 @@ import { idToHex, type Id, type Key } from '../../../crypto/bytes.js'
 import { MAX_READERS } from '../../format/shapes/keyring.js'
 import { HeldKeys } from '../../rules/keyring/held-keys.js'
 import { IdentityRing } from '../../rules/keyring/identity-ring.js'
-import type { KeyEntry, KeyEvent, KeyLog } from '../../rules/keyring/key-log.js'
+import type { KeyEvent, KeyLog } from '../../rules/keyring/key-log.js'
 import { Ring, type Recipient } from '../../rules/keyring/ring.js'
 import { shortId } from '../../values/ids.js'
 import type { Environment, Transaction } from '../transactions/transaction.js'
@@ -54,12 +54,18 @@ export interface KnownEvent {
   near?: ReadonlySet<Id>
 }
 
+/** A sign that the author of `by` has seen a change of the identity `reader` which is not held here. */
+export interface Behind {
+  by: { author: Id }
+  reader: Id
+}
+
 export interface SpaceKeyring {
   ring: Ring
   held: HeldKeys
   identities: ReadonlyMap<Id, IdentityRing>
-  /** An entry that names a change of an identity which is not held here. While there is one, no key is handed on. */
-  behind: KeyEntry | undefined
+  /** While there is one, no key is handed on. */
+  behind: Behind | undefined
   /** The invitations that are open, by their keys. */
   invited: ReadonlyMap<Id, Recipient>
   /** When an invitation next expires, or its keys lapse. */

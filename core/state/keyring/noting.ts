@@ -14,6 +14,7 @@ import { rootAuthority } from '../audience/stored-authority.js'
 import { News } from '../spaces/news.js'
 import { openSpace, Space, spaceKey } from '../spaces/space.js'
 import { countKey } from '../transactions/record-keys.js'
+import { noteGround } from './grounds.js'
 import {
   isForgotten,
   keyEventKey,
@@ -39,7 +40,8 @@ async function noteSought(space: Space, all: readonly Entry[]): Promise<void> {
   }
 }
 
-function mayAdmit({ operation }: Held, root: Authority | undefined): boolean {
+function mayAdmit({ operation, target, space }: Held, root: Authority | undefined): boolean {
+  if (target !== space) return false
   const fields = operation!.kind === 'edit' ? operation!.steps.map(stepField) : []
   return 'invite' in operation! || fields.some((field) => field === 'share' || field === root?.membership?.field)
 }
@@ -49,8 +51,12 @@ async function startAndMark({ transaction, id }: Space): Promise<void> {
   await markDue(transaction, id)
 }
 
-/** Call before rendering, which may need the keys that these changes bring. */
-export async function noteKeyring(space: Space, moves: readonly Move[]): Promise<void> {
+/**
+ * Call before rendering, which may need the keys that these changes bring.
+ *
+ * @param isReviewed A signer has been judged anew, so keys may open though nothing about them has moved.
+ */
+export async function noteKeyring(space: Space, moves: readonly Move[], isReviewed: boolean): Promise<void> {
   const { transaction, scope, id } = space
   if (space.isIdentity) {
     await restamp(transaction, id + space.record!.heads.join(''))
@@ -70,14 +76,14 @@ export async function noteKeyring(space: Space, moves: readonly Move[]): Promise
       await markDue(transaction, id)
     }
     const { mint, handovers } = change.operation as Partial<KeyChange>
-    if (!mint && !handovers && !(change.control && change.target === id)) continue
+    if (!mint && !handovers && !change.control) continue
+    if (change.control && change.id !== id && counts(change) && !joinOf(change)) await noteGround(space, change)
     news += change.id + Number(counts(change)) + countKey(change.epoch)
     const isEvent = mint ?? handovers ?? (!counts(change) && mayAdmit(change, await rootAuthority(space)))
     if (isEvent || was) scope.put(keyEventKey(id, change.index), isEvent ? [change.id, counts(change)] : undefined)
     if (!was) await noteSought(space, [...(mint?.[1] ?? []), ...(handovers ?? []).flatMap(([, entries]) => entries)])
   }
-  // If nothing has moved, a signer has been judged anew, and its void mints may open now.
-  if (!news && moves[0]) return
+  if (!news && !isReviewed) return
   scope.put(ringStampKey(id), nextStamp(await scope.get(ringStampKey(id)), news))
   await startAndMark(space)
 }

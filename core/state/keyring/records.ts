@@ -47,8 +47,8 @@ export async function isForgotten({ scope, id, format }: Space): Promise<boolean
   return format === 2 && (await scope.get(forgottenKey(id))) !== undefined
 }
 
-/** Marks a sealed space, or an identity, that this device must look at. */
-export function dueKey(id: Id | ''): RecordKey<true> {
+/** Marks a sealed space, or an identity, that this device must look at. A `waiting` identity has marked its spaces. */
+export function dueKey(id: Id | ''): RecordKey<true | 'waiting'> {
   return PREFIX.due + id
 }
 

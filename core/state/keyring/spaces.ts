@@ -21,14 +21,14 @@ import { invitationState, keysLapseAt } from '../audience/invitations.js'
 import { rootAuthority } from '../audience/stored-authority.js'
 import { identityOfKey, readerKey } from '../audience/tokens.js'
 import { ownUids } from '../keys/device-keys.js'
-import { standingOf } from '../keys/keys.js'
 import { loadOperations } from '../spaces/payloads.js'
 import { openSpace, Space } from '../spaces/space.js'
 import { pastOf } from '../spaces/walk.js'
 import { countKey } from '../transactions/record-keys.js'
 import { Transaction } from '../transactions/transaction.js'
+import { hiddenBehind } from './grounds.js'
 import { identityKeys, identityRings } from './identities.js'
-import { KeyMemory, type KnownEvent, type SpaceKeyring } from './memory.js'
+import { KeyMemory, type Behind, type KnownEvent, type SpaceKeyring } from './memory.js'
 import { keyEventKey, ringStampKey, sealingStamp } from './records.js'
 
 export async function loadKeyLog(
@@ -77,10 +77,8 @@ export async function spaceKeys(space: Space): Promise<HeldKeys> {
   if (!stamp || memory.openedAt === stamp) return memory.held
   const uids = await ownUids(transaction)
   const own = new Map<Id, HeldKeys>()
-  const opener: Opener = async ({ reader, named }, { counts, author, signer }) => {
-    if (!uids.has(reader)) return undefined
-    // A relay may be hiding that signer, and so voiding a removal by it. What is not opened is not handed to the removed.
-    if (!counts && (await standingOf(await openSpace(transaction, author), signer)) === 'unlisted') return undefined
+  const opener: Opener = async ({ reader, named }, key) => {
+    if (!uids.has(reader) || (await hiddenBehind(space, key))) return undefined
     if (!own.has(reader)) own.set(reader, await identityKeys(await openSpace(transaction, reader)))
     const secret = own.get(reader)!.secrets.get(named)
     return secret && sealerOf(secret)
@@ -183,9 +181,16 @@ export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
     isCurrent: ({ author, signer }) => identities.get(author)?.isCurrent(signer) ?? false,
     follows: (key, id) => indexes.get(id)! < known.get(key.id)!.floor || known.get(key.id)!.near?.has(id) === true,
   })
-  const behind = await findBehind(transaction, keys, identities)
+  const held = await spaceKeys(space)
+  let behind: Behind | undefined = await findBehind(transaction, keys, identities)
+  // To ask for a key that it will not open would bring an answer that it will not open either, and so on without end.
+  for (const key of keys.values()) {
+    const reader =
+      !behind && !held.secrets.has(key.id) && ring.setting.isCurrent(key) && (await hiddenBehind(space, key))
+    if (reader) behind = { by: key, reader }
+  }
   const invited = new Map([...guests].filter(([key, { target }]) => target && !identities.has(key)))
-  const keyring = { ring, identities, invited, until, behind, held: await spaceKeys(space), chosen: new Map() }
+  const keyring = { ring, identities, invited, until, behind, held, chosen: new Map() }
   if (stamp) memory.keyring = [stamp, keyring]
   return keyring
 }

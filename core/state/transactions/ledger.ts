@@ -2,9 +2,8 @@
 
 import type { Key } from '../../../crypto/bytes.js'
 import type { Ledger } from '../../ports/replica.js'
-import type { Storage } from '../../ports/storage.js'
 import { PREFIX } from './record-keys.js'
-import { scanPages, type Part, type Transaction } from './transaction.js'
+import type { Part, Transaction } from './transaction.js'
 
 /** Each record is its own guard: the transaction commits only if those that it read are unchanged. */
 export class TransactionLedger implements Ledger, Part {
@@ -35,12 +34,4 @@ export class TransactionLedger implements Ledger, Part {
   flush(): void {
     for (const record of this.written) this.transaction.commit.records.push(record)
   }
-}
-
-export async function readLedger(storage: Storage, prefix: Key): Promise<[name: Key, value: Uint8Array][]> {
-  const found: [Key, Uint8Array][] = []
-  for await (const page of scanPages(storage, PREFIX.ledger + prefix)) {
-    for (const [key, value] of page) found.push([key.slice(PREFIX.ledger.length), value])
-  }
-  return found
 }

@@ -36,6 +36,7 @@ export const PREFIX = {
   invitation: 'i', // space, key
   recovery: 'r', // key, uid
   ringStamp: 's', // space
+  ground: 'j', // space, uid, signer
   sealedUnder: 'u', // space, key
   locked: 'o', // space, key
   missing: 'n', // space, change

@@ -26,9 +26,10 @@ async function sharedSecret() {
 it('the samples of ANALYZE go with a purge', async () => {
   const { db, erase, hasTrace } = await sharedSecret()
   db.exec('ANALYZE')
-  expect(db.prepare('SELECT count(*) FROM sqlite_stat4 WHERE instr(sample, ?)').pluck().get(Buffer.from(SECRET))).toBe(
-    1,
-  )
+  // The SQLite inside Node is built to take no samples. There the purge must do without their table.
+  const takesSamples = db.prepare("SELECT sqlite_compileoption_used('ENABLE_STAT4')").pluck().get()
+  const samples = takesSamples ? db.prepare('SELECT sample FROM sqlite_stat4').pluck().all() : []
+  expect(samples.filter((sample) => sample.includes(SECRET))).toHaveLength(takesSamples)
   await erase()
   await eventually(hasTrace).toBe(false)
 })

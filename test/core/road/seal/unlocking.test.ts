@@ -17,6 +17,11 @@ import { logOf } from '../../../support/forging.js'
 import { ok } from '../../../support/people.js'
 import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
 
+async function hand(from, to) {
+  await from.leak(to)
+  await to.store.replica.healed({ now: true })
+}
+
 it('content stays locked under a key that was opened from a mint which was then declined', async () => {
   const [alice] = await readers('Alice')
   const [hash, { engine }] = [await alice.startSealed(), alice.store.internals]
@@ -75,10 +80,6 @@ it('content stays locked under a key that was opened from a share which was then
 it('a key is not handed to a removed member while the device that removed them and minted it is hidden', async () => {
   const [alice, bob, carol] = await readers('Alice', 'Bob', 'Carol')
   const hash = await alice.startSealed([bob, carol])
-  const hand = async (from, to) => {
-    await from.leak(to)
-    await to.store.replica.healed({ now: true })
-  }
   for (const other of [bob, carol]) {
     await hand(alice, other)
     await hand(other, alice)
@@ -102,6 +103,41 @@ it('a key is not handed to a removed member while the device that removed them a
   expect(await carol.texts()).toEqual(['for all', 'Carol is still in here'])
   await hand(phone, bob)
   expect(await bob.texts()).toContain('not for Carol')
+})
+
+it('nor is a key that another minted, while the device that made the removal is hidden', async () => {
+  const [alice, bob, carol, dave] = await readers('Alice', 'Bob', 'Carol', 'Dave')
+  const hash = await alice.startSealed([bob, carol])
+  await alice.admit(hash, dave, 'admin')
+  const carry = async (from, to, source = 'carrier') => {
+    await to.store.replica.intake({ from: source }).offer(await logOf(from, hash))
+    await to.store.replica.healed({ now: true })
+  }
+  for (const other of [bob, carol, dave]) {
+    await hand(alice, other)
+    await hand(other, alice)
+  }
+  await alice.post(hash, 'for all')
+  for (const other of [bob, carol, dave]) await hand(alice, other)
+
+  const phone = await linkedTo(dave)
+  await hand(dave, phone)
+  await phone.remove(hash, carol)
+  await phone.remove(hash, dave)
+  await hand(phone, alice)
+  await alice.post(hash, 'not for Carol')
+  await carry(alice, bob)
+  expect([await bob.texts(), bob.warnings]).toEqual([['for all'], ['KEYS_HELD_BACK']])
+  // He would not open the answer, so he does not ask.
+  expect(await kindsIn(bob, hash)).toHaveLength((await logOf(alice, hash)).length)
+
+  await hand(alice, carol)
+  await carry(bob, carol, 'backup')
+  expect(await carol.texts()).toEqual(['for all'])
+
+  await bob.store.replica.intake({ from: 'carrier' }).offer(await logOf(alice, dave.uid))
+  await bob.store.replica.healed({ now: true })
+  expect(await bob.texts()).toEqual(['for all', 'not for Carol'])
 })
 
 it('a device reads on though a key of its identity passed it by, and nobody hands that over', async () => {
