@@ -76,11 +76,11 @@ const FORMAT_2_BUGS = {
     opens('revoked device'),
     ['core/state/keyring/spaces.ts', 'await findBehind(transaction, keys, identities)', 'undefined'],
   ],
-  'opening a key while the device that made a removal is hidden': [
+  'minting with no grounds': [
     'hideRemover',
-    1,
+    7,
     opens('removed member'),
-    ['core/state/keyring/grounds.ts', '[key.id, ...key.grounds]', '[key.id]'],
+    ['core/road/seal/space-keys.ts', 'await presentGrounds(space)', '[]'],
   ],
   'answering no ask': [
     'falseWrap',

@@ -13,7 +13,7 @@ import { bytesOf, listOf, recordOf, textOf } from '../shapes/foreign.js'
 import { checkEntries, checkMint, MAX_ENTRIES, MAX_LINKS, tupleOf } from '../shapes/keyring.js'
 import { envelopeOf, isGenesis, type Change, type Header } from './change.js'
 import { OWN_KEY } from './envelope.js'
-import { joinMessage, MAX_CLOSED, MAX_LABEL_BYTES } from './invitation.js'
+import { joinMessage, MAX_CLOSED, MAX_LABEL_BYTES } from './invitation-terms.js'
 import type { Create, Edit, KeyChange, Operation } from './operation.js'
 import { audienceFault, checkHierarchy, MAX_FILE_BYTES, MAX_FILES, MAX_STEPS } from './terms.js'
 

@@ -8,7 +8,7 @@ import { sha256 } from '../../../crypto/hash.js'
 import { keyPairFromSeed } from '../../../crypto/signature.js'
 import { VarveError } from '../../errors.js'
 import type { Signer } from './change.js'
-import { SECRET_BYTES } from './invitation.js'
+import { SECRET_BYTES } from './invitation-terms.js'
 
 const CHECK_BYTES = 3
 const PREFIX = 'varve2'

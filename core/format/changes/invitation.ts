@@ -20,14 +20,6 @@ export type Join = [invitation: Uint8Array, key: Uint8Array, signature: Uint8Arr
 /** The `close` of an edit. `spent`: they were only used up or expired, so no key need change at once. */
 export type Close = { invitations: Uint8Array[]; spent: boolean }
 
-export const SECRET_BYTES = 20
-export const MAX_LABEL_BYTES = 1024
-export const MAX_CLOSED = 1024
-
-export function joinMessage(space: Id, invitation: Id, guest: Id): Uint8Array {
-  return keyToBytes(`varve/join/2\n${space}${invitation}${guest}`)
-}
-
 /** What stands for the joins by one invitation in a precedence, beside uids. */
 export function ticketOf(invitation: Id, key: Id): Id {
   return sha256Id(keyToBytes(invitation + key))
