@@ -2,7 +2,7 @@
 // there as it grows, so that little is left to wait for. Nothing depends on it: SQLite still syncs the file itself, and
 // then meets any fault of the disk.
 
-import { closeSync, fdatasync, openSync } from 'node:fs'
+import { close, fdatasync, openSync } from 'node:fs'
 
 /** About 5 MB of single writes, and a sixth of the way to a checkpoint. */
 const COMMITS = 128
@@ -24,6 +24,6 @@ export class Flusher {
       return
     }
     this.pending++
-    fdatasync(this.file, () => --this.pending === 0 && closeSync(this.file))
+    fdatasync(this.file, () => --this.pending === 0 && close(this.file, () => {}))
   }
 }
