@@ -94,6 +94,15 @@ export function keyToBytes(key: Key): Bytes {
   return bytes
 }
 
+/** Big-endian, as is `putUint32`. */
+export function uint32(bytes: Uint8Array, at: number): number {
+  return bytes[at]! * 2 ** 24 + ((bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!)
+}
+
+export function putUint32(bytes: Uint8Array, at: number, value: number): void {
+  for (let i = 0; i < 4; i++) bytes[at + i] = value >>> (24 - 8 * i)
+}
+
 /** Reads the 32 bytes at `offset`. */
 export function toId(bytes: Uint8Array, offset = 0): Id {
   return toKey(bytes, offset, offset + 32) as Id

@@ -5,7 +5,7 @@
 
 import type { Libp2p } from '@libp2p/interface'
 import type { AbstractMessageStream } from '@libp2p/utils'
-import { allocate } from '../../crypto/bytes.js'
+import { allocate, putUint32, uint32 } from '../../crypto/bytes.js'
 import type { StreamLink } from '../network/link.js'
 import { carrierOf, pulseOf } from '../network/pulse.js'
 import { HEADER_BYTES, yamuxOf, type YamuxStream } from '../network/yamux.js'
@@ -34,15 +34,6 @@ function isWriting(layer: AbstractMessageStream): boolean {
   return layer.writeStatus === 'writable' && layer.writeBufferLength === 0 && !layer.writableNeedsDrain
 }
 
-/** A yamux header is a version, a type and flags, which for plain data are all 0; a stream's number; and a length. */
-function word(bytes: Uint8Array, at: number): number {
-  return ((bytes[at]! << 24) | (bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!) >>> 0
-}
-
-function putWord(bytes: Uint8Array, at: number, value: number): void {
-  for (let i = 0; i < 4; i++) bytes[at + i] = value >>> (24 - 8 * i)
-}
-
 /** Call once both sides have sent on the link. It does nothing where the library's objects are not as they are known. */
 export function takeShortcut(node: Libp2p, link: StreamLink): void {
   const carrier = carrierOf(link.connection) as AbstractMessageStream | undefined
@@ -55,9 +46,10 @@ export function takeShortcut(node: Libp2p, link: StreamLink): void {
     const fits = bytes.length <= Math.min(SHORT_BYTES, stream.sendWindowCapacity)
     if (!fits || !isWriting(stream) || !isWriting(noise) || !isWriting(carrier)) return void stream.send(bytes)
     const frame = allocate(HEADER_BYTES + bytes.length)
-    putWord(frame, 0, 0)
-    putWord(frame, 4, stream.streamId)
-    putWord(frame, 8, bytes.length)
+    // A yamux header is a version, a type and flags, which for plain data are all 0; a stream's number; and a length.
+    putUint32(frame, 0, 0)
+    putUint32(frame, 4, stream.streamId)
+    putUint32(frame, 8, bytes.length)
     frame.set(bytes, HEADER_BYTES)
     const sealed = noise.handshake.encrypt(frame).subarray()
     const packet = allocate(LENGTH_BYTES + sealed.length)
@@ -71,7 +63,8 @@ export function takeShortcut(node: Libp2p, link: StreamLink): void {
 
   function takePacket(plain: Uint8Array): void {
     const length = plain.length - HEADER_BYTES
-    const isOurs = length > 0 && word(plain, 0) === 0 && word(plain, 4) === stream.streamId && word(plain, 8) === length
+    const isOurs =
+      length > 0 && uint32(plain, 0) === 0 && uint32(plain, 4) === stream.streamId && uint32(plain, 8) === length
     const isNext = isReading(noise) && frames.byteLength === 0 && isReading(stream)
     if (!isOurs || !isNext || length > stream.recvWindowCapacity) return noise.onData(plain)
     stream.recvWindowCapacity -= length

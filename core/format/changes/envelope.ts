@@ -7,7 +7,7 @@
 //   the operation, in CBOR
 //   the content, or nothing where it is not held
 
-import { allocate, toId, writeKey, type Id } from '../../../crypto/bytes.js'
+import { allocate, putUint32, toId, uint32, writeKey, type Id } from '../../../crypto/bytes.js'
 import { sha256Id } from '../../../crypto/hash.js'
 
 /** The key id that stands for the change's own mint, which has no id until it is signed. */
@@ -19,14 +19,6 @@ export interface Seal {
 }
 
 const HEAD_BYTES = [5, 41, 105]
-
-function uint32(bytes: Uint8Array, at: number): number {
-  return bytes[at]! * 2 ** 24 + ((bytes[at + 1]! << 16) | (bytes[at + 2]! << 8) | bytes[at + 3]!)
-}
-
-function putUint32(bytes: Uint8Array, at: number, value: number): void {
-  for (let i = 0; i < 4; i++) bytes[at + i] = value >>> (24 - 8 * i)
-}
 
 /** A view of a body. It checks only that the parts are there. */
 export class Envelope {

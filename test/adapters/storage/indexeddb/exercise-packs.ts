@@ -1,8 +1,8 @@
 // Seeded large commits of new entries, as a sync makes them, with changes and reads between. The answers must be the same
 // from any storage.
 
-import { toHex } from '../../../../crypto/bytes.js'
 import { emptyCommit } from '../../../../core/ports/storage.js'
+import { spelledOut } from './exercise.js'
 
 const tables = [
   { name: 'note', indexes: ['a'] },
@@ -20,15 +20,7 @@ export async function exercisePacks(storage, seed: number, rounds = 14) {
   const [spaces, people] = [several(2, newId), several(2, newId)]
   const lengths = new Map(spaces.map((space) => [space, 0]))
   const [log, rows, answers] = [[], [], []]
-  const note = (answer) =>
-    answers.push(
-      JSON.stringify(answer, function (name, json) {
-        if (this[name] instanceof Uint8Array) return toHex(this[name])
-        return json?.constructor === Object
-          ? Object.fromEntries(Object.entries(json).sort(([a], [b]) => (a < b ? -1 : 1)))
-          : json
-      }),
-    )
+  const note = (answer) => answers.push(spelledOut(answer))
   const wordsOf = (hash) => ({
     hash,
     sections: ['title', 'body']

@@ -11,6 +11,15 @@ const members = { name: 'members', key: 'who', columns: [{ name: 'who', kind: 't
 const KEYS = ['\0', '\0\0', 'a', 'a\0', 'ab', '\x7f', '\x80', '\xff', '\xff\xff']
 const WORDS = ['a', 'ab', 'abc', 'b', 'é', '日本', '𝒜b']
 
+/** As text that is the same from any storage. */
+export const spelledOut = (answer) =>
+  JSON.stringify(answer, function (name, json) {
+    if (this[name] instanceof Uint8Array) return toHex(this[name])
+    return json?.constructor === Object
+      ? Object.fromEntries(Object.entries(json).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : json
+  })
+
 export async function exercise(storage, seed: number) {
   const below = (n) => Math.floor(((seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0) / 2 ** 32) * n)
   const pick = (items) => items[below(items.length)]
@@ -20,15 +29,7 @@ export async function exercise(storage, seed: number) {
   const hash = () => pick(ids)
   const columns = { createdAt: [], updatedAt: [time], uid: [id], parent: [id], 0: [key] }
   const answers = []
-  const note = (answer) =>
-    answers.push(
-      JSON.stringify(answer, function (name, json) {
-        if (this[name] instanceof Uint8Array) return toHex(this[name])
-        return json?.constructor === Object
-          ? Object.fromEntries(Object.entries(json).sort(([a], [b]) => (a < b ? -1 : 1)))
-          : json
-      }),
-    )
+  const note = (answer) => answers.push(spelledOut(answer))
   const address = (index) => ({ id: String.fromCharCode(index).repeat(32), space: ids[0], index })
 
   await storage.commit({ ...emptyCommit(), resetDocuments: tables, resetTemporal: [members] })
