@@ -30,8 +30,13 @@ function checkRemovals(world: World, space, statuses, fail) {
       const rivals = log.changes.filter(
         (each) => each.control && each.author !== uid && !log.past(each).has(removal.id),
       )
+      // A removal may hit someone who came in unseen, by a join that outranked it. Without that it would remove nobody.
+      const entry = order
+        .slice(0, order.indexOf(removal))
+        .findLast((each) => each.join && each.author === uid && statuses.get(each.id) !== 'void')
       for (const change of log.changes) {
-        if (change.author !== uid || rivals.some((rival) => log.past(rival).has(change.id))) continue
+        if (change.author !== uid || change === entry || rivals.some((rival) => log.past(rival).has(change.id)))
+          continue
         if (statuses.get(change.id) !== 'void') fail(`P4: ${short(change)} counts after the removal ${short(removal)}`)
         world.reached('P4: change by a removed member', change.id)
         if (isGuest) world.reached('P4: change by a member whom a guest removed', change.id)
