@@ -2,9 +2,8 @@
 
 import { toId } from '../../crypto/bytes.js'
 import { keyPairFromSeed } from '../../crypto/signature.js'
-import { signerItem } from '../../core/format/changes/operation.js'
 import { DROP, INC, PULL, PUSH, PUT, SET } from '../../core/format/edits/steps.js'
-import { phraseSigner } from '../../core/fronts/identity/managing.js'
+import { phraseSigner, signerItem } from '../../core/fronts/identity/managing.js'
 import { check } from './checks.js'
 import { divided, sign, spread } from './forging.js'
 import { recover, remove, revoke, setRole, someone, writes } from './honest.js'

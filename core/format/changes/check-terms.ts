@@ -7,15 +7,22 @@ import { TAG_BYTES } from '../../../crypto/cipher.js'
 import { verify } from '../../../crypto/signature.js'
 import { checkFieldName, checkKey } from '../../values/normalize.js'
 import { MAX_TIME } from '../../values/time.js'
-import { own } from '../../values/value.js'
+import { isFields, own } from '../../values/value.js'
 import { isCount } from '../edits/steps.js'
-import { bytesOf, listOf, recordOf, textOf } from '../shapes/foreign.js'
+import { bytesOf, listOf, textOf } from '../shapes/foreign.js'
 import { checkEntries, checkMint, MAX_ENTRIES, MAX_LINKS, tupleOf } from '../shapes/keyring.js'
 import { envelopeOf, isGenesis, type Change, type Header } from './change.js'
 import { OWN_KEY } from './envelope.js'
 import { joinMessage, MAX_CLOSED, MAX_LABEL_BYTES } from './invitation-terms.js'
 import type { Create, Edit, KeyChange, Operation } from './operation.js'
 import { audienceFault, checkHierarchy, MAX_FILE_BYTES, MAX_FILES, MAX_STEPS } from './terms.js'
+
+/** An object with no keys but the `allowed` ones. */
+export function recordOf(value: unknown, allowed: readonly string[], what: string): Record<string, unknown> {
+  if (!isFields(value)) throw new Error(`${what} must be an object`)
+  if (Object.keys(value).some((key) => !allowed.includes(key))) throw new Error(`${what} has an unknown part`)
+  return value
+}
 
 function checkHandovers(handovers: unknown): void {
   let count = 0
@@ -116,14 +123,17 @@ function checkEdit(change: Change, edit: Edit): void {
   if (edit.restore?.reason !== undefined) throw new Error("a restore's reason is content")
   if (edit.hierarchy !== undefined) checkHierarchy(edit.hierarchy)
   if (edit.handovers !== undefined) checkHandovers(edit.handovers)
+  if (edit.mint !== undefined) checkMint(edit.mint)
   const { invite, join, close, steps } = edit
   const parts = [invite, join, close].filter((part) => part !== undefined).length
   const isOnRoot = change.control && change.target === change.space
-  if (!isOnRoot && (parts > 0 || (edit.hierarchy ?? edit.handovers) !== undefined)) {
+  if (!isOnRoot && (parts > 0 || (edit.hierarchy ?? edit.handovers ?? edit.mint) !== undefined)) {
     throw new Error('only a control change of the root has roles, keys or invitations')
   }
   if (parts === 0) return
-  const others = [edit.carries, edit.deleted, edit.restore, edit.hierarchy].some((part) => part !== undefined)
+  const others = [edit.carries, edit.deleted, edit.restore, edit.hierarchy, edit.mint].some(
+    (part) => part !== undefined,
+  )
   if (parts > 1 || others || steps.length !== Number(join !== undefined))
     throw new Error('an invite, a join or a close does nothing else')
   if (invite !== undefined) checkInvite(invite)

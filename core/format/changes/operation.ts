@@ -73,6 +73,8 @@ export interface Edit extends Terms {
   hierarchy?: string[]
   /** In format 2: keys for those whom it admits. */
   handovers?: Handover[]
+  /** In format 2: a key for those who stay, where it removes someone and has content. */
+  mint?: Mint
   /** In format 2, a control change of the root may be one of these. */
   invite?: Invite
   join?: Join
@@ -115,7 +117,7 @@ export interface Entries {
 export type Operation = Create | Edit | Link | { kind: 'merge' } | Signers | Entries | KeyChange
 
 // Those that format 2 adds.
-const EDIT_PARTS = ['fields', 'hierarchy', 'handovers', 'invite', 'join', 'close', 'files', 'erase']
+const EDIT_PARTS = ['fields', 'hierarchy', 'handovers', 'mint', 'invite', 'join', 'close', 'files', 'erase']
 
 // A body is [salt, the kind's number, its fixed parts…], and then an object of its optional parts if any is present.
 export const LAYOUTS = [
@@ -180,10 +182,6 @@ export function saltOf(change: Pick<Change, 'format' | 'payload'>): Uint8Array {
 
 export function signerIdOf(publicKey: Id): Bytes {
   return platformBytes(sha256(keyToBytes(publicKey)))
-}
-
-export function signerItem(publicKey: Id, role: SignerRole, name: string, device: Uint8Array): SignerItem {
-  return { signerId: signerIdOf(publicKey), pubkey: keyToBytes(publicKey), role, name, device }
 }
 
 export const MAX_NAME_BYTES = 256

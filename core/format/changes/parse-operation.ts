@@ -8,11 +8,11 @@ import { checkContent } from '../../values/normalize.js'
 import { MAX_TIME } from '../../values/time.js'
 import { isFields, own } from '../../values/value.js'
 import { parseSteps } from '../edits/steps.js'
-import { bytesOf, listOf, recordOf, textOf } from '../shapes/foreign.js'
+import { bytesOf, listOf, textOf } from '../shapes/foreign.js'
 import { checkShare, onlyInherits, shareOf } from '../shapes/share.js'
 import { checkRules, checkWriteRules } from '../shapes/write-rules.js'
 import { inIdentity, isGenesis, malformed, type Change, type Header } from './change.js'
-import { checkTerms } from './check-terms.js'
+import { checkTerms, recordOf } from './check-terms.js'
 import {
   IDENTITY_TYPE,
   LAYOUTS,

@@ -1,7 +1,5 @@
 // Checks of decoded foreign data. Each gives the value back with its type, or throws an error that names it.
 
-import { isFields } from '../../values/value.js'
-
 export function listOf(value: unknown, what: string): unknown[] {
   if (!Array.isArray(value)) throw new Error(`${what} must be a list`)
   return value
@@ -19,12 +17,5 @@ export function textOf(value: unknown, maxBytes: number, what: string): string {
   if (value.length * 3 > maxBytes && utf8.encode(value).length > maxBytes) {
     throw new Error(`${what} must take at most ${maxBytes} bytes`)
   }
-  return value
-}
-
-/** An object with no keys but the `allowed` ones. */
-export function recordOf(value: unknown, allowed: readonly string[], what: string): Record<string, unknown> {
-  if (!isFields(value)) throw new Error(`${what} must be an object`)
-  if (Object.keys(value).some((key) => !allowed.includes(key))) throw new Error(`${what} has an unknown part`)
   return value
 }

@@ -9,7 +9,6 @@ import {
   IDENTITY_TYPE,
   MAX_NAME_BYTES,
   signerIdOf,
-  signerItem,
   type CutEntry,
   type SignerItem,
   type SignerRole,
@@ -35,7 +34,16 @@ import { parseId, shortId, type IdInput } from '../../values/ids.js'
 import { normalizeValue } from '../../values/normalize.js'
 import { warnOfEnding } from './invitations.js'
 import { listIdentities } from './listing.js'
-import { changeSigners, manage, phraseSigner, planCut, renewKeyring, reviewAsOwn, type Recovery } from './managing.js'
+import {
+  changeSigners,
+  manage,
+  phraseSigner,
+  planCut,
+  renewKeyring,
+  reviewAsOwn,
+  signerItem,
+  type Recovery,
+} from './managing.js'
 import { planRevocation, type Revocation, type RevokeOptions } from './revoking.js'
 
 /** A row of `identity_signers`. */

@@ -7,7 +7,13 @@ import { keyPairFromSeed } from '../../../crypto/signature.js'
 import { messageOf, refuse } from '../../errors.js'
 import { MAX_DEPS, type Signer } from '../../format/changes/change.js'
 import { entriesTree } from '../../format/changes/cuts.js'
-import type { CutEntry, SignerItem, Signers } from '../../format/changes/operation.js'
+import {
+  signerIdOf,
+  type CutEntry,
+  type SignerItem,
+  type SignerRole,
+  type Signers,
+} from '../../format/changes/operation.js'
 import { presentDeps, writeChange, type Pen } from '../../road/author/authoring.js'
 import { meetNeeds, type Occasion } from '../../road/seal/identity-keys.js'
 import { allNeeds } from '../../road/seal/identity-remedies.js'
@@ -144,4 +150,8 @@ export async function reviewAsOwn(transaction: Transaction, uid: Id): Promise<vo
     locked.length > 0 || (await identityRing(await openSpace(transaction, uid))).isStarted,
   )
   await markDue(transaction, uid)
+}
+
+export function signerItem(publicKey: Id, role: SignerRole, name: string, device: Uint8Array): SignerItem {
+  return { signerId: signerIdOf(publicKey), pubkey: keyToBytes(publicKey), role, name, device }
 }

@@ -1,13 +1,14 @@
 // What of this device's work is nowhere else yet, and why.
 
 import { keyToBytes, type Bytes, type Id } from '../../../crypto/bytes.js'
+import { isSavedAt } from '../../road/seal/forgetting.js'
 import { accessOf } from '../../state/audience/gate.js'
 import { holdingOf } from '../../state/files/holdings.js'
 import { filesOf } from '../../state/files/namings.js'
 import { standingOf } from '../../state/keys/keys.js'
 import { requireChange } from '../../state/spaces/held-change.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
-import { isSavedAt, savingKey, unsavedIn, unsavedKey, type Saving } from '../../state/spaces/saving.js'
+import { savingKey, unsavedIn, unsavedKey, type Saving } from '../../state/spaces/saving.js'
 import { openSpace, type Space } from '../../state/spaces/space.js'
 import type { Transaction } from '../../state/transactions/transaction.js'
 import { findDocument } from '../../views/render/lookup.js'

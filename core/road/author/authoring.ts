@@ -129,7 +129,7 @@ export async function writeChange(
     control = false,
     deps,
     cargo,
-  }: { target?: Id; control?: boolean; deps?: readonly Id[]; cargo?: Cargo | undefined } = {},
+  }: { target?: Id; control?: boolean; deps?: readonly Id[] | undefined; cargo?: Cargo | undefined } = {},
 ): Promise<Held> {
   deps ??= space.record!.heads.length > MAX_DEPS ? await presentDeps(space, pen) : space.record!.heads
   const other = target === space.id ? undefined : target

@@ -13,7 +13,7 @@ import { ownUids } from '../../state/keys/device-keys.js'
 import { erasedAmong } from '../../state/spaces/erasures.js'
 import { News } from '../../state/spaces/news.js'
 import { loadOperations } from '../../state/spaces/payloads.js'
-import { isSavedAt, putSaving, savingKey, tellOfSaving, unsavedKey, type Saving } from '../../state/spaces/saving.js'
+import { putSaving, savingKey, tellOfSaving, unsavedKey, type Saving } from '../../state/spaces/saving.js'
 import type { Space } from '../../state/spaces/space.js'
 import { countKey } from '../../state/transactions/record-keys.js'
 import { RecentFrames } from '../../views/render/recent-frames.js'
@@ -33,6 +33,12 @@ export async function beginForgetting(space: Space): Promise<void> {
   tellOfSaving(space)
   await startSealing(transaction)
   await markDue(transaction, id)
+}
+
+export function isSavedAt({ receipts }: Saving, index: number): boolean {
+  return receipts.some(
+    ({ length, lacking }) => index < length && !lacking.some(([from, to]) => from <= index && index < to),
+  )
 }
 
 /** Stores what is saved of a space. If this device has left it, and all is saved now, it begins to forget. */

@@ -50,8 +50,15 @@ export async function firstMint(
   return mintFor(pen, [], await recipients(transaction, pen, rosterOf(root).seats.keys()), [])
 }
 
-/** Mints for these readers, or for all. It links to every key that is held here, unless a revocation may be hidden. */
-export async function writeMint(space: Space, pen: Pen, only?: Iterable<Id>): Promise<SpaceKey> {
+/**
+ * A mint for these readers, or for all, and the deps that its change must have. It links to every key that is held here,
+ * unless a revocation may be hidden.
+ */
+export async function nextMint(
+  space: Space,
+  pen: Pen,
+  only?: Iterable<Id>,
+): Promise<{ mint: Mint; secret: Uint8Array; deps: readonly Id[] }> {
   const { ring, held, behind, identities, invited } = await spaceKeyring(space)
   // The change that needs a key for only some may close an invitation too.
   const readers = [...(await recipients(space.transaction, pen, only ?? identities.keys())), ...(only ? [] : invited)]
@@ -60,11 +67,16 @@ export async function writeMint(space: Space, pen: Pen, only?: Iterable<Id>): Pr
   const { mint, secret } = await mintFor(pen, deps, readers, behind ? [] : linksFrom(held, ring.keys))
   const grounds = await presentGrounds(space)
   if (grounds.length > 0) mint[3] = grounds.map(keyToBytes)
+  return { mint, secret, deps }
+}
+
+export async function writeMint(space: Space, pen: Pen): Promise<Id> {
+  const { held } = await spaceKeyring(space)
+  const { mint, secret, deps } = await nextMint(space, pen)
   const { id } = await writeChange(space, pen, { kind: 'keys', mint }, { deps })
-  // The writer may not be among those few, and must hold no key that would be gone after a restart.
-  if (!only) held.secrets.set(id, secret)
+  held.secrets.set(id, secret)
   await settle(space)
-  return { id, secret }
+  return id
 }
 
 type Recipients = readonly (readonly [Id, Pick<Recipient, 'target' | 'removals'>])[]
@@ -124,7 +136,7 @@ async function chooseKey(space: Space, pen: Pen): Promise<Id> {
   if (ready) chosen.set(pen.uid!, ready.id)
   if (ready) return ready.id
   // To share costs a wrap for each who lacks it, and to mint one for everyone.
-  if (!safe[0] || behind) return (await writeMint(space, pen)).id
+  if (!safe[0] || behind) return writeMint(space, pen)
   await writeShare(space, pen, [[safe[0], [...lacking.get(safe[0])!]]])
   return safe[0].id
 }

@@ -14,7 +14,7 @@ import { Space } from '../../state/spaces/space.js'
 import { Transaction } from '../../state/transactions/transaction.js'
 import { writeChange, writeGenesis, type Pen } from '../author/authoring.js'
 import type { Divided } from './dividing.js'
-import { admissionKeys, firstMint, keyForWriting, writeMint } from './space-keys.js'
+import { admissionKeys, firstMint, keyForWriting, nextMint } from './space-keys.js'
 
 /** Starts a space. The caller settles it. */
 export async function writeRoot(
@@ -64,21 +64,22 @@ async function writeSealedRoot(
   const [wereOpen, areOpen] = roots.map(({ invitations }) => invitations?.filter(({ closed }) => !closed).length)
   const [before, staying] = [new Set(was), new Set(now)]
   const removes = wereOpen !== areOpen || was!.some((uid) => !staying.has(uid))
-  // Whom it removes must not read what it writes, and nor must the code of an invitation that it closes.
-  const key =
-    content &&
-    (await (removes
-      ? writeMint(
+  // Whom it removes must not read what it writes, and nor must the code of an invitation that it closes. The key is in
+  // this very change, since a reader who had the key and not the removal might hand it to them.
+  const own =
+    content && removes
+      ? await nextMint(
           space,
           pen,
           was!.filter((uid) => staying.has(uid)),
         )
-      : keyForWriting(space, pen)))
+      : undefined
+  const key = own ? { id: OWN_KEY, secret: own.secret } : content && (await keyForWriting(space, pen))
   const admitted = now!.filter((uid) => !before.has(uid))
   const handovers =
     admitted.length > 0 ? await admissionKeys(space, pen, [...(await identityRings(space.transaction, admitted))]) : []
-  const edit = handovers.length > 0 ? { ...terms, handovers } : terms
-  const change = await writeChange(space, pen, edit, { control, cargo: content && { content, key } })
+  const edit = { ...terms, ...(handovers.length > 0 && { handovers }), ...(own && { mint: own.mint }) }
+  const change = await writeChange(space, pen, edit, { control, deps: own?.deps, cargo: content && { content, key } })
   // One who leaves has no wrap of that key, so their own content is locked to them.
   if (!staying.has(pen.uid!)) change.opened = undefined
   return change

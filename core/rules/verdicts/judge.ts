@@ -4,7 +4,7 @@
 import type { Id } from '../../../crypto/bytes.js'
 import { Refusal, type WriteError } from '../../errors.js'
 import { inIdentity, isGenesis, type Header } from '../../format/changes/change.js'
-import type { Create, Edit, Operation } from '../../format/changes/operation.js'
+import type { Edit, Operation } from '../../format/changes/operation.js'
 import { audienceFault, audienceSize } from '../../format/changes/terms.js'
 import { applySteps } from '../../format/edits/apply.js'
 import { DROP, PULL, replacesField, stepField, type Step } from '../../format/edits/steps.js'
@@ -54,7 +54,7 @@ export function judge(header: Header, operation: Operation, authorities: Authori
   const target = authorities.documents.get(header.target)
   if (!target) return voided('NOT_FOUND', `the document ${shortId(header.target)} does not count`)
   const root = authorities.documents.get(authorities.space)!
-  const { carries, mint, handovers } = operation as Partial<Pick<Edit, 'carries' | 'handovers'> & Pick<Create, 'mint'>>
+  const { carries, mint, handovers } = operation as Partial<Edit>
   if (root.sealed ? carries === 'plain' : carries === 'sealed' || mint || handovers) {
     return voided(
       'FORBIDDEN',

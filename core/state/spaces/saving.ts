@@ -66,12 +66,6 @@ export async function unsavedIn(space: Space, saving: Saving): Promise<number> {
   return Math.max((await signedIn(space, saving)) - saved, 0) + (saving.files ?? 0)
 }
 
-export function isSavedAt({ receipts }: Saving, index: number): boolean {
-  return receipts.some(
-    ({ length, lacking }) => index < length && !lacking.some(([from, to]) => from <= index && index < to),
-  )
-}
-
 /** Call for each change that is signed here, once it is in the log. */
 export async function noteSigned(space: Space, uid: Id, signer: Id): Promise<void> {
   const { scope, id } = space

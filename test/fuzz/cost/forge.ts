@@ -6,7 +6,8 @@ import { signChange } from '../../../core/format/changes/change.js'
 import { encodeContent } from '../../../core/format/changes/content.js'
 import { encodeEnvelope } from '../../../core/format/changes/envelope.js'
 import { excessOf } from '../../../core/format/changes/limits.js'
-import { encodeBody, signerItem } from '../../../core/format/changes/operation.js'
+import { encodeBody } from '../../../core/format/changes/operation.js'
+import { signerItem } from '../../../core/fronts/identity/managing.js'
 import type { Dice } from '../../simulator/dice.js'
 
 export class Forge {

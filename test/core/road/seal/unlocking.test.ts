@@ -7,20 +7,15 @@ import { keyToBytes, toId } from '../../../../crypto/bytes.js'
 import { keyringOperation } from '../../../../core/format/changes/identity-keyring.js'
 import { setStep } from '../../../../core/format/edits/steps.js'
 import { signFor, writeChange } from '../../../../core/road/author/authoring.js'
-import { penOf } from '../../../../core/road/seal/healing.js'
+import { heal, penOf } from '../../../../core/road/seal/healing.js'
 import { mintFor } from '../../../../core/road/seal/minting.js'
 import { settle } from '../../../../core/road/settle/settle.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
+import { dueKey } from '../../../../core/state/keyring/records.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../../core/state/spaces/space.js'
 import { logOf } from '../../../support/forging.js'
-import { ok } from '../../../support/people.js'
-import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
-
-async function hand(from, to) {
-  await from.leak(to)
-  await to.store.replica.healed({ now: true })
-}
+import { kindsIn, reader, readers } from '../../../support/sealed.js'
 
 it('content stays locked under a key that was opened from a mint which was then declined', async () => {
   const [alice] = await readers('Alice')
@@ -77,82 +72,42 @@ it('content stays locked under a key that was opened from a share which was then
   expect(await bob.texts()).toEqual(['before the share', 'after it'])
 })
 
-it('a key is not handed to a removed member while the device that removed them and minted it is hidden', async () => {
-  const [alice, bob, carol] = await readers('Alice', 'Bob', 'Carol')
-  const hash = await alice.startSealed([bob, carol])
-  for (const other of [bob, carol]) {
-    await hand(alice, other)
-    await hand(other, alice)
-  }
-  await alice.post(hash, 'for all')
-  for (const other of [bob, carol]) await hand(alice, other)
-
-  const phone = await linkedTo(alice)
-  await hand(alice, phone)
-  await ok(phone.store.edit(alice.uid, { hash }, { $pull: { members: { userId: carol.uid } } }))
-  await phone.post(hash, 'not for Carol')
-  const log = await phone.store.replica.log(toId(hash), 0, 100)
-  const { added } = await bob.store.replica.intake({ from: 'carrier' }).offer(log)
-  expect(added).toHaveLength(3)
-  await bob.store.replica.healed({ now: true })
-  await bob.post(hash, 'Carol is still in here')
-
-  await hand(phone, carol)
-  await carol.store.replica.intake({ from: 'backup' }).offer(await bob.store.replica.log(toId(hash), 0, 100))
-  await carol.store.replica.healed({ now: true })
-  expect(await carol.texts()).toEqual(['for all', 'Carol is still in here'])
-  await hand(phone, bob)
-  expect(await bob.texts()).toContain('not for Carol')
-})
-
-it('nor is a key that another minted, while the device that made the removal is hidden', async () => {
-  const [alice, bob, carol, dave] = await readers('Alice', 'Bob', 'Carol', 'Dave')
-  const hash = await alice.startSealed([bob, carol])
-  await alice.admit(hash, dave, 'admin')
-  const carry = async (from, to, source = 'carrier') => {
-    await to.store.replica.intake({ from: source }).offer(await logOf(from, hash))
-    await to.store.replica.healed({ now: true })
-  }
-  for (const other of [bob, carol, dave]) {
-    await hand(alice, other)
-    await hand(other, alice)
-  }
-  await alice.post(hash, 'for all')
-  for (const other of [bob, carol, dave]) await hand(alice, other)
-
-  const phone = await linkedTo(dave)
-  await hand(dave, phone)
-  await phone.remove(hash, carol)
-  await phone.remove(hash, dave)
-  await hand(phone, alice)
-  await alice.post(hash, 'not for Carol')
-  await carry(alice, bob)
-  expect([await bob.texts(), bob.warnings]).toEqual([['for all'], ['KEYS_HELD_BACK']])
-  // He would not open the answer, so he does not ask.
-  expect(await kindsIn(bob, hash)).toHaveLength((await logOf(alice, hash)).length)
-
-  await hand(alice, carol)
-  await carry(bob, carol, 'backup')
-  expect(await carol.texts()).toEqual(['for all'])
-
-  await bob.store.replica.intake({ from: 'carrier' }).offer(await logOf(alice, dave.uid))
-  await bob.store.replica.healed({ now: true })
-  expect(await bob.texts()).toEqual(['for all', 'not for Carol'])
-})
-
-it('a device reads on though a key of its identity passed it by, and nobody hands that over', async () => {
-  const [alice, bob] = await readers('Alice', 'Bob')
-  await bob.startSealed()
-  const { engine } = bob.store.internals
-  // Beside the device's own first key, and wrapped to nobody.
-  await engine.write(async (transaction) => {
-    const identity = await openSpace(transaction, toId(bob.uid))
+/** In an identity, beside the device's own first key. */
+function mintForNobody({ store, uid }) {
+  const { engine } = store.internals
+  return engine.write(async (transaction) => {
+    const identity = await openSpace(transaction, toId(uid))
     const [pen, deps] = [await penOf(engine, identity), [identity.id]]
     const { mint, secret } = await mintFor(pen, deps, [], [])
     const minted = [(await sealerOf(secret)).publicKey, mint]
     await writeChange(identity, pen, keyringOperation({ announced: [], minted }), { deps })
     await settle(identity)
   })
+}
+
+it("news of an identity has its spaces looked at once, and not only after the identity's turn", async () => {
+  const [bob] = await readers('Bob')
+  const hash = await bob.startSealed()
+  await bob.store.replica.healed({ now: true })
+  const { engine, healer } = bob.store.internals
+  healer.isManual = true
+  await mintForNobody(bob)
+  const step = async (id) => {
+    const healing = await engine.write((transaction) => heal(engine, transaction, toId(id), false))
+    return [healing, (await engine.glance().scan(dueKey(toId(hash)))).length > 0]
+  }
+  const waits = { wait: expect.any(Number) }
+  expect([await step(bob.uid), await step(hash), await step(bob.uid)]).toEqual([
+    [waits, true],
+    ['done', false],
+    [waits, false],
+  ])
+})
+
+it('a device reads on though a key of its identity passed it by, and nobody hands that over', async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  await bob.startSealed()
+  await mintForNobody(bob)
   await bob.store.replica.healed({ now: true })
   await bob.leak(alice)
 
