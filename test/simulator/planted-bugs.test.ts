@@ -80,7 +80,7 @@ const FORMAT_2_BUGS = {
     'hideRemover',
     7,
     opens('removed member'),
-    ['core/road/seal/space-keys.ts', 'await presentGrounds(space)', '[]'],
+    ['core/state/keyring/noting.ts', 'await noteGround(space, change)', 'void 0'],
   ],
   'answering no ask': [
     'falseWrap',

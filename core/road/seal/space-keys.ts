@@ -66,7 +66,7 @@ export async function nextMint(
   const deps = await presentDeps(space, pen)
   const { mint, secret } = await mintFor(pen, deps, readers, behind ? [] : linksFrom(held, ring.keys))
   const grounds = await presentGrounds(space)
-  if (grounds.length > 0) mint[3] = grounds.map(keyToBytes)
+  if (grounds.length > 0) mint[3] = grounds.map(({ id }) => keyToBytes(id))
   return { mint, secret, deps }
 }
 

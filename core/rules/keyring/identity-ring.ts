@@ -131,6 +131,7 @@ export class IdentityRing implements Recipient {
         signers.map((item) => [toId(item.pubkey), { ...recipientOf(item), removals: [], hasSeen: () => true }]),
       ),
       endings: this.endings.toReversed(),
+      grounds: [],
       isCurrent: ({ signer }) => this.isCurrent(signer),
       follows: (key, id) => key.id !== id && this.hasSeen(key.id, id),
     })

@@ -16,7 +16,7 @@ export interface MintedKey {
   commitment: Id
   entries: KeyEntry[]
   links: { key: Id; wrap: Uint8Array }[]
-  grounds: Id[]
+  grounds: ReadonlySet<Id>
   /** The keys that say that they link to it. */
   above: MintedKey[]
 }
@@ -47,7 +47,7 @@ export function keyEvent(change: Held, mint: Mint | undefined, handovers: readon
   const entries = handovers.map(([key, its]): [Id, KeyEntry[]] => [toId(key), read(its)])
   if (!mint) return { by, mint, entries }
   const links = mint[2].map(([key, wrap]) => ({ key: toId(key), wrap }))
-  const grounds = (mint[3] ?? []).map((ground) => toId(ground))
+  const grounds = new Set(mint[3]?.map((ground) => toId(ground)))
   return { by, mint: { commitment: toId(mint[0]), links, grounds }, entries: [[id, read(mint[1])], ...entries] }
 }
 

@@ -18,9 +18,11 @@ export interface RingSetting {
   readers: ReadonlyMap<Id, Recipient>
   /** The removals that count, and the admissions that do not. */
   endings: readonly Id[]
+  /** What a mint would list as its grounds now. */
+  grounds: readonly { id: Id }[]
   /** Whether a key's signer is still current. */
   isCurrent(key: MintedKey): boolean
-  /** Whether a key's mint has an ending, or another mint, in its past. */
+  /** Whether a key's mint has an ending, a ground or another mint in its past. */
   follows(key: MintedKey, id: Id): boolean
 }
 
@@ -42,8 +44,9 @@ export class Ring {
   isSafe(key: MintedKey): boolean {
     let safe = this.safety.get(key)
     if (safe === undefined) {
-      const { isCurrent, endings, follows } = this.setting
-      const stands = key.counts && isCurrent(key)
+      const { isCurrent, endings, grounds, follows } = this.setting
+      // A ground that the mint has seen and does not list was void there, so the key may be handed to whom that removed.
+      const stands = key.counts && isCurrent(key) && grounds.every(({ id }) => key.grounds.has(id) || !follows(key, id))
       safe =
         stands && endings.every((ending) => follows(key, ending)) && !this.hasLeaked(key) && this.hasSeenRemovals(key)
       this.safety.set(key, safe)

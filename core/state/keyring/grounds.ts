@@ -9,19 +9,21 @@ import type { Space } from '../spaces/space.js'
 import { PREFIX, type RecordKey } from '../transactions/record-keys.js'
 
 /** The first control change by a key that has counted here. */
-function groundKey(space: Id, signing = ''): RecordKey<[index: number, change: Id]> {
+type Ground = Pick<Held, 'id' | 'index'>
+
+function groundKey(space: Id, signing = ''): RecordKey<Ground> {
   return PREFIX.ground + space + signing
 }
 
 export async function noteGround({ scope, id }: Space, change: Held): Promise<void> {
   const key = groundKey(id, change.author + change.signer)
-  if (!(await scope.get(key))) scope.put(key, [change.index, change.id])
+  if (!(await scope.get(key))) scope.put(key, { id: change.id, index: change.index })
 }
 
-/** For a mint that follows all that is held. */
-export async function presentGrounds({ transaction, id }: Space): Promise<Id[]> {
-  const grounds = (await transaction.scan(groundKey(id))).map(([, ground]) => ground).sort(([a], [b]) => a - b)
-  return grounds.slice(-MAX_GROUNDS).map(([, change]) => change)
+/** Those of a mint that follows all that is held. */
+export async function presentGrounds({ transaction, id }: Space): Promise<Ground[]> {
+  const grounds = (await transaction.scan(groundKey(id))).map(([, ground]) => ground)
+  return grounds.sort((a, b) => a.index - b.index).slice(-MAX_GROUNDS)
 }
 
 /** Whose identity lacks, as far as it is held, the signer of a key's mint or of one of its grounds. It only ever ends. */

@@ -26,7 +26,7 @@ import { openSpace, Space } from '../spaces/space.js'
 import { pastOf } from '../spaces/walk.js'
 import { countKey } from '../transactions/record-keys.js'
 import { Transaction } from '../transactions/transaction.js'
-import { hiddenBehind } from './grounds.js'
+import { hiddenBehind, presentGrounds } from './grounds.js'
 import { identityKeys, identityRings } from './identities.js'
 import { KeyMemory, type Behind, type KnownEvent, type SpaceKeyring } from './memory.js'
 import { keyEventKey, ringStampKey, sealingStamp } from './records.js'
@@ -166,7 +166,8 @@ export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
     identities,
     invitations.length > 0 ? environment.now() : 0,
   )
-  const indexes = new Map([...keys.values(), ...endings].map(({ id, index }) => [id, index]))
+  const grounds = await presentGrounds(space)
+  const indexes = new Map([...keys.values(), ...endings, ...grounds].map(({ id, index }) => [id, index]))
   for (const { id, index } of keys.values()) {
     const mint = known.get(id)!
     if (mint.near || mint.floor === index) continue
@@ -178,6 +179,7 @@ export async function spaceKeyring(space: Space): Promise<SpaceKeyring> {
   const ring = new Ring(keys, {
     readers: new Map<Id, Recipient>([...guests, ...identities]),
     endings: endings.sort((a, b) => b.index - a.index).map(({ id }) => id),
+    grounds,
     isCurrent: ({ author, signer }) => identities.get(author)?.isCurrent(signer) ?? false,
     follows: (key, id) => indexes.get(id)! < known.get(key.id)!.floor || known.get(key.id)!.near?.has(id) === true,
   })

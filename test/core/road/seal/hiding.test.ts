@@ -11,7 +11,7 @@ import { settle } from '../../../../core/road/settle/settle.js'
 import { spaceKeyring } from '../../../../core/state/keyring/spaces.js'
 import { openSpace } from '../../../../core/state/spaces/space.js'
 import { logOf } from '../../../support/forging.js'
-import { kindsIn, linkedTo, readers } from '../../../support/sealed.js'
+import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
 
 async function hand(from, to) {
   await from.leak(to)
@@ -74,6 +74,28 @@ it('the device that made the removal, where another has minted', async () => {
   expect(await carol.texts()).toEqual(['for all'])
   await carry(logOf(alice, dave.uid), bob)
   expect(await bob.texts()).toEqual(['for all', 'not for Carol'])
+})
+
+it('the device that made the removal, from one who mints while the removed member has no key to wrap to', async () => {
+  const { alice, bob, carol, dave, hash } = await crew()
+  const erin = await reader('Erin')
+  await alice.admit(hash, erin)
+  await hand(alice, dave)
+  const phone = await linkedTo(dave)
+  await hand(dave, phone)
+  await phone.remove(hash, erin)
+  await hand(phone, alice)
+  await alice.remove(hash, carol)
+  await carry(logOf(alice, hash), bob)
+  await bob.post(hash, 'Erin is still in here')
+  await hand(bob, alice)
+  await alice.post(hash, 'not for Erin')
+
+  await erin.startSealed()
+  await hand(erin, bob)
+  for (const { uid } of [alice, bob]) await carry(logOf(bob, uid), erin)
+  for (const from of [bob, alice]) await carry(logOf(from, hash), erin, 'backup')
+  expect(await erin.texts()).toEqual(['for all', 'Erin is still in here'])
 })
 
 it('a removal that has content, and not what comes before it', async () => {

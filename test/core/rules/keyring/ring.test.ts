@@ -84,6 +84,7 @@ it.each([
     const ring = new Ring(keys, {
       readers: new Map([['bob', bob]]),
       endings: [],
+      grounds: [],
       isCurrent: () => true,
       follows: () => true,
     })
@@ -95,6 +96,6 @@ it.each([true, false])('a key is safe only if each that links to it has it in it
   const mint = (id, links) => [{ by: { id }, mint: { links }, entries: [] }, true]
   const keys = keyLog([mint('key', []), mint('above', [{ key: 'key' }]), mint('top', [{ key: 'above' }])])
   const follows = ({ id }) => id === 'top' || isInPast
-  const ring = new Ring(keys, { readers: new Map(), endings: [], isCurrent: () => true, follows })
+  const ring = new Ring(keys, { readers: new Map(), endings: [], grounds: [], isCurrent: () => true, follows })
   expect([...ring.safeKeys()].map(({ id }) => id)).toEqual(isInPast ? ['top', 'above', 'key'] : ['top'])
 })
