@@ -29,8 +29,14 @@ export function archiveLocation({ archive, database, dir }: FolderOptions): stri
 }
 
 function storageFor({ dir, database }: FolderOptions, create: boolean): Storage {
-  if (database)
-    return /^postgres(ql)?:/i.test(database) ? new PostgresPersistence(database) : new SurrealdbPersistence(database)
+  if (database) {
+    if (/^postgres(ql)?:/i.test(database)) return new PostgresPersistence(database)
+    if (/^(surrealkv|mem|wss?|https?):/.test(database)) return new SurrealdbPersistence(database)
+    throw new VarveError(
+      'INVALID_ARGUMENT',
+      '--database takes a URL, such as postgres://USER@HOST/NAME or surrealkv://FOLDER',
+    )
+  }
   if (!create && !existsSync(databasePath(dir))) {
     throw new VarveError('NO_STORE', `there is no store in ${dir}: run "varve init", or give --dir`)
   }

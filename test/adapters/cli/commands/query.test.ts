@@ -1,7 +1,7 @@
 import { join } from 'node:path'
 import { expect, it } from 'vitest'
 import { ok, openStore, scratchFolder } from '../../../support/people.js'
-import { json } from '../../../support/processes.js'
+import { json, varve } from '../../../support/processes.js'
 
 it('varve query joins conditions, counts by value, and lists deleted documents', async () => {
   const dir = scratchFolder()
@@ -34,4 +34,10 @@ it('varve query takes a value for text where the schema has text', async () => {
   await ok(store.add('place', { uid, zip: '90100', size: '1', near: [{ zip: '1.50' }], n: 3 }))
   const where = ['zip=90100', 'size=1', 'near.zip=1.50', 'near.0.zip=1.50', 'n=3'].flatMap((each) => ['--where', each])
   expect(await json(['query', 'place', '--dir', dir, ...where])).toHaveLength(1)
+})
+
+it('says what --database takes, and does not repeat a password', async () => {
+  const { code, stderr } = await varve(['query', 'note', '--database', 'me:hunter2@127.0.0.1:5432/db'])
+  expect([code, stderr]).toEqual([1, expect.stringMatching(/^varve: --database takes a URL, such as postgres:/)])
+  expect(stderr).not.toContain('hunter2')
 })
