@@ -4,9 +4,7 @@ import { once } from 'node:events'
 import { createServer } from 'node:http'
 import type { AddressInfo } from 'node:net'
 import { collectDefaultMetrics, Counter, Gauge, Registry } from 'prom-client'
-import type { Key } from '../../../crypto/bytes.js'
 import { messageOf, VarveError } from '../../../core/errors.js'
-import type { Replica } from '../../../core/ports/replica.js'
 import type { Relay, RelayStats } from '../../../sync/relay/relay.js'
 
 const METRICS: [name: string, stat: Exclude<keyof RelayStats, 'ended'>, help: string][] = [
@@ -19,7 +17,6 @@ const METRICS: [name: string, stat: Exclude<keyof RelayStats, 'ended'>, help: st
   ['varve_sent_bytes_total', 'bytesSent', 'Bytes of sync sent, circuits aside'],
   ['varve_quota_refusals_total', 'quotaRefusals', 'Additions refused for a quota'],
 ]
-const HEALTH_MS = 3000
 const IDLE_MS = 10_000
 
 function metricsOf(relay: Relay): () => Promise<string> {
@@ -43,37 +40,13 @@ function metricsOf(relay: Relay): () => Promise<string> {
   }
 }
 
-/** Resolves once a store has answered a read, and all the writes that were waiting. */
-export async function probeStore({ replica }: { replica: Replica }): Promise<void> {
-  // With nothing to write and nothing before it, a turn in the write queue does not reach the storage.
-  await Promise.all([replica.updateLedger(async () => {}), replica.readLedger('health' as Key)])
-}
-
-/** `probe` rejects, or does not settle, while the relay's storage cannot be used. */
 export async function serveMonitoring(
   relay: Relay,
-  probe: () => Promise<unknown>,
+  isHealthy: () => Promise<boolean>,
   port: number,
   host: string,
 ): Promise<{ url: string; close(): void }> {
   const metrics = metricsOf(relay)
-  // Checks share a probe, so that they do not pile up in a queue that is stuck.
-  let probing: Promise<boolean> | undefined
-  const isHealthy = (): Promise<boolean> => {
-    probing ??= new Promise((resolve) => {
-      setTimeout(resolve, HEALTH_MS, false).unref()
-      void probe()
-        .then(
-          () => true,
-          () => false,
-        )
-        .then((healthy) => {
-          probing = undefined
-          resolve(healthy)
-        })
-    })
-    return probing
-  }
   const answer = async (path: string | undefined): Promise<[status: number, text: string]> => {
     if (path === '/metrics') return [200, await metrics()]
     if (path !== '/healthz') return [404, 'There are /healthz and /metrics.\n']

@@ -3,9 +3,10 @@ import { once } from 'node:events'
 import { tcp } from '@libp2p/tcp'
 import { multiaddr } from '@multiformats/multiaddr'
 import { describe, expect, it, onTestFinished } from 'vitest'
-import { probeStore, serveMonitoring } from '../../../adapters/service/relay/monitoring.js'
 import { createNode } from '../../../sync/network/node.js'
 import { yamuxOf } from '../../../sync/network/yamux.js'
+import { healthOf } from '../../../adapters/service/relay/health.js'
+import { serveMonitoring } from '../../../adapters/service/relay/monitoring.js'
 import { lineTo, serverOf, socketTo } from '../../support/lines.js'
 import { eventually, online, relayIn } from '../../support/network.js'
 import { openStore, people, person } from '../../support/people.js'
@@ -89,9 +90,10 @@ describe('a relay', () => {
 
   it('is unhealthy while its writes are stuck, though it can read, and healthy again after', async () => {
     const store = openStore()
+    const turns = []
     const monitoring = await serveMonitoring(
       await relayIn(undefined, { store }),
-      () => probeStore(store),
+      healthOf(store, (isHealthy) => turns.push(isHealthy)),
       0,
       '127.0.0.1',
     )
@@ -104,6 +106,7 @@ describe('a relay', () => {
     stuck.resolve()
     expect(during).toBe(503)
     await eventually(health).toBe(200)
+    expect(turns).toEqual([false, true])
   })
 })
 
