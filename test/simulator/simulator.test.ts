@@ -61,7 +61,11 @@ describe('the simulator', { timeout: 600_000 }, () => {
   })
 
   test('finds the same in format 2, and sealed spaces secret and readable', async () => {
-    expect(await missedIn([62, 110, 118, 1004, 1008, 1015, 1027], FORMAT_2_SITUATIONS, { erases: false })).toEqual([])
+    expect(
+      await missedIn([62, 1004, 1028, 1031, 1039, 1040, 1042, 1043, 1046, 1048], FORMAT_2_SITUATIONS, {
+        erases: false,
+      }),
+    ).toEqual([])
   })
 
   test('finds a guest put out by a close that a late join brings forward, and not by the join', async () => {

@@ -3,6 +3,8 @@
 import { describe, expect, it } from 'vitest'
 import { toId } from '../../../../crypto/bytes.js'
 import { InvitationKeys } from '../../../../core/format/changes/invitation-keys.js'
+import { readOperation } from '../../../../core/format/changes/operation.js'
+import { sealingKeyOf } from '../../../../core/format/changes/sealing.js'
 import { logOf } from '../../../support/forging.js'
 import { actingAs, ok, openStore, person, tick } from '../../../support/people.js'
 import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
@@ -157,7 +159,9 @@ it('what a demotion writes is sealed under a key that the invitations which it c
   await join(bob, alice, (await invite(alice, hash, { role: 'admin', uses: 2 })).code)
   const update = { $set: { 'members.$.role': 'member', name: 'Without the link' } }
   await ok(alice.store.edit(alice.uid, { hash, 'members.userId': bob.uid }, update))
-  expect([await states(alice, hash), (await kindsIn(alice, hash)).slice(-2)]).toEqual([['closed'], ['mint', 'edit']])
+  const demotion = (await alice.store.replica.log(toId(hash), 0, 100)).at(-1)
+  expect([await states(alice, hash), sealingKeyOf(demotion)]).toEqual([['closed'], demotion.id])
+  expect(readOperation(demotion).mint[1].map(([reader]) => toId(reader))).toEqual([toId(alice.uid), toId(bob.uid)])
 })
 
 it('an admin who joined by link removes a member as firmly as any other', async () => {
