@@ -3,6 +3,7 @@
 import assert from 'node:assert/strict'
 import { check } from '../checks.js'
 import { id } from '../peer.js'
+import { readersOf } from '../reference/rules.js'
 import type { World } from '../world.js'
 
 /** While a cut is in play, what a peer stores depends on what it can be shown. The healing at the end covers that. */
@@ -25,6 +26,10 @@ export async function checkFinished(world: World, { peers, sessions }) {
       // Nobody shows the child of a void root.
       const parent = ours.spaces.get(space.log.genesis.lineage?.space)
       if (parent && !parent.root) continue
+      // A forger may have made the parent public, and an outsider is sent only what it follows of that.
+      const isOutsider = ({ uid }) =>
+        uid && [parent, space].every(({ root }) => !readersOf(root ?? { terms: {} }).includes(uid))
+      if (parent?.root.terms.share?.public && isOutsider(to) && !to.follows.has(hash)) continue
       const wants = ({ uid, follows }) => !uid || uid === space.root.owner || follows.has(hash)
       const isPublic = space.root?.terms.share?.public
       if (isPublic && !(wants(to) && (to.uid || wants(from)))) continue
