@@ -147,7 +147,7 @@ describe('a process that is killed', () => {
   )
 })
 
-it.each(stepsOf(3, 2).slice(0, Math.ceil(KILLS / 2)))(
+it.each(stepsOf(24, 12).slice(0, Math.ceil(KILLS / 2)))(
   'a relay that is killed at step %i of an upload takes the rest at its next start, and serves the whole',
   async (fatal) => {
     const [alice, bob] = await people(['Alice', 'Bob'])
@@ -156,8 +156,14 @@ it.each(stepsOf(3, 2).slice(0, Math.ceil(KILLS / 2)))(
       console.log((await createRelay({ dir: process.argv[1], listen: ['${TCP}'] })).addresses[0])`
     const first = launch(process.execPath, ['--input-type=module', '-e', script, dir], { cwd: dirname(WORKER) })
     const peer = await online(alice, { relays: await first.lines() })
-    let left = fatal
-    peer.on('upload', ({ done }) => done > 0 && --left === 0 && first.kill())
+    // It dies as the sender reads a part, while those before are on their way or being stored.
+    const keeper = await alice.store.replica.files.keeper()
+    const read = keeper.part.bind(keeper)
+    let left = 1 + fatal
+    keeper.part = async (file, part) => {
+      if (--left === 0) await first.kill()
+      return read(file, part)
+    }
     const photo = fileOf(24 * BLOCK)
     const message = await alice.post(await alice.startSealed([bob]), 'large', { photo })
     expect((await first.ended).stderr).toBe('')
