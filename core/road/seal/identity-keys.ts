@@ -54,9 +54,11 @@ export async function identityNeeds(identity: Space, occasion: Occasion = {}): P
     ...(await Promise.all(unknown.map(({ publicKey }) => announce(keystore, publicKey)))),
   ]
   const announced = all.filter((each): each is Announcement => !!each && !known.sealingKeyOf(toId(each[0])))
-  const [ring, held] = [known.ownRing(announced), await identityKeys(identity, occasion.sealers)]
+  const ring = known.ownRing(announced)
   const device = mine.at(-1)?.publicKey
   const canSeal = device !== undefined && ring.setting.readers.get(device)!.target !== undefined
+  // What the phrase opens on a device that nothing is wrapped to would be gone after a restart.
+  const held = await identityKeys(identity, occasion.sealers, canSeal)
   const hasSafeKey = [...ring.safeKeys()].some(({ id }) => held.secrets.has(id))
   const isUrgent = !hasSafeKey && (canSeal || occasion.announced || occasion.sealers || occasion.last)
   return { announced, ring, held, device, mint: isUrgent ? 'now' : undefined }

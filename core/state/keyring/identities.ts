@@ -47,11 +47,12 @@ export async function identityRings(transaction: Transaction, uids: Iterable<Id>
  * The keys of an identity that this device can open.
  *
  * @param also Further sealing keys, by the signing keys that they go with.
+ * @param isKept Else what they open is for the caller alone.
  */
-export async function identityKeys(identity: Space, also?: ReadonlyMap<Id, Sealer>): Promise<HeldKeys> {
+export async function identityKeys(identity: Space, also?: ReadonlyMap<Id, Sealer>, isKept = true): Promise<HeldKeys> {
   const { environment } = identity.transaction
   const memory = environment.service(KeyMemory)
-  const { held } = memory.identities.of(identity.id)
+  const held = also && !isKept ? new HeldKeys() : memory.identities.of(identity.id).held
   const { keys } = await identityRing(identity)
   memory.identities.forgetIfUndone(identity.id, identity.transaction)
   await held.open(keys, ({ reader }) => also?.get(reader) ?? environment.keystore.sealer?.(reader), memory.onFalseWrap)

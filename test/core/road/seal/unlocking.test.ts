@@ -15,7 +15,7 @@ import { dueKey } from '../../../../core/state/keyring/records.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../../core/state/spaces/space.js'
 import { logOf } from '../../../support/forging.js'
-import { kindsIn, reader, readers } from '../../../support/sealed.js'
+import { kindsIn, linkedTo, reader, readers } from '../../../support/sealed.js'
 
 it('content stays locked under a key that was opened from a mint which was then declined', async () => {
   const [alice] = await readers('Alice')
@@ -133,4 +133,18 @@ it('what someone writes as they leave is locked to them at once, as it would be 
   expect((await bob.store.get(hash)).name).toBe('Trip')
   await bob.leak(alice)
   expect((await alice.store.get(hash)).name).toBe('Farewell')
+})
+
+it('a revoked device that is used with the phrase keeps nothing that the phrase opened', async () => {
+  const [alice] = await readers('Alice')
+  const phone = await linkedTo(alice)
+  await alice.startSealed()
+  await alice.store.identity.revoke(alice.uid, phone.signerId, { force: true })
+  await alice.post(await alice.startSealed(), 'after the revocation')
+  await phone.store.importBundle(await alice.store.exportBundle(), { backup: true })
+
+  const { signerId } = (await alice.store.identity.signers(alice.uid)).find(({ role }) => role === 'manager')
+  await phone.store.identity.revoke(alice.uid, signerId, { recoveryPhrase: alice.recoveryPhrase, force: true })
+  await phone.store.replica.healed({ now: true })
+  expect(await phone.texts()).toEqual([])
 })
