@@ -140,7 +140,7 @@ export async function tell(path: string) {
   await alice.store.invitations.close(alice.uid, (await invite('Withdrawn', 1)).id)
 
   // Bob types inside what Carol wrote after her removal.
-  await edit(alice, sealed, { $pull: { members: { userId: carol.uid } } })
+  await edit(alice, sealed, { $pull: { members: { userId: carol.uid } }, $set: { motto: 'Without Carol' } })
   await edit(carol, plans[1], { $splice: { text: { at: 4, insert: ' void' } } })
   await send(carol, bob)
   await edit(bob, plans[1], { $splice: { text: { at: 7, insert: ' only' } } })
