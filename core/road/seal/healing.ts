@@ -11,7 +11,7 @@ import { readerKey } from '../../state/audience/tokens.js'
 import { Engine } from '../../state/engine.js'
 import { neededKeys } from '../../state/keyring/content-keys.js'
 import { identityRing } from '../../state/keyring/identities.js'
-import { dueKey, markDue } from '../../state/keyring/records.js'
+import { dueKey, lockedKey, markDue } from '../../state/keyring/records.js'
 import { spaceKeyring } from '../../state/keyring/spaces.js'
 import { heldSigner, identityAuthority, ownUids } from '../../state/keys/device-keys.js'
 import { openSpace, Space, spaceKey, type SpaceRecord } from '../../state/spaces/space.js'
@@ -58,6 +58,9 @@ async function markSpacesOf({ transaction, id }: Space): Promise<void> {
   for (const [i, space] of spaces.entries()) {
     if (records[i] && (unpack(records[i]) as SpaceRecord).sealed) await markDue(transaction, space)
   }
+  // A key may have been wrapped to this identity where it never was a reader.
+  const locked = (await ownUids(transaction)).has(id) ? await transaction.scan(lockedKey('', '')) : []
+  for (const [key] of locked) await markDue(transaction, key.slice(0, 32) as Id)
 }
 
 async function healIdentity(engine: Engine, identity: Space, isTurn: boolean): Promise<Healing> {

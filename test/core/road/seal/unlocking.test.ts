@@ -9,9 +9,12 @@ import { setStep } from '../../../../core/format/edits/steps.js'
 import { signFor, writeChange } from '../../../../core/road/author/authoring.js'
 import { heal, penOf } from '../../../../core/road/seal/healing.js'
 import { mintFor } from '../../../../core/road/seal/minting.js'
+import { handoversOf } from '../../../../core/road/seal/space-keys.js'
 import { settle } from '../../../../core/road/settle/settle.js'
+import { identityRings } from '../../../../core/state/keyring/identities.js'
 import { KeyMemory } from '../../../../core/state/keyring/memory.js'
 import { dueKey } from '../../../../core/state/keyring/records.js'
+import { spaceKeyring } from '../../../../core/state/keyring/spaces.js'
 import { bare } from '../../../../core/state/spaces/erasures.js'
 import { openSpace } from '../../../../core/state/spaces/space.js'
 import { logOf } from '../../../support/forging.js'
@@ -147,4 +150,30 @@ it('a revoked device that is used with the phrase keeps nothing that the phrase 
   await phone.store.identity.revoke(alice.uid, signerId, { recoveryPhrase: alice.recoveryPhrase, force: true })
   await phone.store.replica.healed({ now: true })
   expect(await phone.texts()).toEqual([])
+})
+
+it("a key that was wrapped to someone who is no reader opens once their identity's key comes", async () => {
+  const [alice, bob] = await readers('Alice', 'Bob')
+  await bob.startSealed()
+  await bob.leak(alice)
+  const hash = await alice.startSealed()
+  await alice.post(hash, 'leaked')
+  const { engine } = alice.store.internals
+  await engine.write(async (transaction) => {
+    const [space, identity] = [await openSpace(transaction, toId(hash)), await openSpace(transaction, toId(alice.uid))]
+    const [{ ring, held }, pen] = [await spaceKeyring(space), await penOf(engine, identity)]
+    const handovers = await handoversOf(pen, held, [
+      [ring.keys.get(space.id), [...(await identityRings(transaction, [toId(bob.uid)]))]],
+    ])
+    await writeChange(space, pen, { kind: 'keys', handovers })
+    await settle(space)
+  })
+
+  const { store, texts } = await reader('Another')
+  await store.importBundle(await alice.store.exportBundle(), { backup: true })
+  await store.replica.healed({ now: true })
+  expect(await texts()).toEqual([])
+  await store.identity.recover(bob.uid, bob.recoveryPhrase)
+  await store.replica.healed({ now: true })
+  expect(await texts()).toEqual(['leaked'])
 })
