@@ -7,7 +7,6 @@ import { rosterOf } from '../../rules/access/roster.js'
 import { HeldKeys } from '../../rules/keyring/held-keys.js'
 import type { MintedKey } from '../../rules/keyring/key-log.js'
 import type { Recipient } from '../../rules/keyring/ring.js'
-import { presentGrounds } from '../../state/keyring/grounds.js'
 import { identityRings } from '../../state/keyring/identities.js'
 import { KeyMemory, type Behind } from '../../state/keyring/memory.js'
 import { lockedKey } from '../../state/keyring/records.js'
@@ -65,7 +64,7 @@ export async function nextMint(
   if (behind) warnOfBehind(space, behind)
   const deps = await presentDeps(space, pen)
   const { mint, secret } = await mintFor(pen, deps, readers, behind ? [] : linksFrom(held, ring.keys))
-  const grounds = await presentGrounds(space)
+  const { grounds } = ring.setting
   if (grounds.length > 0) mint[3] = grounds.map(({ id }) => keyToBytes(id))
   return { mint, secret, deps }
 }
